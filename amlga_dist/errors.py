@@ -1,0 +1,25 @@
+"""What can go wrong, sorted by who can put it right."""
+
+
+class SettingsError(ValueError):
+    """A setting or an input file cannot be used. Nothing was evaluated."""
+
+
+class SettingsTypeError(SettingsError, TypeError):
+    """A setting has the wrong type or an unknown name."""
+
+
+class RunError(RuntimeError):
+    """The run cannot go on: workers, resources or the disk are missing or broken."""
+
+
+class ObjectiveError(RunError):
+    """The objective raised. The text has the user's traceback and the point."""
+
+    def __init__(self, text: str, original: BaseException | None = None) -> None:
+        super().__init__(text)
+        self.original = original
+
+
+class EvaluationWarning(UserWarning):
+    """Some evaluations failed, and were ranked last."""

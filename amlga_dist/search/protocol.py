@@ -1,0 +1,88 @@
+"""What an island needs from an algorithm.
+
+A search never calls the objective: it yields a batch of points and is sent their scores.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from amlga_dist.search.memory import Memory
+from amlga_dist.search.scores import Floats, Mask, Scores
+
+T = TypeVar("T")
+Points = Floats
+Search = Generator[Points, Scores, T]
+
+# A search splits a batch that would hold more numbers than this, which bounds its memory.
+MAX_BATCH_ENTRIES = 2**21
+
+
+@dataclass(frozen=True)
+class Box:
+    """The searched variables, each with `low < high`.
+
+    An integer variable reaches half a step past its first and last value, and is rounded after the search yields it.
+    """
+
+    low: Floats
+    high: Floats
+    integer: Mask
+
+    @property
+    def dim(self) -> int:
+        return len(self.low)
+
+
+@dataclass(frozen=True)
+class Role:
+    """An island's place in the run.
+
+    `budget` is the island's share of evaluations. It is only a guide: a run that is limited by time
+    or generations can outlast it, and it grows when a run is extended.
+    """
+
+    island: int
+    islands: int
+    budget: int
+
+
+@dataclass(frozen=True)
+class Members:
+    """Points of the box, with their scores."""
+
+    points: Points
+    scores: Scores
+
+
+class Searcher(Protocol):
+    """One island's algorithm, built as `Searcher(settings, box, role, rng, state)` with `state=None` at the start.
+
+    It is rebuilt from `state` and `rng` between any two steps, so nothing else may change. `state` is a tree of
+    dataclasses, lists, arrays, numbers, strings and None. A step is dropped where the budget ends,
+    so the state must also be fit to start a new step at every `yield`.
+    """
+
+    @property
+    def state(self) -> Any: ...
+
+    @property
+    def generation(self) -> int: ...
+
+    @property
+    def memory(self) -> Memory | None: ...
+
+    def step(self) -> Search[None]:
+        """One short step, which yields at least one batch. No batch is empty, and every point is in the box."""
+
+    def elites(self, count: int) -> Members:
+        """Copies of up to `count` members to send to other islands, best first, without failures."""
+
+    def welcome(self, arrivals: Members) -> Mask:
+        """Take in migrants, or starting points before the first step, and say which were kept."""
+
+    def remember(self, memory: Memory) -> int:
+        """Merge in other islands' memory, and say how many slots changed."""
+
+    def diversity(self) -> float:
+        """The population's standard deviation as a share of the range, averaged over the variables."""
