@@ -85,7 +85,7 @@ def rastrigin(x: Array) -> Array:
 
 
 def schwefel_2_26(x: Array) -> Array:
-    return cast(Array, 418.9829 * x.shape[1] - _dot(x, np.sin(np.sqrt(np.abs(x)))))
+    return _sum(418.9829 - x * np.sin(np.sqrt(np.abs(x))))  # Subtracting after the sum would lose digits at large d.
 
 
 def michalewicz(x: Array) -> Array:

@@ -211,3 +211,9 @@ def test_the_package_needs_numpy_alone():
     code = "import sys, numpy.random; old = set(sys.modules); import amlga_functions; print(*set(sys.modules) - old)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {name.split(".")[0] for name in loaded} - sys.stdlib_module_names - {"numpy"} == {"amlga_functions"}
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if get(name).dim > 2 and "rotated" not in name])
+def test_rounding_leaves_the_minimum_reachable_with_1000_variables(name):
+    function = get(name, 1000, shift=2)
+    assert function(function.optimum) == pytest.approx(function.minimum, abs=1e-10)
