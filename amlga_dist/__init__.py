@@ -1,0 +1,31 @@
+"""Minimise a function within bounds, with the same answer on a laptop and on a Ray cluster.
+
+>>> result = minimize(lambda x: float(((x - 1) ** 2).sum()), [(-5, 5)] * 3, max_evals=2000, seed=1)
+>>> result.fun < 1e-8
+True
+"""
+
+from amlga_dist.api.optimizer import Optimizer
+from amlga_dist.api.runs import load, minimize, resume
+from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
+from amlga_dist.evaluation.objective import Factory
+from amlga_dist.evaluation.program import Program
+from amlga_dist.islands.topology import Islands
+from amlga_dist.result import Interrupted, Result
+from amlga_dist.search.algorithm import Algorithm
+
+__all__ = [
+    "Algorithm",
+    "EvaluationWarning",
+    "Factory",
+    "Interrupted",
+    "Islands",
+    "ObjectiveError",
+    "Optimizer",
+    "Program",
+    "Result",
+    "RunError",
+    "load",
+    "minimize",
+    "resume",
+]

@@ -3,11 +3,18 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from amlga_dist.errors import SettingsError, SettingsTypeError
+
+T = TypeVar("T")
+
+
+def optional(check: Callable[..., T], name: str, value: object, *limits: float) -> T | None:
+    return None if value is None else check(name, value, *limits)
 
 
 def whole(name: str, value: object, low: int, high: float = math.inf) -> int:

@@ -26,7 +26,7 @@ class Memory:
         return wins
 
     def merge(self, other: "Memory") -> "Memory":
-        """The better entry of each slot. Commutative, associative and idempotent, so order and repeats do not matter."""
+        """The better entry of each slot. Commutative, associative and idempotent, so order and repeats are moot."""
         wins = other.beats(self)
         return Memory(
             np.where(wins[:, None], other.fragments, self.fragments), np.where(wins, other.scores, self.scores)

@@ -1,0 +1,3 @@
+from amlga_dist.cli.main import main
+
+main()

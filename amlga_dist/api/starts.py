@@ -1,0 +1,70 @@
+"""Starting points: one, several, or the best of an earlier run."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.result import Result, read_run
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import failed, make_scores, ranking
+from amlga_dist.space import Space
+
+POINTS_FROM_A_RUN = 16
+
+
+def parse_starts(x0: Any, space: Space) -> Points:
+    if x0 is None:
+        return np.empty((0, space.dim))
+    if isinstance(x0, str | os.PathLike | Result):
+        return _from_run(x0 if isinstance(x0, Result) else read_run(Path(x0)), space)
+    rows = [x0] if isinstance(x0, Mapping) else x0
+    if isinstance(rows, list | tuple):
+        rows = [_in_order(row, space) if isinstance(row, Mapping) else row for row in rows]
+    try:
+        points = np.array(rows, float, ndmin=2)
+    except (TypeError, ValueError):
+        raise SettingsTypeError("x0 must be a point, several points of the same length, or an earlier run") from None
+    if points.ndim != 2 or points.shape[1] != space.dim:
+        raise SettingsError(f"x0 must have {space.dim} values for each point, not the shape {np.shape(rows)}")
+    for row, column in np.argwhere(~_inside(points, space))[:1]:
+        variable = space.variables[column]
+        label = repr(variable.name) if space.named else column
+        raise SettingsError(f"x0 has {points[row, column]} for variable {label}, outside its bounds {variable}")
+    return points
+
+
+def _in_order(point: Mapping[str, Any], space: Space) -> list[Any]:
+    checks.known_keys("variable in x0", point, space.names)
+    for variable in space.variables:
+        if variable.name not in point and variable.low < variable.high:
+            raise SettingsError(f"x0 has no value for variable {variable.name!r}")
+    return [point.get(variable.name, variable.low) for variable in space.variables]
+
+
+def _inside(points: Points, space: Space) -> Any:
+    return (space.low <= points) & (points <= space.high)
+
+
+def _from_run(earlier: Result, space: Space) -> Points:
+    """Its best points, moved into the new bounds. They are evaluated again, as the objective may have changed."""
+    plan = earlier._plan
+    by_name = space.named and plan.space.named
+    if (set(space.names) != set(plan.space.names)) if by_name else (space.dim != plan.space.dim):
+        raise SettingsError(f"the run in x0 has other variables: {', '.join(plan.space.names)}")
+    if np.isnan(earlier.fun):
+        raise SettingsError("the run in x0 has no successful evaluation to start from")
+    points = [np.asarray(earlier.x).tolist()]
+    for table in filter(None, (earlier.evaluations, earlier.migrations)):
+        scores = make_scores(plan.sign * table["value"].to_numpy(), table["violation"].to_numpy())
+        best = ranking(scores)[: min(4 * POINTS_FROM_A_RUN, np.count_nonzero(~failed(scores)))]
+        points += table["x"].take(best).to_pylist()
+    order = [plan.space.names.index(name) for name in space.names] if by_name else slice(None)
+    moved = np.clip(np.array(points)[:, order], space.low, space.high)
+    first_seen = np.sort(np.unique(moved, axis=0, return_index=True)[1])
+    starts: Points = moved[first_seen[:POINTS_FROM_A_RUN]]
+    return starts

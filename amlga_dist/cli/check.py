@@ -1,0 +1,55 @@
+"""`amlga run --check`: one evaluation, and what it says about the whole run."""
+
+import json
+import math
+import warnings
+
+from amlga_dist import checks
+from amlga_dist.api.runs import minimize
+from amlga_dist.api.starts import parse_starts
+from amlga_dist.cli.output import attempt, print_point
+from amlga_dist.errors import EvaluationWarning, RunError
+from amlga_dist.islands.plan import make_plan
+from amlga_dist.problems import Problem
+from amlga_dist.result import result_to_json
+from amlga_dist.runtime.embedded import usable_cpus
+from amlga_dist.runtime.execution import check_workers
+from amlga_dist.runtime.progress import duration
+from amlga_dist.search.algorithm import least_batch
+
+
+def check_problem(problem: Problem, as_json: bool) -> None:
+    """The point is x0, or else the middle of the box. It is evaluated where the run would evaluate it."""
+    options, space = problem.options, problem.space()
+    stops = {name: options.get(name) for name in ("max_evals", "max_generations", "target")}
+    plan = make_plan(
+        space, algorithm=options["algorithm"], islands=options["islands"], timed="max_time" in options, **stops
+    )
+    starts = parse_starts(options.get("x0"), space)
+    point = starts[:1] if len(starts) else space.expand((space.box.low / 2 + space.box.high / 2)[None])
+    once = {"x0": point, "max_evals": 1, "islands": 1, "target": None, "on_error": "raise", "parallel": "auto"}
+    with warnings.catch_warnings(action="ignore", category=EvaluationWarning):
+        result = attempt(lambda: minimize(problem.fun, problem.bounds, **options | once | {"workers": 1}))
+    if result.failures:
+        raise RunError(f"the evaluation at {space.by_name(point[0])} failed: {result.first_error}")
+
+    workers = check_workers(options.get("workers"), options.get("address"))
+    workers = (1 if options.get("address") else usable_cpus()) if workers == -1 else workers
+    busy = min(workers, plan.islands.count * least_batch(plan.algorithm, space.box.dim))
+    seconds, budget = result.seconds["objective"], plan.legs[0].max_evals
+    limit = checks.optional(checks.positive, "max_time", options.get("max_time")) or math.inf
+    estimate = min(limit, math.inf if budget is None else seconds * budget / busy)
+    if as_json:
+        found = {name: result_to_json(result)[name] for name in ("x", "variables", "fun", "violation", "feasible")}
+        figures = {"seconds": seconds, "max_evals": budget, "workers": busy}
+        print(json.dumps(found | figures | {"estimated_seconds": estimate if math.isfinite(estimate) else None}))
+        return
+    print_point("point", result.variables, space.named)
+    print(f"value        {result.fun!r}" + f" (infeasible by {result.violation:g})" * (not result.feasible))
+    print(f"time         {seconds:.3g} s")
+    if math.isfinite(estimate):
+        work = f"{budget:,} evaluations, {busy} at a time" if budget else "the time limit"
+        quick = " (less in batches)" if options.get("vectorized") else ""
+        print(f"whole run    about {duration(estimate)} for {work}{quick}")
+    else:
+        print("whole run    unknown: give --max-evals for an estimate")

@@ -1,0 +1,32 @@
+"""The commands, and the exit codes: 0 done, 1 the run failed, 2 bad usage, 130 or 143 interrupted."""
+
+import sys
+import warnings
+
+import typer
+
+from amlga_dist.cli.listing import listing
+from amlga_dist.cli.output import say
+from amlga_dist.cli.resume import resume
+from amlga_dist.cli.run import run
+from amlga_dist.errors import RunError, SettingsError
+
+app = typer.Typer(
+    help="Minimise a function within bounds, with the same answer on a laptop and on a Ray cluster.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run)
+app.command()(resume)
+app.command("list")(listing)
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        app(prog_name="amlga")
+    except (SettingsError, RunError) as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, SettingsError) else 1)

@@ -1,0 +1,58 @@
+"""Options that several commands share. They carry the Python arguments' names."""
+
+from typing import Annotated
+
+from typer import Option
+
+from amlga_dist.errors import SettingsError
+
+PROBLEM, SEARCH, STOPS, WORKERS, OUTPUT = "Problem", "Search", "When to stop", "Workers", "Output"
+
+
+def count(text: str) -> int:
+    """A whole number, which people also write as 1e5 or 100,000."""
+    digits = str(text).replace(",", "")
+    if not digits.isdecimal() and not float(digits).is_integer():
+        raise SettingsError(text)
+    return int(digits) if digits.isdecimal() else int(float(digits))
+
+
+Dim = Annotated[int | None, Option(help="How many variables.", rich_help_panel=PROBLEM)]
+Bounds = Annotated[
+    list[str] | None,
+    Option(metavar="LOW:HIGH", help="Once for all variables, or once for each.", rich_help_panel=PROBLEM),
+]
+Vectorized = Annotated[
+    bool,
+    Option("--vectorized", help="The function takes an (n, d) array, a point per row.", rich_help_panel=PROBLEM),
+]
+MaxEvals = Annotated[
+    int | None,
+    Option(parser=count, metavar="N", help="Calls of the objective, over all islands.", rich_help_panel=STOPS),
+]
+MaxGenerations = Annotated[
+    int | None, Option(parser=count, metavar="N", help="Generations per island.", rich_help_panel=STOPS)
+]
+MaxTime = Annotated[float | None, Option(metavar="SECONDS", help="Start no call after this.", rich_help_panel=STOPS)]
+Workers = Annotated[
+    int | None, Option(help="1: this process. N: Ray workers. -1: all that may be used.", rich_help_panel=WORKERS)
+]
+Address = Annotated[str | None, Option(help="An existing Ray cluster: HOST:PORT or auto.", rich_help_panel=WORKERS)]
+Parallel = Annotated[str | None, Option(help="auto, islands or evaluations.", rich_help_panel=WORKERS)]
+Resources = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=AMOUNT", help="What one evaluation needs, such as GPU=1.", rich_help_panel=WORKERS),
+]
+EvalTimeout = Annotated[
+    float | None, Option(metavar="SECONDS", help="End a call after this, and go on.", rich_help_panel=WORKERS)
+]
+OnError = Annotated[
+    str | None, Option(help="What an exception does: raise (the default) or skip.", rich_help_panel=WORKERS)
+]
+Cache = Annotated[
+    bool | None, Option(help="Evaluate no point twice. On by default for programs.", rich_help_panel=WORKERS)
+]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.", rich_help_panel=OUTPUT)]
+ShowProgress = Annotated[
+    bool, Option("--progress/--no-progress", help="Show progress on stderr.", rich_help_panel=OUTPUT)
+]

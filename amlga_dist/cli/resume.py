@@ -1,0 +1,63 @@
+"""`amlga resume`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from amlga_dist.api import runs
+from amlga_dist.cli import options as shared
+from amlga_dist.cli.output import run_and_print, say, stdout_to_stderr
+from amlga_dist.errors import SettingsError
+from amlga_dist.problems import load_problem, parse_settings
+from amlga_dist.store.run_folder import read_settings
+
+
+def resume(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The run's folder.")],
+    objective: Annotated[
+        str | None,
+        Option(help="The objective, if it has moved or the run began in Python.", rich_help_panel=shared.PROBLEM),
+    ] = None,
+    max_evals: shared.MaxEvals = None,
+    max_generations: shared.MaxGenerations = None,
+    max_time: shared.MaxTime = None,
+    workers: shared.Workers = None,
+    address: shared.Address = None,
+    parallel: shared.Parallel = None,
+    resources: shared.Resources = None,
+    eval_timeout: shared.EvalTimeout = None,
+    on_error: shared.OnError = None,
+    cache: shared.Cache = None,
+    json: shared.Json = False,
+    progress: shared.ShowProgress = True,
+) -> None:
+    """Carry on with a run. A larger budget extends a finished one."""
+    stored = read_settings(folder)
+    source, space = stored.objective["source"], stored.plan.space
+    if source is None and objective is None:
+        raise SettingsError(f"the run in {folder} began in Python: name its function with --objective file.py:function")
+    if source is None:
+        ranges = [f"{variable.low!r}:{variable.high!r}" for variable in space.variables]
+        source = {"dim": space.dim, "bounds": None if str(objective).endswith(".toml") else ranges, "shift": None}
+    place = Path.cwd() if objective else Path(source["folder"])
+    objective = objective or source["objective"]
+    say(f"resuming {folder} with the objective {objective}")
+    with stdout_to_stderr():
+        problem = load_problem(objective, source["dim"], source["bounds"], shift=source["shift"], folder=place)
+
+    placement = {"workers": workers, "address": address}
+    placement = {name: problem.options.get(name) if value is None else value for name, value in placement.items()}
+    settings: dict[str, Any] = {name: problem.options.get(name, ()) for name in ("args", "constraints")}
+    settings |= placement | {
+        "bounds": None if source["bounds"] else problem.bounds,
+        "max_evals": max_evals,
+        "max_generations": max_generations,
+        "max_time": max_time,
+        "parallel": parallel or "auto",
+        "resources": parse_settings(resources) if resources else None,
+        "eval_timeout": eval_timeout,
+        "on_error": on_error,
+        "cache": cache,
+    }
+    run_and_print(lambda: runs.resume(folder, problem.fun, **settings, progress=progress), json, folder, placement)

@@ -1,0 +1,121 @@
+"""`amlga run`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from amlga_dist.api.runs import minimize
+from amlga_dist.cli import options as shared
+from amlga_dist.cli.check import check_problem
+from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
+from amlga_dist.cli.output import run_and_print, stdout_to_stderr
+from amlga_dist.islands.topology import as_islands
+from amlga_dist.problems import load_problem, parse_algorithm, parse_settings, with_bit_widths
+from amlga_dist.problems.text import parse_point
+from amlga_dist.search.algorithm import Algorithm
+from amlga_dist.store.run_folder import RunDir
+
+
+def run(
+    objective: Annotated[
+        str, Argument(help="A built-in function, file.py:function, package.module:function or problem.toml.")
+    ],
+    dim: shared.Dim = None,
+    bounds: shared.Bounds = None,
+    vectorized: shared.Vectorized = False,
+    maximize: Annotated[bool | None, Option("--maximize", help="Seek the highest.", rich_help_panel=PROBLEM)] = None,
+    shift: Annotated[
+        int | None, Option(metavar="SEED", help="Move a built-in function's optimum.", rich_help_panel=PROBLEM)
+    ] = None,
+    x0: Annotated[
+        list[str] | None,
+        Option(metavar="A,B,...|DIR", help="Starting points, or an earlier run.", rich_help_panel=PROBLEM),
+    ] = None,
+    algorithm: Annotated[
+        str | None, Option(help="mamlga by default. With settings: iamlga:wave=1.", rich_help_panel=SEARCH)
+    ] = None,
+    population: Annotated[int | None, Option(help="Per island.", rich_help_panel=SEARCH)] = None,
+    islands: Annotated[int | None, Option(help="How many populations.", rich_help_panel=SEARCH)] = None,
+    topology: Annotated[str | None, Option(help="ring, full, random or none.", rich_help_panel=SEARCH)] = None,
+    migrants: Annotated[int | None, Option(help="Elites sent after an epoch.", rich_help_panel=SEARCH)] = None,
+    merge_memory: Annotated[bool | None, Option(help="Send the memory too.", rich_help_panel=SEARCH)] = None,
+    interval: Annotated[int | None, Option(help="Generations in an epoch.", rich_help_panel=SEARCH)] = None,
+    interval_evals: Annotated[int | None, Option(help="Or its evaluations.", rich_help_panel=SEARCH)] = None,
+    lag: Annotated[int | None, Option(help="Epochs that a migrant travels.", rich_help_panel=SEARCH)] = None,
+    seed: Annotated[int | None, Option(help="Decides the result.", rich_help_panel=SEARCH)] = None,
+    max_evals: shared.MaxEvals = None,
+    max_generations: shared.MaxGenerations = None,
+    max_time: shared.MaxTime = None,
+    target: Annotated[float | None, Option(help="A value that is good enough.", rich_help_panel=STOPS)] = None,
+    workers: shared.Workers = None,
+    address: shared.Address = None,
+    parallel: shared.Parallel = None,
+    resources: shared.Resources = None,
+    eval_timeout: shared.EvalTimeout = None,
+    on_error: shared.OnError = None,
+    cache: shared.Cache = None,
+    out: Annotated[
+        Path | None, Option("--out", "--run-dir", help="A folder that makes the run resumable.", rich_help_panel=OUTPUT)
+    ] = None,
+    journal_all: Annotated[
+        bool | None, Option("--journal-all", help="Journal calls under 1 ms too.", rich_help_panel=OUTPUT)
+    ] = None,
+    check: Annotated[
+        bool, Option("--check", help="Only evaluate one point, and estimate the run's length.", rich_help_panel=OUTPUT)
+    ] = False,
+    json: shared.Json = False,
+    progress: shared.ShowProgress = True,
+) -> None:
+    """Minimise an objective. Options override a problem file's settings."""
+    with stdout_to_stderr():
+        problem = load_problem(objective, dim, bounds, vectorized, shift)
+    settings = problem.options | _given(
+        x0=_starts(x0),
+        algorithm=algorithm and parse_algorithm(algorithm),
+        maximize=maximize,
+        seed=seed,
+        max_evals=max_evals,
+        max_generations=max_generations,
+        max_time=max_time,
+        target=target,
+        workers=workers,
+        address=address,
+        parallel=parallel,
+        resources=parse_settings(resources) if resources else None,
+        eval_timeout=eval_timeout,
+        on_error=on_error,
+        cache=cache,
+        journal_all=journal_all,
+    )
+    chosen = settings.get("algorithm") or Algorithm()
+    chosen = Algorithm(chosen.name, **chosen.settings | _given(population=population))
+    settings["algorithm"] = chosen if bounds else with_bit_widths(chosen, problem.fun)
+    model = _given(count=islands, topology=topology, migrants=migrants, merge_memory=merge_memory, lag=lag)
+    if interval is not None or interval_evals is not None:
+        model |= {"interval": interval, "interval_evals": interval_evals}
+    settings["islands"] = replace(as_islands(settings.get("islands", 1)), **model)
+
+    if check:
+        check_problem(replace(problem, options=settings), json)
+        return
+    source = {"objective": problem.source, "dim": dim, "bounds": bounds, "shift": shift, "folder": str(Path.cwd())}
+    run_dir = RunDir(out, source) if out else None
+    placement = {name: settings.get(name) for name in ("workers", "address")}
+    run_and_print(
+        lambda: minimize(problem.fun, problem.bounds, **settings, run_dir=run_dir, progress=progress),
+        json,
+        out,
+        placement,
+    )
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _starts(texts: list[str] | None) -> Any:
+    if texts and len(texts) == 1 and Path(texts[0]).is_dir():
+        return Path(texts[0])
+    return [parse_point(text) for text in texts] if texts else None

@@ -1,0 +1,132 @@
+"""Calling the objective in a process of its own, which can be ended and whose crashes are the point's alone."""
+
+import contextlib
+import math
+import socket
+import subprocess
+import sys
+from multiprocessing.connection import Connection
+from time import perf_counter
+from types import TracebackType
+from typing import Any, Self
+
+from amlga_dist.errors import RunError
+from amlga_dist.evaluation import guardian
+from amlga_dist.evaluation.objective import portable
+from amlga_dist.evaluation.outcomes import Outcomes, Status, failure, in_halves, joined, nothing
+from amlga_dist.evaluation.packing import PackedObjective
+from amlga_dist.evaluation.program import describe_exit
+from amlga_dist.search.protocol import Points
+
+ATTEMPTS = 3  # at a point that crashes, before the crash is recorded
+_GRACE_SECONDS = 1.0  # for an idle objective to release what it holds
+_CLEANUP_SECONDS = 10.0
+
+
+class _NoAnswer(Exception):
+    def __init__(self, status: Status, message: str) -> None:
+        self.status, self.message = status, message
+
+
+class Sandbox:
+    """An `Evaluator` that survives an objective which hangs or crashes. `timeout` limits each call."""
+
+    def __init__(self, objective: PackedObjective, timeout: float | None) -> None:
+        self._objective, self._timeout = objective, timeout
+        self._ends: tuple[Connection, socket.socket] | None = None
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._stop(grace=0 if kind else _GRACE_SECONDS)
+
+    def start(self) -> None:
+        for attempt in range(1, ATTEMPTS + 1):
+            self._spawn()
+            try:
+                problem = self._ask([sys.path, self._objective], None)
+            except _NoAnswer as lost:
+                if attempt == ATTEMPTS:
+                    raise RunError(f"the objective could not be loaded: {lost.message}") from None
+            else:
+                if problem:
+                    self._stop()
+                    raise problem
+                return
+
+    def evaluate(self, points: Points, seconds: float = math.inf) -> Outcomes:
+        if self._timeout is None or self._objective.vectorized:
+            return self._call(points, seconds)
+        start, parts = perf_counter(), []
+        for row in range(len(points)):
+            parts.append(self._call(points[row : row + 1], seconds))
+            if parts[-1].error or perf_counter() - start >= seconds:
+                break
+        return joined(parts)
+
+    def _call(self, points: Points, seconds: float, attempt: int = 1) -> Outcomes:
+        if self._ends is None:
+            self.start()
+        start = perf_counter()
+        try:
+            outcomes: Outcomes = self._ask([(points, seconds)], self._timeout)
+        except _NoAnswer as lost:
+            if len(points) > 1:
+                return in_halves(self, points)
+            if lost.status == "timeout" or attempt == ATTEMPTS:
+                return failure(lost.status, lost.message, perf_counter() - start)
+            return joined([nothing(repeated=1), self._call(points, seconds, attempt + 1)])
+        return outcomes
+
+    def _spawn(self) -> None:
+        (work, far_work), (lifeline, far_lifeline) = socket.socketpair(), socket.socketpair()
+        self._ends = Connection(work.detach()), lifeline
+        with far_work, far_lifeline:
+            descriptors = far_work.fileno(), far_lifeline.fileno()
+            command = [sys.executable, "-P", "-u", guardian.__file__, *map(str, descriptors)]
+            subprocess.run(command, pass_fds=descriptors, stdin=subprocess.DEVNULL, start_new_session=True, check=False)
+
+    def _ask(self, messages: list[Any], timeout: float | None) -> Any:
+        assert self._ends is not None
+        connection = self._ends[0]
+        try:
+            for message in messages:
+                connection.send(message)
+            if connection.poll(timeout):
+                return connection.recv()
+        except (EOFError, OSError):
+            raise _NoAnswer("crash", f"the objective's process {self._stop(_GRACE_SECONDS)}") from None
+        self._stop()
+        raise _NoAnswer("timeout", f"the evaluation took longer than eval_timeout={timeout:g} s")
+
+    def _stop(self, grace: float = 0) -> str:
+        """End the process and all that it started, and say how it ended."""
+        if self._ends is None:
+            return ""
+        (connection, lifeline), self._ends = self._ends, None
+        connection.close()
+        with lifeline, contextlib.suppress(OSError, ValueError):
+            with contextlib.suppress(OSError):
+                lifeline.settimeout(grace)
+                lifeline.recv(1, socket.MSG_PEEK)
+            with contextlib.suppress(OSError):
+                lifeline.shutdown(socket.SHUT_WR)
+            lifeline.settimeout(_CLEANUP_SECONDS)
+            return describe_exit(int(lifeline.recv(16)))
+        return "was killed"
+
+
+def serve(connection: Connection) -> None:
+    """The sandboxed side: load the objective, then answer requests until the connection closes."""
+    try:
+        objective = connection.recv().unpack()
+    except RunError as error:
+        connection.send(portable(error))
+        return
+    connection.send(None)
+    while True:
+        outcomes = objective.evaluate(*connection.recv())
+        outcomes.error = outcomes.error and portable(outcomes.error)
+        connection.send(outcomes)

@@ -1,0 +1,100 @@
+"""How many islands there are, and what they send to whom."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+
+MAX_ISLANDS = 4096
+MAX_FULLY_CONNECTED = 256
+MAX_LAG = 100
+TOPOLOGIES = ("ring", "full", "fully_connected", "random", "none")
+
+Edges = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Islands:
+    """The island model, such as `Islands(4, topology="ring", migrants=2)`.
+
+    Parameters
+    ----------
+    count
+        How many populations evolve side by side. They share the budget equally.
+    topology
+        "ring", "full", "random" (a new ring in every epoch) or "none"; or one's own, as (source, destination)
+        pairs or a mapping from each source to its destinations.
+    migrants
+        How many elites an island sends to each destination after an epoch.
+    merge_memory
+        Whether it also sends its associative memory.
+    interval, interval_evals
+        The length of an epoch, in generations or in evaluations per island. By default a run has about twenty.
+    lag
+        How many epochs a message spends on its way. A slow island delays nobody until it is further behind than that.
+    """
+
+    count: int = 1
+    _: KW_ONLY
+    topology: str | Iterable[tuple[int, int]] | Mapping[int, Iterable[int]] = "ring"
+    migrants: int = 2
+    merge_memory: bool = True
+    interval: int | None = None
+    interval_evals: int | None = None
+    lag: int = 1
+
+    def __post_init__(self) -> None:
+        count = checks.whole("islands", self.count, 1, MAX_ISLANDS)
+        if self.interval is not None and self.interval_evals is not None:
+            raise SettingsError("give interval (in generations) or interval_evals, not both")
+        vars(self).update(
+            count=count,
+            topology=_topology(self.topology, count),
+            migrants=checks.whole("migrants", self.migrants, 0),
+            merge_memory=checks.flag("merge_memory", self.merge_memory),
+            interval=checks.optional(checks.whole, "interval", self.interval, 1),
+            interval_evals=checks.optional(checks.whole, "interval_evals", self.interval_evals, 1),
+            lag=checks.whole("lag", self.lag, 0, MAX_LAG),
+        )
+
+
+def as_islands(islands: int | Islands) -> Islands:
+    return islands if isinstance(islands, Islands) else Islands(islands)
+
+
+def edges(islands: Islands, rng: np.random.Generator) -> Edges:
+    """The (source, destination) pairs of one epoch."""
+    everyone = list(range(islands.count))
+    if isinstance(islands.topology, tuple):
+        return islands.topology
+    if islands.topology == "none" or islands.count == 1:
+        return ()
+    if islands.topology == "full":
+        return tuple((source, destination) for source in everyone for destination in everyone if source != destination)
+    ring = rng.permutation(everyone).tolist() if islands.topology == "random" else everyone
+    return tuple(zip(ring, ring[1:] + ring[:1], strict=True))
+
+
+def _topology(given: Any, count: int) -> str | Edges:
+    if given is None or isinstance(given, str):
+        name = checks.choice("topology", "none" if given is None else given, TOPOLOGIES)
+        if name.startswith("full") and count > MAX_FULLY_CONNECTED:
+            raise SettingsError(f"the full topology takes at most {MAX_FULLY_CONNECTED} islands, not {count}")
+        return "full" if name.startswith("full") else name
+    try:
+        if isinstance(given, Mapping):
+            given = [(source, destination) for source, targets in given.items() for destination in targets]
+        pairs = [(source, destination) for source, destination in given]
+    except (TypeError, ValueError):
+        raise SettingsTypeError(
+            "topology must be a name, (source, destination) pairs, or a mapping from a source to its destinations"
+        ) from None
+
+    def island(number: object) -> int:
+        return checks.whole("an island in topology", number, 0, count - 1)
+
+    return tuple(sorted({(island(source), island(target)) for source, target in pairs if source != target}))

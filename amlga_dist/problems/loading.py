@@ -1,0 +1,80 @@
+"""From the words on a command line to a problem."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import amlga_functions
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError
+from amlga_dist.problems.problem import Problem
+from amlga_dist.problems.problem_file import read_problem_file
+from amlga_dist.problems.python_code import find
+from amlga_dist.problems.text import parse_range
+from amlga_dist.space import MAX_VARIABLES
+
+
+def load_problem(
+    objective: str,
+    dim: int | None = None,
+    bounds: Sequence[str] | None = None,
+    vectorized: bool = False,
+    shift: int | None = None,
+    folder: Path | None = None,
+) -> Problem:
+    """`bounds` are LOW:HIGH texts: one for all variables, or one for each. A relative path starts at `folder`."""
+    folder = folder or Path.cwd()
+    dim = checks.optional(checks.whole, "--dim", dim, 1, MAX_VARIABLES)
+    ranges = [parse_range(text) for given in bounds or () for text in given.split(",")]
+    is_file = objective.lower().endswith(".toml")
+    if not (is_file or ":" in objective or objective.endswith(".py")):
+        return _built_in(objective, dim, ranges, shift)
+    if shift is not None:
+        raise SettingsError("--shift moves the optimum of a built-in function alone")
+    if not is_file:
+        return _python_function(objective, dim, ranges, vectorized, folder)
+    problem = read_problem_file(objective, (folder / Path(objective).expanduser()).resolve())
+    if ranges or dim not in (None, len(problem.bounds)):
+        raise SettingsError(f"{objective} lists its own variables, so it takes no --dim or --bounds")
+    return replace(problem, options=problem.options | {"vectorized": True}) if vectorized else problem
+
+
+def _built_in(name: str, dim: int | None, ranges: list[tuple[float, float]], shift: int | None) -> Problem:
+    names = (*amlga_functions.NAMES, *amlga_functions.EXTRA_NAMES)
+    if name not in names:
+        raise SettingsError(
+            f"{checks.unknown('function', name, names)} (or give file.py:function, module:function or problem.toml)"
+        )
+    try:
+        function = amlga_functions.get(name, dim or (len(ranges) if len(ranges) > 1 else None), shift)
+    except ValueError as error:
+        raise SettingsError(str(error)) from None
+    return Problem(
+        name, name, function, _for_each(ranges, function.dim) if ranges else function.bounds, {"vectorized": True}
+    )
+
+
+def _python_function(
+    reference: str, dim: int | None, ranges: list[tuple[float, float]], vectorized: bool, folder: Path
+) -> Problem:
+    """The function's module may say the rest, in BOUNDS, INTEGRALITY and CONSTRAINTS."""
+    function, module, source = find(reference, folder)
+    bounds: Any = _for_each(ranges, dim) if ranges else getattr(module, "BOUNDS", None)
+    if bounds is None:
+        raise SettingsError(f"{reference} needs bounds: give --bounds LOW:HIGH and --dim, or BOUNDS in its module")
+    stated = {
+        name: getattr(module, name.upper()) for name in ("integrality", "constraints") if hasattr(module, name.upper())
+    }
+    problem = Problem(reference, source, function, bounds, {"vectorized": vectorized, **stated})
+    if dim not in (None, found := problem.space().dim):
+        raise SettingsError(f"BOUNDS in {reference} has {found} variables: for --dim {dim}, give --bounds too")
+    return problem
+
+
+def _for_each(ranges: list[tuple[float, float]], dim: int | None) -> list[tuple[float, float]]:
+    if len(ranges) == 1:
+        return ranges * (dim or 1)
+    if dim not in (None, len(ranges)):
+        raise SettingsError(f"--bounds was given {len(ranges)} times for {dim} variables: give one, or one for each")
+    return ranges

@@ -1,0 +1,36 @@
+"""An objective with its bounds and its settings."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from amlga_dist.evaluation.objective import Function, Objective
+from amlga_dist.search.algorithm import Algorithm
+from amlga_dist.search.genetic import VARIANTS
+from amlga_dist.space import Space, parse_space
+from amlga_functions import Benchmark
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str  # as the user wrote it
+    source: str  # the same, in a form that works from any folder
+    fun: Function
+    bounds: Any
+    options: dict[str, Any] = field(default_factory=dict)  # arguments of `minimize`
+
+    def space(self) -> Space:
+        return parse_space(self.bounds, self.options.get("integrality"))
+
+    def objective(self) -> Objective:
+        names = "args", "vectorized", "constraints", "maximize", "on_error"
+        return Objective(self.fun, self.space(), **{name: self.options[name] for name in names if name in self.options})
+
+
+def with_bit_widths(algorithm: Algorithm, fun: Function) -> Algorithm:
+    """The published variants encode a built-in function as the paper does, unless the user chose the widths."""
+    if algorithm.name not in VARIANTS or not isinstance(fun, Benchmark):
+        return algorithm
+    if algorithm.settings["integer_bits"] is not None or algorithm.settings["fraction_bits"] is not None:
+        return algorithm
+    widths = {"integer_bits": fun.integer_bits, "fraction_bits": fun.fraction_bits}
+    return Algorithm(algorithm.name, **algorithm.settings | widths)

@@ -1,0 +1,90 @@
+"""Reading a problem file."""
+
+import codecs
+import dataclasses
+import inspect
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from amlga_dist import checks
+from amlga_dist.api.runs import minimize
+from amlga_dist.errors import SettingsError
+from amlga_dist.evaluation.program import Program
+from amlga_dist.islands.topology import Islands
+from amlga_dist.problems.problem import Problem
+from amlga_dist.problems.python_code import find
+from amlga_dist.problems.text import parse_algorithm
+from amlga_dist.search.algorithm import Algorithm
+
+VERSION = 1
+_ABOUT_THE_OBJECTIVE = ("constraints", "maximize", "vectorized", "args")
+_TOP_KEYS = ("version", "command", "objective", "variables", "run", *_ABOUT_THE_OBJECTIVE)
+_RUN_KEYS = [
+    name
+    for name in inspect.signature(minimize).parameters
+    if name not in ("fun", "bounds", "integrality", "run_dir", "callback", "progress")
+]
+
+
+def read_problem_file(name: str, path: Path) -> Problem:
+    try:
+        problem = _problem(name, path, tomllib.loads(_text(path.read_bytes())))
+        problem.objective()
+    except OSError as error:
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise SettingsError(f"{name} is not valid TOML: {error}") from None
+    except SettingsError as error:
+        raise SettingsError(f"{name}: {error}") from None
+    return problem
+
+
+def _text(data: bytes) -> str:
+    """The text, however the editor saved it."""
+    try:
+        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
+    for key in document.keys() & set(_RUN_KEYS) - set(_TOP_KEYS):
+        raise SettingsError(f"{key} belongs under [run]")
+    checks.known_keys("key", document, _TOP_KEYS)
+    if checks.whole("version", document.get("version", VERSION), 1) > VERSION:
+        raise SettingsError(f"format version {document['version']} is newer than this amlga-dist")
+    if ("command" in document) == ("objective" in document):
+        raise SettingsError('give either command = ["program", ...] or objective = "file.py:function", above any table')
+    variables, run = _table(document, "variables"), _table(document, "run")
+    if not variables:
+        raise SettingsError("[variables] must list the variables, as in width = { low = 0.1, high = 2.0 }")
+    checks.known_keys("key under [run]", run, _RUN_KEYS)
+
+    options = {key: document[key] for key in _ABOUT_THE_OBJECTIVE if key in document} | run
+    folder = path.parent
+    if "algorithm" in options:
+        options["algorithm"] = _algorithm(options["algorithm"])
+    if isinstance(islands := options.get("islands"), dict):
+        checks.known_keys("key of islands", islands, [field.name for field in dataclasses.fields(Islands)])
+        options["islands"] = Islands(**islands)
+    if isinstance(x0 := options.get("x0"), str):
+        options["x0"] = folder / x0
+    if "constraints" in options:
+        given = options["constraints"] if isinstance(options["constraints"], list) else [options["constraints"]]
+        options["constraints"] = [find(one, folder)[0] if isinstance(one, str) else one for one in given]
+    if "command" in document:
+        return Problem(name, str(path), Program(document["command"], folder), variables, options)
+    return Problem(name, str(path), find(str(document["objective"]), folder)[0], variables, options)
+
+
+def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
+    table = document.get(key, {})
+    if not isinstance(table, dict):
+        raise SettingsError(f"{key} must be a table, headed [{key}]")
+    return table
+
+
+def _algorithm(given: Any) -> Algorithm:
+    return Algorithm(**given) if isinstance(given, dict) else parse_algorithm(str(given))

@@ -1,0 +1,52 @@
+"""Settings as they are typed on a command line."""
+
+import contextlib
+from collections.abc import Iterable
+from typing import Any
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.search.algorithm import Algorithm
+
+_WORDS = {"true": True, "false": False}
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """`NAME=VALUE` texts, with numbers, true and false read as such."""
+    settings = {}
+    for assignment in assignments:
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        if not (name and equals and value):
+            raise SettingsError(f"expected NAME=VALUE, not {assignment!r}")
+        settings[name] = _value(value)
+    return settings
+
+
+def parse_algorithm(text: str) -> Algorithm:
+    """A name, with any settings after colons: `iamlga:population=50:hgr_stop_early=true`."""
+    name, *assignments = text.split(":")
+    return Algorithm(name.strip().lower(), **parse_settings(assignments))
+
+
+def parse_range(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.replace("\N{MINUS SIGN}", "-").split(":"))
+    except ValueError:
+        raise SettingsError(f"--bounds takes LOW:HIGH, such as -5:5, not {text!r}") from None
+    return low, high
+
+
+def parse_point(text: str) -> list[float] | dict[str, Any]:
+    """Values between commas, all with names or all without."""
+    if "=" in text:
+        return parse_settings(text.split(","))
+    try:
+        return [float(value) for value in text.split(",")]
+    except ValueError:
+        raise SettingsError(f"--x0 takes numbers between commas, or a run's folder, not {text!r}") from None
+
+
+def _value(text: str) -> Any:
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return number(text)
+    return _WORDS.get(text.lower(), text)

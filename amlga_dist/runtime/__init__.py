@@ -1,0 +1,1 @@
+"""Running the scheduler: in this process, or on Ray. No other layer imports Ray."""

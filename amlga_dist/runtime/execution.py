@@ -1,0 +1,103 @@
+"""Where and how the objective is called. None of this changes what a seed finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.evaluation.cache import DEFAULT_SIZE
+from amlga_dist.evaluation.objective import Objective
+from amlga_dist.evaluation.program import Program
+
+MAX_WORKERS = 16_384
+
+
+@dataclass(frozen=True)
+class Execution:
+    workers: int  # -1 for all that we may use
+    address: str | None
+    parallel: str
+    eval_timeout: float | None
+    cache_size: int
+    resources: dict[str, float]
+    max_time: float | None
+    journal_all: bool
+    program: bool
+
+    @property
+    def on_ray(self) -> bool:
+        return self.workers != 1 or self.address is not None or bool(self.resources)
+
+    @property
+    def sandboxed(self) -> bool:
+        return self.eval_timeout is not None or self.program
+
+    @property
+    def needs_pool(self) -> str | None:
+        """The setting that only evaluations mode provides, if there is one."""
+        needs = {
+            "eval_timeout": self.eval_timeout,
+            "an external program": self.program,
+            "the cache": self.cache_size,
+            "resources": self.resources,
+        }
+        return next((name for name, needed in needs.items() if needed), None)
+
+    def lasting_options(self) -> dict[str, Any]:
+        """The options that belong to the problem and not to the machine, and so hold for a resume too."""
+        names = "max_time", "eval_timeout", "resources", "journal_all"
+        return {name: getattr(self, name) for name in names} | {"cache": self.cache_size}
+
+
+def check_workers(workers: int | None, address: str | None) -> int:
+    if address is not None and not (isinstance(address, str) and address):
+        raise SettingsTypeError(f"address must be text, such as 'auto' or 'host:6379', not {address!r}")
+    if workers is None:
+        return -1 if address else 1
+    if checks.whole("workers", workers, -1, MAX_WORKERS) == 0:
+        raise SettingsError("workers must be at least 1, or -1 for all that may be used")
+    return int(workers)
+
+
+def make_execution(
+    objective: Objective,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    parallel: str = "auto",
+    eval_timeout: float | None = None,
+    cache: bool | int | None = None,
+    resources: Mapping[str, float] | None = None,
+    max_time: float | None = None,
+    journal_all: bool = False,
+) -> Execution:
+    program = isinstance(objective.fun, Program)
+    cache = program if cache is None else cache
+    if not isinstance(resources, Mapping | None):
+        raise SettingsTypeError(f"resources must be a mapping such as {{'CPU': 4, 'GPU': 1}}, not {resources!r}")
+    execution = Execution(
+        check_workers(workers, address),
+        address,
+        checks.choice("parallel", parallel, ("auto", "islands", "evaluations")),
+        checks.optional(checks.positive, "eval_timeout", eval_timeout),
+        DEFAULT_SIZE * cache if isinstance(cache, bool) else checks.whole("cache", cache, 0),
+        {_resource_name(name): _amount(name, amount) for name, amount in (resources or {}).items()},
+        checks.optional(checks.positive, "max_time", max_time),
+        checks.flag("journal_all", journal_all),
+        program,
+    )
+    if execution.parallel == "islands" and execution.on_ray and execution.needs_pool:
+        raise SettingsError(f"{execution.needs_pool} needs parallel='evaluations' or 'auto', not 'islands'")
+    return execution
+
+
+def _resource_name(name: object) -> str:
+    return {"cpu": "CPU", "gpu": "GPU"}.get(str(name).lower().removeprefix("num_").removesuffix("s"), str(name))
+
+
+def _amount(name: object, amount: object) -> float:
+    number = checks.positive(f"resources[{name!r}]", amount)
+    if number > 1 and not number.is_integer():
+        raise SettingsError(f"resources[{name!r}] must be whole where it is above 1, not {number}")
+    return number

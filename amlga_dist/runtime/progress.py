@@ -1,0 +1,92 @@
+"""Progress on stderr: a live bar in a terminal, one changing line in a notebook, occasional lines in a log."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+
+_REDRAW_SECONDS = 0.2
+_LOG_SECONDS = 1.0, 60.0  # the pause between a log's lines grows from the one to the other
+
+Draw = Callable[[float | None, str], None]
+
+
+class Progress:
+    """Use it in a `with` block. One that is not `shown` does nothing."""
+
+    def __init__(self, shown: bool) -> None:
+        self.shown = shown
+        self._stack = contextlib.ExitStack()
+        self._start, self._due = time.monotonic(), 0.0
+        self._first: tuple[float, float] | None = None
+        self._undrawn: tuple[float | None, str] | None = None
+
+    def __enter__(self) -> "Progress":
+        if self.shown:
+            screen = _notebook if "ipykernel" in sys.modules else _terminal if sys.stderr.isatty() else _log
+            self._draw, self._is_log = self._stack.enter_context(screen()), screen is _log
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._stack:
+            self._show()
+
+    def say(self, text: str) -> None:
+        if self.shown:
+            print(text, file=sys.stderr, flush=True)
+
+    def update(self, share: float | None, text: str) -> None:
+        """`share` is how much of the work is done, where that is known."""
+        if not self.shown:
+            return
+        now = time.monotonic()
+        if share and self._first is None:  # the pace is measured from here, after start-up and any replay
+            self._first = now, share
+        self._undrawn = share, text
+        if now >= self._due:
+            self._show()
+            pause = min(max(_LOG_SECONDS[0], (now - self._start) / 4), _LOG_SECONDS[1])
+            self._due = now + (pause if self._is_log else _REDRAW_SECONDS)
+
+    def _show(self) -> None:
+        if self._undrawn is None:
+            return
+        (share, text), self._undrawn, now = self._undrawn, None, time.monotonic()
+        text = f"{text}, {duration(now - self._start)}"
+        if share and self._first and self._first[1] < share < 1:
+            text += f", ETA {duration((now - self._first[0]) * (1 - share) / (share - self._first[1]))}"
+        self._draw(share, text)
+
+
+def duration(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e12))))
+
+
+def _line(share: float | None, text: str) -> str:
+    return text if share is None else f"{share:4.0%} {text}"
+
+
+@contextlib.contextmanager
+def _log() -> Iterator[Draw]:
+    yield lambda share, text: print(_line(share, text), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def _notebook() -> Iterator[Draw]:
+    try:
+        yield lambda share, text: print(f"\r{_line(share, text):<100}", end="", file=sys.stderr, flush=True)
+    finally:
+        print(file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _terminal() -> Iterator[Draw]:
+    from rich import progress
+    from rich.console import Console
+
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = progress.BarColumn(bar_width=16), progress.TaskProgressColumn(), text
+    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda share, text: bar.update(task, total=share and 1, completed=share, description=text)

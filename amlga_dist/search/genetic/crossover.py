@@ -1,0 +1,117 @@
+"""Single-point crossover, in every gene (local) or once in the chromosome (global), with or without the memory.
+
+A cut is the number of bits in the head. The memory has a slot for the tail after each cut,
+followed by a slot for the head before each cut. Child 1 keeps parent 1's head and needs a tail;
+child 2 keeps parent 1's tail and needs a head (equations 9 and 10).
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from amlga_dist.search.genetic.encoding import Encoding, Genes
+from amlga_dist.search.genetic.probes import score_in_context, score_points
+from amlga_dist.search.memory import Memory
+from amlga_dist.search.protocol import Search
+from amlga_dist.search.scores import Indices, Mask, Score, Scores
+
+
+def draw_cuts(pairs: int, encoding: Encoding, local: bool, rng: np.random.Generator) -> Indices:
+    """A cut for each gene of each pair (equation 6), or one column with a cut for each pair (equation 5)."""
+    dim = encoding.box.dim
+    return rng.integers(1, encoding.bits, (pairs, dim)) if local else rng.integers(1, encoding.bits * dim, (pairs, 1))
+
+
+def tail_masks(cuts: Indices, encoding: Encoding, genes: int) -> Genes:
+    """The bits after each cut, where a cut counts along `genes` genes on the last axis."""
+    bits = np.clip(encoding.bits * np.arange(1, genes + 1) - cuts, 0, encoding.bits)
+    masks: Genes = ((1 << bits) - 1).astype(encoding.dtype)
+    return masks
+
+
+def cross(parents: Genes, tails: Genes) -> Genes:
+    """Two children for each pair of parents (Figures 3 and 4). Both arrays are indexed by pair, member and gene."""
+    swapped = (parents[:, 0] ^ parents[:, 1]) & tails
+    children: Genes = parents ^ swapped[:, None]
+    return children
+
+
+def seed_memory(best: Genes, score: Score, encoding: Encoding) -> Memory:
+    """A memory of every tail and head of `best`: one gene, or a whole chromosome (Table XII, step 1b)."""
+    tails = tail_masks(np.arange(1, encoding.bits * len(best))[:, None], encoding, len(best))
+    return Memory(np.concatenate([best & tails, best & ~tails]), np.full(2 * len(tails), score))
+
+
+def cross_genes_with_memory(
+    parents: Genes, cuts: Indices, memory: Memory, encoding: Encoding, wave: int, quarter: bool
+) -> Search[Genes]:
+    """LAmC (Table XII, step 2d): a child's gene takes the mate's fragment or the remembered one.
+
+    Each of the two is scored in that child's own parent. The memory is read for `wave` gene positions
+    at once, so that they can be evaluated as one batch, and then updated in order.
+    """
+    pairs, _, dim = parents.shape
+    tails = tail_masks(cuts, encoding, 1)
+    children = cross(parents, tails)
+    pair, variable, child = _consulted(pairs, dim, quarter).nonzero()
+    own_parent = 2 * pair + child
+    contexts = encoding.decode(parents.reshape(-1, dim))
+
+    genes, tail = children[pair, child, variable], tails[pair, variable]
+    contested = np.where(child, ~tail, tail)
+    mates, kept = (genes & contested)[:, None], genes & ~contested
+    slots = cuts[pair, variable] - 1 + child * (encoding.bits - 1)
+    candidates = genes.repeat(2)  # each duel is the mate's gene, then the memory's
+    own_parents, variables = own_parent.repeat(2), variable.repeat(2)
+
+    edges = np.searchsorted(pair * dim + variable, np.arange(0, pairs * dim + wave, wave)).tolist()
+    mate_won = np.empty(len(genes), bool)
+    for start, end in pairwise(edges):
+        duels, probes = slice(start, end), slice(2 * start, 2 * end)
+        candidates[probes][1::2] = kept[duels] | memory.fragments[:, 0].take(slots[duels])
+        values = encoding.decode(candidates[probes], variables[probes])
+        scores = yield from score_in_context(contexts, own_parents[probes], variables[probes], values)
+        mate_won[duels] = _settle(memory, slots[duels], mates[duels], scores)
+    children[pair, child, variable] = np.where(mate_won, genes, candidates[1::2])
+    return children
+
+
+def cross_chromosomes_with_memory(
+    parents: Genes, cuts: Indices, memory: Memory, encoding: Encoding, wave: int
+) -> Search[Genes]:
+    """AmC (Figure 5): as LAmC, with one cut in the whole chromosome. A pair counts as d positions of a wave."""
+    dim = parents.shape[2]
+    tails = tail_masks(cuts, encoding, dim)
+    children = cross(parents, tails).reshape(-1, dim)
+    contested = np.stack([tails, ~tails], axis=1).reshape(-1, dim)
+    slots = (cuts - 1 + np.array([0, encoding.bits * dim - 1])).reshape(-1)
+
+    size = 2 * max(1, wave // dim)
+    for start in range(0, len(children), size):
+        duels = slice(start, start + size)
+        recalled = children[duels] & ~contested[duels] | memory.fragments[slots[duels]]
+        candidates = np.stack([children[duels], recalled], axis=1).reshape(-1, dim)
+        scores = yield from score_points(encoding.decode(candidates))
+        mate_won = _settle(memory, slots[duels], children[duels] & contested[duels], scores)
+        children[duels] = np.where(mate_won[:, None], children[duels], recalled)
+    return children.reshape(parents.shape)
+
+
+def _consulted(pairs: int, dim: int, quarter: bool) -> Mask:
+    """Where a child consults the memory, indexed by pair, gene and child."""
+    consulted = np.full((pairs, dim, 2), not quarter)
+    # Table XIII, lines 29 and 33: child 1 on odd genes of odd pairs, child 2 on even genes of even pairs.
+    consulted[::2, ::2, 0] = consulted[1::2, 1::2, 1] = True
+    return consulted
+
+
+def _settle(memory: Memory, slots: Indices, mates: Genes, scores: Scores) -> Mask:
+    """Say where the mate's fragment won, and remember it. A tie goes to the memory; a slot keeps its last winner."""
+    mate, recalled = scores[::2], scores[1::2]
+    mate_won = mate < recalled
+    winners = mate_won.nonzero()[0]
+    overwritten = slots[winners]
+    memory.scores[slots] = recalled
+    memory.scores[overwritten] = mate[winners]
+    memory.fragments[overwritten] = mates[winners]
+    return mate_won

@@ -1,0 +1,79 @@
+"""A gene is one integer: a sign bit, integer bits and fraction bits. A chromosome is a row of genes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.search.protocol import Box, Points
+from amlga_dist.search.scores import Floats, Indices
+
+Genes = NDArray[np.unsignedinteger[Any]]
+
+COMMON_INTEGER_BITS, COMMON_FRACTION_BITS = 3, 28
+DEFAULT_FRACTION_BITS = 16
+MAX_MAGNITUDE_BITS = 53  # all that a float holds exactly
+
+
+class Encoding:
+    """One gene format for all variables, since hGR and the memory move bits between them.
+
+    With a bit width given, values are encoded as they are. Otherwise each variable's range is mapped
+    onto the whole range of a common 32-bit format, so that its scale and offset do not matter.
+    """
+
+    def __init__(self, box: Box, integer_bits: int | None = None, fraction_bits: int | None = None) -> None:
+        self.box = box
+        mapped = integer_bits is None and fraction_bits is None
+        widths = COMMON_INTEGER_BITS, COMMON_FRACTION_BITS
+        integer_bits, fraction_bits = widths if mapped else _fitting_widths(box, integer_bits, fraction_bits)
+        self.bits = 1 + integer_bits + fraction_bits
+        self.dtype: type[np.unsignedinteger[Any]] = np.uint32 if self.bits <= 32 else np.uint64
+        self._largest = 2 ** (self.bits - 1) - 1
+        if mapped:
+            self._origin = box.low / 2 + box.high / 2
+            self._step = (box.high / 2 - box.low / 2) / self._largest
+        else:
+            self._origin = np.zeros(box.dim)
+            self._step = np.full(box.dim, 2.0**-fraction_bits)
+        # Table II holds the other variables at 0 and at 1, in the units of the format.
+        self.bases = np.clip([self._origin, self._origin + 2.0**fraction_bits * self._step], box.low, box.high)
+
+    def encode(self, points: Points) -> Genes:
+        """The nearest genes (equation 2)."""
+        steps = np.rint((points - self._origin) / self._step)
+        magnitude = np.minimum(np.abs(steps), self._largest).astype(self.dtype)
+        genes: Genes = magnitude | ((steps < 0).astype(self.dtype) << (self.bits - 1))
+        return genes
+
+    def decode(self, genes: Genes, variables: Indices | slice = slice(None)) -> Floats:
+        """The values of chromosomes, or of single genes of the given variables, clipped to the bounds."""
+        values: Floats = np.where(genes > self._largest, -1.0, 1.0)
+        values *= genes & self._largest
+        values *= self._step[variables]
+        values += self._origin[variables]
+        np.maximum(values, self.box.low[variables], out=values)
+        np.minimum(values, self.box.high[variables], out=values)
+        return values
+
+    def random(self, count: int, rng: np.random.Generator) -> Genes:
+        """Uniform points of the box (equation 1), encoded."""
+        return self.encode(self.box.low + rng.random((count, self.box.dim)) * (self.box.high - self.box.low))
+
+
+def _fitting_widths(box: Box, integer_bits: int | None, fraction_bits: int | None) -> tuple[int, int]:
+    reach = max(-box.low.min(), box.high.max())
+    if integer_bits is None:
+        integer_bits = int(reach).bit_length()
+    if fraction_bits is None:
+        fraction_bits = DEFAULT_FRACTION_BITS
+    if not 1 <= integer_bits + fraction_bits <= MAX_MAGNITUDE_BITS:
+        raise SettingsError(f"integer_bits and fraction_bits must add up to between 1 and {MAX_MAGNITUDE_BITS}")
+    if reach > 2**integer_bits:
+        raise SettingsError(
+            f"integer_bits={integer_bits} cannot reach the bound {reach:g}: it needs {int(reach).bit_length()}"
+        )
+    if (narrowest := (box.high - box.low).min()) < 2.0**-fraction_bits:
+        raise SettingsError(f"fraction_bits={fraction_bits} is too coarse for a range of {narrowest:g}")
+    return integer_bits, fraction_bits

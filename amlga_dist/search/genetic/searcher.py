@@ -1,0 +1,136 @@
+"""One island's genetic algorithm: a generation is the operators of its variant, in the order of Table XII."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amlga_dist.search.genetic import crossover
+from amlga_dist.search.genetic.encoding import Encoding, Genes
+from amlga_dist.search.genetic.hgr import replace_genes
+from amlga_dist.search.genetic.mutation import mutate
+from amlga_dist.search.genetic.probes import score_genes, score_points
+from amlga_dist.search.genetic.selection import spin_wheel
+from amlga_dist.search.genetic.settings import VARIANTS, GeneticSettings
+from amlga_dist.search.genetic.twins import remove_twins
+from amlga_dist.search.memory import Memory
+from amlga_dist.search.protocol import Box, Members, Role, Search
+from amlga_dist.search.scores import FAILED, Mask, Scores, failed, ranking
+
+
+@dataclass
+class GeneticState:
+    genes: Genes  # best first
+    scores: Scores
+    evaluated: bool = False
+    memory: Memory | None = None
+    generation: int = 0
+
+
+class Genetic:
+    """The paper evaluates the population when a generation starts. We do so when it ends, so migrants have values."""
+
+    def __init__(
+        self, settings: GeneticSettings, box: Box, role: Role, rng: np.random.Generator, state: GeneticState | None
+    ) -> None:
+        self._settings, self._rng = settings, rng
+        self._variant = VARIANTS[settings.variant]
+        self._encoding = Encoding(box, settings.integer_bits, settings.fraction_bits)
+        self._hgr_sizes = settings.hgr_sizes(box.dim)
+        size = settings.population
+        self.state = state or GeneticState(self._encoding.random(size, rng), np.full(size, FAILED))
+
+    @property
+    def generation(self) -> int:
+        return self.state.generation
+
+    @property
+    def memory(self) -> Memory | None:
+        return self.state.memory
+
+    def step(self) -> Search[None]:
+        state = self.state
+        if not state.evaluated:
+            yield from self._evaluate(state.genes)
+            state.evaluated = True
+            return
+        if self._variant.memory and state.memory is None:
+            state.memory = yield from self._first_memory()
+        yield from self._evaluate((yield from self._breed()))
+        state.generation += 1
+
+    def elites(self, count: int) -> Members:
+        rows = (~failed(self.state.scores[:count])).nonzero()[0]
+        return Members(self._encoding.decode(self.state.genes[rows]), self.state.scores[rows])
+
+    def welcome(self, arrivals: Members) -> Mask:
+        """Arrivals replace the worst members and keep their scores. Those already here are dropped."""
+        genes, scores = self.state.genes.copy(), self.state.scores.copy()
+        points, newcomers = self._encoding.decode(genes), self._encoding.encode(arrivals.points)
+        kept = np.zeros(len(newcomers), bool)
+        worst = len(genes) - 1
+        for row in ranking(arrivals.scores):
+            point = self._encoding.decode(newcomers[row])
+            if worst >= self._settings.elites * self.state.evaluated and not (points == point).all(axis=1).any():
+                genes[worst], scores[worst], points[worst] = newcomers[row], arrivals.scores[row], point
+                kept[row], worst = True, worst - 1
+        self._adopt(genes, scores)
+        return kept
+
+    def remember(self, memory: Memory) -> int:
+        if self.state.memory is None:
+            return 0
+        changed = int(memory.beats(self.state.memory).sum())
+        self.state.memory = self.state.memory.merge(memory)
+        return changed
+
+    def diversity(self) -> float:
+        box = self._encoding.box
+        return float(((self._encoding.decode(self.state.genes) - box.low) / (box.high - box.low)).std(axis=0).mean())
+
+    def _breed(self) -> Search[Genes]:
+        state, settings, variant, encoding, rng = self.state, self._settings, self._variant, self._encoding, self._rng
+        elite = slice(settings.elites)
+        if variant.hgr:
+            state.genes[elite], state.scores[elite] = yield from replace_genes(
+                state.genes[elite], state.scores[elite], encoding, self._hgr_sizes, settings.hgr_stop_early
+            )
+        parents = state.genes[spin_wheel(state.scores, 2 * settings.pairs, rng).reshape(-1, 2)]
+        children = (yield from self._cross(parents)).reshape(-1, encoding.box.dim)
+        others = rng.integers(settings.elites, settings.population, settings.mutants)  # equation 11
+        mutants = mutate(state.genes[others], encoding, variant.local, rng)
+        # The paper's rates leave places unfilled.
+        strangers = encoding.random(settings.population - settings.elites - len(children) - len(mutants), rng)
+        population = np.concatenate([state.genes[elite], children, mutants, strangers])
+        if not variant.twins:
+            return population
+        ccf = settings.ccf(state.generation)
+        return (yield from remove_twins(population, encoding, ccf, variant.twins == "fitter", rng))
+
+    def _cross(self, parents: Genes) -> Search[Genes]:
+        encoding, memory, local = self._encoding, self.state.memory, self._variant.local
+        dim = encoding.box.dim
+        cuts = crossover.draw_cuts(len(parents), encoding, local, self._rng)
+        if memory is None:
+            return crossover.cross(parents, crossover.tail_masks(cuts, encoding, 1 if local else dim))
+        wave = self._settings.wave_size(dim)
+        if local:
+            quarter = self._variant.memory == "quarter"
+            return (yield from crossover.cross_genes_with_memory(parents, cuts, memory, encoding, wave, quarter))
+        return (yield from crossover.cross_chromosomes_with_memory(parents, cuts, memory, encoding, wave))
+
+    def _first_memory(self) -> Search[Memory]:
+        """Step 1b: the best chromosome, or the best gene of all chromosomes (bAMLGA) or of the best one (iAMLGA)."""
+        genes, encoding = self.state.genes, self._encoding
+        if not self._variant.local:
+            return crossover.seed_memory(genes[0], self.state.scores[0], encoding)
+        searched = genes[:1] if self._variant.memory == "quarter" else genes
+        scores = yield from score_genes(encoding.decode(searched), encoding.bases)
+        row, base, gene = np.unravel_index(scores.argmin(), scores.shape)
+        return crossover.seed_memory(genes[row, [gene]], scores[row, base, gene], encoding)
+
+    def _evaluate(self, genes: Genes) -> Search[None]:
+        self._adopt(genes, (yield from score_points(self._encoding.decode(genes))))
+
+    def _adopt(self, genes: Genes, scores: Scores) -> None:
+        order = ranking(scores)
+        self.state.genes, self.state.scores = genes[order], scores[order]

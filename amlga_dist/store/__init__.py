@@ -1,0 +1,1 @@
+"""Run folders: settings as JSON, tables as Parquet, checkpoints and the journal. Reading one executes nothing."""

@@ -1,0 +1,76 @@
+"""Writing files so that a kill or a full disk leaves the old ones good."""
+
+import contextlib
+import fcntl
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from amlga_dist.errors import RunError, SettingsError
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report a failure of the disk in plain words."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}. What was saved before is intact.") from None
+
+
+def write_atomically(path: Path, data: bytes | memoryview) -> None:
+    draft = path.with_name(f".{path.name}.draft")  # Parquet readers skip hidden files
+    with writing(path):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def require_version(path: Path, kind: str, version: int, header: Mapping[str, Any]) -> None:
+    if header.get("format") != kind or not isinstance(header.get("version"), int):
+        raise SettingsError(f"{path} is not in the format {kind!r}")
+    if header["version"] > version:
+        raise SettingsError(f"{path} has format version {header['version']}: upgrade amlga-dist to read it")
+
+
+def write_json(path: Path, kind: str, version: int, content: Mapping[str, Any]) -> None:
+    document = {"format": kind, "version": version, **content}
+    write_atomically(path, json.dumps(document, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise SettingsError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    require_version(path, kind, version, document if isinstance(document, dict) else {})
+    return {key: value for key, value in document.items() if key not in ("format", "version")}
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the folder's only writer, creating it if need be. The lock ends with the process, however that ends."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / ".lock").open("a")
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise SettingsError(f"{folder} is in use by another run") from None
+        except OSError:
+            warnings.warn(f"{folder} is on a file system without locks: do not run twice in it", stacklevel=1)
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_UN)  # a child that the objective forked shares it

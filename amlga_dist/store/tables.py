@@ -1,0 +1,103 @@
+"""A table is a folder of numbered Parquet parts, since a killed writer of one large file leaves it unreadable."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.store.files import require_version, write_atomically
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class TableFormat:
+    """Column types are Arrow's names for them; one that ends in `[]` is a list."""
+
+    name: str
+    version: int
+    columns: Mapping[str, str]
+
+    def schema(self) -> "pa.Schema":
+        import pyarrow as pa
+
+        def arrow_type(name: str) -> pa.DataType:
+            return pa.list_(arrow_type(name[:-2])) if name.endswith("[]") else pa.type_for_alias(name)
+
+        fields = [(column, arrow_type(kind)) for column, kind in self.columns.items()]
+        return pa.schema(fields, metadata={"format": f"amlga-{self.name}", "version": str(self.version)})
+
+    def from_rows(self, rows: Iterable[Mapping[str, Any]]) -> "pa.Table":
+        import pyarrow as pa
+
+        return pa.Table.from_pylist(list(rows), self.schema())
+
+    def parts(self, folder: Path) -> dict[int, Path]:
+        return numbered(folder / f"{self.name}.parquet", "parquet")
+
+    def write_part(self, folder: Path, number: int, table: "pa.Table") -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, write_page_checksum=True)
+        write_atomically(folder / f"{self.name}.parquet" / f"{number:08}.parquet", memoryview(sink.getvalue()))
+
+    def read_part(self, path: Path) -> "pa.Table":
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        try:
+            with pq.ParquetFile(path, page_checksum_verification=True) as file:
+                table = file.read(use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            raise SettingsError(f"{path} is damaged: {error}") from None
+        header = {key.decode(): value.decode() for key, value in (table.schema.metadata or {}).items()}
+        require_version(path, f"amlga-{self.name}", self.version, header | {"version": int(header.get("version", 0))})
+        return table
+
+    def read(self, folder: Path) -> "pa.Table":
+        return self.join([self.read_part(path) for path in self.parts(folder).values()])
+
+    def join(self, parts: list["pa.Table"]) -> "pa.Table":
+        import pyarrow as pa
+
+        return pa.concat_tables([self.from_rows([]), *parts], promote_options="default")
+
+
+def numbered(folder: Path, suffix: str) -> dict[int, Path]:
+    """The files that are named by a number, in its order."""
+    return dict(sorted((int(path.stem), path) for path in folder.glob(f"*.{suffix}") if path.stem.isdecimal()))
+
+
+HISTORY = TableFormat(
+    "history",
+    1,
+    {
+        "island": "int32",
+        "epoch": "int64",
+        "generation": "int64",
+        "nfev": "int64",
+        "best": "double",
+        "violation": "double",
+        "diversity": "double",
+        "failures": "int64",
+    },
+)
+MIGRATIONS = TableFormat(
+    "migrations",
+    1,
+    {
+        "epoch": "int64",
+        "kind": "string",
+        "source": "int32",
+        "destination": "int32",
+        "accepted": "bool",
+        "value": "double",
+        "violation": "double",
+        "x": "double[]",
+        "slots": "int64",
+    },
+)
