@@ -3,10 +3,11 @@
 import contextlib
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from amlga_dist.errors import RunError
+from amlga_dist.evaluation.objective import Objective
 from amlga_dist.runtime.embedded import QUIET_ENVIRONMENT, embedded_ray, environment, initialised, usable_cpus
 
 
@@ -39,7 +40,12 @@ class Cluster:
 
 
 @contextlib.contextmanager
-def connect(workers: int, address: str | None, resources: Mapping[str, float] | None = None) -> Iterator[Cluster]:
+def connect(
+    workers: int,
+    address: str | None,
+    resources: Mapping[str, float] | None = None,
+    objectives: Sequence[Objective] = (),
+) -> Iterator[Cluster]:
     """A Ray that the caller started is used and left running."""
     needs = {"CPU": 1.0, **(resources or {})}
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():

@@ -78,7 +78,7 @@ class Launch:
     def _dispatch(self, run: Run, cache: Cache | None) -> None:
         execution = self.execution
         if self._packed and execution.on_ray:
-            with connect(execution.workers, execution.address, execution.resources) as cluster:
+            with connect(execution.workers, execution.address, execution.resources, [self.objective]) as cluster:
                 self._on_ray(run, cluster, self._packed, cache)
             return
         run.progress.say(f"{_describe(run.plan)} in this process")

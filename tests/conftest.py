@@ -1,0 +1,30 @@
+"""Every test, and every process that one starts, runs with a Ray that cannot look beyond this machine."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # The product guards its own start. This second guard holds if that one breaks, and for heads that tests start.
+    home = tempfile.TemporaryDirectory(prefix="home", ignore_cleanup_errors=True)
+    config.add_cleanup(home.cleanup)
+    (Path(home.name) / "ray_bootstrap_config.yaml").write_text("{}")  # Ray then asks no cloud metadata address
+    os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
+    os.environ.update(HOME=home.name, RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
+    os.environ.pop("RAY_ADDRESS", None)
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    """A Ray with four CPUs. Runs in the test's own process use it, which saves each of them a start."""
+    from amlga_dist.runtime.embedded import embedded_ray
+
+    with embedded_ray(4):
+        yield
