@@ -1,0 +1,112 @@
+"""`amlga bench`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from amlga_dist.cli import options as shared
+from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
+from amlga_dist.cli.output import say, stdout_to_stderr
+from amlga_dist.errors import SettingsError
+from amlga_dist.runtime import signals
+
+LONGEST_RANGE = 10**6
+
+
+def bench(
+    out: Annotated[Path, Option(help="The campaign's folder. Its finished runs are kept.", rich_help_panel=OUTPUT)],
+    suite: Annotated[
+        str | None, Option(help="paper (the default), variants, shifted, bbob or engineering.", rich_help_panel=PROBLEM)
+    ] = None,
+    functions: Annotated[
+        list[str] | None,
+        Option(metavar="A,B,...", help="Part of the suite, or without one, any objectives.", rich_help_panel=PROBLEM),
+    ] = None,
+    dims: Annotated[
+        str | None, Option("--dims", "--dim", metavar="D,D,...", help="Numbers of variables.", rich_help_panel=PROBLEM)
+    ] = None,
+    instances: Annotated[
+        str | None,
+        Option(metavar="N|A-B", help="Of bbob or shifted: the first N, or a range.", rich_help_panel=PROBLEM),
+    ] = None,
+    bounds: shared.Bounds = None,
+    vectorized: shared.Vectorized = False,
+    algorithms: Annotated[
+        list[str] | None,
+        Option(
+            metavar="A,B,...",
+            help="Ours, with any settings (mamlga:hgr=false, or the sweep iamlga:islands=1/2/4), and the baselines "
+            "cmaes, bipop-cmaes, ssa, scipy-de, lshade, arrde and random.",
+            rich_help_panel=SEARCH,
+        ),
+    ] = None,
+    seeds: Annotated[
+        str | None, Option(metavar="N|A-B", help="The first N (30; for bbob 1), or a range.", rich_help_panel=SEARCH)
+    ] = None,
+    max_evals: shared.MaxEvals = None,
+    evals_per_variable: Annotated[
+        int | None, Option(parser=shared.count, metavar="N", help="Instead of --max-evals.", rich_help_panel=STOPS)
+    ] = None,
+    max_generations: shared.MaxGenerations = None,
+    target: Annotated[float | None, Option(help="The value that counts as success.", rich_help_panel=STOPS)] = None,
+    workers: shared.Workers = None,
+    address: shared.Address = None,
+    eval_timeout: shared.EvalTimeout = None,
+    on_error: shared.OnError = None,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Do failed runs again.", rich_help_panel=OUTPUT)
+    ] = False,
+    progress: shared.ShowProgress = True,
+) -> None:
+    """Compare algorithms over many seeds. Run it again to carry on, or to add seeds, functions or algorithms."""
+    from amlga_dist import experiments
+
+    try:
+        with stdout_to_stderr():
+            result = experiments.bench(
+                out,
+                suite=suite,
+                functions=",".join(functions) if functions else None,
+                dims=_numbers("--dims", dims),
+                instances=_numbers("--instances", instances),
+                bounds=bounds or None,
+                vectorized=vectorized,
+                algorithms=algorithms or None,
+                seeds=_numbers("--seeds", seeds),
+                max_evals=max_evals,
+                evals_per_variable=evals_per_variable,
+                max_generations=max_generations,
+                target=target,
+                eval_timeout=eval_timeout,
+                on_error=on_error,
+                workers=workers,
+                address=address,
+                retry_failed=retry_failed,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        say("Interrupted. The finished runs are kept, and the same command carries on.")
+        raise typer.Exit(128 + signals.received()) from None
+    print(f"{result.total:,} runs: {result.new:,} new, {result.failed:,} failed")
+    say(f"For tables and plots{' and the errors' * bool(result.failed)}: {shlex.join(['amlga', 'report', str(out)])}")
+    if result.failed == result.total:
+        raise typer.Exit(1)
+
+
+def _numbers(option: str, text: str | None) -> int | list[int] | None:
+    """One number, or numbers and ranges between commas."""
+    if text is None or text.isdecimal():
+        return None if text is None else int(text)
+    numbers: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)
+        if not match or not 0 <= int(match[2] or match[1]) - int(match[1]) < LONGEST_RANGE:
+            raise SettingsError(
+                f"{option} takes a number, a list such as 5,10,20 or a range such as 6-10, not {text!r}"
+            )
+        numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return numbers

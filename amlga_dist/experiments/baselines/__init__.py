@@ -1,0 +1,42 @@
+"""Other people's optimizers, to compare with.
+
+Each has the signature that a user's own optimizer has: `optimizer(fun, bounds, max_evals, seed)`.
+None counts its evaluations: `fun` raises once the budget is spent or the target is met.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from amlga_dist.experiments.baselines.cma_es import bipop_cmaes, cmaes
+from amlga_dist.experiments.baselines.differential import arrde, lshade, scipy_de
+from amlga_dist.experiments.baselines.spiders import social_spiders
+from amlga_dist.search.scores import Floats
+
+Optimizer = Callable[[Callable[[Any], Any], Floats, int, int], object]
+
+
+def random_search(fun: Callable[[Floats], Floats], bounds: Floats, max_evals: int, seed: int) -> None:
+    rng = np.random.default_rng(seed)
+    while True:
+        fun(rng.uniform(bounds[:, 0], bounds[:, 1], size=(200, len(bounds))))
+
+
+BASELINES: dict[str, Optimizer] = {
+    "cmaes": cmaes,
+    "ssa": social_spiders,
+    "random": random_search,
+    "scipy-de": scipy_de,
+    "bipop-cmaes": bipop_cmaes,
+    "lshade": lshade,
+    "arrde": arrde,
+}
+# The package that each one needs.
+PACKAGES = {
+    "scipy-de": "scipy.optimize",
+    "cmaes": "cma",
+    "bipop-cmaes": "cma",
+    "lshade": "minionpy",
+    "arrde": "minionpy",
+}

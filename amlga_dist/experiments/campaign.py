@@ -1,0 +1,197 @@
+"""Many seeds of several algorithms on several problems."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import cloudpickle
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.experiments.contenders import Entry, parse_contenders
+from amlga_dist.experiments.folder import Campaign, open_campaign
+from amlga_dist.experiments.protocol import Protocol
+from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, RunKey
+from amlga_dist.experiments.suites import SUITES, Selection, Suite, own_suite
+from amlga_dist.experiments.trials import Setup, Trials, set_up
+from amlga_dist.runtime import signals
+from amlga_dist.runtime.cluster import connect
+from amlga_dist.runtime.execution import check_workers
+from amlga_dist.runtime.progress import Progress
+from amlga_dist.runtime.tasks import run_as_tasks, run_here
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+MAX_SEEDS = 10**6
+
+
+@dataclass(frozen=True)
+class CampaignResult:
+    """Of the `total` runs that were asked for, `new` were done by this call, and `failed` have a failure."""
+
+    out: Path
+    total: int
+    new: int
+    failed: int
+
+    @cached_property
+    def runs(self) -> "pa.Table":
+        """All the folder's rows, sorted."""
+        return RUNS.read(self.out).sort_by([(column, "ascending") for column in KEY_COLUMNS])
+
+
+def bench(
+    out: str | os.PathLike[str],
+    *,
+    suite: str | None = None,
+    functions: Any = None,
+    dims: int | Iterable[int] | None = None,
+    instances: int | Iterable[int] | None = None,
+    bounds: Any = None,
+    vectorized: bool = False,
+    algorithms: Entry | Iterable[Entry] | Mapping[str, Entry] | None = None,
+    seeds: int | Iterable[int] | None = None,
+    max_evals: int | None = None,
+    evals_per_variable: int | None = None,
+    max_generations: int | None = None,
+    target: float | None = None,
+    eval_timeout: float | None = None,
+    on_error: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    retry_failed: bool = False,
+    progress: bool = False,
+) -> CampaignResult:
+    """Run every algorithm on every problem with every seed, and keep a row for each run in the folder `out`.
+
+    Runs that the folder already holds are not done again. docs/campaigns.md has the details.
+
+    Parameters
+    ----------
+    suite, functions
+        "paper", "variants", "shifted", "bbob" or "engineering", and which of its functions to use. Without a suite,
+        `functions` are any objectives: texts as for `amlga run`, or Python functions. A mapping gives them labels.
+    dims, instances, seeds
+        The dimensions; the instances of "bbob" or "shifted"; the seeds. For the last two, a count N means 1 to N.
+    bounds, vectorized, eval_timeout, on_error
+        As for `minimize`. One pair of bounds is repeated for each of `dims`.
+    algorithms
+        Texts such as "iamlga", "cmaes" or "mamlga:hgr=false:islands=1/4", `Algorithm`s, or one's own
+        `optimizer(fun, bounds, max_evals, seed)`. A mapping gives them labels.
+    max_evals, evals_per_variable, max_generations, target
+        When a run stops, if not by the suite's rules.
+    workers, address
+        As for `minimize`. On Ray, each run is part of a task.
+    retry_failed
+        Do the runs again whose rows hold a failure.
+    """
+    if not isinstance(out, str | os.PathLike):
+        raise SettingsTypeError(f"out must be a path, not {out!r}")
+    path, workers = Path(out).expanduser(), check_workers(workers, address)
+    on_ray = workers != 1 or address is not None
+    suite = "paper" if suite is None and functions is None else suite
+    protocol = Protocol(suite, max_evals, evals_per_variable, max_generations, target, eval_timeout, on_error)
+    source, selection = _select(suite, functions, dims, instances, bounds, vectorized)
+    contenders = parse_contenders(source.algorithms if algorithms is None else algorithms)
+    seeds = _numbers("seeds", source.seeds if seeds is None else seeds)
+    chosen = list(source.instances(selection))
+    setups = [set_up(instance, protocol, contenders, on_ray) for instance in chosen]
+    trials = Trials(_by_key(setups), contenders)
+    grid = _Grid(trials, seeds)
+    if on_ray:
+        _require_portable(contenders)
+
+    definitions = {setup.blank.function: setup.definition for setup in setups}
+    campaign = Campaign(protocol, definitions, {label: one.definition for label, one in contenders.items()})
+    with signals.catching(), open_campaign(path, campaign) as writer, contextlib.ExitStack() as stack:
+        shown = stack.enter_context(Progress(progress))
+        if retry_failed:
+            writer.drop_failures(grid.holds)
+        stored = {key: failed for key, failed in writer.finished() if grid.holds(key)}
+        total, done, failed = len(grid), len(stored), sum(stored.values())
+        shown.say(f"{total:,} runs, of which {done:,} are done already")
+        missing = (key for key in grid if key not in stored)
+        if on_ray and done < total:
+            objectives = [instance.problem.objective() for instance in chosen]
+            cluster = stack.enter_context(connect(workers, address, objectives=objectives))
+            results = run_as_tasks(trials, missing, total - done, cluster, trials.crashed)
+        else:
+            results = run_here(trials, missing)
+        for rows in stack.enter_context(contextlib.closing(results)):
+            with signals.held():
+                writer.append(rows)
+            done, failed = done + len(rows), failed + sum(row.failure is not None for row in rows)
+            shown.update(done / total, f"{done:,} of {total:,} runs" + f", {failed:,} failed" * bool(failed))
+    return CampaignResult(path, total, total - len(stored), failed)
+
+
+class _Grid:
+    """The runs that were asked for."""
+
+    def __init__(self, trials: Trials, seeds: Sequence[int]) -> None:
+        self._instances, self._labels, self._seeds = trials.setups, trials.contenders, dict.fromkeys(seeds)
+
+    def __len__(self) -> int:
+        return len(self._instances) * len(self._labels) * len(self._seeds)
+
+    def __iter__(self) -> Iterator[RunKey]:
+        """Seed after seed, so that a campaign that is cut short still compares like with like."""
+        for seed in self._seeds:
+            for instance in sorted(self._instances, key=lambda key: key[2]):
+                yield from ((*instance, label, seed) for label in self._labels)
+
+    def holds(self, key: RunKey) -> bool:
+        return key[:3] in self._instances and key[3] in self._labels and key[4] in self._seeds
+
+
+def _select(
+    suite: str | None, functions: Any, dims: Any, instances: Any, bounds: Any, vectorized: bool
+) -> tuple[Suite, Selection]:
+    if isinstance(functions, str):
+        functions = [name.strip() for name in functions.split(",")]
+    elif functions is not None and not isinstance(functions, Mapping):
+        functions = list(functions) if isinstance(functions, Iterable) else [functions]
+    if functions is not None and not functions:
+        raise SettingsError("functions must name at least one function")
+    if suite is None:
+        source, functions = own_suite(functions or [], bounds, vectorized), None
+    else:
+        source = SUITES[checks.choice("suite", suite, SUITES)]
+        if bounds is not None:
+            raise SettingsError(f"the suite {suite} has its own bounds: to change them, give functions without a suite")
+    if instances is not None and not source.numbered:
+        raise SettingsError("only the suites bbob and shifted have instances")
+    dims = None if dims is None else _numbers("dims", dims if isinstance(dims, Iterable) else [dims])
+    return source, Selection(functions, dims, None if instances is None else _numbers("instances", instances))
+
+
+def _numbers(name: str, given: Any) -> list[int]:
+    """Distinct whole numbers. A count N stands for 1 to N."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return list(range(1, checks.whole(name, given, 1, MAX_SEEDS) + 1))
+    numbers = list(dict.fromkeys(checks.whole(name, number, 0, 2**62) for number in given))
+    if not numbers:
+        raise SettingsError(f"{name} must not be empty")
+    return numbers
+
+
+def _by_key(setups: Sequence[Setup]) -> dict[tuple[str, int, int], Setup]:
+    by_key: dict[tuple[str, int, int], Setup] = {}
+    for setup in setups:
+        if by_key.setdefault(setup.key, setup) is not setup:
+            function, dim, _ = setup.key
+            raise SettingsError(f"{function} with {dim} variables is given twice: name it once, or give it two labels")
+    return by_key
+
+
+def _require_portable(contenders: Mapping[str, object]) -> None:
+    for label, contender in contenders.items():
+        try:
+            cloudpickle.dumps(contender)
+        except Exception as error:
+            raise SettingsTypeError(f"the optimizer {label} cannot be sent to a worker: {error}") from None

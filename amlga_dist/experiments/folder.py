@@ -1,0 +1,100 @@
+"""A campaign's folder: `campaign.json` says what its rows mean, and `runs.parquet` holds them."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.protocol import Protocol
+from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, Row, RunKey
+from amlga_dist.store.files import locked, read_json, write_json
+
+MANIFEST = "campaign.json"
+FORMAT = "amlga-campaign", 1
+# The newest part is written again with each new row until it has this many, so that there are few files.
+ROWS_PER_PART = 250
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`functions` and `algorithms` map each label to its definition, in the order in which they were first named."""
+
+    protocol: Protocol
+    functions: dict[str, str]
+    algorithms: dict[str, str]
+
+    def joined(self, new: "Campaign", path: Path) -> "Campaign":
+        """Both campaigns as one, if their rows can stand side by side."""
+        before, now = asdict(self.protocol), asdict(new.protocol)
+        changes = _changes("", before, now) + _changes("the algorithm ", self.algorithms, new.algorithms)
+        changes += _changes("the function ", self.functions, new.functions)
+        if changes:
+            raise SettingsError(f"{path} holds another campaign: {'; '.join(changes[:5])}. Choose another folder.")
+        return Campaign(self.protocol, self.functions | new.functions, self.algorithms | new.algorithms)
+
+
+def read_campaign(path: Path) -> Campaign:
+    data = read_json(path / MANIFEST, *FORMAT)
+    try:
+        return Campaign(Protocol(**data["protocol"]), dict(data["functions"]), dict(data["algorithms"]))
+    except (KeyError, TypeError, ValueError) as error:
+        raise SettingsError(f"{path / MANIFEST} is damaged: {error}") from None
+
+
+def read_rows(path: Path) -> list[Row]:
+    """Every finished run, in an order that does not depend on when it finished."""
+    campaign = read_campaign(path)
+    rows = [Row(**row) for row in RUNS.read(path).select(list(RUNS.columns)).to_pylist()]
+    functions, algorithms = (
+        {label: at for at, label in enumerate(labels)} for labels in (campaign.functions, campaign.algorithms)
+    )
+    return sorted(rows, key=lambda row: (functions.get(row.function, -1), algorithms.get(row.algorithm, -1), row.key))
+
+
+@contextlib.contextmanager
+def open_campaign(path: Path, campaign: Campaign) -> Iterator["RowWriter"]:
+    """Be the only writer of a new campaign, or of one that `campaign` can be added to."""
+    with locked(path):
+        if (path / "run.json").exists():
+            raise SettingsError(f"{path} holds a single run: choose another folder")
+        if (path / "runs.parquet").exists():
+            campaign = read_campaign(path).joined(campaign, path)
+        write_json(path / MANIFEST, *FORMAT, asdict(campaign))
+        yield RowWriter(path)
+
+
+class RowWriter:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._number = max(RUNS.parts(path), default=-1) + 1
+        self._newest = RUNS.from_rows([])
+
+    def finished(self) -> Iterator[tuple[RunKey, bool]]:
+        """Each stored run, and whether it failed."""
+        for part in RUNS.parts(self._path).values():
+            yield from _outcomes(RUNS.read_part(part))
+
+    def drop_failures(self, wanted: Callable[[RunKey], bool]) -> None:
+        """Remove the rows of the failed runs that are `wanted` again."""
+        for number, part in RUNS.parts(self._path).items():
+            table = RUNS.read_part(part)
+            kept = [not (failed and wanted(key)) for key, failed in _outcomes(table)]
+            if not all(kept):
+                RUNS.write_part(self._path, number, table.filter(kept))
+
+    def append(self, rows: Sequence[Row]) -> None:
+        self._newest = RUNS.join([self._newest, RUNS.from_rows(map(vars, rows))])
+        RUNS.write_part(self._path, self._number, self._newest)
+        if len(self._newest) >= ROWS_PER_PART:
+            self._number, self._newest = self._number + 1, RUNS.from_rows([])
+
+
+def _outcomes(table: Any) -> Iterator[tuple[RunKey, bool]]:
+    keys = zip(*(table[column].to_pylist() for column in KEY_COLUMNS), strict=True)
+    return zip(keys, table["failure"].is_valid().to_pylist(), strict=True)
+
+
+def _changes(kind: str, before: Mapping[str, object], now: Mapping[str, object]) -> list[str]:
+    return [f"{kind}{key} was {before[key]}, not {now[key]}" for key in now if before.get(key, now[key]) != now[key]]

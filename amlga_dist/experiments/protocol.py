@@ -1,0 +1,41 @@
+"""The rules that all runs of a campaign share."""
+
+from dataclasses import dataclass
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError
+from amlga_dist.islands.plan import EVALS_PER_VARIABLE
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """What the user asked for. None leaves a rule to the suite or the problem file."""
+
+    suite: str | None = None
+    max_evals: int | None = None
+    evals_per_variable: int | None = None
+    max_generations: int | None = None
+    target: float | None = None
+    eval_timeout: float | None = None
+    on_error: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_evals is not None and self.evals_per_variable is not None:
+            raise SettingsError("give max_evals or evals_per_variable, not both")
+        for name in ("max_evals", "evals_per_variable", "max_generations"):
+            vars(self)[name] = checks.optional(checks.whole, name, getattr(self, name), 1, 2**48)
+        vars(self).update(
+            target=checks.optional(checks.real, "target", self.target),
+            eval_timeout=checks.optional(checks.positive, "eval_timeout", self.eval_timeout),
+        )
+
+    def options(self, defaults: dict[str, object], dim: int) -> dict[str, object]:
+        """A problem's own options, overridden by these rules."""
+        max_evals = self.evals_per_variable * dim if self.evals_per_variable else self.max_evals
+        given = {key: getattr(self, key) for key in ("max_generations", "target", "eval_timeout", "on_error")}
+        options = defaults | {
+            key: value for key, value in (given | {"max_evals": max_evals}).items() if value is not None
+        }
+        if options.get("max_evals") is None and options.get("max_generations") is None:
+            options["max_evals"] = EVALS_PER_VARIABLE * dim
+        return options

@@ -1,0 +1,180 @@
+"""The problems of a campaign: a suite's, or the user's own."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import amlga_functions
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.evaluation.objective import Factory
+from amlga_dist.experiments.contenders import require_package
+from amlga_dist.problems import Problem, load_problem
+from amlga_dist.space import parse_space
+
+PAPER_TOLERANCE = 1e-10
+BBOB_TOLERANCE = 1e-8
+BBOB = tuple(f"f{number}" for number in range(1, 25))
+BASIC_GROUPS = ("I", "II", "III", "IV", "V", "VI")
+ENGINEERING = {
+    "ode_fit": "misfit",
+    "fm_sound": "mismatch",
+    "antenna_array": "side_lobe_level",
+    "power_dispatch": "fuel_cost",
+    "iir_filter": "response_error",
+    "radar_code": "peak_side_lobe",
+    "lennard_jones": "energy",
+    "reactor_control": "lost_yield",
+    "thomson": "energy",
+    "brachistochrone": "travel_time",
+}
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A problem at one dimension. Only `bbob` and `shifted` have more than one instance of each."""
+
+    problem: Problem
+    number: int = 1
+    minimum: float | None = None
+    group: str | None = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The part of a suite that the user asked for. None is the suite's default."""
+
+    functions: Sequence[str] | None
+    dims: Sequence[int] | None
+    instances: Sequence[int] | None
+
+    def among(self, names: Sequence[str]) -> Sequence[str]:
+        return [checks.choice("function", name, names) for name in self.functions or names]
+
+
+@dataclass(frozen=True)
+class Suite:
+    instances: Callable[[Selection], Iterator[Instance]]
+    algorithms: str = "mamlga,iamlga,scipy-de"
+    seeds: int = 30
+    numbered: bool = False
+
+
+def _paper(selection: Selection) -> Iterator[Instance]:
+    for name in selection.among(amlga_functions.NAMES):
+        for dim in _sizes(name, selection.dims):
+            yield _built_in(name, dim, printed_target=True)
+
+
+def _variants(selection: Selection) -> Iterator[Instance]:
+    for name in selection.among(
+        [name for name in amlga_functions.NAMES if amlga_functions.get(name).group in BASIC_GROUPS]
+    ):
+        for dim in _sizes(name, selection.dims or [30]):
+            yield _built_in(name, dim, max_generations=2000)
+
+
+def _shifted(selection: Selection) -> Iterator[Instance]:
+    for name in selection.among(amlga_functions.NAMES):
+        for dim in _sizes(name, selection.dims):
+            yield from (_built_in(name, dim, shift) for shift in selection.instances or [1])
+
+
+def _bbob(selection: Selection) -> Iterator[Instance]:
+    require_package("ioh", "the suite bbob")
+    names = selection.functions and [f"f{name}" if str(name).isdecimal() else name for name in selection.functions]
+    for name in replace(selection, functions=names).among(BBOB):
+        for dim in selection.dims or [10]:
+            for number in selection.instances or range(1, 6):
+                key = (
+                    int(name[1:]),
+                    checks.whole("a BBOB instance", number, 1, 10**6),
+                    checks.whole("dims", dim, 2, 1000),
+                )
+                minimum = float(_bbob_function(*key).optimum.y)
+                options = {"vectorized": True, "target": minimum + BBOB_TOLERANCE}
+                problem = Problem(name, name, Factory(_bbob_function, *key), [(-5.0, 5.0)] * dim, options)
+                yield Instance(problem, number, minimum)
+
+
+def _engineering(selection: Selection) -> Iterator[Instance]:
+    if selection.dims:
+        raise SettingsError("each engineering problem has its own dimension, so the suite takes no dims")
+    for name in selection.among(list(ENGINEERING)):
+        problem = load_problem(f"{name}.py:{ENGINEERING[name]}", vectorized=True, folder=amlga_functions.EXAMPLES)
+        yield Instance(replace(problem, name=name, options=problem.options | {"max_evals": 50_000}))
+
+
+SUITES = {
+    "paper": Suite(_paper, "iamlga,bamlga,cmaes,ssa"),
+    "variants": Suite(_variants, "bamlga,hgrga,ltrga,lsga,kga,trga,fnga,sga"),
+    "shifted": Suite(_shifted, "iamlga,bamlga,cmaes,ssa", numbered=True),
+    "bbob": Suite(_bbob, seeds=1, numbered=True),
+    "engineering": Suite(_engineering),
+}
+
+
+def own_suite(functions: Sequence[Any] | Mapping[str, Any], bounds: Any, vectorized: bool) -> Suite:
+    """Whatever `amlga run` takes, and Python functions. A mapping gives them labels."""
+
+    def instances(selection: Selection) -> Iterator[Instance]:
+        pairs = functions.items() if isinstance(functions, Mapping) else [(None, one) for one in functions]
+        for label, function in pairs:
+            for instance in _own(function, selection.dims, bounds, vectorized):
+                yield (
+                    instance if label is None else replace(instance, problem=replace(instance.problem, name=str(label)))
+                )
+
+    return Suite(instances)
+
+
+def _own(function: Any, dims: Sequence[int] | None, bounds: Any, vectorized: bool) -> Iterator[Instance]:
+    sizes: Sequence[int | None] = dims or [None]
+    if not isinstance(function, str):
+        if bounds is None:
+            raise SettingsTypeError(f"functions holds {function!r}, which is not a name, and so needs bounds")
+        name = getattr(function, "__name__", type(function).__name__)
+        for dim in sizes:
+            repeated = (
+                list(bounds) * dim if dim and not isinstance(bounds, Mapping) and np.shape(bounds) == (1, 2) else bounds
+            )
+            yield Instance(Problem(name, name, function, repeated, {"vectorized": vectorized}))
+    elif bounds is not None:
+        ranges = _as_texts(bounds)
+        yield from (Instance(load_problem(function, dim, ranges, vectorized)) for dim in sizes)
+    elif function in (*amlga_functions.NAMES, *amlga_functions.EXTRA_NAMES):
+        flat = amlga_functions.get(function).paper_dims == (2,)
+        yield from (_built_in(function, dim) for dim in ([2] if flat else sizes))
+    else:
+        yield Instance(load_problem(function, vectorized=vectorized))
+
+
+def _as_texts(bounds: Any) -> list[str]:
+    if isinstance(bounds, list | tuple) and bounds and all(isinstance(text, str) for text in bounds):
+        return list(bounds)
+    return [f"{variable.low!r}:{variable.high!r}" for variable in parse_space(bounds).variables]
+
+
+def _sizes(name: str, dims: Sequence[int] | None) -> Sequence[int]:
+    """A function that the paper ran at one size only keeps that size."""
+    published = amlga_functions.get(name).paper_dims
+    return dims if dims and len(published) > 1 else published
+
+
+def _built_in(
+    name: str, dim: int | None, shift: int | None = None, printed_target: bool = False, **options: int
+) -> Instance:
+    problem = load_problem(name, dim, shift=shift)
+    function = problem.fun
+    assert isinstance(function, amlga_functions.Benchmark)
+    target = (function.printed_minimum if printed_target else function.minimum) + PAPER_TOLERANCE
+    problem = replace(problem, options=problem.options | options | {"target": target})
+    return Instance(problem, 1 if shift is None else shift, function.minimum, function.group)
+
+
+def _bbob_function(number: int, instance: int, dim: int) -> Any:
+    import ioh
+
+    return ioh.get_problem(number, instance, dim, ioh.ProblemClass.BBOB)

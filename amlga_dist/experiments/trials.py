@@ -1,0 +1,194 @@
+"""One run of a campaign, from its identity to its row."""
+
+import contextlib
+import hashlib
+import importlib
+import json
+import time
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from amlga_dist import checks
+from amlga_dist.errors import RunError, SettingsError
+from amlga_dist.evaluation.objective import Objective, user_traceback
+from amlga_dist.evaluation.outcomes import RETURNED_NAN, Evaluator
+from amlga_dist.evaluation.packing import PackedObjective, pack
+from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.sandbox import Sandbox
+from amlga_dist.experiments.contenders import Contender, Ours, Outsider
+from amlga_dist.experiments.meter import Finished, Meter, Rationed
+from amlga_dist.experiments.protocol import Protocol
+from amlga_dist.experiments.rows import Row, RunKey
+from amlga_dist.experiments.suites import Instance
+from amlga_dist.islands.plan import Plan, make_plan
+from amlga_dist.problems import with_bit_widths
+from amlga_dist.runtime import signals
+from amlga_dist.runtime.embedded import environment
+from amlga_dist.runtime.local import solve
+from amlga_dist.runtime.threads import threads_as_in_a_worker, worker_environment
+
+# A problem file's other settings would favour our algorithms, or are the campaign's to decide.
+UNUSED_OPTIONS = ("x0", "max_time", "cache", "resources")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """An instance under the campaign's rules. `blank` is its row before any run."""
+
+    blank: Row
+    objective: Objective | PackedObjective
+    max_generations: int | None
+    eval_timeout: float | None
+    sandboxed: bool
+    definition: str
+
+    @property
+    def key(self) -> tuple[str, int, int]:
+        return self.blank.key[:3]
+
+    def plan(self, contender: Ours, objective: Objective, seed: int) -> Plan:
+        algorithm, blank = contender.algorithm(), self.blank
+        return make_plan(
+            objective.space,
+            # The paper's widths only suit the paper's bounds.
+            algorithm=with_bit_widths(algorithm, objective.fun) if blank.group else algorithm,
+            islands=contender.islands(),
+            seed=seed,
+            max_evals=blank.max_evals,
+            max_generations=self.max_generations,
+            target=blank.target,
+            maximize=blank.maximize,
+        )
+
+
+def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Contender], on_ray: bool) -> Setup:
+    """Refuse, before any run, what cannot work."""
+    problem, space = instance.problem, instance.problem.space()
+    options: dict[str, Any] = protocol.options(problem.options, space.box.dim)
+    if unused := [name for name in UNUSED_OPTIONS if name in options]:
+        warnings.warn(f"a campaign does not use {', '.join(unused)} of {problem.name}", stacklevel=4)
+    objective = replace(problem, options=options).objective()
+    blank = Row(
+        *(problem.name, space.dim, instance.number, "", 0, 0),
+        group=instance.group,
+        maximize=checks.flag("maximize", options.get("maximize", False)),
+        minimum=instance.minimum,
+        target=checks.optional(checks.real, "target", options.get("target")),
+        max_evals=checks.optional(checks.whole, "max_evals", options.get("max_evals"), 1),
+    )
+    timeout = checks.optional(checks.positive, "eval_timeout", options.get("eval_timeout"))
+    sandboxed = timeout is not None or isinstance(problem.fun, Program)
+    travelling = pack(objective) if on_ray or sandboxed else objective
+    setup = Setup(blank, travelling, options.get("max_generations"), timeout, sandboxed, _definition(instance))
+    for label, contender in contenders.items():
+        if isinstance(contender, Ours):
+            try:
+                setup.plan(contender, objective, 0)
+            except SettingsError as error:
+                raise type(error)(f"{label} on {problem.name}: {error}") from None
+        elif blank.max_evals is None:
+            raise SettingsError(f"{label} counts no generations, so it needs max_evals")
+    return setup
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Everything that a worker needs to do any run of the campaign."""
+
+    setups: Mapping[tuple[str, int, int], Setup]
+    contenders: Mapping[str, Contender]
+
+    def __call__(self, key: RunKey) -> Row:
+        setup, contender, row = self.setups[key[:3]], self.contenders[key[3]], self.blank(key)
+        meter, generations, failure = None, None, None
+        try:
+            if isinstance(contender, Outsider) and contender.package:
+                importlib.import_module(contender.package)  # not on the run's time, and before BLAS is limited
+            objective = setup.objective.unpack() if isinstance(setup.objective, PackedObjective) else setup.objective
+            with _evaluator(setup, objective) as evaluator:
+                meter = Meter(evaluator, None if row.target is None else row.sign * row.target)
+                if isinstance(contender, Ours):
+                    generations = solve(setup.plan(contender, objective, row.rng_seed), meter).nit
+                else:
+                    _run_outsider(contender, meter, objective, row)
+        except (Exception, SystemExit) as error:
+            failure = _explain(error)
+        signals.check()  # an interrupt that the optimizer swallowed must not leave a row
+        row = replace(row, nit=generations, failure=failure)
+        return row if meter is None else _filled(row, meter)
+
+    def blank(self, key: RunKey) -> Row:
+        """All algorithms meet the same seeds, and different problems different ones."""
+        function, dim, instance, algorithm, seed = key
+        digest = hashlib.sha256(json.dumps([function, dim, instance, seed]).encode()).digest()
+        rng_seed = 1 + int.from_bytes(digest[:8]) % (2**31 - 2)
+        return replace(self.setups[key[:3]].blank, algorithm=algorithm, seed=seed, rng_seed=rng_seed)
+
+    def crashed(self, key: RunKey, reason: str) -> Row:
+        return replace(self.blank(key), failure=f"{reason}\nthe run's worker died each time that it was tried")
+
+
+@contextlib.contextmanager
+def _evaluator(setup: Setup, objective: Objective) -> Iterator[Evaluator]:
+    if setup.sandboxed:
+        assert isinstance(setup.objective, PackedObjective)
+        with environment(worker_environment()), Sandbox(setup.objective, setup.eval_timeout) as sandbox:
+            yield sandbox
+    else:
+        yield objective
+
+
+def _run_outsider(contender: Outsider, meter: Meter, objective: Objective, row: Row) -> None:
+    assert row.max_evals is not None
+    box, fun = objective.space.box, Rationed(meter, objective.space, row.max_evals)
+    try:
+        with threads_as_in_a_worker():
+            contender.optimizer(fun, np.column_stack([box.low, box.high]), row.max_evals, row.rng_seed)
+    except (Finished, Exception):
+        # An optimizer written in C turns `Finished` into an exception of its own.
+        if not fun.finished:
+            raise
+    if fun.error:
+        raise fun.error
+
+
+def _filled(row: Row, meter: Meter) -> Row:
+    row = replace(row, nfev=meter.nfev, seconds=time.perf_counter() - meter.start)
+    if meter.best_point is None:
+        reason = (
+            f"no evaluation gave a value: {meter.first_failure or RETURNED_NAN}"
+            if meter.nfev
+            else "nothing was evaluated"
+        )
+        return replace(row, failure=row.failure or reason)
+    best, (counts, values) = row.sign * float(meter.best.imag), meter.trace(row.dim)
+    return replace(
+        row,
+        best=best,
+        violation=float(meter.best.real),
+        error=None if row.minimum is None else best - row.minimum,
+        success=meter.nfev_to_target is not None and row.failure is None,
+        nfev_to_target=meter.nfev_to_target,
+        x=meter.best_point.tolist(),
+        trace_nfev=counts.tolist(),
+        trace_best=(row.sign * values).tolist(),
+    )
+
+
+def _explain(error: BaseException) -> str:
+    text = str(error) if isinstance(error, RunError) else user_traceback(error)
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _definition(instance: Instance) -> str:
+    """What must stay the same for new rows of a function to stand beside old ones. Its code is not looked at."""
+    problem = instance.problem
+    ranges = [str(variable) for variable in problem.space().variables]
+    parts = [f"in {ranges[0]}" if len(set(ranges)) == 1 else f"in bounds {zlib.crc32(' '.join(ranges).encode()):08x}"]
+    stated = ("maximize", "max_evals", "max_generations", *(["target"] if instance.minimum is None else []))
+    return ", ".join(parts + [f"{name}={problem.options[name]}" for name in stated if name in problem.options])
