@@ -1,0 +1,23 @@
+"""`amlga report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's or a campaign's folder, finished or live.")],
+    reference: Annotated[
+        str | None, Option(help="The algorithm that the others are tested against. By default the first.")
+    ] = None,
+    page: Annotated[bool, Option(help="Write DIR/report.html, and its tables and plots as files.")] = True,
+) -> None:
+    """Print a summary, and write a page of tables and plots."""
+    from amlga_dist.experiments.pages import print_summary, write_page
+    from amlga_dist.experiments.reports import page_for
+
+    content = page_for(folder, reference)
+    print_summary(content)
+    if page:
+        print(f"Wrote {write_page(content, folder)}")

@@ -1,0 +1,113 @@
+"""One HTML page that needs no other file and runs no script."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+
+from amlga_dist.experiments.pages.plots import Plot
+from amlga_dist.experiments.pages.tables import Table, printable
+from amlga_dist.store.files import write_atomically
+
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+CSS = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 76rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
+h3 { margin: 1.8rem 0 .2rem; font-size: 1rem; }
+p { max-width: 52rem; margin: .3rem 0 .6rem; }
+nav a { margin-right: 1.2rem; white-space: nowrap; display: inline-block; }
+a { color: #0072b2; }
+.note { color: #555; font-size: .9rem; }
+.scroll { overflow: auto; max-height: 40rem; }
+table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+th, td { padding: .2rem .6rem; text-align: right; }
+td { white-space: nowrap; }
+th { position: sticky; top: 0; background: #e9eef2; vertical-align: bottom; }
+.text { text-align: left; }
+tbody tr:nth-child(even) { background: #f6f7f8; }
+img { width: 100%; max-width: 66rem; }
+@media print { .scroll { max-height: none; overflow: visible; } nav { display: none; } }
+"""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    items: Sequence[Table | Plot]
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    """Empty sections, tables and plots are left out."""
+
+    title: str
+    text: str
+    sections: Sequence[Section]
+
+
+def write_page(page: Page, folder: Path) -> Path:
+    """Write `report.html`, and under `report/` each table as CSV and LaTeX and each plot as SVG and PDF."""
+    files = folder / "report"
+    links, parts = [], []
+    for number, section in enumerate(page.sections):
+        _remove_emptied(section, files)
+        if items := _filled(section):
+            links.append(f'<a href="#section-{number}">{escape(section.title)}</a>')
+            parts.append(f'<h2 id="section-{number}">{escape(section.title)}</h2><p>{escape(section.text)}</p>')
+            parts.extend(_write_item(item, files) for item in items)
+    head = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+        f"<title>{escape(printable(page.title))}</title><style>{CSS}</style></head><body>"
+        f"<h1>{escape(printable(page.title))}</h1><p>{escape(printable(page.text))}</p><nav>{''.join(links)}</nav>"
+    )
+    path = folder / "report.html"
+    write_atomically(path, "\n".join([head, *parts, "</body></html>\n"]).encode())
+    return path
+
+
+def print_summary(page: Page) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console()
+    if not console.is_terminal:
+        # A file or a pipe has no width to wrap the names to.
+        console.width = 1000
+    console.print(Text(printable(page.text)), end="\n\n")
+    for section in page.sections:
+        for item in _filled(section):
+            if isinstance(item, Table) and item.headline:
+                console.print(Text(printable(item.title), style="bold"))
+                console.print(item.as_terminal())
+
+
+def _filled(section: Section) -> list[Table | Plot]:
+    return [item for item in section.items if (item.rows if isinstance(item, Table) else item.panels)]
+
+
+def _remove_emptied(section: Section, folder: Path) -> None:
+    """An earlier report's table of failures, say, must not outlive the failures."""
+    for item in section.items:
+        if isinstance(item, Table) and not item.rows:
+            for suffix in ("csv", "tex"):
+                (folder / f"{item.name}.{suffix}").unlink(missing_ok=True)
+
+
+def _write_item(item: Table | Plot, folder: Path) -> str:
+    """Write the item's files, and return its part of the page."""
+    title = escape(printable(item.title))
+    if isinstance(item, Table):
+        files = {"csv": item.as_csv().encode(), "tex": item.as_latex().encode()}
+        body = f'<div class="scroll" tabindex="0">{item.as_html()}</div>'
+    else:
+        files = item.render()
+        body = f'<img alt="{title}" src="data:image/svg+xml;base64,{base64.b64encode(files["svg"]).decode()}">'
+    for suffix, content in files.items():
+        write_atomically(folder / f"{item.name}.{suffix}", content)
+    names = " and ".join(f"report/{item.name}.{suffix}" for suffix in files)
+    return f'<h3>{title}</h3><p class="note">{escape(printable(item.note))} Also in {escape(names)}.</p>{body}'

@@ -1,0 +1,106 @@
+"""Plots, drawn without pyplot so that no window opens and no global state changes."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from amlga_dist.experiments.pages.tables import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c8c")
+DASHES = ("-", "--", ":", "-.")
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e8e8e8",
+    "lines.linewidth": 1.4,
+    "svg.hashsalt": "amlga",
+    "pdf.fonttype": 42,
+}
+PAGE_INCHES = 10.0
+MAX_COLUMNS = 4
+
+Style = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A grid of panels. `panels` maps each title to a function that draws on its axes.
+
+    `name` is the stem of its files, and `legend` maps each label to the style of its lines.
+    """
+
+    name: str
+    title: str
+    panels: Mapping[str, Callable[["Axes"], None]]
+    x_label: str
+    y_label: str
+    legend: Mapping[str, Style]
+    note: str = ""
+
+    def render(self) -> dict[str, bytes]:
+        """The plot's files, by their suffix."""
+        import matplotlib.style
+
+        files = {}
+        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = self._draw()
+            for suffix, undated in (("svg", "Date"), ("pdf", "CreationDate")):
+                figure.savefig(buffer := io.BytesIO(), format=suffix, metadata={undated: None})
+                figure.set_layout_engine("none")
+                files[suffix] = buffer.getvalue()
+        return files
+
+    def _draw(self) -> "Figure":
+        from matplotlib.figure import Figure
+        from matplotlib.lines import Line2D
+
+        rows = math.ceil(len(self.panels) / MAX_COLUMNS)
+        columns = math.ceil(len(self.panels) / rows)
+        labels = [_shorten(label, 100) for label in self.legend]
+        legend_columns = max(1, min(len(labels), 130 // (max(map(len, labels), default=0) + 8)))
+        height = rows * (3.2 if columns < 3 else 2.2) + 0.4 + 0.2 * math.ceil(len(labels) / legend_columns)
+        figure = Figure(figsize=(PAGE_INCHES, height), layout="constrained")
+        for index, (title, draw) in enumerate(self.panels.items()):
+            axes = figure.add_subplot(rows, columns, index + 1)
+            draw(axes)
+            axes.minorticks_off()
+            axes.set_title(_shorten(title, 150 // columns), parse_math=False)
+        figure.supxlabel(self.x_label, fontsize="medium")
+        figure.supylabel(self.y_label, fontsize="medium")
+        if labels:
+            # Matplotlib hides a label that starts with _ and reads $ as mathematics, so the texts are set afterwards.
+            lines = [Line2D([], [], label="line", **style) for style in self.legend.values()]
+            legend = figure.legend(handles=lines, loc="outside upper center", ncols=legend_columns, frameon=False)
+            for text, label in zip(legend.get_texts(), labels, strict=True):
+                text.set(text=label, parse_math=False)
+        return figure
+
+
+def line_styles(names: Sequence[str]) -> dict[str, Style]:
+    return {
+        name: {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index // len(COLOURS) % len(DASHES)]}
+        for index, name in enumerate(names)
+    }
+
+
+def fit_scale(axes: "Axes") -> None:
+    """Make the vertical axis logarithmic if what is drawn is positive and spans more than a decade."""
+    low, high = axes.dataLim.intervaly
+    if 0 < 10 * low < high:
+        axes.set_yscale("log")
+
+
+def _shorten(text: str, length: int) -> str:
+    return printable(text if len(text) <= length else "…" + text[1 - length :])

@@ -1,0 +1,133 @@
+"""A table, as HTML, CSV, LaTeX and terminal text. In each of them a name stays text, whatever it holds."""
+
+import csv
+import html
+import io
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import rich.table
+
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "#$%&_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+    # After the line break that ends a row, LaTeX would read [ or * as an option.
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$"}
+)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A number ± another."""
+
+    centre: float
+    width: float
+
+
+Cell = str | int | float | Spread | None
+
+
+@dataclass(frozen=True)
+class Column:
+    """`style` formats the column's floats. `spread` names what follows the ±, which CSV gives a column of its own."""
+
+    title: str
+    style: str = ".4g"
+    spread: str | None = None
+
+    def show(self, cell: Cell) -> str:
+        if isinstance(cell, Spread):
+            width = format(cell.width, self.style if self.style.endswith(("f", "%")) else ".2g")
+            return self.show(cell.centre) + ("" if math.isnan(cell.width) else f" ± {width}")
+        if isinstance(cell, str):
+            return printable(cell)
+        if isinstance(cell, int):
+            return f"{cell:,}"
+        return "-" if cell is None or math.isnan(cell) else format(cell, self.style)
+
+    def export(self, cell: Cell) -> list[object]:
+        parts = [cell.centre, cell.width] if isinstance(cell, Spread) else [cell, None]
+        return [_csv_field(part) for part in parts[: 2 if self.spread else 1]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is the stem of its files. A `headline` table is also printed in the terminal."""
+
+    name: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    headline: bool = False
+
+    def as_html(self) -> str:
+        def line(tag: str, texts: Sequence[str]) -> str:
+            starts = [f'<{tag} class="text">' if is_text else f"<{tag}>" for is_text in text_columns]
+            return (
+                "<tr>" + "".join(f"{s}{html.escape(t)}</{tag}>" for s, t in zip(starts, texts, strict=True)) + "</tr>"
+            )
+
+        text_columns = self._text_columns()
+        body = "\n".join(line("td", texts) for texts in self._shown())
+        return f"<table><thead>{line('th', self._titles())}</thead><tbody>\n{body}\n</tbody></table>"
+
+    def as_csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text)
+        titles = [
+            [column.title, *([f"{column.title} {column.spread}"] * bool(column.spread))] for column in self.columns
+        ]
+        writer.writerow(_csv_field(title) for pair in titles for title in pair)
+        for row in self.rows:
+            writer.writerow(
+                part for column, cell in zip(self.columns, row, strict=True) for part in column.export(cell)
+            )
+        return text.getvalue()
+
+    def as_latex(self) -> str:
+        def line(texts: Sequence[str]) -> str:
+            return " & ".join(text.translate(_LATEX) for text in texts) + r" \\"
+
+        alignment = "".join("l" if is_text else "r" for is_text in self._text_columns())
+        head = [rf"\begin{{longtable}}{{{alignment}}}", rf"\caption{{{printable(self.title).translate(_LATEX)}}} \\"]
+        head += [r"\toprule", line(self._titles()), r"\midrule", r"\endhead"]
+        foot = [r"\bottomrule", r"\end{longtable}", ""]
+        return "\n".join([r"% Needs \usepackage{booktabs,longtable}", *head, *map(line, self._shown()), *foot])
+
+    def as_terminal(self) -> "rich.table.Table":
+        import rich.box
+        import rich.table
+        from rich.text import Text
+
+        table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False)
+        for title, is_text in zip(self._titles(), self._text_columns(), strict=True):
+            table.add_column(Text(title), justify="left" if is_text else "right", overflow="fold")
+        for texts in self._shown():
+            table.add_row(*map(Text, texts))
+        return table
+
+    def _titles(self) -> list[str]:
+        return [printable(column.title + (f" ± {column.spread}" if column.spread else "")) for column in self.columns]
+
+    def _shown(self) -> Iterator[list[str]]:
+        for row in self.rows:
+            yield [column.show(cell) for column, cell in zip(self.columns, row, strict=True)]
+
+    def _text_columns(self) -> list[bool]:
+        return [any(isinstance(row[index], str) for row in self.rows) for index in range(len(self.columns))]
+
+
+def printable(text: str) -> str:
+    """The text on one line, without the control characters that a terminal or an SVG reader would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _csv_field(value: object) -> object:
+    if isinstance(value, str):
+        # A spreadsheet would run such a field as a formula.
+        return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -1,0 +1,44 @@
+"""A campaign's report."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError
+from amlga_dist.experiments import statistics
+from amlga_dist.experiments.folder import read_campaign, read_rows
+from amlga_dist.experiments.pages import Page, Plot, Section, Table
+from amlga_dist.experiments.pages.plots import line_styles
+from amlga_dist.experiments.reports import campaign_plots as plots
+from amlga_dist.experiments.reports import campaign_tables as tables
+
+
+def campaign_page(folder: Path, reference: str | None) -> Page:
+    campaign, rows = read_campaign(folder), read_rows(folder)
+    if not rows:
+        raise SettingsError(f"the campaign in {folder} has no finished run yet")
+    cases = statistics.group_cases(rows)
+    present = statistics.algorithms_in(cases)
+    names = [name for name in campaign.algorithms if name in present]
+    reference = names[0] if reference is None else checks.choice("reference", reference, names)
+    styles = line_styles(names)
+    suite = campaign.protocol.suite
+    rules = ", ".join(f"{name} = {value}" for name, value in asdict(campaign.protocol).items() if value is not None)
+    text = f"Runs: {len(rows):,}. Algorithms: {len(names)}. Cases (a function at one dimension): {len(cases)}."
+    text += f" Settings: {rules}." * bool(rules)
+    summary: list[Table | Plot] = [
+        tables.overview(cases, names, reference),
+        tables.ranks_by_dimension(cases, names),
+        tables.targets_reached(cases, names),
+        plots.targets_reached(cases, styles),
+        tables.failures(rows),
+    ]
+    sections = [
+        Section("Summary", summary),
+        Section("Solution quality", [tables.quality(cases), plots.final_errors(cases, styles)]),
+        Section("Cost of success", [tables.cost(cases), plots.success_performance(cases, styles)]),
+        Section("Significance", [tables.rank_sums(cases, reference)]),
+        Section("Beside the paper", [tables.beside_published(cases, suite)]),
+        Section("Convergence", plots.convergence(cases, styles)),
+    ]
+    return Page(f"Campaign {folder.resolve().name}", text, sections)

@@ -1,0 +1,132 @@
+"""The plots of a campaign's report."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from amlga_dist.experiments import statistics
+from amlga_dist.experiments.pages import Plot
+from amlga_dist.experiments.pages.plots import Style, fit_scale
+from amlga_dist.experiments.rows import trace_marks
+from amlga_dist.experiments.statistics import Case
+from amlga_dist.search.scores import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Styles = Mapping[str, Style]
+
+# A logarithmic axis has no zero, so smaller errors are drawn here.
+LEAST_ERROR = 1e-10
+PANELS_PER_PLOT = 24
+# The panels of the paper's Figure 11, by its groups of functions.
+FAMILIES = {"unimodal": ("I", "III"), "multimodal": ("IV", "VI"), "rotated, shifted, hybrid": ("VII", "VIII", "IX")}
+
+
+def targets_reached(cases: Sequence[Case], styles: Styles) -> Plot:
+    def draw(group: Sequence[Case], axes: "Axes") -> None:
+        budgets = _budgets(group)
+        for name in group[0].samples:
+            shares = [statistics.target_shares(case, name, budgets).mean(axis=0) for case in group]
+            axes.plot(budgets, np.mean(shares, axis=0), **styles[name])
+        axes.set(xscale="log", ylim=(0, 1.02))
+
+    groups = statistics.by_dimension(statistics.with_minimum(cases))
+    panels = {f"d = {dim}, cases: {len(group)}": partial(draw, group) for dim, group in groups.items()}
+    title, note = "Share of targets against budget", "Higher is better."
+    return Plot("targets", title, panels, "evaluations per variable", "share of the 51 targets", styles, note)
+
+
+def final_errors(cases: Sequence[Case], styles: Styles) -> Plot:
+    def draw(group: Sequence[Case], axes: "Axes") -> None:
+        gaps = {name: np.concatenate([_gaps(case, name) for case in group]) for name in group[0].samples}
+        _draw_distributions(axes, gaps, LEAST_ERROR, styles)
+
+    groups = statistics.by_dimension(cases)
+    # Real problems each have their own dimension, and one panel says more about them than a panel each.
+    if all(len(group) <= 2 for group in groups.values()) and (shared := statistics.shared(cases)):
+        panels = {f"cases: {len(shared)}": partial(draw, shared)}
+    else:
+        panels = {f"d = {dim}, cases: {len(group)}": partial(draw, group) for dim, group in groups.items()}
+    note = (
+        "As the paper's Figure 10: the share of all runs that ended within each error. Higher is better. "
+        "Where no minimum is known, the error is measured from the best value of any run."
+    )
+    return Plot("final-errors", "Distribution of final errors", panels, "error", "share of runs", styles, note)
+
+
+def success_performance(cases: Sequence[Case], styles: Styles) -> Plot:
+    def draw(group: Sequence[Case], axes: "Axes") -> None:
+        costs = {
+            name: np.array([case.normalised_success_performance(name) for case in group]) for name in group[0].samples
+        }
+        _draw_distributions(axes, costs, 1.0, styles)
+
+    panels = {}
+    for dim, group in statistics.by_dimension(cases).items():
+        solved = [case for case in group if any(sample.successes for sample in case.samples.values())]
+        families = {
+            name: [case for case in solved if case.example.group in groups] for name, groups in FAMILIES.items()
+        }
+        parts = {name: part for name, part in families.items() if 0 < len(part) < len(solved)}
+        for name, part in (parts | {"all": solved} if solved else {}).items():
+            panels[f"d = {dim}, {name} ({len(part)})"] = partial(draw, part)
+    note = (
+        "As the paper's Figure 11: the share of cases solved within each multiple of the lowest cost. "
+        "Higher is better. Cases that no run solved are left out; the rest are counted in brackets."
+    )
+    title, x_label = "Distribution of success performance", "normalised success performance"
+    return Plot("success-performance", title, panels, x_label, "share of cases", styles, note)
+
+
+def convergence(cases: Sequence[Case], styles: Styles) -> list[Plot]:
+    def draw(case: Case, axes: "Axes") -> None:
+        evaluations = _budgets([case]) * case.dim
+        for name, sample in case.samples.items():
+            errors = case.example.sign * sample.errors_at(evaluations)
+            if case.example.minimum is not None:
+                errors = errors.clip(min=LEAST_ERROR)
+            low, median, high = np.quantile(errors, [0.25, 0.5, 0.75], axis=0, method="closest_observation")
+            axes.plot(evaluations, median, **styles[name])
+            axes.fill_between(evaluations, low, high, color=styles[name]["color"], alpha=0.18, linewidth=0)
+        axes.set_xscale("log")
+        fit_scale(axes)
+
+    note = "The median run, in a band from the first to the third quartile."
+    y_label = "error, or the value where no minimum is known"
+    plots = []
+    for number, start in enumerate(range(0, len(cases), PANELS_PER_PLOT), 1):
+        part = cases[start : start + PANELS_PER_PLOT]
+        panels = {f"{case.function}, d = {case.dim}": partial(draw, case) for case in part}
+        title = f"Best so far, cases {start + 1} to {start + len(part)}"
+        plots.append(Plot(f"convergence-{number}", title, panels, "evaluations", y_label, styles, note))
+    return plots
+
+
+def _budgets(cases: Sequence[Case]) -> Floats:
+    """Evaluations per variable at which the traces of these cases, all of one dimension, are exact."""
+    runs = [run for case in cases for sample in case.samples.values() for run in sample.runs]
+    dim, longest = cases[0].dim, max(1, *(run.nfev for run in runs))
+    marks = trace_marks(dim, longest)
+    return marks[marks >= min(dim, longest / 100)] / dim
+
+
+def _gaps(case: Case, name: str) -> Floats:
+    errors = case.samples[name].errors
+    if case.example.minimum is not None:
+        return errors
+    with np.errstate(invalid="ignore"):
+        return np.asarray(errors - min(sample.errors.min() for sample in case.samples.values()))
+
+
+def _draw_distributions(axes: "Axes", samples: Mapping[str, Floats], least: float, styles: Styles) -> None:
+    """Cumulative distributions on a logarithmic axis. What is not finite is never reached."""
+    reached = {name: np.sort(sample[np.isfinite(sample)]).clip(least, 1e100) for name, sample in samples.items()}
+    end = 2 * max(numbers.max(initial=5 * least) for numbers in reached.values())
+    for name, numbers in reached.items():
+        steps = np.array([least, *numbers, end])
+        shares = np.searchsorted(numbers, steps, side="right") / len(samples[name])
+        axes.step(steps, shares, where="post", **styles[name])
+    axes.set(xscale="log", xlim=(least, end), ylim=(-0.02, 1.02))

@@ -1,0 +1,204 @@
+"""The tables of a campaign's report."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from amlga_dist.experiments import published, statistics
+from amlga_dist.experiments.pages import Cell, Column, Spread, Table
+from amlga_dist.experiments.rows import Row
+from amlga_dist.experiments.statistics import Case, Sample
+from amlga_dist.search.scores import Floats
+
+BUDGETS_PER_VARIABLE = (100, 1_000, 10_000)
+CASE_COLUMNS = [Column("function"), Column("dim"), Column("algorithm")]
+BEST, MEDIAN, MEAN = Column("best", ".7g"), Column("median", ".7g"), Column("mean", ".7g", "sd")
+SUCCESS, EVALUATIONS = Column("success %", ".1f"), Column("evaluations", ",.0f")
+GENERATIONS = Column("generations", ",.1f")
+VERDICTS = {1: "better", 0: "no difference shown", -1: "worse"}
+
+
+def overview(cases: Sequence[Case], names: Sequence[str], reference: str) -> Table:
+    shared = statistics.shared(cases)
+    judged = [case for case in shared if case.example.target is not None]
+    ranks, p_value = statistics.mean_ranks(shared) if shared else ({}, math.nan)
+    tests = [statistics.rank_sum_tests(case, reference) for case in cases if reference in case.samples]
+    rows: list[list[Cell]] = []
+    for name in names:
+        runs = [run for case in cases if name in case.samples for run in case.samples[name].runs]
+        verdicts = Counter(test[name].verdict for test in tests if name in test)
+        rows.append(
+            [
+                name,
+                len(runs),
+                sum(run.failure is not None for run in runs),
+                Spread(*statistics.success_percent(judged, name)) if judged else None,
+                Spread(*ranks[name]) if ranks else None,
+                *(verdicts[verdict] if verdicts else None for verdict in (-1, 0, 1)),
+            ]
+        )
+    columns = [
+        *map(Column, ("algorithm", "runs", "failed")),
+        Column("success %", ".1f", "se"),
+        Column("mean rank", ".2f", "se"),
+        *map(Column, ("wins", "ties", "losses")),
+    ]
+    note = (
+        f"Success and rank are averaged over the {len(shared)} cases that every algorithm ran. "
+        "After ± stands the standard error. "
+        "On each case the algorithms are ranked by their median run, and all successes tie. "
+        + ("" if math.isnan(p_value) else f"Friedman's test of equal ranks gives p = {p_value:.2g}. ")
+        + f"Wins and losses count the cases with a significant difference from {reference}."
+    )
+    return Table("overview", f"Overview (wins and losses against {reference})", columns, rows, note, headline=True)
+
+
+def ranks_by_dimension(cases: Sequence[Case], names: Sequence[str]) -> Table:
+    rows: list[list[Cell]] = []
+    for dim, group in statistics.by_dimension(cases).items():
+        ranks, p_value = statistics.mean_ranks(group)
+        if len(group) > 1 and len(ranks) > 1:
+            rows += [[dim, len(group), name, Spread(*ranks[name]), p_value] for name in names if name in ranks]
+    columns = [
+        *map(Column, ("dim", "cases", "algorithm")),
+        Column("mean rank", ".2f", "se"),
+        Column("Friedman p", ".2g"),
+    ]
+    several = len({case.dim for case in cases}) > 1
+    return Table("ranks", "Mean rank by dimension", columns, rows if several else [], "Rank 1 is the best.")
+
+
+def targets_reached(cases: Sequence[Case], names: Sequence[str]) -> Table:
+    def shares(case: Case, name: str, budget: int) -> Floats:
+        return statistics.target_shares(case, name, [budget])[:, 0]
+
+    rows: list[list[Cell]] = []
+    for dim, group in statistics.by_dimension(statistics.with_minimum(cases)).items():
+        allowed = min(case.example.max_evals or math.inf for case in group)
+        for name in (name for name in names if name in group[0].samples):
+            cells = [
+                Spread(*statistics.average(group, partial(shares, name=name, budget=budget)))
+                if budget * dim <= allowed
+                else None
+                for budget in BUDGETS_PER_VARIABLE
+            ]
+            rows += [[dim, len(group), name, *cells]] * any(cells)
+    columns = [*map(Column, ("dim", "cases", "algorithm"))]
+    columns += [Column(f"at {budget:,}", ".3f", "se") for budget in BUDGETS_PER_VARIABLE]
+    note = (
+        "The targets are 51 errors from 1e2 to 1e-8, evenly spaced in the logarithm. "
+        "Each run had the whole budget, and is read at these points."
+    )
+    return Table("targets", "Share of targets reached, by evaluations per variable", columns, rows, note, headline=True)
+
+
+def failures(runs: Sequence[Row]) -> Table:
+    counts = Counter((run.function, run.dim, run.algorithm, _last_line(run.failure)) for run in runs if run.failure)
+    rows: list[list[Cell]] = [[*key, count] for key, count in counts.items()]
+    note = "A failed run ranks last. The failure column of runs.parquet has the whole message."
+    columns = [*CASE_COLUMNS, Column("error"), Column("runs")]
+    return Table("failures", "Failed runs", columns, rows, note, headline=len(rows) <= 20)
+
+
+def quality(cases: Sequence[Case]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            *(case.function, case.dim, name, len(sample.runs)),
+            "value" if case.example.minimum is None else "error",
+            *_spread_of(sample.errors, case.example.sign),
+        ]
+        for case in cases
+        for name, sample in case.samples.items()
+    ]
+    columns = [*CASE_COLUMNS, Column("runs"), Column("measure"), BEST, MEDIAN, MEAN]
+    note = (
+        "The error is the distance above the true minimum, where one is known. "
+        "A run that failed or found no feasible point counts as infinite."
+    )
+    return Table("quality", "Final results", columns, rows, note, headline=len(rows) <= 20)
+
+
+def cost(cases: Sequence[Case]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            *(case.function, case.dim, name, 100 * sample.success_rate),
+            *(sample.evaluations_to_success, sample.generations_to_success),
+            *(case.normalised_success_performance(name), sample.expected_running_time),
+        ]
+        for case in cases
+        if case.example.target is not None
+        for name, sample in case.samples.items()
+    ]
+    columns = [
+        *CASE_COLUMNS,
+        *(SUCCESS, EVALUATIONS, GENERATIONS, Column("normalised SP", ".2f"), Column("ERT", ",.0f")),
+    ]
+    note = (
+        "Evaluations and generations are means over the successful runs. SP, the success performance, is those "
+        "evaluations over the success rate, and is divided by the case's lowest (the paper's equation 24). "
+        "ERT, the expected running time, is the evaluations of all runs per success."
+    )
+    return Table("cost", "Success and its cost", columns, rows, note)
+
+
+def rank_sums(cases: Sequence[Case], reference: str) -> Table:
+    rows: list[list[Cell]] = [
+        [case.function, case.dim, name, test.p_value, test.corrected, VERDICTS[-test.verdict]]
+        for case in cases
+        if reference in case.samples
+        for name, test in statistics.rank_sum_tests(case, reference).items()
+    ]
+    columns = [*CASE_COLUMNS, Column("p", ".2g"), Column("Holm's p", ".2g"), Column("verdict")]
+    note = (
+        "Two-sided Wilcoxon rank-sum tests of the final results, at the 5% level after Holm's correction over each "
+        "case's tests. All successes tie. With fewer than four runs a side, a test can show next to nothing."
+    )
+    return Table("rank-sums", f"Each algorithm against {reference}", columns, rows, note)
+
+
+def beside_published(cases: Sequence[Case], suite: str | None) -> Table:
+    """Our figures and the paper's in pairs, for the suites that follow its protocol."""
+    if suite not in published.SUITES:
+        return Table("published", "", [], [])
+    measures = [MEDIAN, MEAN, SUCCESS, EVALUATIONS] if suite == "paper" else [BEST, MEAN, GENERATIONS]
+    rows: list[list[Cell]] = []
+    for case in cases:
+        for name, sample in case.samples.items():
+            if theirs := published.published(suite, case.function, case.dim, name):
+                pairs = _pairs(sample, theirs)
+                cells = [cell for measure in measures for cell in pairs[measure.title]]
+                usable = "yes" if published.comparable(suite, case.function) else "no"
+                rows.append([case.function, case.dim, name, len(sample.runs), usable, *cells])
+    columns = [*CASE_COLUMNS, Column("runs"), Column("comparable")]
+    columns += [Column(prefix + m.title, m.style, m.spread) for m in measures for prefix in ("", "paper's ")]
+    note = (
+        "These are objective values, not errors; the paper prints values within 1e-10 of zero as 0. A case is not "
+        "comparable if the paper's figures are impossible, or its box does not hold the optimum and ours does."
+    )
+    title = "Tables XV-XX" if suite == "paper" else "Table XIV"
+    return Table("published", f"Our runs and the paper's {title}", columns, rows, note)
+
+
+def _last_line(text: str) -> str:
+    return (text.strip().splitlines() or [""])[-1][:300]
+
+
+def _pairs(sample: Sample, theirs: published.Published) -> dict[str, tuple[Cell, Cell]]:
+    best, median, mean = _spread_of(sample.values)
+    return {
+        "best": (best, theirs.best),
+        "median": (median, theirs.median),
+        "mean": (mean, Spread(theirs.mean, theirs.sd)),
+        "success %": (100 * sample.success_rate, theirs.success_percent),
+        "evaluations": (sample.evaluations_to_success, theirs.evaluations),
+        "generations": (sample.generations_to_success, theirs.generations),
+    }
+
+
+def _spread_of(numbers: Floats, sign: float = 1.0) -> tuple[float, float, Spread]:
+    with np.errstate(all="ignore"):
+        mean = Spread(sign * float(numbers.mean()), statistics.deviation(numbers))
+        return sign * float(numbers.min()), sign * float(np.median(numbers)), mean
