@@ -5,8 +5,10 @@ import warnings
 
 import typer
 
+from amlga_dist.cli.bench import bench
 from amlga_dist.cli.listing import listing
 from amlga_dist.cli.output import say
+from amlga_dist.cli.report import report
 from amlga_dist.cli.resume import resume
 from amlga_dist.cli.run import run
 from amlga_dist.errors import RunError, SettingsError
@@ -20,6 +22,8 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command()(resume)
+app.command()(bench)
+app.command()(report)
 app.command("list")(listing)
 
 
