@@ -1,11 +1,9 @@
 """A run's folder: what it holds, and the order of writes that lets a kill come at any moment."""
 
 import contextlib
-import json
 import os
 import platform
 import warnings
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -89,7 +87,7 @@ class RunFolder:
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self.plan = path, plan
         self._checkpoints = path / "checkpoints"
-        self._digest = zlib.crc32(json.dumps(plan_to_json(plan) | {"limits": None}).encode())
+        self._identity = _identity(plan)
         self._kept, checkpoint = self._latest_checkpoint()
         calls = [call for segment in journal.segments(path).values() for call in journal.read_segment(segment)]
         self.checkpoint = replace(checkpoint, answers=checkpoint.answers + [call.answers for call in calls])
@@ -121,7 +119,7 @@ class RunFolder:
                 table.write_part(self.path, self._saved_epoch, table.from_rows(rows))
         self._number += 1
         name = self._checkpoints / f"{self._number:08}"
-        frames.write_value(name.with_suffix(".checkpoint"), *CHECKPOINT, [self._digest, checkpoint])
+        frames.write_value(name.with_suffix(".checkpoint"), *CHECKPOINT, [self._identity, checkpoint])
         self._segment, self._saved_epoch = journal.Segment(name.with_suffix(".journal")), checkpoint.state.epoch
         # The previous checkpoint stays, with the journal that leads from it to this one.
         with writing(self.path):
@@ -140,13 +138,18 @@ class RunFolder:
         found = numbered(self._checkpoints, "checkpoint")
         for number, path in reversed(found.items()):
             if stored := frames.read_value(path, *CHECKPOINT):
-                if stored[0] != self._digest:
+                if _identity(plan_from_json(stored[0])) != self._identity:
                     raise SettingsError(f"{self.path / 'run.json'} was changed, and no longer fits its checkpoints")
                 return number, stored[1]
             warnings.warn(f"{path} is damaged, so the checkpoint before it is used", stacklevel=1)
         if found or (self.path / "result.json").exists():
             raise SettingsError(f"{self._checkpoints} has no whole checkpoint, so the run cannot be resumed")
         return -1, first_checkpoint(self.plan)
+
+
+def _identity(plan: Plan) -> dict[str, Any]:
+    """What a checkpoint must share with the settings. The limits may have grown since."""
+    return plan_to_json(replace(plan, legs=()))
 
 
 def _require_unused(path: Path, plan: Plan) -> None:

@@ -1,0 +1,198 @@
+"""Kill runs at random moments, and check that they end as if nothing had happened.
+
+    python scripts/faults.py --kills 120 --seed 1
+
+The objective logs its own calls, so repeats are counted outside the product. The script exits with 1
+if a run ends differently from the undisturbed one, repeats a journaled evaluation, or leaves a process behind.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from amlga_dist import Algorithm, Result, load, minimize, resume
+from amlga_dist.runtime import recorder
+
+BOUNDS = [(-5.0, 5.0)] * 5
+CALL_SECONDS = 0.003
+CALLS_BETWEEN_KILLS = 250
+# Each way of running, with the processes that it has.
+MODES: dict[str, tuple[dict[str, Any], list[str]]] = {
+    "islands": ({"workers": 2, "parallel": "islands"}, ["island", "coordinator", "island", "driver"]),
+    "evaluations": (
+        {"workers": 2, "parallel": "evaluations"},
+        ["evaluator", "objective", "evaluator", "driver in a write"],
+    ),
+    "in process": ({}, ["driver", "driver in a write"] * 2),
+}
+TITLES = {"island": "ray::IslandActor", "coordinator": "ray::CoordinatorActor", "evaluator": "ray::EvaluatorActor"}
+
+
+def value(x: Any) -> float:
+    z = x - np.linspace(-1, 2, len(x))
+    return float((z * z - 10 * np.cos(2 * np.pi * z)).sum())
+
+
+def drive(folder: Path, mode: str, settings: dict[str, Any]) -> None:
+    """The driver under attack. It starts the run, or resumes it."""
+
+    def objective(x: Any) -> float:
+        with (folder / "calls").open("a") as log:
+            log.write(f"{os.getpid()} {x.tolist()}\n")
+        time.sleep(CALL_SECONDS)
+        return value(x)
+
+    def die_in_a_write(descriptor: int) -> None:
+        """Every write is synced. When the order stands, leave this one torn instead."""
+        with contextlib.suppress(FileNotFoundError):
+            torn = int((folder / "order").read_text() or 1)
+            os.ftruncate(descriptor, max(0, os.fstat(descriptor).st_size - torn))
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    os.fsync = die_in_a_write  # type: ignore[assignment]
+    recorder.CHECKPOINT_SECONDS = 0.2  # so that short runs meet many checkpoints
+    if (folder / "run" / "run.json").exists():
+        resume(folder / "run", objective, **MODES[mode][0])
+    else:
+        minimize(objective, BOUNDS, run_dir=folder / "run", **search(settings), **MODES[mode][0])
+
+
+def search(settings: dict[str, Any]) -> dict[str, Any]:
+    return settings | {"algorithm": Algorithm(settings["algorithm"], population=12)}
+
+
+def fingerprint(result: Result) -> str:
+    moves = result.migrations.to_pylist() if result.migrations else []
+    return repr((result.x.tolist(), result.fun, result.nfev, result.history.to_pylist(), moves))
+
+
+class Trial:
+    def __init__(self, folder: Path, mode: str, rng: random.Random) -> None:
+        self.folder, self.mode, self.rng = folder, mode, rng
+        self.victims = rng.sample(MODES[mode][1], 4)
+        self.settings = {
+            "algorithm": rng.choice(["mamlga", "mamlga", "iamlga", "bamlga", "kga"]),
+            "islands": rng.choice([2, 3, 5]),
+            "seed": rng.randrange(10**6),
+            "max_evals": CALLS_BETWEEN_KILLS * 8,
+        }
+        self.paid: list[tuple[int, Counter[str]]] = []  # at each kill: the length of the log, and the journal's points
+        self.seen: set[psutil.Process] = set()
+        (folder / "calls").touch()
+
+    def run(self, tally: Counter[str]) -> None:
+        driver = self._start()
+        for victim in self.victims:
+            due = len(self._calls()) + self.rng.randrange(1, CALLS_BETWEEN_KILLS)
+            while len(self._calls()) < due and driver.poll() is None:
+                time.sleep(0.01)
+            time.sleep(self.rng.random() * 0.02)
+            if driver.poll() is None and self._kill(victim, driver):
+                tally[f"kills: {victim}"] += 1
+            if driver.poll() == -signal.SIGKILL:
+                driver = self._start()
+        finished = driver.wait(300) == 0
+
+        points: list[str] = []
+
+        def noted(x: Any) -> float:
+            points.append(str(x.tolist()))
+            return value(x)
+
+        reference = minimize(noted, BOUNDS, run_dir=self.folder / "undisturbed", **search(self.settings))
+        tally["runs"] += 1
+        tally["runs that differ"] += not finished or fingerprint(load(self.folder / "run")) != fingerprint(reference)
+        tally["journaled calls repeated"] += self._repeats(Counter(points))
+        tally["calls in flight, made again"] += len(self._calls()) - len(points)
+        tally["processes left"] += self._survivors()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        self._wait_for_orphans()
+        (self.folder / "order").unlink(missing_ok=True)
+        words = ["--drive", str(self.folder), self.mode, json.dumps(self.settings)]
+        return subprocess.Popen([sys.executable, __file__, *words], stderr=subprocess.DEVNULL)
+
+    def _calls(self) -> list[list[str]]:
+        return [line.split(" ", 1) for line in (self.folder / "calls").read_text().split("\n")[:-1]]
+
+    def _kill(self, victim: str, driver: "subprocess.Popen[bytes]") -> bool:
+        with contextlib.suppress(psutil.Error, IndexError):
+            family = psutil.Process(driver.pid).children(recursive=True)
+            caller = psutil.Process(int(self._calls()[-1][0]))
+            self.seen |= {*family, caller}
+            if victim == "driver in a write":
+                (self.folder / "order").write_text(str(self.rng.randrange(1, 100)))
+            elif victim == "driver":
+                driver.kill()
+            elif victim == "objective":
+                caller.kill()
+            else:
+                self.rng.choice([process for process in family if _title(process).startswith(TITLES[victim])]).kill()
+            if victim.startswith("driver") and driver.wait() != -signal.SIGKILL:
+                return False
+            table = load(self.folder / "run").evaluations
+            self.paid.append((len(self._calls()), Counter(map(str, table["x"].to_pylist() if table else []))))
+            return True
+        return False
+
+    def _repeats(self, needed: Counter[str]) -> int:
+        """Calls at points for which the journal already held every evaluation that the run needs."""
+        calls = self._calls()
+        return len(
+            {
+                number
+                for start, journaled in self.paid
+                for number, (_, point) in enumerate(calls[start:], start)
+                if journaled[point] >= needed[point]
+            }
+        )
+
+    def _wait_for_orphans(self) -> None:
+        deadline = time.monotonic() + 30
+        while any(map(_title, self.seen)) and time.monotonic() < deadline:
+            time.sleep(0.05)
+
+    def _survivors(self) -> int:
+        self._wait_for_orphans()
+        return sum(bool(_title(process)) for process in self.seen)
+
+
+def _title(process: psutil.Process) -> str:
+    """Empty for a process that has ended."""
+    with contextlib.suppress(psutil.Error):
+        return " ".join(process.cmdline()) if process.is_running() else ""
+    return ""
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--kills", type=int, default=120)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--drive", nargs=3, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.drive:
+        drive(Path(options.drive[0]), options.drive[1], json.loads(options.drive[2]))
+        return 0
+    rng, tally = random.Random(options.seed), Counter[str]()
+    while sum(count for name, count in tally.items() if name.startswith("kills")) < options.kills:
+        with tempfile.TemporaryDirectory() as folder:
+            Trial(Path(folder), list(MODES)[tally["runs"] % len(MODES)], rng).run(tally)
+    print(json.dumps(dict(sorted(tally.items())), indent=2))
+    return int(any(tally[name] for name in ("runs that differ", "journaled calls repeated", "processes left")))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,105 @@
+import math
+import os
+
+import pytest
+
+from amlga_dist import Program, minimize
+from support import is_running
+
+pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+
+
+def shell(script, folder, *words):
+    return Program(["sh", "-c", script, "sh", "{a}", *words], folder)
+
+
+def once(program, a=0.5, **settings):
+    return minimize(program, {"a": (0, 1)}, x0=[a], max_evals=1, **settings)
+
+
+@pytest.mark.parametrize(
+    ("printed", "value"),
+    [
+        (r"step 1\nstep 2\n  1.5D+03  \n\n", 1500),
+        (r"-2.5d-1\r\n", -0.25),
+        (r"0.1234-100", 0.1234e-100),
+        (r"50%%\r\377 done\n7", 7),
+        (r"\357\273\2773", 3),
+    ],
+)
+def test_the_value_is_the_last_line(printed, value, tmp_path):
+    assert once(shell(f"printf -- '{printed}'", tmp_path)).fun == value
+
+
+@pytest.mark.parametrize(
+    ("script", "complaint"),
+    [
+        ("echo 1; echo mesh collapsed >&2; exit 3", "exited with code 3; stderr ended with:\nmesh collapsed"),
+        ("echo mass = 1", "must be a number, not 'mass = 1'"),
+        ("echo 1,5", "must be a number"),
+        ("true", "must be a number, not ''"),
+        ("kill -SEGV $$", "Segmentation fault"),
+        ("echo NaN", "returned NaN"),
+    ],
+)
+def test_no_value_is_a_recorded_failure(script, complaint, tmp_path):
+    result = once(shell(script, tmp_path))
+    assert result.failures == 1 and complaint in result.message
+
+
+def test_values_arrive_in_full_and_words_stay_words(tmp_path):
+    program = shell('printf "%s\\n" "$@" >&2; exit 1', tmp_path, "n={n}", "$(rm x); *", "{{a}}", "{print $1}")
+    result = minimize(program, {"a": (0, 1), "n": {"low": 1, "high": 9, "type": "int"}}, x0=[1 / 3, 4], max_evals=1)
+    assert result.first_error.splitlines()[1:] == [repr(1 / 3), "n=4", "$(rm x); *", "{a}", "{print $1}"]
+
+
+def test_each_evaluation_has_a_scratch_folder_with_the_problems_files(tmp_path):
+    (folder := tmp_path / "mon problème").mkdir()
+    (folder / "counter").write_text("1")
+    (folder / "simulate").write_text(f"#!/bin/sh\npwd >> '{tmp_path}/seen'; printf 0 >> counter; cat counter")
+    (folder / "simulate").chmod(0o755)
+    result = minimize(
+        Program(["simulate", "{x0}"], folder), [(0, 1)], max_evals=4, journal_all=True, run_dir=tmp_path / "r"
+    )
+    scratch = (tmp_path / "seen").read_text().splitlines()
+    assert set(result.evaluations["value"].to_pylist()) == {10} and (folder / "counter").read_text() == "1"
+    assert len(set(scratch)) == result.nfev and not any(map(os.path.exists, scratch))
+
+
+def test_output_is_capped_and_a_background_child_is_ended(tmp_path):
+    flood = "head -c 30000000 /dev/zero | tr '\\0' x"
+    result = once(shell(f"sleep 3600 & echo $! > {tmp_path}/pid; {flood} >&2; {flood}; echo; echo last >&2", tmp_path))
+    assert len(result.first_error) < 3000 and result.first_error.endswith("last")
+    assert not is_running(int((tmp_path / "pid").read_text()))
+
+
+def test_a_time_out_removes_the_scratch_folder(tmp_path):
+    result = once(shell(f"pwd > {tmp_path}/seen; sleep 3600", tmp_path), eval_timeout=2)
+    assert "eval_timeout" in result.message and not os.path.lexists((tmp_path / "seen").read_text().strip())
+
+
+def test_constraint_values_follow_the_value(tmp_path):
+    result = once(shell("echo 2.5 -1 $1", tmp_path), constraints=2)
+    assert (result.fun, result.violation) == (2.5, 0.5)
+    assert math.isnan(once(shell("echo 2.5", tmp_path), constraints=2).fun)
+
+
+def test_the_cache_is_on_by_default(tmp_path):
+    result = minimize(shell("echo $1", tmp_path), {"a": {"low": 1, "high": 3, "type": "int"}}, max_evals=60)
+    assert result.nfev <= 3 and result.fun == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "complaint"),
+    [
+        ("sh -c true {a}", "list of strings"),
+        (["sh", "{widht}"], "did you mean 'width'"),
+        (["sh"], "uses no variable"),
+        (["no-such-program", "{width}"], "nor on the PATH"),
+        (["./plain.txt", "{width}"], "chmod"),
+    ],
+)
+def test_a_command_that_cannot_work_is_refused(command, complaint, tmp_path):
+    (tmp_path / "plain.txt").touch()
+    with pytest.raises(ValueError, match=complaint):
+        minimize(Program(command, tmp_path), {"width": (0, 1)})

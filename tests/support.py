@@ -1,0 +1,57 @@
+"""What several test files share."""
+
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from amlga_dist.search.scores import make_scores
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+AMLGA = [sys.executable, "-m", "amlga_dist"]
+
+
+def essence(result):
+    """All that a seed decides. It is text, so that NaNs compare equal and floats compare in full."""
+    counts = result.nfev, result.nit, result.failures, result.success, result.stopped
+    return repr((result.x.tolist(), result.fun, counts, result.history.to_pylist()))
+
+
+def drive(search, function):
+    """Run a search to its end, and give what it returned and the batches that it yielded."""
+    batches = []
+    try:
+        points = next(search)
+        while True:
+            batches.append(points.copy())
+            points = search.send(make_scores(np.array([function(point) for point in points])))
+    except StopIteration as end:
+        return end.value, batches
+
+
+def amlga(*words, cwd=None):
+    return subprocess.run([*AMLGA, *map(str, words)], capture_output=True, text=True, cwd=cwd, check=False)
+
+
+def python(code):
+    """The command for a script that can import the tests' objectives."""
+    return [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(TESTS)!r})\n{textwrap.dedent(code)}"]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
