@@ -1,6 +1,5 @@
 """A pool of actors that replaces the dead and grows with the cluster."""
 
-import os
 import time
 import warnings
 from dataclasses import dataclass
@@ -16,8 +15,6 @@ Job = TypeVar("Job")
 
 _POLL_SECONDS = 0.2
 _RESIZE_SECONDS = 2.0
-_NOTICE_SECONDS = 15.0
-_LONGEST_WAIT_SECONDS = 600.0
 # So many deaths in a row for each worker, with no work done in between, are no longer bad luck.
 _DEATHS_PER_WORKER = 5
 
@@ -36,26 +33,22 @@ class Reply(Generic[Job]):
 
 
 class Pool(Generic[Job]):
-    """Each actor's `start(*arguments)` returns the error that keeps it from working, or None."""
+    """Each actor's `start(*arguments)` returns the error that keeps it from working, or None.
+
+    It has no more than `most` actors, and asks an autoscaler for that many, or else for `useful`.
+    """
 
     def __init__(
-        self, cluster: Cluster, actor_class: type, arguments: tuple[Any, ...], most: int | None = None
+        self, cluster: Cluster, actor_class: type, arguments: tuple[Any, ...], most: int | None = None, useful: int = 1
     ) -> None:
-        needs = dict(cluster.needs)
-        self._class: Any = ray.remote(actor_class).options(
-            num_cpus=needs.pop("CPU"),
-            num_gpus=needs.pop("GPU", 0),
-            memory=needs.pop("memory", None),
-            resources=needs,
-            scheduling_strategy="SPREAD",
-        )
-        self._cluster, self._most = cluster, most
+        self._class = cluster.remote(actor_class)
+        self._cluster, self._most, self._useful = cluster, most or 2**31, most or useful
         self._arguments = [ray.put(argument) for argument in arguments]
         self._actors: list[Any] = []
         self._calls: dict[ray.ObjectRef[Any], tuple[Any, Job | None]] = {}  # no job: the actor is starting
         self.idle: list[Any] = []
-        self.busy = self.size = self._deaths = 0
-        self._resize_due, self._last_worker_seen, self._noticed = 0.0, time.monotonic(), False
+        self.busy = self.size = self.capacity = self._largest = self._deaths = 0
+        self._resize_due = 0.0
 
     def __enter__(self) -> "Pool[Job]":
         return self
@@ -65,9 +58,17 @@ class Pool(Generic[Job]):
             ray.kill(actor)
 
     def wait_for_workers(self) -> None:
-        """Until the first is ready. The others join as they come."""
+        """Until all that fit in the cluster now are ready, stragglers aside. The others join as they come."""
         while not self.idle:
             self.collect()
+        deadline = time.monotonic() + self._cluster.patience
+        while (ready := len(self.idle)) < (expected := min(self.size, self.capacity)):
+            if time.monotonic() > deadline:
+                warnings.warn(f"starting with {ready} of {expected} workers: the others join when ready", stacklevel=1)
+                return
+            self.collect()
+            if len(self.idle) > ready:
+                deadline = time.monotonic() + self._cluster.patience
 
     def submit(self, actor: Any, method: str, job: Job, *arguments: Any) -> None:
         self._calls[getattr(actor, method).remote(*arguments)] = actor, job
@@ -104,31 +105,19 @@ class Pool(Generic[Job]):
         ray.kill(actor)  # it may only be out of reach
         self._actors.remove(actor)
         self._deaths += 1
-        if self._deaths > _DEATHS_PER_WORKER * (self.size + 1):
+        if self._deaths > _DEATHS_PER_WORKER * (self._largest + 1):
             raise WorkersKeepDying(f"workers keep dying before they finish anything. The last: {error}")
 
     def _maintain(self) -> None:
-        now = time.monotonic()
-        if now >= self._resize_due:
-            self.size, self._resize_due = min(self._cluster.size(), self._most or 2**31), now + _RESIZE_SECONDS
+        if due := time.monotonic() >= self._resize_due:
+            self.capacity, self.size = self._cluster.capacity(), min(self._cluster.size(self._useful), self._most)
+            self._largest, self._resize_due = max(self._largest, self.size), time.monotonic() + _RESIZE_SECONDS
         while len(self._actors) < self.size:
             actor = self._class.remote()
             self._actors.append(actor)
             self._calls[actor.start.remote(*self._arguments)] = actor, None
-        if self.idle or self.busy:
-            self._last_worker_seen = now
-        self._report_shortage(now - self._last_worker_seen)
-
-    def _report_shortage(self, waited: float) -> None:
-        """A request that does not fit stays with Ray, where an autoscaler sees it."""
-        longest = float(os.environ.get("AMLGA_RESOURCE_WAIT", _LONGEST_WAIT_SECONDS))
-        if waited < min(_NOTICE_SECONDS, longest) or self._placed():
-            return
-        if waited >= longest:
-            raise RunError(f"missing resources: no worker started in {longest:g} s; {self._cluster.shortage()}")
-        if not self._noticed:
-            warnings.warn(f"waiting up to {longest:g} s for a worker: {self._cluster.shortage()}", stacklevel=1)
-            self._noticed = True
+        if (working := bool(self.idle or self.busy)) or due:
+            self._cluster.require_workers(working or self._placed())
 
     def _placed(self) -> bool:
         """Whether any actor has its resources, and is only slow to load the objective."""
