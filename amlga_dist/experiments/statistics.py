@@ -37,9 +37,9 @@ class Sample:
 
     @cached_property
     def standings(self) -> Floats:
-        """What ranks and tests compare: the errors, rounded, with all successes tied for first."""
-        rounded = np.array([float(f"{error:.{RANKED_DIGITS}g}") for error in self.errors])
-        return np.where([run.success for run in self.runs], -np.finfo(float).max / 4, rounded)
+        """What ranks and tests compare: the errors, rounded, with all successes tied for first. All are finite."""
+        rounded = np.array([float(f"{error:.{RANKED_DIGITS}g}") for error in self.errors.clip(-1e300, 1e300)])
+        return np.where([run.success for run in self.runs], -2e300, rounded)
 
     @property
     def successes(self) -> list[Row]:
@@ -88,6 +88,10 @@ class Case:
     @property
     def example(self) -> Row:
         return next(iter(self.samples.values())).runs[0]
+
+    @property
+    def same_instances(self) -> bool:
+        return len({frozenset(run.instance for run in sample.runs) for sample in self.samples.values()}) == 1
 
     def normalised_success_performance(self, algorithm: str) -> float:
         """Equation 24: 1 for the algorithm that succeeds most cheaply."""
@@ -148,7 +152,7 @@ def deviation(numbers: Floats) -> float:
     """The sample's standard deviation, or NaN where it has none."""
     if len(numbers) < 2 or not np.isfinite(numbers).all():
         return math.nan
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
         return float(np.std(numbers, ddof=1))
 
 

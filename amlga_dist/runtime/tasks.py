@@ -40,13 +40,13 @@ def run_as_tasks(
     """
     import ray
 
-    task = ray.remote(num_cpus=1, max_retries=0)(_work_a_slice)
-    shared_work = ray.put(work)
+    task = cluster.remote(_work_a_slice, max_retries=0)
+    shared_work = cluster.put(work)
     queue = _Queue(iter(jobs), count)
     flying: dict[Any, _Group] = {}
 
     def launch() -> None:
-        limit = cluster.size()
+        limit = cluster.size(useful=len(flying) + len(queue))
         while len(flying) < limit and (group := queue.take(limit)):
             flying[task.remote(shared_work, group.jobs)] = group
 
@@ -54,6 +54,7 @@ def run_as_tasks(
         launch()
         while flying:
             ready, _ = ray.wait(list(flying), timeout=SLICE_SECONDS)
+            cluster.require_workers(working=bool(ready) or cluster.capacity() > 0)
             results: list[Done] = []
             for reference in ready:
                 group = flying.pop(reference)
@@ -95,11 +96,14 @@ class _Queue:
         self._returned: deque[Any] = deque()
         self._suspects: deque[_Group] = deque()
 
+    def __len__(self) -> int:
+        return self._fresh_count + len(self._returned) + len(self._suspects)
+
     def take(self, workers: int) -> _Group | None:
         if self._suspects:
             return self._suspects.popleft()
         # Groups shrink towards the end, so that no worker idles while another holds jobs that it has not begun.
-        size = min(MAX_GROUP, 1 + (self._fresh_count + len(self._returned)) // (4 * workers))
+        size = min(MAX_GROUP, 1 + len(self) // (4 * workers))
         jobs = [self._returned.popleft() for _ in range(min(size, len(self._returned)))]
         fresh = list(islice(self._fresh, size - len(jobs)))
         self._fresh_count -= len(fresh)

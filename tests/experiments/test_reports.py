@@ -83,12 +83,13 @@ def test_a_newer_format_and_an_unknown_reference_are_refused(sample):
         report(sample)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_names_stay_text_everywhere_and_failed_runs_are_shown(tmp_path, capsys):
     def broken(*_):
         raise ValueError("<i>\x1b[2J")
 
-    functions, algorithms = {ODD_NAME: lambda x: float(x @ x)}, {ODD_NAME: "random", "=1+1": broken}
-    settings = {"functions": functions, "bounds": [(-1, 1)], "seeds": 1, "max_evals": 20}
+    functions, algorithms = {ODD_NAME: lambda x: 1.7e308 * x[0]}, {ODD_NAME: "random", "=1+1": broken}
+    settings = {"functions": functions, "bounds": [(-1, 1)], "seeds": 2, "max_evals": 20}
     bench(tmp_path, algorithms=algorithms, **settings)
     page = ParsedPage(report(tmp_path))
     assert ODD_NAME in page.texts and not page.tags & {"b", "i", "script"}
@@ -100,6 +101,14 @@ def test_names_stay_text_everywhere_and_failed_runs_are_shown(tmp_path, capsys):
     print_summary(page_for(tmp_path, None))
     shown = capsys.readouterr().out
     assert ODD_NAME in shown and "ValueError: <i>" in shown and "\x1b[2J" not in shown
+
+
+def test_unequal_instances_are_pointed_out(tmp_path):
+    settings = {"suite": "bbob", "functions": "1", "dims": 2, "max_evals": 10}
+    bench(tmp_path, algorithms="random,sga", instances=1, **settings)
+    assert "same instances" not in page_for(tmp_path, None).text
+    bench(tmp_path, algorithms="sga", instances=2, **settings)
+    assert "same instances" in page_for(tmp_path, None).text
 
 
 def test_csv_keeps_every_digit_and_splits_a_spread():

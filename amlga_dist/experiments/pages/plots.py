@@ -7,7 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from amlga_dist.experiments.pages.tables import printable
+from amlga_dist.search.scores import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,6 +97,12 @@ def line_styles(names: Sequence[str]) -> dict[str, Style]:
         name: {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index // len(COLOURS) % len(DASHES)]}
         for index, name in enumerate(names)
     }
+
+
+def drawable(numbers: ArrayLike) -> Floats:
+    """The numbers, with gaps for the missing ones and for penalties so large that an axis would overflow."""
+    values = np.array(numbers, float)
+    return np.where(np.abs(values) < 1e150, values, np.nan)
 
 
 def fit_scale(axes: "Axes") -> None:

@@ -26,6 +26,8 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
     rules = ", ".join(f"{name} = {value}" for name, value in asdict(campaign.protocol).items() if value is not None)
     text = f"Runs: {len(rows):,}. Algorithms: {len(names)}. Cases (a function at one dimension): {len(cases)}."
     text += f" Settings: {rules}." * bool(rules)
+    if uneven := sum(not case.same_instances for case in cases):
+        text += f" Beware: on {uneven} of the cases the algorithms did not all run the same instances."
     summary: list[Table | Plot] = [
         tables.overview(cases, names, reference),
         tables.ranks_by_dimension(cases, names),

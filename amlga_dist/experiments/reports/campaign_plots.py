@@ -8,7 +8,7 @@ import numpy as np
 
 from amlga_dist.experiments import statistics
 from amlga_dist.experiments.pages import Plot
-from amlga_dist.experiments.pages.plots import Style, fit_scale
+from amlga_dist.experiments.pages.plots import Style, drawable, fit_scale
 from amlga_dist.experiments.rows import trace_marks
 from amlga_dist.experiments.statistics import Case
 from amlga_dist.search.scores import Floats
@@ -88,10 +88,10 @@ def convergence(cases: Sequence[Case], styles: Styles) -> list[Plot]:
             errors = case.example.sign * sample.errors_at(evaluations)
             if case.example.minimum is not None:
                 errors = errors.clip(min=LEAST_ERROR)
-            low, median, high = np.quantile(errors, [0.25, 0.5, 0.75], axis=0, method="closest_observation")
+            low, median, high = drawable(np.quantile(errors.clip(-1e300, 1e300), [0.25, 0.5, 0.75], axis=0))
             axes.plot(evaluations, median, **styles[name])
             axes.fill_between(evaluations, low, high, color=styles[name]["color"], alpha=0.18, linewidth=0)
-        axes.set_xscale("log")
+        axes.set(xlim=(0.9 * evaluations[0], 1.1 * evaluations[-1]), xscale="log")
         fit_scale(axes)
 
     note = "The median run, in a band from the first to the third quartile."
@@ -117,7 +117,7 @@ def _gaps(case: Case, name: str) -> Floats:
     errors = case.samples[name].errors
     if case.example.minimum is not None:
         return errors
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         return np.asarray(errors - min(sample.errors.min() for sample in case.samples.values()))
 
 

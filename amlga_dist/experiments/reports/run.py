@@ -6,11 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.pages import Cell, Column, Page, Plot, Section, Table
-from amlga_dist.experiments.pages.plots import COLOURS, Style, fit_scale, line_styles
+from amlga_dist.experiments.pages.plots import COLOURS, Style, drawable, fit_scale, line_styles
 from amlga_dist.islands.island import Row
 from amlga_dist.result import Result, read_run
 from amlga_dist.store.run_folder import read_settings
@@ -61,7 +59,7 @@ def _progress_plots(history: dict[Any, list[Row]]) -> list[Plot]:
         for (island,), rows in history.items():
             style = legend.get(f"island {island}", {"color": COLOURS[0], "alpha": 0.4})
             feasible = [row for row in rows if column != "best" or row["violation"] == 0]
-            numbers = np.array([row[column] for row in feasible], float)
+            numbers = drawable([row[column] for row in feasible])
             marker = "o" if len(feasible) == 1 else ""
             axes.plot([row["nfev"] for row in feasible], numbers, drawstyle="steps-post", marker=marker, **style)
         fit_scale(axes)
