@@ -10,6 +10,7 @@ from amlga_dist.runtime.backlog import Backlog, Chunk
 from amlga_dist.runtime.cluster import Cluster
 from amlga_dist.runtime.pool import Pool
 from amlga_dist.runtime.run import Run
+from amlga_dist.search.algorithm import least_batch
 
 # Long enough that a message costs little, and short enough that a kill loses little.
 _CHUNK_SECONDS = 0.05
@@ -19,7 +20,8 @@ def run_evaluations(
     run: Run, cluster: Cluster, objective: PackedObjective, timeout: float | None, cache: Cache | None
 ) -> None:
     backlog, pace = Backlog(run, cache), _Pace()
-    pool: Pool[Chunk] = Pool(cluster, EvaluatorActor, (objective, timeout))
+    useful = run.plan.islands.count * least_batch(run.plan.algorithm, run.plan.space.box.dim)
+    pool: Pool[Chunk] = Pool(cluster, EvaluatorActor, (objective, timeout), useful=useful)
     in_flight = 0
     with pool:
         pool.wait_for_workers()

@@ -22,8 +22,10 @@ _LOSSES_PER_EPOCH = 3
 _COORDINATOR_ATTEMPTS = 10
 
 
-def run_islands(run: Run, cluster: Cluster, objective: PackedObjective) -> None:
-    """Raises `WorkersKeepDying` if an epoch kills its actors. The run is then fit to go on in another mode."""
+def run_islands(run: Run, cluster: Cluster, objective: PackedObjective, until_outgrown: bool) -> None:
+    """Raises `WorkersKeepDying` if an epoch kills its actors. With `until_outgrown`, returns as soon as the cluster
+    has room for more workers than there are islands. Either way, the run is fit to go on in another mode.
+    """
     losses: Counter[tuple[int, int]] = Counter()
     under_way: dict[int, Task] = {}
     pool: Pool[Task] = Pool(cluster, IslandActor, (run.plan, objective), most=run.plan.islands.count)
@@ -31,7 +33,7 @@ def run_islands(run: Run, cluster: Cluster, objective: PackedObjective) -> None:
     def advance(actor: object, task: Task, new: bool) -> None:
         pool.submit(actor, "advance", task, task if new else None, run.keeping(), min(_SLICE_SECONDS, run.time_left))
 
-    with pool, RemoteCoordinator(run.plan) as coordinator:
+    with pool, RemoteCoordinator(run.plan, cluster) as coordinator:
         in_driver, run.scheduler.route = run.scheduler.route, coordinator.route
         try:
             pool.wait_for_workers()
@@ -54,8 +56,11 @@ def run_islands(run: Run, cluster: Cluster, objective: PackedObjective) -> None:
                     run.absorb(update)
                 if max(losses.values(), default=0) >= _LOSSES_PER_EPOCH:
                     raise WorkersKeepDying("an island's actor keeps dying")
+                if until_outgrown and pool.capacity > run.plan.islands.count:
+                    break
                 run.tick()
-            _count_work_past_the_stop(run, pool)
+            if run.done or run.time_left <= 0:
+                _count_work_past_the_stop(run, pool)
         finally:
             run.scheduler.route = in_driver
             for task in under_way.values():
@@ -73,8 +78,8 @@ def _count_work_past_the_stop(run: Run, pool: Pool[Task]) -> None:
 class RemoteCoordinator:
     """The coordinator actor, built again whenever it is lost. It holds no CPU, since it mostly waits."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, cluster: Cluster) -> None:
+        self._plan, self._class = plan, cluster.remote_beside_driver(CoordinatorActor)
         self._build()
 
     def __enter__(self) -> "RemoteCoordinator":
@@ -94,4 +99,4 @@ class RemoteCoordinator:
         raise RunError(f"the coordinator keeps dying: {last}")
 
     def _build(self) -> None:
-        self._actor: Any = ray.remote(CoordinatorActor).options(num_cpus=0).remote(self._plan)
+        self._actor: Any = self._class.remote(self._plan)

@@ -100,21 +100,25 @@ class Launch:
         from amlga_dist.runtime.islands_mode import run_islands
         from amlga_dist.runtime.pool import WorkersKeepDying
 
-        workers = cluster.size()
+        # An autoscaler is asked for a worker for each island. A single island needs evaluations mode to use more.
+        workers = cluster.size(useful=max(2, run.plan.islands.count))
         run.parallel, reason = choose_mode(self.execution, run.plan.islands.count, workers)
         run.progress.say(f"{_describe(run.plan)} on {_count(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
         if advice := idle_advice(run.plan, run.parallel, workers):
             warnings.warn(advice, stacklevel=5)
-        if workers > cluster.capacity() > 0:
+        if cluster.workers > cluster.capacity() > 0:
             warnings.warn(
                 f"only {cluster.capacity()} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=5
             )
         if run.parallel == "islands":
             try:
-                return run_islands(run, cluster, objective)
+                run_islands(run, cluster, objective, self.execution.parallel == "auto" and cluster.workers == -1)
+                if run.done or run.time_left <= 0:
+                    return None
+                run.progress.say("there are now more workers than islands: going on in evaluations mode")
             except WorkersKeepDying:
-                run.parallel = "evaluations"
                 run.progress.say("island actors keep dying: going on in evaluations mode, which survives crashes")
+            run.parallel = "evaluations"
         return run_evaluations(run, cluster, objective, self.execution.eval_timeout, cache)
 
 

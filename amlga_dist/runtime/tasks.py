@@ -16,7 +16,7 @@ Done = TypeVar("Done")
 # a long one holds up no other, and nobody has to guess which is which.
 SLICE_SECONDS = 1.0
 MAX_GROUP = 256
-# A lost machine is not the job's fault, so a job is blamed only after it has crashed alone this often.
+# A job is blamed only after it has crashed alone this often, and never for a lost node.
 CRASHES_ALONE = 2
 
 
@@ -40,10 +40,12 @@ def run_as_tasks(
     """
     import ray
 
-    task = cluster.remote(_work_a_slice, max_retries=0)
+    task = cluster.remote(_name_node_and_work, max_retries=0)
     shared_work = cluster.put(work)
     queue = _Queue(iter(jobs), count)
     flying: dict[Any, _Group] = {}
+    nodes: dict[Any, str] = {}  # of the tasks that have begun
+    roll_call = 0.0
 
     def launch() -> None:
         limit = cluster.size(useful=len(flying) + len(queue))
@@ -54,22 +56,43 @@ def run_as_tasks(
         launch()
         while flying:
             ready, _ = ray.wait(list(flying), timeout=SLICE_SECONDS)
-            cluster.require_workers(working=bool(ready) or cluster.capacity() > 0)
             results: list[Done] = []
-            for reference in ready:
-                group = flying.pop(reference)
+            for stream in ready:
+                group = flying[stream]
                 try:
-                    results = ray.get(reference)
-                    queue.put_back(group.jobs[len(results) :])
+                    answer = ray.get(next(stream))
+                    if stream not in nodes:
+                        nodes[stream] = answer
+                        continue
+                    results += answer
+                    queue.put_back(group.jobs[len(answer) :])
+                except (ray.exceptions.NodeDiedError, ray.exceptions.ObjectLostError):
+                    queue.put_back(group.jobs)
                 except ray.exceptions.RayError as error:
                     if not queue.retry(group):
-                        results = [crashed(group.jobs[0], str(error))]
+                        results.append(crashed(group.jobs[0], str(error)))
+                del flying[stream]
+                nodes.pop(stream, None)
+            if time.monotonic() >= roll_call:
+                roll_call, room = time.monotonic() + SLICE_SECONDS, cluster.room()
+                cluster.require_workers(working=any(room.values()))
+                # Ray leaves a task waiting for minutes on a node that has gone silent, even once it counts as dead.
+                for stream in [stream for stream, node in nodes.items() if node not in room]:
+                    queue.put_back(flying.pop(stream).jobs)
+                    del nodes[stream]
             launch()
             if results:
                 yield results
     finally:
-        for reference in flying:
-            ray.cancel(reference, force=True)
+        for stream in flying:
+            ray.cancel(stream, force=True)
+
+
+def _name_node_and_work(work: Callable[[Job], Done], jobs: Iterable[Job]) -> Iterator[str | list[Done]]:
+    import ray
+
+    yield ray.get_runtime_context().get_node_id()
+    yield _work_a_slice(work, jobs)
 
 
 def _work_a_slice(work: Callable[[Job], Done], jobs: Iterable[Job]) -> list[Done]:
