@@ -187,7 +187,7 @@ def resume(
         if (count := objective.description()[name]) != before[name]:
             raise SettingsError(f"the run in {path} had {before[name]} {name.replace('_', ' ')}, not {count}")
     given = {"max_time": max_time, "resources": resources, "eval_timeout": eval_timeout, "cache": cache}
-    options = stored.options | {name: value for name, value in given.items() if value is not None}
+    options: dict[str, Any] = stored.options | {name: value for name, value in given.items() if value is not None}
     execution = make_execution(objective, workers=workers, address=address, parallel=parallel, **options)
     launch = Launch(objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
     with run_folder.reopen(path, max_evals, max_generations) as folder:

@@ -22,7 +22,7 @@ def parse_starts(x0: Any, space: Space) -> Points:
         return np.empty((0, space.dim))
     if isinstance(x0, str | os.PathLike | Result):
         return _from_run(x0 if isinstance(x0, Result) else read_run(Path(x0)), space)
-    rows = [x0] if isinstance(x0, Mapping) else x0
+    rows: Any = [x0] if isinstance(x0, Mapping) else x0
     if isinstance(rows, list | tuple):
         rows = [_in_order(row, space) if isinstance(row, Mapping) else row for row in rows]
     try:

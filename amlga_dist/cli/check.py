@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from typing import Any
 
 from amlga_dist import checks
 from amlga_dist.api.runs import minimize
@@ -21,15 +22,22 @@ from amlga_dist.search.algorithm import least_batch
 def check_problem(problem: Problem, as_json: bool) -> None:
     """The point is x0, or else the middle of the box. It is evaluated where the run would evaluate it."""
     options, space = problem.options, problem.space()
-    stops = {name: options.get(name) for name in ("max_evals", "max_generations", "target")}
+    stops: dict[str, Any] = {name: options.get(name) for name in ("max_evals", "max_generations", "target")}
     plan = make_plan(
         space, algorithm=options["algorithm"], islands=options["islands"], timed="max_time" in options, **stops
     )
     starts = parse_starts(options.get("x0"), space)
     point = starts[:1] if len(starts) else space.expand((space.box.low / 2 + space.box.high / 2)[None])
-    once = {"x0": point, "max_evals": 1, "islands": 1, "target": None, "on_error": "raise", "parallel": "auto"}
+    once: dict[str, Any] = {
+        "x0": point,
+        "max_evals": 1,
+        "islands": 1,
+        "target": None,
+        "on_error": "raise",
+        "workers": 1,
+    }
     with warnings.catch_warnings(action="ignore", category=EvaluationWarning):
-        result = attempt(lambda: minimize(problem.fun, problem.bounds, **options | once | {"workers": 1}))
+        result = attempt(lambda: minimize(problem.fun, problem.bounds, **options | once))
     if result.failures:
         raise RunError(f"the evaluation at {space.by_name(point[0])} failed: {result.first_error}")
 

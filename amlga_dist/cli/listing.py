@@ -1,6 +1,8 @@
 """`amlga list`."""
 
 import amlga_functions
+from amlga_dist.experiments.baselines import BASELINES
+from amlga_dist.experiments.suites import SUITES
 from amlga_dist.search.genetic import VARIANTS
 
 
@@ -21,3 +23,4 @@ def listing() -> None:
             variant.twins and f"twin removal (the {variant.twins} stays)",
         ]
         print(f"{name:<11}{', '.join(operator for operator in operators if isinstance(operator, str))}")
+    print(f"\namlga bench also runs {', '.join(BASELINES)},\non the suites {', '.join(SUITES)}.")

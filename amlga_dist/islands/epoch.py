@@ -14,7 +14,7 @@ from amlga_dist.islands.answers import Answers, Calls, keys_of
 from amlga_dist.islands.island import Island, Report, Task
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.tally import Tally
-from amlga_dist.search.protocol import Points
+from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points
 from amlga_dist.search.scores import Indices, Score, Scores
 
 SLOW_CALL_SECONDS = 1e-3
@@ -52,6 +52,8 @@ class Epoch:
 
     def __init__(self, plan: Plan, task: Task, keeping: Keeping) -> None:
         start = perf_counter()
+        # Once it has freed a block this large, glibc keeps freed batches instead of faulting their pages in again.
+        np.empty(MAX_BATCH_ENTRIES)
         self.task, self.keeping, self._space = task, keeping, plan.space
         island = Island(plan, task)
         self.tally, self._search = island.state.tally, island.evolve()

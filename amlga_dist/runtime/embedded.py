@@ -77,7 +77,7 @@ def initialised(**options: object) -> Iterator[None]:
 @contextlib.contextmanager
 def embedded_ray(cpus: int, gpus: bool = False) -> Iterator[None]:
     # Ray reads its settings when it is imported. Import it first, so that ours do not outlast this block.
-    from ray._private import ray_constants
+    from ray._private import ray_constants, worker
     from ray._private.node import Node
 
     local = {
@@ -93,6 +93,7 @@ def embedded_ray(cpus: int, gpus: bool = False) -> Iterator[None]:
             mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
             mock.patch.object(Node, "start_api_server"),  # the source of the metadata requests
             mock.patch.object(Node, "start_monitor"),  # the autoscaler, which has nothing to scale
+            mock.patch.object(worker, "listen_error_messages"),  # reports on stdout of faults that we recover from
             initialised(
                 address="local",
                 num_cpus=cpus,

@@ -29,7 +29,8 @@ def make_scores(values: Floats, violations: Floats | None = None) -> Scores:
 
 
 def failed(scores: Scores) -> Mask:
-    return scores.real == np.inf
+    lost: Mask = scores.real == np.inf
+    return lost
 
 
 def ranking(scores: Scores) -> Indices:

@@ -51,7 +51,7 @@ def _extend(value: Any) -> msgpack.ExtType:
         return msgpack.ExtType(_LONG_INTEGER, str(value).encode())
     if isinstance(value, complex):
         return msgpack.ExtType(_COMPLEX, encode([value.real, value.imag]))
-    if storable_classes().get(type(value).__name__) is not type(value):
+    if not dataclasses.is_dataclass(value) or storable_classes().get(type(value).__name__) is not type(value):
         raise TypeError(f"cannot store a {type(value).__name__}")
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return msgpack.ExtType(_RECORD, encode([type(value).__name__, fields]))

@@ -26,7 +26,8 @@ RUN_AND_LOOK = """
         import ray
         seen["family"] = psutil.Process().children(recursive=True)
         seen["cpus"] = ray.cluster_resources()["CPU"]
-        join = f"import ray; ray._raylet.GcsClient({ray.get_runtime_context().gcs_address!r}).internal_kv_keys(b'', None, 5)"
+        head = ray.get_runtime_context().gcs_address
+        join = f"import ray; ray._raylet.GcsClient({head!r}).internal_kv_keys(b'', None, 5)"
         for name, token in (("right", os.environ["RAY_AUTH_TOKEN"]), ("wrong", "0" * 64)):
             stranger = os.environ | {"RAY_AUTH_TOKEN": token, "RAY_py_gcs_connect_timeout_s": "1"}
             seen[name] = subprocess.run([sys.executable, "-c", join], env=stranger, capture_output=True).returncode

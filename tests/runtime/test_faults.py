@@ -26,16 +26,16 @@ def test_a_lost_evaluator_is_not_blamed_on_its_point(shared_ray, tmp_path):
 
     def objective(x):
         value = log(x)
-        if len(log.lines()) <= 4:
+        if not x.any() and log.lines().count(str(x.tolist())) <= 4:
             for process in psutil.Process(owner_id).children(recursive=True):
                 if is_running(process.pid) and "EvaluatorActor.evaluate" in "".join(process.cmdline()):
                     process.kill()
             signal.pause()
         return value
 
-    result = minimize(objective, BOX, max_evals=6, seed=1, resources={"CPU": 1})
-    assert len(set(log.lines()[:5])) == 1 and result.extra_evals == 4
-    assert essence(result) == essence(minimize(bumpy, BOX, max_evals=6, seed=1))
+    result = minimize(objective, BOX, x0=[0] * 4, max_evals=6, seed=1, resources={"CPU": 1})
+    assert result.extra_evals == 4 and not result.failures
+    assert essence(result) == essence(minimize(bumpy, BOX, x0=[0] * 4, max_evals=6, seed=1))
 
 
 SLOW = """

@@ -30,36 +30,43 @@ class Encoding:
         integer_bits, fraction_bits = widths if mapped else _fitting_widths(box, integer_bits, fraction_bits)
         self.bits = 1 + integer_bits + fraction_bits
         self.dtype: type[np.unsignedinteger[Any]] = np.uint32 if self.bits <= 32 else np.uint64
+        size = np.dtype(self.dtype).itemsize
+        self._signed, self._spare_bits = np.dtype(f"i{size}"), 8 * size - self.bits
         self._largest = 2 ** (self.bits - 1) - 1
         if mapped:
-            self._origin = box.low / 2 + box.high / 2
-            self._step = (box.high / 2 - box.low / 2) / self._largest
+            origin = box.low / 2 + box.high / 2
+            step = (box.high / 2 - box.low / 2) / self._largest
         else:
-            self._origin = np.zeros(box.dim)
-            self._step = np.full(box.dim, 2.0**-fraction_bits)
+            origin = np.zeros(box.dim)
+            step = np.full(box.dim, 2.0**-fraction_bits)
+        # Where all variables have the same range, plain numbers are much quicker than a column for each.
+        scales = np.array([step, origin, box.low, box.high])
+        self._alike = bool((scales == scales[:, :1]).all())
+        self._scales: Any = scales[:, 0].tolist() if self._alike else scales
         # Table II holds the other variables at 0 and at 1, in the units of the format.
-        self.bases = np.clip([self._origin, self._origin + 2.0**fraction_bits * self._step], box.low, box.high)
+        self.bases = np.clip([origin, origin + 2.0**fraction_bits * step], box.low, box.high)
 
     def encode(self, points: Points) -> Genes:
         """The nearest genes (equation 2)."""
-        steps = np.rint((points - self._origin) / self._step)
+        step, origin, _, _ = self._scales
+        steps = np.rint((points - origin) / step)
         magnitude = np.minimum(np.abs(steps), self._largest).astype(self.dtype)
         genes: Genes = magnitude | ((steps < 0).astype(self.dtype) << (self.bits - 1))
         return genes
 
     def decode(self, genes: Genes, variables: Indices | slice = slice(None)) -> Floats:
         """The values of chromosomes, or of single genes of the given variables, clipped to the bounds."""
-        values: Floats = np.where(genes > self._largest, -1.0, 1.0)
-        values *= genes & self._largest
-        values *= self._step[variables]
-        values += self._origin[variables]
-        np.maximum(values, self.box.low[variables], out=values)
-        np.minimum(values, self.box.high[variables], out=values)
-        return values
+        step, origin, low, high = self._scales if self._alike else self._scales[:, variables]
+        sign_first = (genes << self._spare_bits).view(self._signed)
+        values: Floats = np.copysign(genes & self._largest, sign_first, dtype=float)
+        values *= step
+        values += origin
+        return values.clip(low, high, out=values)
 
     def random(self, count: int, rng: np.random.Generator) -> Genes:
         """Uniform points of the box (equation 1), encoded."""
-        return self.encode(self.box.low + rng.random((count, self.box.dim)) * (self.box.high - self.box.low))
+        _, _, low, high = self._scales
+        return self.encode(low + rng.random((count, self.box.dim)) * (high - low))
 
 
 def _fitting_widths(box: Box, integer_bits: int | None, fraction_bits: int | None) -> tuple[int, int]:

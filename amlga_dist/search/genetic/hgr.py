@@ -19,10 +19,10 @@ def replace_genes(
     # A series is the trials of one elite with one base.
     elite_of = np.arange(count).repeat(len(encoding.bases))
     best_first = ranking(gene_scores.reshape(-1, dim))
-    worse_genes = dim - 1 - best_first.argsort(axis=1)
+    worse_genes = (dim - 1 - best_first.argsort(axis=1)).astype(np.int16)
     best_gene = elites[elite_of, best_first[:, 0]]
     copies = encoding.decode(best_gene[:, None].repeat(dim, axis=1))
-    size_of = np.array(sizes)
+    size_of = np.array(sizes, np.int16)
 
     def score_trials(series: Indices, trial: Indices) -> Search[Scores]:
         def build(rows: slice) -> Points:

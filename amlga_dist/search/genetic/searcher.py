@@ -85,7 +85,10 @@ class Genetic:
 
     def diversity(self) -> float:
         box = self._encoding.box
-        return float(((self._encoding.decode(self.state.genes) - box.low) / (box.high - box.low)).std(axis=0).mean())
+        offsets = self._encoding.decode(self.state.genes)
+        offsets -= offsets.mean(axis=0)
+        offsets /= box.high - box.low
+        return float(np.sqrt(np.einsum("nd,nd->d", offsets, offsets) / len(offsets)).mean())
 
     def _breed(self) -> Search[Genes]:
         state, settings, variant, encoding, rng = self.state, self._settings, self._variant, self._encoding, self._rng

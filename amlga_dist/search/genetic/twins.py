@@ -10,6 +10,9 @@ from amlga_dist.search.genetic.probes import score_points
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Search
 from amlga_dist.search.scores import Indices, Mask, Scores
 
+# Unrelated folds differ in about 32 bits, so beyond this many they rule out too few chromosomes.
+_FOLD_LIMIT = 22
+
 
 def remove_twins(
     population: Genes, encoding: Encoding, ccf: float, keep_fitter: bool, rng: np.random.Generator
@@ -32,13 +35,26 @@ def _find_twins(population: Genes, bits: int, ccf: float) -> tuple[Indices, Mask
     dim = population.shape[1]
     allowed = dim * bits - math.ceil(ccf * dim * bits - 1e-9)
     rows = np.arange(len(population))
-    # Most chromosomes already differ too much in their first genes, and need no full comparison.
-    for genes in sorted({min(dim, 2 + 8 * allowed // bits), dim}):
-        close = _differing_bits(population[rows, :genes]) <= allowed
-        np.fill_diagonal(close, False)
-        paired = close.any(axis=1)
-        rows, close = rows[paired], close[paired][:, paired]
-    return rows, close
+    if allowed < _FOLD_LIMIT:
+        folds = _fold(population)
+        near = np.bitwise_count(folds[:, None] ^ folds) <= allowed
+        np.fill_diagonal(near, False)
+        rows = np.flatnonzero(near.any(axis=0))
+    # A converged population is mostly exact copies, which need to be compared only once.
+    suspects = population[rows]
+    _, first, copy_of = np.unique(suspects.view(f"V{dim * suspects.itemsize}")[:, 0], True, True)
+    close = (_differing_bits(suspects[first]) <= allowed).take(copy_of, axis=0).take(copy_of, axis=1)
+    np.fill_diagonal(close, False)
+    paired = np.flatnonzero(close.any(axis=1))
+    return rows[paired], close.take(paired, axis=0).take(paired, axis=1)
+
+
+def _fold(population: Genes) -> NDArray[np.uint64]:
+    """Each chromosome XORed into one word. Two words differ in no more bits than their chromosomes do."""
+    turns = np.arange(population.shape[1], dtype=np.uint64) * 23 % 63 + 1
+    words = population.astype(np.uint64)
+    folds: NDArray[np.uint64] = np.bitwise_xor.reduce(words << turns | words >> (64 - turns), axis=1)
+    return folds
 
 
 def _differing_bits(population: Genes) -> NDArray[np.float32]:

@@ -1,0 +1,106 @@
+"""Islands mode: the speed-up on two cores, what lag gains, and a race with pygmo's archipelago."""
+
+import itertools
+import math
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from common import RASTRIGIN, iamlga, table
+
+from amlga_dist import Algorithm, Factory, Islands, minimize
+from amlga_dist.runtime.cluster import connect
+from amlga_functions import get
+
+TARGET, PATIENCE = 1e-6, 5.0
+
+
+def speed_up() -> None:
+    def row(algorithm: Algorithm, budget: int) -> list[Any]:
+        def seconds(workers: int) -> float:
+            settings: dict[str, Any] = {"islands": 4, "max_evals": budget, "seed": 1, "vectorized": True}
+            return minimize(RASTRIGIN, RASTRIGIN.bounds, algorithm=algorithm, workers=workers, **settings).seconds[
+                "run"
+            ]
+
+        one, two = map(statistics.median, zip(*[(seconds(1), seconds(2)) for _ in range(3)], strict=True))
+        return [algorithm.name, budget, one, two, one / two]
+
+    with connect(2, None):
+        rows = [row(iamlga(), 8_000_000), row(Algorithm("mamlga"), 2_000_000)]
+    table(["algorithm", "evaluations", "s in one process", "s on two workers", "speed-up"], rows)
+
+
+def _slow_by_turns(folder: Path, workers: int) -> Callable[[Any], Any]:
+    """Each worker takes a number. In its turn, of 0.2 s, its calls take four times as long."""
+    for number in itertools.count():
+        try:
+            (folder / str(number)).touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        break
+
+    def objective(x: Any) -> Any:
+        time.sleep(0.02 if int(time.time() / 0.2) % workers == number else 0.005)
+        return RASTRIGIN(x)
+
+    return objective
+
+
+def lag() -> None:
+    def seconds(lag: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            objective, islands = Factory(_slow_by_turns, Path(folder), 4), Islands(4, interval=1, lag=lag)
+            settings: dict[str, Any] = {"algorithm": Algorithm("sga", population=10), "max_generations": 80, "seed": 1}
+            return minimize(objective, RASTRIGIN.bounds, islands=islands, workers=4, **settings).seconds["run"]
+
+    with connect(4, None):
+        found = [seconds(lag) for lag in (0, 1, 2)]
+    table(
+        ["lag", "seconds", "speed against lag 0"], ([lag, taken, found[0] / taken] for lag, taken in enumerate(found))
+    )
+
+
+def archipelago() -> None:
+    """Four islands each, on the same two cores. The start-up of Ray is given apart."""
+    import pygmo
+
+    def theirs(algorithm: Any, size: int, shift: int | None, seed: int) -> float:
+        problem = pygmo.translate(pygmo.rastrigin(30), get("rastrigin", 30, shift).optimum)
+        start = time.perf_counter()
+        islands = pygmo.archipelago(
+            4, pygmo.ring(), algo=algorithm, prob=problem, pop_size=size, seed=seed, udi=pygmo.thread_island()
+        )
+        while min(map(min, islands.get_champions_f())) > TARGET:
+            if time.perf_counter() - start > PATIENCE:
+                return math.inf
+            islands.evolve()
+            islands.wait_check()
+        return time.perf_counter() - start
+
+    def ours(algorithm: Algorithm, workers: int, shift: int | None, seed: int) -> float:
+        function = get("rastrigin", 30, shift)
+        stops: dict[str, Any] = {"target": TARGET, "max_time": PATIENCE, "seed": seed, "vectorized": True}
+        result = minimize(function, function.bounds, algorithm=algorithm, islands=4, workers=workers, **stops)
+        return result.seconds["run"] if result.success else math.inf
+
+    racers: dict[str, Callable[[int | None, int], float]] = {
+        "iamlga, two workers": lambda *case: ours(iamlga(), 2, *case),
+        "mamlga, two workers": lambda *case: ours(Algorithm(), 2, *case),
+        "mamlga, one process": lambda *case: ours(Algorithm(), 1, *case),
+        "pygmo sga (200 each)": lambda *case: theirs(pygmo.sga(20), 200, *case),
+        "pygmo sade (50 each)": lambda *case: theirs(pygmo.sade(50, memory=True, ftol=0, xtol=0), 50, *case),
+    }
+
+    def median(racer: Callable[[int | None, int], float], shift: int | None) -> float | str:
+        seconds = statistics.median(racer(shift, seed) for seed in (1, 2, 3))
+        return seconds if math.isfinite(seconds) else f"not in {PATIENCE:g} s"
+
+    startup = minimize(RASTRIGIN, RASTRIGIN.bounds, islands=4, workers=2, max_evals=8).seconds["startup"]
+    with connect(2, None):
+        rows = [[name, median(racer, None), median(racer, 1)] for name, racer in racers.items()]
+    table(["four islands", f"s to {TARGET:g}", "s with the optimum moved"], rows)
+    print(f"\nStarting Ray and two workers takes {startup:.1f} s more.")

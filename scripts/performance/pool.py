@@ -1,0 +1,123 @@
+"""Evaluations mode on objectives that sleep: how busy the workers are, and a model of larger pools."""
+
+import os
+import tempfile
+import time
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import table
+
+from amlga_dist import minimize
+from amlga_dist.runtime.cluster import connect
+
+BOUNDS = [(-5.0, 5.0)] * 10
+
+
+@dataclass(frozen=True)
+class Sleeper:
+    """Logs when each call began and ended, so that the optimizer does not mark its own work."""
+
+    log: Path
+    shortest: float
+    longest: float
+
+    def __call__(self, x: Any) -> float:
+        start = time.time()
+        time.sleep(self.shortest + (self.longest - self.shortest) * zlib.crc32(x.tobytes()) / 2**32)
+        with self.log.open("a") as log:
+            log.write(f"{start} {time.time()} {os.getpid()}\n")
+        return float((x * x - np.cos(3 * x)).sum())
+
+    def busy(self, workers: int) -> float:
+        """The share of the workers' time spent in calls, between the first call and the last."""
+        start, end, _ = np.loadtxt(self.log).T
+        return float((end - start).sum() / (workers * (end.max() - start.min())))
+
+    def gap(self) -> float:
+        """The median time from the end of a worker's call to the start of its next."""
+        start, end, worker = np.loadtxt(self.log).T
+        gaps = [start[worker == one][1:] - end[worker == one][:-1] for one in set(worker)]
+        return float(np.median(np.concatenate(gaps)))
+
+
+def busy() -> None:
+    from scipy.optimize import differential_evolution
+
+    def row(workers: int) -> list[Any]:
+        with tempfile.TemporaryDirectory() as folder:
+            ours, small, usual = (Sleeper(Path(folder, name), 0.1, 0.3) for name in "abc")
+            minimize(ours, BOUNDS, islands=workers // 2, workers=workers, max_evals=56 * workers, seed=1)
+            for sleeper, each in ((small, 3), (usual, 15)):
+                settings = {"popsize": each, "maxiter": 30 * workers // (10 * each), "polish": False, "rng": 1}
+                differential_evolution(sleeper, BOUNDS, workers=workers, updating="deferred", **settings)
+            return [workers, workers // 2, *(f"{one.busy(workers):.1%}" for one in (ours, usual, small))]
+
+    table(["workers", "islands", "mamlga", "SciPy, 150 members", "SciPy, 30 members"], map(row, (8, 16)))
+
+
+def modelled_efficiency(workers: int, call: float, travel: float, service: float) -> float:
+    """Workers that each call for `call` seconds, then queue at one driver (mean value analysis of a closed network)."""
+    queue = rate = 0.0
+    for count in range(1, workers + 1):
+        response = service * (1 + queue)
+        rate = count / (call + travel + response)
+        queue = rate * response
+    return rate * call / workers
+
+
+def _measure(workers: int, call: float, calls_each: int) -> tuple[float, float, float]:
+    """The efficiency, a worker's gap between calls, and the driver's processor time per evaluation."""
+    marks: list[tuple[int, float]] = []
+    with tempfile.TemporaryDirectory() as folder:
+        sleeper = Sleeper(Path(folder, "calls"), call, call)
+        minimize(
+            sleeper,
+            BOUNDS,
+            islands=max(1, workers // 2),
+            workers=workers,
+            resources={"CPU": 1},
+            max_evals=calls_each * workers,
+            seed=1,
+            run_dir=Path(folder, "run"),
+            callback=lambda result: marks.append((result.nfev, time.process_time())),
+        )
+        (first, began), (last, ended) = marks[0], marks[-1]
+        return sleeper.busy(workers), sleeper.gap(), (ended - began) / (last - first)
+
+
+def _wait_cost(pending: int) -> float:
+    """What one `ray.wait` costs the driver for each call that is still out."""
+    import ray
+
+    never = ray.remote(num_cpus=0)(time.sleep).remote(3600)
+    calls = [ray.remote(num_cpus=0)(lambda _: None).remote(never) for _ in range(pending)]
+    start = time.process_time()
+    for _ in range(100):
+        ray.wait(calls, timeout=0)
+    return (time.process_time() - start) / 100 / pending
+
+
+def scale() -> None:
+    runs = {(workers, call): _measure(workers, call, 48) for workers, call in ((8, 0.5), (32, 0.5), (32, 0.1))}
+    with connect(1, None):
+        per_pending = 2 * _wait_cost(1024)  # the pool waits twice for each round of replies
+    _, gap, service = runs[8, 0.5]
+    travel = max(0.0, gap - service)
+    print(f"At 8 workers: {1e3 * service:.2f} ms of driver time per evaluation, and {1e3 * gap:.2f} ms between calls.")
+    print(f"Waiting costs the driver {1e6 * per_pending:.2f} µs more per evaluation for each worker.\n")
+
+    def row(workers: int, call: float) -> list[Any]:
+        model = modelled_efficiency(workers, call, travel, service + per_pending * workers)
+        return [
+            workers,
+            call,
+            f"{runs[workers, call][0]:.1%}" if (workers, call) in runs else "not run",
+            f"{model:.1%}",
+        ]
+
+    sizes = [*runs, (256, 0.5), (1024, 0.5), (256, 10.0), (1024, 10.0)]
+    table(["workers", "s per call", "measured", "model"], (row(*size) for size in sizes))
