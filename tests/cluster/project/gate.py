@@ -1,0 +1,17 @@
+"""Lets a test see each worker's calls, and hold them in flight."""
+
+import os
+import socket
+import time
+from pathlib import Path
+
+
+def pass_through():
+    if "GATE" in os.environ:
+        gate = Path(os.environ["GATE"])
+        with (gate / socket.gethostname()).open("a") as calls:
+            calls.write("\n")
+            count = calls.tell()
+        time.sleep(0.005)
+        while count > 20 and (gate / "closed").exists():
+            time.sleep(0.05)

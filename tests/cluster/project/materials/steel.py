@@ -1,0 +1,1 @@
+STIFFNESS = 3.0

@@ -1,0 +1,161 @@
+"""Runs on a head and two workers that share no disk with it. The tests share the cluster, and leave it usable."""
+
+import json
+import shutil
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from cluster.hosts import ADDRESS, Hosts, obstacle
+from support import AMLGA
+
+pytestmark = pytest.mark.timeout(600)
+
+
+def started_hosts(**head_environment):
+    if reason := obstacle():
+        pytest.skip(reason)
+    hosts = Hosts()
+    try:
+        shutil.copytree(Path(__file__).with_name("project"), hosts.project, dirs_exist_ok=True)
+        hosts.start_head(**head_environment)
+        yield hosts
+    finally:
+        hosts.close()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    yield from started_hosts()
+
+
+@pytest.fixture
+def autoscaled():
+    """A head alone, marked as `ray up` marks it. The test plays the autoscaler."""
+    yield from started_hosts(RAY_NODE_TYPE_NAME="head")
+
+
+@pytest.fixture
+def hosts(cluster):
+    for calls in cluster.gate.iterdir():
+        calls.unlink()
+    cluster.ensure_workers(2)
+    return cluster
+
+
+def study(hosts, work):
+    return hosts.start_python("study.py", work, ADDRESS, f"results/{work}")
+
+
+def outcome(driver):
+    """What the cluster did, which must be what one process does."""
+    stdout, stderr = driver.communicate()
+    assert driver.returncode == 0, stderr
+    both = json.loads(stdout.splitlines()[-1])
+    assert both["there"]["found"] == both["here"]["found"]
+    return both["there"]
+
+
+def wait_until_held(hosts, driver, *names):
+    calls = [hosts.gate / name for name in names]
+    hosts.wait_until(lambda: all(path.exists() and path.stat().st_size > 20 for path in calls), driver)
+
+
+def refusal(hosts, *arguments, address=ADDRESS, start=("-m", "amlga_dist"), **options):
+    """The message with which a command fails, before any call of the objective."""
+    driver = hosts.start_python(*start, *arguments, "--address", address, **options)
+    stderr = driver.communicate()[1]
+    assert driver.returncode == 1, stderr
+    assert not list(hosts.gate.iterdir())
+    return stderr
+
+
+def test_workers_have_neither_the_project_nor_our_packages(hosts):
+    code = "import os; print(os.listdir()); import amlga_dist.errors"
+    stdout, stderr = hosts.start_python("-c", code, host=hosts.workers[0]).communicate()
+    assert stdout == "['model.py']\n"  # the stale copy
+    assert "ModuleNotFoundError" in stderr
+
+
+@pytest.mark.parametrize(("work", "mode"), [("script", "evaluations"), ("callers_ray", "islands")])
+def test_code_and_data_reach_both_workers(hosts, work, mode):
+    there = outcome(study(hosts, work))
+    assert (there["mode"], there["nodes"]) == (mode, sorted(hosts.workers))
+
+
+@pytest.mark.parametrize("work", ["islands", "evaluations", "program", "campaign"])
+def test_a_killed_node_a_new_node_and_a_cut_link_change_nothing(hosts, work):
+    steady, killed = hosts.workers
+    (hosts.gate / "closed").touch()
+    driver = study(hosts, work)
+    wait_until_held(hosts, driver, steady, killed)
+    hosts.kill(killed)
+    newcomer = hosts.add_worker()
+    wait_until_held(hosts, driver, newcomer)
+    hosts.unplug(newcomer)
+    (hosts.gate / "closed").unlink()
+    there = outcome(driver)
+    hosts.kill(newcomer)
+    if work != "campaign":
+        assert there["mode"] == ("islands" if work == "islands" else "evaluations")
+        assert there["nodes"] == sorted([steady, killed, newcomer])
+
+
+def test_an_empty_autoscaling_cluster_is_asked_for_what_the_run_can_use(autoscaled):
+    driver = study(autoscaled, "islands")
+    watcher = autoscaled.start_python("requests_seen.py", ADDRESS, 3)
+    autoscaled.wait_until(lambda: watcher.poll() is not None, driver)
+    assert watcher.communicate()[0] == "3\n"
+    name = autoscaled.add_worker()
+    assert outcome(driver)["nodes"] == [name]
+
+
+def test_a_run_that_began_with_one_worker_for_its_one_island_uses_a_second(hosts):
+    steady, gone = hosts.workers
+    hosts.kill(gone)
+    hosts.start_python("nodes_alive.py", ADDRESS, 2).communicate()
+    (hosts.gate / "closed").touch()
+    driver = study(hosts, "one_island")
+    wait_until_held(hosts, driver, steady)
+    wait_until_held(hosts, driver, hosts.add_worker())
+    (hosts.gate / "closed").unlink()
+    assert outcome(driver)["mode"] == "evaluations"
+
+
+@pytest.mark.parametrize("command", [["run"], ["bench", "--out", "results/none", "--functions"]])
+def test_a_package_that_the_nodes_lack_is_named(hosts, command):
+    base = str(hosts.folder / "user")  # installed for the driver alone
+    packages = Path(sysconfig.get_path("purelib", "posix_user", {"userbase": base}))
+    packages.mkdir(parents=True, exist_ok=True)
+    (packages / "fancy_solver.py").touch()
+    (hosts.project / "needy.py").write_text("import fancy_solver\nfrom model import *\ndef f(x): return cost(x)")
+    message = refusal(hosts, *command, "needy.py:f", PYTHONUSERBASE=base, PYTHONPATH=str(packages))
+    assert "No module named 'fancy_solver'" in message
+    assert "install it on every node" in message
+
+
+def test_a_resource_that_no_node_has_is_reported_without_waiting(hosts):
+    message = refusal(hosts, "run", "model.py:cost", "--resources", "licence=1")
+    assert "missing resources: each worker needs 1 CPU, 1 licence" in message
+
+
+def test_a_wrong_token_is_named(hosts):
+    assert "the token is missing or wrong" in refusal(hosts, "run", "model.py:cost", RAY_AUTH_TOKEN="0" * 64)
+
+
+def test_a_driver_that_is_not_on_a_node_is_told_so(hosts):
+    apart = ["unshare", "--pid", "--fork", "--mount-proc", *AMLGA]  # from the head's processes
+    code = f"import os, sys; os.execvp('unshare', {apart} + sys.argv[1:])"
+    assert "this machine is not one of its nodes" in refusal(hosts, "run", "sphere", start=("-c", code))
+
+
+@pytest.mark.parametrize("address", ["10.77.0.1:1", "10.77.0.99:6379"])
+def test_an_address_where_nothing_answers_is_named(hosts, address):
+    assert f"{address}: nothing answers there" in refusal(hosts, "run", "sphere", address=address)
+
+
+@pytest.mark.parametrize(("module", "version"), [("ray", "2.61.99"), ("numpy", "2.99.0")])
+def test_another_version_on_the_driver_is_named(hosts, module, version):
+    code = f"import {module}; {module}.__version__ = {version!r}; from amlga_dist.cli.main import main; main()"
+    assert version in refusal(hosts, "run", "model.py:cost", address="auto", start=("-c", code))
