@@ -45,7 +45,7 @@ def run_as_tasks(
     queue = _Queue(iter(jobs), count)
     flying: dict[Any, _Group] = {}
     nodes: dict[Any, str] = {}  # of the tasks that have begun
-    roll_call = 0.0
+    roll_call, room = 0.0, cluster.room()
 
     def launch() -> None:
         limit = cluster.size(useful=len(flying) + len(queue))
@@ -74,12 +74,17 @@ def run_as_tasks(
                 del flying[stream]
                 nodes.pop(stream, None)
             if time.monotonic() >= roll_call:
-                roll_call, room = time.monotonic() + SLICE_SECONDS, cluster.room()
+                roll_call, before, room = time.monotonic() + SLICE_SECONDS, room, cluster.room()
                 cluster.require_workers(working=any(room.values()))
-                # Ray leaves a task waiting for minutes on a node that has gone silent, even once it counts as dead.
-                for stream in [stream for stream, node in nodes.items() if node not in room]:
-                    queue.put_back(flying.pop(stream).jobs)
-                    del nodes[stream]
+                # Ray waits for minutes for a node that has gone silent, even once it counts as dead. A task that has
+                # not begun may be on its way there, and new ones queue behind it unless their options differ.
+                if gone := {*before, *nodes.values()} - room.keys():
+                    elsewhere = {"ray.io/node-id": f"!in({','.join(gone)})"}
+                    task = cluster.remote(_name_node_and_work, max_retries=0, label_selector=elsewhere)
+                    for stream in [stream for stream in flying if nodes.get(stream) not in room]:
+                        ray.cancel(stream, force=True)
+                        queue.put_back(flying.pop(stream).jobs)
+                        nodes.pop(stream, None)
             launch()
             if results:
                 yield results
