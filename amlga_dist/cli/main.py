@@ -11,6 +11,7 @@ from amlga_dist.cli.output import say
 from amlga_dist.cli.report import report
 from amlga_dist.cli.resume import resume
 from amlga_dist.cli.run import run
+from amlga_dist.cli.scale import scale
 from amlga_dist.errors import RunError, SettingsError
 
 app = typer.Typer(
@@ -23,6 +24,7 @@ app = typer.Typer(
 app.command()(run)
 app.command()(resume)
 app.command()(bench)
+app.command()(scale)
 app.command()(report)
 app.command("list")(listing)
 

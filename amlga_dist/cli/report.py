@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run's or a campaign's folder, finished or live.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, bench or scale, finished or live.")],
     reference: Annotated[
         str | None, Option(help="The algorithm that the others are tested against. By default the first.")
     ] = None,

@@ -9,13 +9,18 @@ from amlga_dist.experiments.folder import MANIFEST
 from amlga_dist.experiments.pages import Page, write_page
 from amlga_dist.experiments.reports.campaign import campaign_page
 from amlga_dist.experiments.reports.run import run_page
+from amlga_dist.experiments.reports.scaling import scaling_page
 
 # The file that shows a folder's kind, and what makes its page from the folder and a reference algorithm.
-PAGES: dict[str, Callable[[Path, str | None], Page]] = {MANIFEST: campaign_page, "run.json": run_page}
+PAGES: dict[str, Callable[[Path, str | None], Page]] = {
+    MANIFEST: campaign_page,
+    "run.json": run_page,
+    "scaling.json": scaling_page,
+}
 
 
 def report(folder: str | os.PathLike[str], *, reference: str | None = None) -> Path:
-    """Write `report.html` for the run or campaign in `folder`, also while it is live, and return its path.
+    """Write `report.html` for the run or experiment in `folder`, also while it is live, and return its path.
 
     Tables and plots also go into `folder/report/` as files. A campaign's other algorithms are tested against
     `reference`, by default the one that was named first. Nothing in the folder is executed.

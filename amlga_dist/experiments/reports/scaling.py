@@ -1,0 +1,178 @@
+"""A scaling experiment's report."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.pages import Cell, Column, Page, Plot, Section, Spread, Table
+from amlga_dist.experiments.pages.plots import Style, line_styles
+from amlga_dist.experiments.scaling.folder import Experiment, Row, read_experiment, read_rows
+from amlga_dist.experiments.scaling.series import (
+    PARTS,
+    Series,
+    common_target,
+    group_series,
+    rate,
+    seconds_to,
+    time_spent,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Figure = Callable[[Series, Row], float]
+
+IDEAL: Style = {"color": "#8c8c8c", "linestyle": "--", "linewidth": 1}
+PART_COLOURS = dict(zip(PARTS, ("#009e73", "#0072b2", "#d55e00", "#bdbdbd"), strict=True))
+SIZE_COLUMNS = [Column("Scaling"), Column("Series"), Column("Workers")]
+MEDIANS = "Points are medians, and bars span the repeats."
+
+
+def scaling_page(folder: Path, reference: str | None) -> Page:
+    if reference is not None:
+        raise SettingsError("a scaling experiment has one algorithm, and so takes no reference")
+    experiment, rows = read_experiment(folder), read_rows(folder)
+    series = group_series(rows)
+    speed_up = _curves(
+        series,
+        Series.speed_up,
+        ("speed-up", "Speed-up", "times one worker's rate"),
+        f"Evaluations per second, start-up aside, against those of one worker. {MEDIANS}",
+        ideal=float,
+    )
+    efficiency = _curves(
+        series,
+        lambda one, row: 100 * one.efficiency(row),
+        ("efficiency", "Efficiency", "percent"),
+        f"Speed-up divided by workers. {MEDIANS}",
+        ideal=lambda _: 100,
+    )
+    sections = [
+        Section("Speed-up and efficiency", [_overview(series), speed_up, efficiency]),
+        Section("Time to target", _time_to_target(experiment, series, rows)),
+        Section("Where the time went", _time_spent(series, rows)),
+    ]
+    settings = "; ".join(f"{name}: {value}" for name, value in experiment.settings.items())
+    return Page(f"Scaling {folder.resolve().name}", f"Runs: {len(rows):,}; {settings}.{_machines(rows)}", sections)
+
+
+def _machines(rows: Sequence[Row]) -> str:
+    if not rows:
+        return ""
+    largest = max(rows, key=lambda row: row["workers"])
+    text = f" The largest run had {largest['cores']} cores on {largest['nodes']} node{'s' * (largest['nodes'] > 1)}."
+    crowded = any(row["workers"] > row["cores"] for row in rows)
+    return text + " With more workers than cores, only an objective that sleeps or waits can gain." * crowded
+
+
+def _overview(series: Sequence[Series]) -> Table:
+    columns = [
+        *SIZE_COLUMNS,
+        *(Column("Mode"), Column("Runs"), Column("Seconds", ".2f", "SD"), Column("Evals/s", ",.1f")),
+        *(Column("Speed-up", ".2f"), Column("Efficiency", ".0%"), Column("Speed-up with start-up", ".2f")),
+    ]
+    table: list[list[Cell]] = []
+    for one in series:
+        for workers, rows in one.runs.items():
+            seconds = [row["run_seconds"] for row in rows]
+            spread = Spread(median(seconds), float(np.std(seconds, ddof=1)) if len(rows) > 1 else math.nan)
+            modes = ", ".join(sorted({row["parallel"] for row in rows}))
+            figures: list[Callable[[Row], float]] = [rate, one.speed_up, one.efficiency, one.speed_up_with_startup]
+            medians = [median(map(figure, rows)) for figure in figures]
+            table.append([one.scaling, one.label, workers, modes, len(rows), spread, *medians])
+    note = (
+        "Medians over the repeats. Strong scaling keeps the budget, and weak scaling has it for each worker. "
+        "A series without a run on one worker counts its smallest size as fully efficient."
+    )
+    return Table("scaling", "Speed by number of workers", columns, table, note, headline=True)
+
+
+def _time_to_target(experiment: Experiment, series: Sequence[Series], rows: Sequence[Row]) -> list[Table | Plot]:
+    if (target := common_target(experiment, rows)) is None:
+        return []
+    seconds = partial(seconds_to, target, experiment.maximize)
+    table: list[list[Cell]] = []
+    for one in series:
+        for workers, times in one.each(seconds).items():
+            bests = [row["best"] for row in one.runs[workers] if row["best"] is not None]
+            reached, middle = f"{sum(map(math.isfinite, times))} of {len(times)}", median(times)
+            figures = [middle if math.isfinite(middle) else None, median(bests) if bests else None]
+            table.append([one.scaling, one.label, workers, reached, *figures])
+    title = f"Time to reach {target:.6g}"
+    chosen = " No target was given, so this is the best value that every run reached." * (experiment.target is None)
+    note = f"Seconds after start-up until the end of the first epoch with such a value.{chosen}"
+    columns = [*SIZE_COLUMNS, Column("Reached"), Column("Median seconds", ".3g"), Column("Median best")]
+    items: list[Table | Plot] = [Table("time-to-target", title, columns, table, note)]
+    if any(line[4] is not None for line in table):
+        missing = "A point is left out where half of the runs or more fell short."
+        names = "time-to-target", title, "seconds"
+        items.insert(0, _curves(series, lambda _, row: seconds(row), names, f"{note} {MEDIANS} {missing}"))
+    return items
+
+
+def _time_spent(series: Sequence[Series], rows: Sequence[Row]) -> list[Table | Plot]:
+    def draw(one: Series, axes: "Axes") -> None:
+        seconds = np.array([time_spent(runs) for runs in one.runs.values()])
+        shares, sizes = 100 * seconds / seconds.sum(axis=1, keepdims=True), [str(workers) for workers in one.runs]
+        for index, colour in enumerate(PART_COLOURS.values()):
+            bars = axes.bar(sizes, shares[:, index], 0.6, shares[:, :index].sum(axis=1), color=colour)
+        axes.bar_label(bars, [f"{total:.3g} s" for total in seconds.sum(axis=1)], padding=2, fontsize="small")
+        axes.set(ylim=(0, 110), axisbelow=True)
+        axes.grid(False, axis="x")
+
+    ray = max((row["ray_seconds"] for row in rows), default=0)
+    note = (
+        "The average worker's wall time. Waiting covers messages, idling and bookkeeping. Start-up is that of a run's "
+        "workers" + (f": getting Ray ready took another {ray:.3g} s, once for all runs." if ray else ".")
+    )
+    panels = {f"{one.scaling}, {one.label}": partial(draw, one) for one in series}
+    legend = {part: {"color": colour, "linewidth": 8} for part, colour in PART_COLOURS.items()}
+    columns = [*SIZE_COLUMNS, *(Column(part.capitalize(), ".2f") for part in PARTS)]
+    table: list[list[Cell]] = [
+        [one.scaling, one.label, size, *time_spent(runs)] for one in series for size, runs in one.runs.items()
+    ]
+    return [
+        Plot("time-spent", "Shares of the wall time", panels, "workers", "percent", legend, note),
+        Table("time-spent", "Seconds of the average worker", columns, table, "Means over the repeats."),
+    ]
+
+
+def _curves(
+    series: Sequence[Series],
+    figure: Figure,
+    names: tuple[str, str, str],
+    note: str,
+    ideal: Callable[[int], float] | None = None,
+) -> Plot:
+    """A panel for each kind of scaling. `names` are the file's, the title and the vertical axis's."""
+    styles = line_styles(list(dict.fromkeys(one.label for one in series)))
+
+    def draw(kind: str, axes: "Axes") -> None:
+        shown = [one for one in series if one.scaling == kind]
+        sizes = sorted({workers for one in shown for workers in one.runs})
+        if ideal:
+            axes.plot(sizes, list(map(ideal, sizes)), **IDEAL)
+        for one in shown:
+            _draw_medians(axes, one.each(partial(figure, one)), styles[one.label])
+        axes.set_xscale("log", base=2)
+        axes.set_xticks(sizes, list(map(str, sizes)))
+        if ideal is float:
+            axes.set_yscale("log", base=2)
+            axes.yaxis.set_major_formatter("{x:g}")
+        else:
+            axes.set_ylim(0, 1.08 * max(axes.dataLim.y1, 1e-6))
+
+    panels = {f"{one.scaling} scaling": partial(draw, one.scaling) for one in series}
+    return Plot(names[0], names[1], panels, "workers", names[2], styles | ({"ideal": IDEAL} if ideal else {}), note)
+
+
+def _draw_medians(axes: "Axes", values: Mapping[int, list[float]], style: Style) -> None:
+    finite = {size: list(filter(math.isfinite, runs)) for size, runs in values.items() if math.isfinite(median(runs))}
+    axes.plot(list(finite), [median(values[size]) for size in finite], marker="o", markersize=4, **style)
+    axes.vlines(list(finite), list(map(min, finite.values())), list(map(max, finite.values())), style["color"])

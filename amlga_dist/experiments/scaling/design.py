@@ -1,0 +1,156 @@
+"""Which runs a scaling experiment has, and the arguments of `minimize` for each."""
+
+import time
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.evaluation.objective import Function
+from amlga_dist.islands.plan import EVALS_PER_VARIABLE, make_plan
+from amlga_dist.islands.topology import MAX_ISLANDS, Islands, as_islands
+from amlga_dist.problems import Problem, load_problem, parse_algorithm, with_bit_widths
+from amlga_dist.runtime.execution import MAX_WORKERS, make_execution
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, as_algorithm
+
+Counts = int | Iterable[int]
+
+KINDS = "strong", "weak"
+MIGRATION_OPTIONS = [one.name for one in fields(Islands) if one.name != "count"]
+PLACEMENT_OPTIONS = "parallel", "resources", "eval_timeout", "cache", "max_time"
+OPTIONS = (
+    *("algorithm", "max_evals", "max_generations", "target", "seed", "x0"),
+    *("args", "vectorized", "maximize", "integrality", "constraints", "on_error"),
+    *PLACEMENT_OPTIONS,
+    *MIGRATION_OPTIONS,
+)
+_DECIDED_BY_THE_EXPERIMENT = "workers", "islands", "target", "seed", "address", "journal_all"
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run. `islands_per_worker` is None in a series whose number of islands is fixed."""
+
+    scaling: str
+    islands: int
+    islands_per_worker: int | None
+    workers: int
+    repeat: int
+
+
+@dataclass(frozen=True)
+class Design:
+    problem: Problem  # its options are those that all runs share
+    migration: Islands
+    seed: int
+    target: float | None
+    address: str | None
+    sleep: float
+
+    def arguments(self, case: Case) -> dict[str, Any]:
+        options = dict(self.problem.options)
+        if case.scaling == "weak" and options.get("max_evals"):
+            options["max_evals"] *= case.workers
+        if self.sleep:
+            given = options.get("constraints") or ()
+            options["constraints"] = [*(given if isinstance(given, list | tuple) else [given]), _Sleep(self.sleep)]
+        islands, seed = replace(self.migration, count=case.islands), self.seed + case.repeat - 1
+        return options | {"islands": islands, "seed": seed, "workers": case.workers, "address": self.address}
+
+    def on_ray(self, case: Case) -> bool:
+        """Also refuses a run that cannot work, before any has been timed."""
+        given = self.arguments(case)
+        limits: dict[str, Any] = {name: given.get(name) for name in ("max_evals", "max_generations")}
+        make_plan(self.problem.space(), algorithm=given["algorithm"], islands=given["islands"], **limits)
+        placement = {name: given[name] for name in (*PLACEMENT_OPTIONS, "workers", "address") if name in given}
+        return make_execution(self.problem.objective(), **placement).on_ray
+
+    def in_words(self) -> dict[str, str]:
+        """The objective's code and arguments are not looked at."""
+        options, variables = self.problem.options, self.problem.space().variables
+        ranges, usual = [str(variable) for variable in variables], asdict(Islands())
+        bounds = ranges[0] if len(set(ranges)) == 1 else f"bounds {zlib.crc32(' '.join(ranges).encode()):08x}"
+        stated = "algorithm", "max_evals", "max_generations", "vectorized", "maximize", *PLACEMENT_OPTIONS
+        settings = {
+            "objective": self.problem.name,
+            "variables": f"{len(variables)} in {bounds}",
+            **{name: options[name] for name in stated if options.get(name) is not None},
+            **{name: value for name in MIGRATION_OPTIONS if (value := getattr(self.migration, name)) != usual[name]},
+            **({"sleep": f"{self.sleep:g} s"} if self.sleep else {}),
+            "seed": self.seed,
+        }
+        return {name: str(value) for name, value in settings.items()}
+
+
+@dataclass(frozen=True)
+class _Sleep:
+    """A constraint that always holds. So it slows any kind of objective, point by point, and changes no result."""
+
+    seconds: float
+
+    def __call__(self, _point: object, /) -> float:
+        time.sleep(self.seconds)
+        return 0.0
+
+
+def make_design(
+    objective: str | Function, bounds: Any, dim: int | None, address: str | None, sleep: float, given: Mapping[str, Any]
+) -> Design:
+    checks.known_keys("option", given, OPTIONS)
+    problem = _problem(objective, bounds, dim)
+    options = problem.options | {name: value for name, value in given.items() if value is not None}
+    migration = {name: options.pop(name) for name in MIGRATION_OPTIONS if name in options}
+    if migration.keys() & {"interval", "interval_evals"}:
+        migration = {"interval": None, "interval_evals": None} | migration
+    algorithm = options.get("algorithm", DEFAULT_ALGORITHM)
+    algorithm = parse_algorithm(algorithm) if isinstance(algorithm, str) else as_algorithm(algorithm)
+    shared = {name: value for name, value in options.items() if name not in _DECIDED_BY_THE_EXPERIMENT}
+    shared["algorithm"] = with_bit_widths(algorithm, problem.fun) if bounds is None else algorithm
+    if not shared.keys() & {"max_evals", "max_generations", "max_time"}:
+        shared["max_evals"] = EVALS_PER_VARIABLE * replace(problem, options=shared).space().box.dim
+    shared["max_evals"] = checks.optional(checks.whole, "max_evals", shared.get("max_evals"), 1)
+    return Design(
+        replace(problem, options=shared),
+        replace(as_islands(options.get("islands", 1)), **migration),
+        checks.whole("seed", options.get("seed", 1), 0, 2**62),
+        checks.optional(checks.real, "target", options.get("target")),
+        options.get("address") if address is None else address,
+        checks.real("sleep", sleep, 0),
+    )
+
+
+def list_cases(
+    scaling: str | Iterable[str], workers: Counts, islands: Counts | None, per_worker: Counts | None, repeats: int
+) -> list[Case]:
+    """Repeat after repeat, so that a machine whose speed drifts favours no size."""
+    kinds = scaling.split(",") if isinstance(scaling, str) else list(scaling)
+    sizes, runs = _counts("workers", workers, MAX_WORKERS), []
+    for kind in dict.fromkeys(checks.choice("scaling", kind, KINDS) for kind in kinds or [""]):
+        fixed = [] if islands is None else _counts("islands", islands, MAX_ISLANDS)
+        growing = [] if per_worker is None else _counts("islands_per_worker", per_worker, MAX_ISLANDS)
+        if not fixed and not growing:
+            fixed, growing = ([sizes[-1]], []) if kind == "strong" else ([], [1])
+        series: list[tuple[int, int | None]] = [*((count, None) for count in fixed), *((0, each) for each in growing)]
+        runs += [(kind, each * size if each else count, each, size) for count, each in series for size in sizes]
+    return [Case(*run, repeat + 1) for repeat in range(checks.whole("repeats", repeats, 1, 10_000)) for run in runs]
+
+
+def _counts(name: str, given: Counts, most: int) -> list[int]:
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not (counts := sorted({checks.whole(name, count, 1, most) for count in listed})):
+        raise SettingsError(f"{name} must not be empty")
+    return counts
+
+
+def _problem(objective: str | Function, bounds: Any, dim: int | None) -> Problem:
+    if isinstance(objective, str):
+        ranges = [
+            one if isinstance(one, str) else ":".join(map(str, one)) for one in (() if bounds is None else bounds)
+        ]
+        return load_problem(objective, dim, ranges)
+    if bounds is None or dim is not None:
+        raise SettingsTypeError("an objective that is not a name needs bounds as for minimize, and no dim")
+    name = getattr(objective, "__name__", type(objective).__name__)
+    return Problem(name, name, objective, bounds)

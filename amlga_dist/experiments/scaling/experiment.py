@@ -1,0 +1,123 @@
+"""Timing the runs of a scaling experiment."""
+
+import contextlib
+import math
+import os
+import time
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from amlga_dist.api.runs import minimize
+from amlga_dist.errors import RunError, SettingsTypeError
+from amlga_dist.evaluation.objective import Function
+from amlga_dist.evaluation.packing import pack
+from amlga_dist.experiments.scaling.design import Case, Counts, Design, list_cases, make_design
+from amlga_dist.experiments.scaling.folder import TIMINGS, Experiment, Row, append_row, open_experiment, read_rows
+from amlga_dist.result import Result
+from amlga_dist.runtime import signals
+from amlga_dist.runtime.cluster import connect
+from amlga_dist.runtime.embedded import usable_cpus
+from amlga_dist.runtime.execution import make_execution
+from amlga_dist.runtime.progress import Progress
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def scale(
+    out: str | os.PathLike[str],
+    objective: str | Function,
+    *,
+    workers: Counts,
+    bounds: Any = None,
+    dim: int | None = None,
+    scaling: str | Iterable[str] = "strong",
+    islands: Counts | None = None,
+    islands_per_worker: Counts | None = None,
+    repeats: int = 3,
+    sleep: float = 0.0,
+    address: str | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> "pa.Table":
+    """Time a search on each number of `workers`, keep a row for each run in the folder `out`, and return all its rows.
+
+    Runs that the folder already holds are not done again. docs/scaling.md has the details.
+
+    Parameters
+    ----------
+    objective, bounds, dim
+        A text as for `amlga run`, or what `minimize` takes, with its bounds.
+    scaling
+        "strong": every run has the budget `max_evals`. "weak": it has that much for each worker. Or both.
+    islands, islands_per_worker
+        Each count makes a series. By default, strong scaling has as many islands as its largest run has workers,
+        and weak scaling has one for each worker.
+    repeats
+        Runs of each size. The first has `seed`, by default 1, and each further one the next.
+    sleep
+        Seconds that are added to each evaluation, to stand for a slow simulator.
+    options
+        Other arguments of `minimize` and of `Islands`. A `target` is timed, but stops no run.
+    """
+    if not isinstance(out, str | os.PathLike):
+        raise SettingsTypeError(f"out must be a path, not {out!r}")
+    path = Path(out).expanduser()
+    cases = list_cases(scaling, workers, islands, islands_per_worker, repeats)
+    design = make_design(objective, bounds, dim, address, sleep, options)
+    on_ray = {case for case in cases if design.on_ray(case)}
+    if on_ray:
+        pack(design.problem.objective())
+    experiment = Experiment(design.in_words(), bool(design.problem.options.get("maximize")), design.target)
+    with signals.catching(), open_experiment(path, experiment), contextlib.ExitStack() as stack:
+        done = {Case(*(row[one.name] for one in fields(Case))) for row in read_rows(path)}
+        missing, shown = [case for case in cases if case not in done], Progress(progress)
+        shown.say(f"{len(cases):,} runs, of which {len(cases) - len(missing):,} are done already")
+        here = there = {"nodes": 1, "cores": usable_cpus(), "ray_seconds": 0.0}
+        if sizes := [case.workers for case in missing if case in on_ray]:
+            there = _connect(stack, design, max(sizes))
+        for number, case in enumerate(missing, 1):
+            row = asdict(case) | (there if case in on_ray else here) | _time(design, case)
+            with signals.held():
+                append_row(path, row)
+            shown.say(
+                f"{number}/{len(missing)} {case.scaling}, workers {case.workers}, islands {case.islands}, "
+                f"repeat {case.repeat}: {row['nfev']:,} evals in {row['run_seconds']:.3g} s ({row['parallel']})"
+            )
+    return TIMINGS.read(path)
+
+
+def _connect(stack: contextlib.ExitStack, design: Design, workers: int) -> Row:
+    """One Ray for all runs, with room for the largest."""
+    objective, start = design.problem.objective(), time.monotonic()
+    resources = make_execution(objective, resources=design.problem.options.get("resources")).resources
+    cluster = stack.enter_context(connect(workers, design.address, resources, [objective]))
+    stack.enter_context(cluster.reserved())
+    nodes = sum(room > 0 for room in cluster.room().values())
+    return {"nodes": nodes, "cores": cluster.cores(), "ray_seconds": time.monotonic() - start}
+
+
+def _time(design: Design, case: Case) -> Row:
+    times: list[float] = []
+    values: list[float] = []
+
+    def note_progress(result: Result) -> None:
+        if result.feasible and not math.isnan(result.fun) and [result.fun] != values[-1:]:
+            times.append(result.seconds["run"])
+            values.append(result.fun)
+
+    result = minimize(design.problem.fun, design.problem.bounds, **design.arguments(case), callback=note_progress)
+    if result.stopped == "failed":
+        raise RunError(result.message)
+    note_progress(result)
+    return {
+        "seed": result.seed,
+        "parallel": result.parallel,
+        "nfev": result.nfev,
+        "best": values[-1] if values else None,
+        **{f"{part}_seconds": seconds for part, seconds in result.seconds.items()},
+        "trace_seconds": times,
+        "trace_best": values,
+    }
