@@ -10,14 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.memetic.stage import Context, better, settled
+from amlga_dist.search.memetic.cube import fold, unfold
+from amlga_dist.search.memetic.progress import WORST, better, settled
+from amlga_dist.search.memetic.stage import Context
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import FAILED, Floats, Scores, ranking
 
 # With more variables than this, only the variances are learnt.
 DENSE_LIMIT = 200
-# The share of the range, next to each bound, in which `fold` bends.
-BEND = 0.05
+# Convergence is checked once in this many generations.
+CHECK_EVERY = 5
+# The generations without progress, beyond the window of recent ones, that end an attempt.
+PATIENCE = 120
 
 
 def default_population(dim: int) -> int:
@@ -34,14 +38,14 @@ class Rates:
         mass = float(good.sum() ** 2 / (good @ good))
         freedom = (dim + 1) / 2 if dim <= DENSE_LIMIT else 1
         self.rank_one = 1 / (2 * (freedom + 1) * (dim + 1) ** 0.75 + mass / 2)
-        self.rank_mu = min((mass + 1 / mass - 2 + size / (2 * size + 10)) * self.rank_one, 1 - self.rank_one)
+        rank_mu = min((mass + 1 / mass - 2 + size / (2 * size + 10)) * self.rank_one, 1 - self.rank_one)
         negative = min(
-            1 + self.rank_one / self.rank_mu,
+            1 + self.rank_one / rank_mu,
             1 + 2 * float(bad.sum() ** 2 / (bad @ bad)) / (mass + 2),
-            (1 - self.rank_one - self.rank_mu) / (dim * self.rank_mu),
+            (1 - self.rank_one - rank_mu) / (dim * rank_mu),
         )
         self.weights: Floats = good / good.sum()
-        self.signed: Floats = self.rank_mu * np.concatenate([self.weights, -negative * bad / bad.sum()])
+        self.signed: Floats = rank_mu * np.concatenate([self.weights, -negative * bad / bad.sum()])
         self.decay = 1 - self.rank_one - float(self.signed.sum())
         self.path = math.sqrt(mass * self.rank_one) / 2
         self.path_gain = math.sqrt(self.path * (2 - self.path) * mass)
@@ -49,31 +53,12 @@ class Rates:
         self.sigma_gain = math.sqrt(self.sigma * (2 - self.sigma) * mass)
         self.damping = 1 + self.sigma + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1)
         self.expected_norm = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
-        self.factor_every = max(1, int(0.5 / (dim * (self.rank_one + self.rank_mu))))
+        self.factor_every = max(1, min(int(1 / (dim * (self.rank_one + rank_mu))), dim // 4))
         self.window = 10 + 30 * dim // size
         self.integer_spread = min(0.2, mass / dim)
 
 
-rates_for = functools.lru_cache(maxsize=64)(Rates)
-
-
-def fold(samples: Points) -> Points:
-    """Map all of space smoothly onto the cube, so that an optimum on a bound becomes an ordinary minimum."""
-    if samples.min() >= BEND and samples.max() <= 1 - BEND:
-        return samples
-    period = 2 + 4 * BEND
-    offset = samples + BEND
-    offset -= period * np.rint(offset / period)
-    np.abs(offset, out=offset)
-    low, high = np.maximum(2 * BEND - offset, 0), np.maximum(offset - 1, 0)
-    folded: Points = offset - BEND + (low * low - high * high) / (4 * BEND)
-    return folded
-
-
-def unfold(point: Floats) -> Floats:
-    edge = np.minimum(point, 1 - point)
-    bent = np.where(edge < BEND, 2 * np.sqrt(BEND * np.maximum(edge, 0)) - BEND, edge)
-    return np.where(point < 0.5, bent, 1 - bent)
+rates_for = functools.lru_cache(maxsize=32)(Rates)
 
 
 @dataclass
@@ -81,28 +66,45 @@ class Cmaes:
     point: Floats
     score: complex
     size: int
+    mirrored: bool  # samples come in opposite pairs, which steadies the mean on rugged ground
+    ceiling: float  # of any variable's spread; a wider search wanders without a signal
     mean: Floats
     sigma: float
     covariance: Floats  # a matrix, or only its diagonal
     factor: Floats
     path: Floats
     sigma_path: Floats
-    generation: int
     bests: Scores  # of the latest generations, in a ring
-    level: complex  # the lowest median of `bests` so far
-    stale: int  # generations since `level` fell
+    generation: int = 0
+    level: complex = WORST  # the lowest median of `bests` so far
+    stale: int = 0  # generations since `level` fell
 
     @classmethod
-    def start(cls, point: Floats, sigma: float, size: int) -> "Cmaes":
-        dim, worst = len(point), complex(FAILED)
+    def start(cls, point: Floats, sigma: float, size: int, mirrored: bool = False) -> "Cmaes":
+        dim = len(point)
         identity = np.eye(dim) if dim <= DENSE_LIMIT else np.ones(dim)
-        bests = np.full(rates_for(dim, size).window, FAILED)
-        paths = np.zeros(dim), np.zeros(dim)
-        return cls(point, worst, size, unfold(point), sigma, identity, identity.copy(), *paths, 0, bests, worst, 0)
+        return cls(
+            point=point,
+            score=WORST,
+            size=size,
+            mirrored=mirrored,
+            ceiling=max(1.3 * sigma, 0.05),
+            mean=unfold(point),
+            sigma=sigma,
+            covariance=identity,
+            factor=identity.copy(),
+            path=np.zeros(dim),
+            sigma_path=np.zeros(dim),
+            bests=np.full(rates_for(dim, size).window, FAILED),
+        )
 
     def step(self, context: Context) -> Search[bool]:
+        """One generation."""
         rates = rates_for(context.dim, self.size)
-        normals = context.rng.standard_normal((self.size, context.dim))
+        pairs = self.size // 2 if self.mirrored else 0
+        normals = context.rng.standard_normal((self.size - pairs, context.dim))
+        if pairs:
+            normals = np.concatenate([normals, -normals[:pairs]])
         steps = normals @ self.factor.T if self.factor.ndim == 2 else normals * self.factor
         points = fold(self.mean + self.sigma * steps)
         scores = yield points
@@ -115,7 +117,7 @@ class Cmaes:
         self._adapt(rates, normals.take(order, axis=0), steps.take(order, axis=0))
         if self.generation % rates.factor_every == 0 and not self._factorise(rates, context.grain):
             return True
-        return self.generation % 5 == 0 and self._converged(rates, context)
+        return self.generation % CHECK_EVERY == 0 and self._converged(rates, context.elites.score)
 
     def _adapt(self, rates: Rates, normals: Points, steps: Points) -> None:
         """Learn from one generation's samples, best first."""
@@ -142,13 +144,14 @@ class Cmaes:
         return self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
 
     def _factorise(self, rates: Rates, grain: Floats) -> bool:
-        """Renew the factor, and say whether the covariance still has one."""
+        """Bound each variable's spread, renew the factor, and say whether the covariance still has one."""
         variances = self._variances()
         if not variances.min() > 0:
             return False
-        # An integer variable must keep reaching its neighbours, and a spread beyond the cube only folds back.
         spread = self.sigma * np.sqrt(variances)
-        stretch = np.minimum(np.maximum(spread, rates.integer_spread * grain), 0.5) / spread
+        # The floor keeps an integer variable's neighbouring values within reach.
+        stretch = np.maximum(np.minimum(spread, self.ceiling), rates.integer_spread * grain) / spread
+        self.path *= stretch
         if self.covariance.ndim == 1:
             self.covariance *= stretch**2
             self.factor = np.sqrt(self.covariance)
@@ -160,12 +163,12 @@ class Cmaes:
             return False
         return True
 
-    def _converged(self, rates: Rates, context: Context) -> bool:
-        if not 1e-30 < self.sigma < 1e30 or self.sigma * math.sqrt(self._variances().max()) < 1e-15:
+    def _converged(self, rates: Rates, record: complex) -> bool:
+        if not 1e-30 < self.sigma < 1e30 or self.sigma**2 * self._variances().max() < 1e-30:
             return True
         if self.generation < rates.window:
             return False
         recent = np.sort(self.bests).tolist()
         median = recent[len(recent) // 2]
-        self.level, self.stale = (median, 0) if better(median, self.level) else (self.level, self.stale + 5)
-        return self.stale > 100 + rates.window or settled(recent[-1], recent[0], context.elites.score, 0.01)
+        self.level, self.stale = (median, 0) if better(median, self.level) else (self.level, self.stale + CHECK_EVERY)
+        return self.stale > PATIENCE + rates.window or settled(recent[-1], recent[0], record, 0.03)

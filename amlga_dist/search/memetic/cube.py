@@ -7,6 +7,8 @@ from amlga_dist.search.scores import Floats
 
 # The cube reaches this far past the box, so that a search that closes in on a bound lands exactly on it.
 OVERHANG = 1e-13
+# The share of the range, next to each bound, in which `fold` bends.
+BEND = 0.05
 
 
 class Cube:
@@ -33,3 +35,23 @@ def clip(points: Points) -> Points:
     np.maximum(points, 0.0, out=points)
     np.minimum(points, 1.0, out=points)
     return points
+
+
+def fold(samples: Points) -> Points:
+    """Map all of space smoothly onto the cube, so that an optimum on a bound becomes an ordinary minimum."""
+    period = 2 + 4 * BEND
+    folded = samples + BEND
+    if folded.min() >= 2 * BEND and folded.max() <= 1:
+        return samples
+    folded -= period * np.rint(folded / period)
+    np.abs(folded, out=folded)
+    low, high = np.maximum(2 * BEND - folded, 0), np.maximum(folded - 1, 0)
+    folded += (low * low - high * high) / (4 * BEND) - BEND
+    return clip(folded)
+
+
+def unfold(point: Floats) -> Floats:
+    """The nearest sample that folds onto a point of the cube."""
+    edge = np.minimum(point, 1 - point)
+    bent = np.where(edge < BEND, 2 * np.sqrt(BEND * edge) - BEND, edge)
+    return np.where(point < 0.5, bent, 1 - bent)
