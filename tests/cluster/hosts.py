@@ -21,8 +21,8 @@ ADDRESS = "10.77.0.1:6379"
 STORE_BYTES = 100 * 2**20
 OUR_PACKAGES = [Path(package.__file__).parent for package in (amlga_dist, amlga_functions)]
 OWN_NAMESPACES = ["unshare", "--net", "--mount", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child"]
-# A silent node is given up after about ten seconds, not sixty. That still leaves room for a busy machine.
-HEALTH_CHECKS = {"initial_delay_ms": 0, "period_ms": 300, "timeout_ms": 3000, "failure_threshold": 3}
+# A silent node is given up after about eight seconds, not sixty. That still leaves room for a busy machine.
+HEALTH_CHECKS = {"initial_delay_ms": 0, "period_ms": 300, "timeout_ms": 2500, "failure_threshold": 3}
 # `ray start --address` refuses to run while Ray is kept from looking up its own address.
 JOIN = f"""
 import signal, socket, sys
@@ -69,6 +69,8 @@ class Hosts:
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            # A wait for a silent node then never ends, and fails a test. By default it ends after two minutes.
+            "RAY_grpc_client_keepalive_timeout_ms": "3600000",
             **{f"RAY_health_check_{name}": str(value) for name, value in HEALTH_CHECKS.items()},
         }
 

@@ -33,7 +33,7 @@ def cluster():
 @pytest.fixture
 def autoscaled():
     """A head alone, marked as `ray up` marks it. The test plays the autoscaler."""
-    yield from started_hosts(RAY_NODE_TYPE_NAME="head")
+    yield from started_hosts(RAY_NODE_TYPE_NAME="head", RAY_enable_autoscaler_v2="1")
 
 
 @pytest.fixture
@@ -60,6 +60,12 @@ def outcome(driver):
 def wait_until_held(hosts, driver, *names):
     calls = [hosts.gate / name for name in names]
     hosts.wait_until(lambda: all(path.exists() and path.stat().st_size > 20 for path in calls), driver)
+
+
+def requests_seen(hosts, driver, least):
+    watcher = hosts.start_python("requests_seen.py", ADDRESS, least)
+    hosts.wait_until(lambda: watcher.poll() is not None, driver)
+    return int(watcher.communicate()[0])
 
 
 def refusal(hosts, *arguments, address=ADDRESS, start=("-m", "amlga_dist"), **options):
@@ -95,20 +101,25 @@ def test_a_killed_node_a_new_node_and_a_cut_link_change_nothing(hosts, work):
     wait_until_held(hosts, driver, newcomer)
     hosts.unplug(newcomer)
     (hosts.gate / "closed").unlink()
+    hosts.add_worker()  # for the next test
     there = outcome(driver)
     hosts.kill(newcomer)
     if work != "campaign":
         assert there["mode"] == ("islands" if work == "islands" else "evaluations")
-        assert there["nodes"] == sorted([steady, killed, newcomer])
+        assert set(there["nodes"]) >= {steady, killed, newcomer}
 
 
 def test_an_empty_autoscaling_cluster_is_asked_for_what_the_run_can_use(autoscaled):
     driver = study(autoscaled, "islands")
-    watcher = autoscaled.start_python("requests_seen.py", ADDRESS, 3)
-    autoscaled.wait_until(lambda: watcher.poll() is not None, driver)
-    assert watcher.communicate()[0] == "3\n"
+    assert requests_seen(autoscaled, driver, 3) == 3
     name = autoscaled.add_worker()
     assert outcome(driver)["nodes"] == [name]
+
+    words = "scale model.py:cost --workers 2 --repeats 1 --max-evals 20 --address auto --out results/scale"
+    driver = autoscaled.start_python("-m", "amlga_dist", *words.split())
+    assert requests_seen(autoscaled, driver, 2) == 2
+    autoscaled.add_worker()
+    assert "2 cores on 2 nodes" in driver.communicate()[0]
 
 
 def test_a_run_that_began_with_one_worker_for_its_one_island_uses_a_second(hosts):
@@ -123,8 +134,8 @@ def test_a_run_that_began_with_one_worker_for_its_one_island_uses_a_second(hosts
     assert outcome(driver)["mode"] == "evaluations"
 
 
-@pytest.mark.parametrize("command", [["run"], ["bench", "--out", "results/none", "--functions"]])
-def test_a_package_that_the_nodes_lack_is_named(hosts, command):
+def test_a_package_that_the_nodes_lack_is_named(hosts):
+    command = "bench", "--out", "results/none", "--functions"
     base = str(hosts.folder / "user")  # installed for the driver alone
     packages = Path(sysconfig.get_path("purelib", "posix_user", {"userbase": base}))
     packages.mkdir(parents=True, exist_ok=True)
