@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 MESSAGES = {
-    None: "the run is under way",
+    None: "the run is under way, or was killed",
     "target": "the target was reached",
     "max_evals": "the budget of evaluations was spent",
     "max_generations": "the limit on generations was reached",

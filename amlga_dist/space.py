@@ -83,6 +83,8 @@ def parse_space(bounds: Any, integrality: Any = None) -> Space:
         flags = np.broadcast_to(np.asarray(False if integrality is None else integrality, float), len(entries))
     except (TypeError, ValueError):
         raise SettingsError(f"integrality must be one flag, or one for each of the {len(entries)} variables") from None
+    if not np.isin(flags, (0, 1)).all():
+        raise SettingsError("integrality must hold True or False for each variable, not their numbers")
     named = isinstance(bounds, Mapping)
     variables = [
         _variable(name, f"variable {name!r}" if named else f"variable {index} of bounds", entry, bool(flags[index]))

@@ -10,7 +10,7 @@ from amlga_dist.api.starts import parse_starts
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.constraints import excess
 from amlga_dist.evaluation.outcomes import Outcomes
-from amlga_dist.evaluation.values import numbers
+from amlga_dist.evaluation.values import constraint_values, numbers
 from amlga_dist.islands.epoch import Epoch, Keeping
 from amlga_dist.islands.plan import make_plan, plan_from_json, plan_to_json
 from amlga_dist.islands.topology import Islands
@@ -77,6 +77,7 @@ class Optimizer:
     def ask(self) -> Points:
         """The points to evaluate next, one per row. They stay the same until their values are told."""
         self._require_unfinished()
+        self._asked = True
         return np.concatenate([epoch.points for epoch in self._epochs])
 
     def tell(self, values: Any, constraints: Any = None) -> None:
@@ -85,8 +86,10 @@ class Optimizer:
         `constraints` has a row for each point, of values that are at most 0 where the point is feasible.
         """
         self._require_unfinished()
-        sizes = [len(epoch.points) for epoch in self._epochs]
-        scores = self._scores(values, constraints, sum(sizes))
+        if not self._asked:
+            raise SettingsError("tell answers an ask, and the last one has been answered already")
+        scores, self._constraints = self._read(values, constraints, self.ask())
+        sizes, self._asked = [len(epoch.points) for epoch in self._epochs], False
         with threads_as_in_a_worker():
             for epoch, part in zip(self._epochs, np.split(scores, np.cumsum(sizes)[:-1]), strict=True):
                 epoch.tell(np.arange(len(part)), Outcomes(part, np.zeros(len(part))))
@@ -95,21 +98,23 @@ class Optimizer:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the optimizer to one file, at any time. The file holds no code."""
         run = self._run
-        frames.write_value(Path(path), *FORMAT, [plan_to_json(run.plan), run.checkpoint(), run.history])
+        content = [plan_to_json(run.plan), run.checkpoint(), run.history, self._asked, self._constraints]
+        frames.write_value(Path(path).expanduser(), *FORMAT, content)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The optimizer as it was saved. It takes the values for the points that it had asked for."""
-        stored = frames.read_value(Path(path), *FORMAT)
+        stored = frames.read_value(Path(path).expanduser(), *FORMAT)
         if stored is None:
             raise SettingsError(f"{path} is damaged, or is not a saved Optimizer")
-        plan, checkpoint, history = stored
+        plan, checkpoint, history, asked, constraints = stored
         optimizer = cls.__new__(cls)
-        optimizer._start(Run(plan_from_json(plan), checkpoint, history))
+        optimizer._start(Run(plan_from_json(plan), checkpoint, history), asked, constraints)
         return optimizer
 
-    def _start(self, run: Run) -> None:
-        self._run = run
+    def _start(self, run: Run, asked: bool = False, constraints: int | None = None) -> None:
+        self._run, self._asked = run, asked
+        self._constraints: int | None = constraints
         self._epochs: list[Epoch] = []
         with threads_as_in_a_worker():
             self._move_on()
@@ -126,17 +131,23 @@ class Optimizer:
             tasks = [run.take() for _ in range(run.plan.islands.count)]
             self._epochs = [Epoch(run.plan, task, Keeping(others=True)) for task in tasks if task]
 
-    def _scores(self, values: Any, constraints: Any, count: int) -> Scores:
+    def _read(self, values: Any, constraints: Any, points: Points) -> tuple[Scores, int]:
+        """The scores, and how many constraints there are."""
+        count = len(points)
         try:
             found = numbers(list(values) if hasattr(values, "__next__") else values)
-            limits = np.zeros((count, 0)) if constraints is None else numbers(constraints)
+            limits = np.zeros((count, 0)) if constraints is None else constraint_values(constraints)
         except TypeError:
             raise SettingsTypeError("tell needs numbers alone: give NaN for an evaluation that failed") from None
+        if constraints is not None and np.array_equal(found, points):
+            raise SettingsError("tell takes the values alone, without the points")
         if found.size != count or found.squeeze().ndim > 1:
             raise SettingsError(f"tell needs {count} values, one for each point of ask, not {found.size}")
         if limits.shape[:1] != (count,):
             raise SettingsError(f"tell needs {count} rows of constraints, not the shape {limits.shape}")
-        return make_scores(self._run.plan.sign * found.ravel(), excess(limits.reshape(count, limits.size // count)))
+        if self._constraints not in (None, each := limits.size // count):
+            raise SettingsError(f"tell had {self._constraints} constraint values for each point before, and now {each}")
+        return make_scores(self._run.plan.sign * found.ravel(), excess(limits.reshape(count, each))), each
 
     def _require_unfinished(self) -> None:
         if self.done:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -186,6 +187,8 @@ def resume(
     for name in ("args", "constraints", "returned_constraints"):
         if (count := objective.description()[name]) != before[name]:
             raise SettingsError(f"the run in {path} had {before[name]} {name.replace('_', ' ')}, not {count}")
+    if (name := objective.description()["name"]) != before["name"]:
+        warnings.warn(f"the run began with the objective {before['name']}, and goes on with {name}", stacklevel=2)
     given = {"max_time": max_time, "resources": resources, "eval_timeout": eval_timeout, "cache": cache}
     options: dict[str, Any] = stored.options | {name: value for name, value in given.items() if value is not None}
     execution = make_execution(objective, workers=workers, address=address, parallel=parallel, **options)

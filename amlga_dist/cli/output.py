@@ -49,13 +49,15 @@ def attempt(run: Callable[[], Result], advice: Callable[[], str] = str) -> Resul
         raise RunError(f"{failure}\n{advice()}".rstrip()) from None
 
 
-def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None, placement: dict[str, Any]) -> None:
+def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None, settings: dict[str, Any]) -> None:
     """Print a run's result, and where it did not end by itself, the way to carry on."""
 
     def way_on() -> str:
         if folder is None or not (folder / "run.json").exists():
             return ""
-        words = [word for name, value in placement.items() if value is not None for word in (f"--{name}", str(value))]
+        words = [
+            word for name in ("workers", "address") if name in settings for word in (f"--{name}", str(settings[name]))
+        ]
         command = os.environ.get("AMLGA_COMMAND", "amlga")
         return f"To carry on: {shlex.join([command, 'resume', str(folder), *words])}"
 

@@ -46,18 +46,26 @@ def resume(
     with stdout_to_stderr():
         problem = load_problem(objective, source["dim"], source["bounds"], shift=source["shift"], folder=place)
 
-    placement = {"workers": workers, "address": address}
-    placement = {name: problem.options.get(name) if value is None else value for name, value in placement.items()}
-    settings: dict[str, Any] = {name: problem.options.get(name, ()) for name in ("args", "constraints")}
-    settings |= placement | {
-        "bounds": None if source["bounds"] else problem.bounds,
+    given = {
         "max_evals": max_evals,
         "max_generations": max_generations,
         "max_time": max_time,
-        "parallel": parallel or "auto",
+        "workers": workers,
+        "address": address,
+        "parallel": parallel,
         "resources": parse_settings(resources) if resources else None,
         "eval_timeout": eval_timeout,
         "on_error": on_error,
         "cache": cache,
     }
-    run_and_print(lambda: runs.resume(folder, problem.fun, **settings, progress=progress), json, folder, placement)
+    before, now = source.get("stated", problem.stated()), problem.stated()
+    edited = [name for name in before | now if before.get(name) != now.get(name)]
+    if fixed := [name for name in edited if name not in given]:
+        raise SettingsError(f"{fixed[0]} in {objective} has changed since the run began, which a resume cannot follow")
+    kept = ("args", "constraints", "workers", "address", "parallel", *edited)
+    settings: dict[str, Any] = {name: problem.options[name] for name in kept if name in problem.options}
+    settings |= {name: value for name, value in given.items() if value is not None}
+    bounds = None if source["bounds"] else problem.bounds
+    run_and_print(
+        lambda: runs.resume(folder, problem.fun, bounds=bounds, progress=progress, **settings), json, folder, settings
+    )

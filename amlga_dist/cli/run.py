@@ -101,13 +101,12 @@ def run(
         check_problem(replace(problem, options=settings), json)
         return
     source = {"objective": problem.source, "dim": dim, "bounds": bounds, "shift": shift, "folder": str(Path.cwd())}
-    run_dir = RunDir(out, source) if out else None
-    placement = {name: settings.get(name) for name in ("workers", "address")}
+    run_dir = RunDir(out, source | {"stated": problem.stated()}) if out else None
     run_and_print(
         lambda: minimize(problem.fun, problem.bounds, **settings, run_dir=run_dir, progress=progress),
         json,
         out,
-        placement,
+        settings,
     )
 
 

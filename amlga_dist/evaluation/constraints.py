@@ -8,7 +8,7 @@ import numpy as np
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.evaluation.values import numbers
+from amlga_dist.evaluation.values import constraint_values
 from amlga_dist.search.scores import Floats
 
 
@@ -21,7 +21,7 @@ class Constraint:
     high: Any = 0.0
 
     def violation(self, returned: Any) -> float:
-        return excess(numbers(returned, "a constraint").ravel(), self.low, self.high).item()
+        return excess(constraint_values(returned).ravel(), self.low, self.high).item()
 
 
 def excess(values: Floats, low: Any = -np.inf, high: Any = 0.0) -> Floats:

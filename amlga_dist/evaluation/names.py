@@ -39,22 +39,28 @@ class NamedArray(np.ndarray[Any, np.dtype[np.float64]]):
         return repr(np.asarray(self))
 
 
-def bind(function: Callable[..., Any], space: Space, args: tuple[Any, ...] = ()) -> Callable[[Points], Any]:
-    """A function of a point or a batch alone. One whose parameters are the variables' names gets them as keywords."""
+def bind(
+    function: Callable[..., Any], space: Space, args: tuple[Any, ...] = (), is_objective: bool = False
+) -> Callable[[Points], Any]:
+    """A function of a point or a batch alone. One that has variables' names as parameters gets those as keywords."""
     if not space.named:
         return (lambda x: function(x, *args)) if args else function
-    if not _takes_keywords(function, space.names):
-        return lambda x: function(NamedArray.of(x, space.names), *args)
-    others = [name for name in inspect.signature(function).parameters if name not in space.names]
-    extra = dict(zip(others, args, strict=False))
-    return lambda x: function(**space.by_name(x) if x.ndim == 1 else dict(zip(space.names, x.T, strict=True)), **extra)
-
-
-def _takes_keywords(function: Callable[..., Any], names: Sequence[str]) -> bool:
     try:
-        parameters = inspect.signature(function).parameters
+        parameters = dict(inspect.signature(function).parameters)
     except (TypeError, ValueError):
-        return False
-    only_keywords = [parameter.kind for parameter in parameters.values()] == [inspect.Parameter.VAR_KEYWORD]
-    # Two names are no coincidence: if a third is misspelt, Python's own error then names it.
-    return only_keywords or sum(name in parameters for name in names) >= min(2, len(names))
+        parameters = {}
+    wanted = [name for name in space.names if name in parameters]
+    kinds = [parameter.kind for parameter in parameters.values()]
+    if is_objective and wanted == ["x"] and space.dim > 1:  # an objective needs them all, so this x is the point
+        wanted = []
+    elif inspect.Parameter.VAR_KEYWORD in (kinds if wanted else kinds[:1]):
+        wanted = list(space.names)
+    if not wanted:
+        return lambda x: function(NamedArray.of(x, space.names), *args)
+    extra = dict(zip((name for name in parameters if name not in wanted), args, strict=False))
+
+    def with_keywords(x: Points) -> Any:
+        values = space.by_name(x) if x.ndim == 1 else dict(zip(space.names, x.T, strict=True))
+        return function(**{name: values[name] for name in wanted}, **extra)
+
+    return with_keywords

@@ -12,6 +12,7 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED, Floats, Score, Scores
 
 Status = Literal["error", "timeout", "crash"]
+ATTEMPTS = 3  # at a point that crashes, before the crash is recorded
 RETURNED_NAN = "the objective or a constraint returned NaN"
 
 

@@ -8,17 +8,16 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.evaluation.guardian import SCRATCH_VARIABLE
+from amlga_dist.evaluation.outcomes import Status
+from amlga_dist.evaluation.scratch import Scratch, chosen_entries
 
 KEPT_BYTES = 2**16
 KEPT_STDERR_CHARACTERS = 2000
-COPIED_BYTES = 2**20
 _PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}|\{([^{}]+)\}")
 # Fortran writes 1.5D+03, and drops the letter when the exponent has three digits: 1.5-100.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
@@ -27,33 +26,49 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
 class ProgramFailure(Exception):
     """The program gave no value. That is always a recorded failure, never the end of the run."""
 
+    def __init__(self, message: str, status: Status = "error") -> None:
+        super().__init__(message)
+        self.status = status
+
 
 class Program:
     """An objective that runs a command, such as `Program(["./beam", "{width}", "{ribs}"])`, without a shell.
 
     `{name}` stands for a variable's value, and `{x0}`, `{x1}`, ... do where the variables have no names.
     The last line printed is the value, followed by any constraint values. Each evaluation runs in a
-    scratch folder of its own, which holds what `folder` holds.
+    scratch folder of its own, with copies of what `folder` holds, or of the `files` in it (names or patterns).
     """
 
-    def __init__(self, command: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str] = ".") -> None:
+    def __init__(
+        self,
+        command: Sequence[str | os.PathLike[str]],
+        folder: str | os.PathLike[str] = ".",
+        *,
+        files: Sequence[str] | None = None,
+    ) -> None:
         listed = isinstance(command, list | tuple) and all(isinstance(part, str | os.PathLike) for part in command)
         if not listed or not command:
             raise SettingsTypeError(
                 f'command must be a list of strings, such as ["./simulate", "{{width}}"], not {command!r}'
             )
         self.command = [os.fspath(part) for part in command]
-        self.folder = Path(folder).resolve()
+        if files is not None and not (isinstance(files, list | tuple) and all(isinstance(one, str) for one in files)):
+            raise SettingsTypeError(f'files must be a list of names, such as ["mesh.dat", "*.cfg"], not {files!r}')
+        self.folder, self.files = Path(folder).expanduser().resolve(), files
+
+    @property
+    def placeholders(self) -> list[str]:
+        return [match[2] for part in self.command for match in _PLACEHOLDER.finditer(part) if match[2]]
 
     def check(self, names: Sequence[str]) -> None:
         """Refuse a command that cannot work with these variables on this machine."""
-        used = [match[2] for part in self.command for match in _PLACEHOLDER.finditer(part) if match[2]]
-        checks.known_keys("variable in the command", filter(str.isidentifier, used), names)
-        if not set(used) & set(names):
-            raise SettingsError(f"the command uses no variable: write {{{names[0]}}} where its value belongs")
+        checks.known_keys("variable in the command", filter(str.isidentifier, self.placeholders), names)
+        if not self.folder.is_dir():
+            raise SettingsError(f"the program's folder {self.folder} does not exist")
+        chosen_entries(self.folder, self.files)
         self._executable()
 
-    def run(self, values: Mapping[str, float], count: int) -> list[float]:
+    def run(self, values: Mapping[str, float], count: int, scratch: Scratch) -> list[float]:
         """The `count` numbers that the program prints for these values."""
         texts = {name: repr(value) for name, value in values.items()}
 
@@ -61,12 +76,11 @@ class Program:
             return texts.get(match[2], match[0]) if match[2] else f"{{{match[1]}}}"
 
         arguments = [self._executable(), *(_PLACEHOLDER.sub(fill, part) for part in self.command[1:])]
-        with tempfile.TemporaryDirectory(dir=os.environ.get(SCRATCH_VARIABLE), ignore_cleanup_errors=True) as scratch:
-            _furnish(Path(scratch), self.folder)
-            code, stdout, stderr = _run(arguments, scratch)
+        with scratch.fresh() as folder:
+            code, stdout, stderr = _run(arguments, folder)
         said = f"; stderr ended with:\n{stderr[-KEPT_STDERR_CHARACTERS:]}" if stderr else ""
         if code:
-            raise ProgramFailure(f"{self.command[0]} {describe_exit(code)}{said}")
+            raise ProgramFailure(f"{self.command[0]} {describe_exit(code)}{said}", "crash" if code < 0 else "error")
         line = stdout.splitlines()[-1].lstrip("\ufeff") if stdout else ""
         with contextlib.suppress(ValueError):
             found = [float(_FORTRAN_EXPONENT.sub("e", word)) for word in re.split(r",?\s+", line.strip())]
@@ -93,16 +107,7 @@ def describe_exit(code: int) -> str:
     return f"exited with code {code}" if code >= 0 else f"was ended by signal {-code} ({signal.strsignal(-code)})"
 
 
-def _furnish(scratch: Path, folder: Path) -> None:
-    """Small files are copied, so that evaluations which rewrite one do not disturb each other. The rest are linked."""
-    for entry in folder.iterdir():
-        if entry.is_file() and entry.stat().st_size <= COPIED_BYTES and os.access(entry, os.R_OK):
-            shutil.copy(entry, scratch)
-        else:
-            (scratch / entry.name).symlink_to(entry)
-
-
-def _run(arguments: list[str], scratch: str) -> tuple[int, str, str]:
+def _run(arguments: list[str], scratch: Path) -> tuple[int, str, str]:
     """The exit code and the ends of stdout and stderr. What the program leaves running is ended."""
     pipe = subprocess.PIPE
     try:

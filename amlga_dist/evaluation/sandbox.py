@@ -13,14 +13,16 @@ from typing import Any, Self
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation import guardian
 from amlga_dist.evaluation.objective import portable
-from amlga_dist.evaluation.outcomes import Outcomes, Status, failure, in_halves, joined, nothing
+from amlga_dist.evaluation.outcomes import ATTEMPTS, Outcomes, Status, failure, in_halves, joined, nothing
 from amlga_dist.evaluation.packing import PackedObjective
 from amlga_dist.evaluation.program import describe_exit
 from amlga_dist.search.protocol import Points
 
-ATTEMPTS = 3  # at a point that crashes, before the crash is recorded
 _GRACE_SECONDS = 1.0  # for an idle objective to release what it holds
 _CLEANUP_SECONDS = 10.0
+_LONGEST_POLL_SECONDS = 2e6
+# A factory may wait for ever for a licence that the ended process held. It gets ten times its first time, or this.
+RELOAD_SECONDS = 300.0
 
 
 class _NoAnswer(Exception):
@@ -34,6 +36,7 @@ class Sandbox:
     def __init__(self, objective: PackedObjective, timeout: float | None) -> None:
         self._objective, self._timeout = objective, timeout
         self._ends: tuple[Connection, socket.socket] | None = None
+        self._load_limit: float | None = None
 
     def __enter__(self) -> Self:
         self.start()
@@ -44,16 +47,20 @@ class Sandbox:
 
     def start(self) -> None:
         for attempt in range(1, ATTEMPTS + 1):
+            start = perf_counter()
             self._spawn()
             try:
-                problem = self._ask([sys.path, self._objective], None)
+                problem = self._ask([sys.path, self._objective], self._load_limit)
             except _NoAnswer as lost:
+                if lost.status == "timeout":
+                    raise RunError(f"loading the objective again took more than {self._load_limit:g} s") from None
                 if attempt == ATTEMPTS:
                     raise RunError(f"the objective could not be loaded: {lost.message}") from None
             else:
                 if problem:
                     self._stop()
                     raise problem
+                self._load_limit = self._load_limit or max(RELOAD_SECONDS, 10 * (perf_counter() - start))
                 return
 
     def evaluate(self, points: Points, seconds: float = math.inf) -> Outcomes:
@@ -94,7 +101,7 @@ class Sandbox:
         try:
             for message in messages:
                 connection.send(message)
-            if connection.poll(timeout):
+            if connection.poll(timeout and min(timeout, _LONGEST_POLL_SECONDS)):
                 return connection.recv()
         except (EOFError, OSError):
             raise _NoAnswer("crash", f"the objective's process {self._stop(_GRACE_SECONDS)}") from None

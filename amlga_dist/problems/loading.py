@@ -1,5 +1,6 @@
 """From the words on a command line to a problem."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -60,6 +61,8 @@ def _python_function(
 ) -> Problem:
     """The function's module may say the rest, in BOUNDS, INTEGRALITY and CONSTRAINTS."""
     function, module, source = find(reference, folder)
+    if len(ranges) == 1 and dim is None:
+        warnings.warn("one --bounds and no --dim: the function gets a single variable", stacklevel=1)
     bounds: Any = _for_each(ranges, dim) if ranges else getattr(module, "BOUNDS", None)
     if bounds is None:
         raise SettingsError(f"{reference} needs bounds: give --bounds LOW:HIGH and --dim, or BOUNDS in its module")

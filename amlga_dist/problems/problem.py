@@ -21,6 +21,12 @@ class Problem:
     def space(self) -> Space:
         return parse_space(self.bounds, self.options.get("integrality"))
 
+    def stated(self) -> dict[str, str]:
+        """Its settings as text, by which a resume sees what was edited. Functions have no lasting text."""
+        return {
+            name: repr(value) for name, value in self.options.items() if name not in ("constraints", "vectorized", "x0")
+        }
+
     def objective(self) -> Objective:
         names = "args", "vectorized", "constraints", "maximize", "on_error"
         return Objective(self.fun, self.space(), **{name: self.options[name] for name in names if name in self.options})

@@ -19,7 +19,7 @@ from amlga_dist.search.algorithm import Algorithm
 
 VERSION = 1
 _ABOUT_THE_OBJECTIVE = ("constraints", "maximize", "vectorized", "args")
-_TOP_KEYS = ("version", "command", "objective", "variables", "run", *_ABOUT_THE_OBJECTIVE)
+_TOP_KEYS = ("version", "command", "files", "objective", "variables", "run", *_ABOUT_THE_OBJECTIVE)
 _RUN_KEYS = [
     name
     for name in inspect.signature(minimize).parameters
@@ -46,7 +46,7 @@ def _text(data: bytes) -> str:
         text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
@@ -60,6 +60,10 @@ def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
     variables, run = _table(document, "variables"), _table(document, "run")
     if not variables:
         raise SettingsError("[variables] must list the variables, as in width = { low = 0.1, high = 2.0 }")
+    for key in variables.keys() & {*_RUN_KEYS, *_TOP_KEYS}:
+        if not isinstance(variables[key], dict):
+            place = "under [run]" if key in _RUN_KEYS else "above any table"
+            raise SettingsError(f"{key} belongs {place}. For a fixed variable of that name, write {{ value = ... }}")
     checks.known_keys("key under [run]", run, _RUN_KEYS)
 
     options = {key: document[key] for key in _ABOUT_THE_OBJECTIVE if key in document} | run
@@ -75,7 +79,9 @@ def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
         given = options["constraints"] if isinstance(options["constraints"], list) else [options["constraints"]]
         options["constraints"] = [find(one, folder)[0] if isinstance(one, str) else one for one in given]
     if "command" in document:
-        return Problem(name, str(path), Program(document["command"], folder), variables, options)
+        return Problem(
+            name, str(path), Program(document["command"], folder, files=document.get("files")), variables, options
+        )
     return Problem(name, str(path), find(str(document["objective"]), folder)[0], variables, options)
 
 

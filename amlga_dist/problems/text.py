@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterable
 from typing import Any
 
+from amlga_dist import checks
 from amlga_dist.errors import SettingsError
 from amlga_dist.search.algorithm import Algorithm
 
@@ -24,7 +25,9 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 def parse_algorithm(text: str) -> Algorithm:
     """A name, with any settings after colons: `iamlga:population=50:hgr_stop_early=true`."""
     name, *assignments = text.split(":")
-    return Algorithm(name.strip().lower(), **parse_settings(assignments))
+    name, settings = name.strip().lower(), parse_settings(assignments)
+    checks.known_keys(f"{name} setting", settings, Algorithm(name).settings)
+    return Algorithm(name, **settings)
 
 
 def parse_range(text: str) -> tuple[float, float]:

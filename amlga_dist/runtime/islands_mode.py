@@ -37,6 +37,7 @@ def run_islands(run: Run, cluster: Cluster, objective: PackedObjective, until_ou
         in_driver, run.scheduler.route = run.scheduler.route, coordinator.route
         try:
             pool.wait_for_workers()
+            coordinator.wait_until_ready()
             run.begin()
             while not run.done and (pool.busy or run.time_left > 0):
                 while pool.idle and (task := run.take()):
@@ -87,6 +88,9 @@ class RemoteCoordinator:
 
     def __exit__(self, *_: object) -> None:
         ray.kill(self._actor)
+
+    def wait_until_ready(self) -> None:
+        ray.wait([self._actor.__ray_ready__.remote()])
 
     def route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
         for _ in range(_COORDINATOR_ATTEMPTS):

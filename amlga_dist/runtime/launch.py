@@ -89,6 +89,7 @@ class Launch:
                 evaluator = stack.enter_context(Sandbox(self._packed, execution.eval_timeout))
             else:
                 self.objective.prepare()
+                stack.enter_context(signals.passed_on())
             run.begin()
             if cache:
                 run_here_with_cache(run, evaluator, cache, self.objective.vectorized)

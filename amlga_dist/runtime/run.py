@@ -47,6 +47,7 @@ class Run:
         self._answers: list[list[Answers]] = [[] for _ in self._tallies]
         for answers in checkpoint.answers:
             self._answers[answers.island].append(answers)
+        self._error_shown = False
         self._max_time = max_time or math.inf
         self._created = self._began = self._committed = time.monotonic()
         self._objective_seconds = self._search_seconds = 0.0
@@ -142,6 +143,9 @@ class Run:
         self._objective_seconds += update.objective_seconds
         self._search_seconds += update.search_seconds
         self._answers[update.island] += [call.answers for call in update.calls] + update.answers
+        if update.tally.first_error and not self._error_shown:
+            self._error_shown = True
+            self.progress.say(f"an evaluation failed, and the run goes on: {update.tally.first_error.splitlines()[-1]}")
         if update.tally.spent >= self._tallies[update.island].spent:  # it is lower while an epoch is replayed
             self._tallies[update.island] = update.tally
         if self._recorder:

@@ -1,10 +1,12 @@
 """SIGINT and SIGTERM become a KeyboardInterrupt, which waits while the run's accounts are being updated."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from types import FrameType
+from typing import Any
 
 _STOPS = signal.SIGINT, signal.SIGTERM
 
@@ -13,6 +15,7 @@ class _State(threading.local):
     catching = False
     holding = False
     received: int | None = None
+    spared: set[Any] | None = None
 
 
 _state = _State()
@@ -50,6 +53,16 @@ def held() -> Iterator[None]:
         check()
 
 
+@contextlib.contextmanager
+def passed_on() -> Iterator[None]:
+    """Send a signal on to the processes that start within the block, as a terminal does with Ctrl-C."""
+    outer, _state.spared = _state.spared, _descendants()
+    try:
+        yield
+    finally:
+        _state.spared = outer
+
+
 def check() -> None:
     """Raise if a signal has come, even if an objective's bare `except` swallowed it."""
     if _state.catching and _state.received:
@@ -58,5 +71,14 @@ def check() -> None:
 
 def _handle(number: int, frame: FrameType | None) -> None:
     first, _state.received = _state.received is None, _state.received or number
+    for process in () if _state.spared is None else _descendants() - _state.spared:
+        with contextlib.suppress(OSError):
+            os.kill(process.pid, number)
     if not (first and _state.holding):
         raise KeyboardInterrupt
+
+
+def _descendants() -> set[Any]:
+    import psutil
+
+    return set(psutil.Process().children(recursive=True))

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import platform
+import shutil
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -22,7 +23,7 @@ from amlga_dist.store.tables import HISTORY, MIGRATIONS, numbered
 SETTINGS = "amlga-run", 1
 RESULT = "amlga-result", 1
 CHECKPOINT = "amlga-checkpoint", 1
-_OUR_FILES = ("result.json", "checkpoints", "history.parquet", "migrations.parquet", "evaluations.parquet")
+_OUR_FOLDERS = ("checkpoints", "history.parquet", "migrations.parquet", "evaluations.parquet")
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,9 @@ def create(path: Path, settings: Settings) -> Iterator["RunFolder"]:
     with locked(path):
         _require_unused(path, settings.plan)
         with writing(path):
-            for leftover in [*numbered(path / "checkpoints", "checkpoint").values(), path / "result.json"]:
-                leftover.unlink(missing_ok=True)
+            for name in _OUR_FOLDERS:
+                shutil.rmtree(path / name, ignore_errors=True)
+            (path / "result.json").unlink(missing_ok=True)
         stamp = {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": _versions()}
         content = {"objective": settings.objective, "options": settings.options, **plan_to_json(settings.plan)}
         write_json(path / "run.json", *SETTINGS, stamp | content)
@@ -153,13 +155,13 @@ def _identity(plan: Plan) -> dict[str, Any]:
 
 
 def _require_unused(path: Path, plan: Plan) -> None:
-    """A run that ended before its first evaluation holds nothing, so the corrected command may take its place."""
+    """A run that ended without one value holds nothing, so the corrected command may take its place."""
     if not (path / "run.json").exists():
-        if taken := [name for name in _OUR_FILES if (path / name).exists()]:
+        if taken := [name for name in ("result.json", *_OUR_FOLDERS) if (path / name).exists()]:
             raise SettingsError(f"{path} already holds {taken[0]}: choose another folder")
         return
     stored, result = read_settings(path).plan, read_result(path)
-    if result is None or result["nfev"] or not result["stopped"]:
+    if result is None or result["fun"] is not None or not result["stopped"]:
         changed = "".join(f"; in it {difference}" for difference in differences(stored, plan))
         raise SettingsError(f"{path} already holds a run{changed}. Resume it, or choose another folder.")
 

@@ -59,3 +59,15 @@ def test_a_damaged_file_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-1])
     with pytest.raises(ValueError, match="damaged"):
         Optimizer.load(path)
+
+
+def test_slips_that_would_mislead_the_search_are_refused():
+    optimizer = Optimizer([(0, 1)], seed=1)
+    points = optimizer.ask()
+    with pytest.raises(ValueError, match="without the points"):
+        optimizer.tell(points, bumpy(points))
+    optimizer.tell(bumpy(points), constraints=points)
+    with pytest.raises(ValueError, match="answered already"):
+        optimizer.tell(bumpy(points), constraints=points)
+    with pytest.raises(ValueError, match="1 constraint values for each point before"):
+        optimizer.tell(bumpy(optimizer.ask()))

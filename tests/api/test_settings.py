@@ -31,6 +31,7 @@ from support import essence, python
         ({"bounds": {"a": {"low": 0, "high": 1, "scale": "log"}}}, "'a' is log-scaled"),
         ({"bounds": [(0.2, 0.8)], "integrality": [True]}, "none lies between"),
         ({"integrality": [True, False]}, "integrality"),
+        ({"integrality": [2]}, "not their numbers"),
         ({"x0": [0, 0, 6, 0]}, "x0 has 6.0 for variable 2"),
         ({"x0": [0, np.nan, 0, 0]}, "x0 has nan for variable 1"),
         ({"x0": [0, 0]}, "x0 must have 4 values"),
@@ -94,7 +95,7 @@ def test_a_bad_return_value_is_named(returned, complaint):
 
 def test_scipys_transposed_convention_is_named():
     with pytest.raises(TypeError, match="a point per row"):
-        minimize(lambda x: x.sum(axis=0), BOX, algorithm="iamlga", vectorized=True)
+        minimize(lambda x: x.sum(axis=0), BOX, algorithm="iamlga", vectorized=True, on_error="skip")
 
 
 @pytest.mark.parametrize("wrap", [int, np.float32, Decimal, np.array, lambda v: [v], lambda v: np.array([[v]])])

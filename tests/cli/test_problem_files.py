@@ -58,6 +58,7 @@ def test_a_file_saved_in_an_ordinary_way_reads_as_a_clean_one(path, saved):
         ("high = 2.0", 'high = "2.0"', "high bound of variable 'width' must be a number"),
         ("high = 2.0", "high = 2,0", "not valid TOML.*line"),
         ("version = 1", "seed = 1", r"seed belongs under \[run\]"),
+        ("[run]", "", r"belongs under \[run\]"),
         ("version = 1", "version = 2", "newer than"),
         ("version = 1", 'command = ["true"]', "either command"),
     ],
@@ -68,10 +69,13 @@ def test_a_mistake_is_named(path, right, wrong, complaint):
         load_problem(str(path))
 
 
-def test_a_resume_refuses_a_file_whose_bounds_have_changed(path):
+def test_a_resume_follows_an_edited_budget_and_refuses_an_edited_problem(path):
     path.write_text(TEXT, encoding="utf-8")
     result = json.loads(amlga("run", path, "--out", path.parent / "run", "--json", cwd="/").stdout)
     assert result["nfev"] == 300 and result["feasible"] and result["variables"]["portée"] == 3.5
-    path.write_text(TEXT.replace("high = 40", "high = 50"), encoding="utf-8")
-    finished = amlga("resume", path.parent / "run", "--max-evals", "400")
-    assert finished.returncode == 2 and "the bounds of ribs were" in finished.stderr
+    for old, new, complaint in [("high = 40", "high = 50", "bounds of ribs were"), ("seed = 1", "seed = 2", "seed in")]:
+        path.write_text(TEXT.replace(old, new), encoding="utf-8")
+        finished = amlga("resume", path.parent / "run")
+        assert finished.returncode == 2 and complaint in finished.stderr
+    path.write_text(TEXT.replace("300", "400"), encoding="utf-8")
+    assert json.loads(amlga("resume", path.parent / "run", "--json").stdout)["nfev"] == 400

@@ -5,7 +5,8 @@ import threading
 
 import pytest
 
-from amlga_dist import Algorithm, Factory, ObjectiveError, minimize, resume
+from amlga_dist import Algorithm, Factory, ObjectiveError, RunError, minimize, resume
+from amlga_dist.evaluation import sandbox
 from objectives import BOX, Logged, Once, bumpy, exits_in_that_region, hangs_in_that_region, nan_in_that_region
 from support import essence, is_running
 
@@ -85,3 +86,15 @@ def test_an_exception_that_cannot_be_unpickled_arrives_as_text(settings):
 
     with pytest.raises(ObjectiveError, match="Stubborn: 7: no licence"):
         run(objective, **settings)
+
+
+def test_a_factory_that_hangs_the_second_time_ends_the_run(tmp_path, monkeypatch):
+    def build():
+        if (tmp_path / "licence").exists():
+            signal.pause()
+        (tmp_path / "licence").touch()
+        return lambda x: os._exit(1)
+
+    monkeypatch.setattr(sandbox, "RELOAD_SECONDS", 0)
+    with pytest.raises(RunError, match="loading the objective again"):
+        run(Factory(build), eval_timeout=60)

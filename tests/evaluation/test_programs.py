@@ -94,7 +94,7 @@ def test_the_cache_is_on_by_default(tmp_path):
     [
         ("sh -c true {a}", "list of strings"),
         (["sh", "{widht}"], "did you mean 'width'"),
-        (["sh"], "uses no variable"),
+        (["sh"], "does not use width"),
         (["no-such-program", "{width}"], "nor on the PATH"),
         (["./plain.txt", "{width}"], "chmod"),
     ],
@@ -103,3 +103,26 @@ def test_a_command_that_cannot_work_is_refused(command, complaint, tmp_path):
     (tmp_path / "plain.txt").touch()
     with pytest.raises(ValueError, match=complaint):
         minimize(Program(command, tmp_path), {"width": (0, 1)})
+
+
+def test_a_program_that_edits_a_copy_of_its_template_leaves_the_template_alone(tmp_path):
+    (tmp_path / "template").mkdir()
+    (tmp_path / "template" / "input").write_text("@A@")
+    assert once(shell('cp -r template case; sed -i "s/@A@/$1/" case/input; cat case/input', tmp_path)).fun == 0.5
+    assert (tmp_path / "template" / "input").read_text() == "@A@"
+
+
+def test_an_old_output_gets_a_warning_and_files_keeps_it_out(tmp_path, capfd):
+    for name in ("result.txt", "mesh.dat"):
+        (tmp_path / name).write_text("7")
+    os.utime(tmp_path / "result.txt", (0, 0))
+    once(shell("echo $1 > result.txt; cat result.txt", tmp_path))
+    assert "rewrites result.txt" in capfd.readouterr().err
+    assert once(Program(["sh", "-c", "ls | wc -l", "{a}"], tmp_path, files=["*.dat"])).fun == 1
+    with pytest.raises(ValueError, match="matches nothing"):
+        once(Program(["sh", "{a}"], tmp_path, files=["mesh.txt"]))
+
+
+def test_a_program_that_a_signal_ends_is_tried_again(tmp_path):
+    result = once(shell(f"mkdir {tmp_path}/pre-empted && kill $$; echo 4", tmp_path), eval_timeout=1e9)
+    assert (result.fun, result.failures, result.extra_evals) == (4, 0, 1)

@@ -46,7 +46,7 @@ def f(x):
     with (here / "calls").open("a") as calls:
         print(os.getpid(), file=calls)
     if len((here / "calls").read_text().split()) > 12 and not (here / "hurry").exists():
-        subprocess.run(["sh", "-c", f"echo $$ >> '{here}/children'; exec sleep 3600"])
+        subprocess.run(["sh", "-c", f"echo $$ >> '{here}/children'; sleep 3600 & echo $! >> '{here}/children'; wait"])
     time.sleep(0.04)
     return float((x ** 2).sum())
 """
@@ -55,8 +55,8 @@ def f(x):
 @pytest.mark.parametrize(
     ("number", "options"),
     [
-        (signal.SIGINT, []),
-        (signal.SIGTERM, ["--eval-timeout", "3000"]),
+        (signal.SIGTERM, []),
+        (signal.SIGINT, ["--eval-timeout", "3000"]),
         (signal.SIGTERM, ["--workers", "2"]),
         (signal.SIGINT, ["--workers", "2", "--parallel", "evaluations"]),
     ],
@@ -80,7 +80,7 @@ def test_a_signal_stops_a_slow_run_with_the_best_so_far_and_the_way_on(number, o
     pipe = subprocess.PIPE
     command = [*AMLGA, "run", *problem, "--out", "my run", *options]
     with subprocess.Popen(command, cwd=tmp_path, stdout=pipe, stderr=pipe, text=True) as driver:
-        wait_until((tmp_path / "children").exists)
+        wait_until(lambda: (tmp_path / "children").exists() and (tmp_path / "children").read_text().count("\n") > 1)
         family = [process.pid for process in psutil.Process(driver.pid).children(recursive=True)]
         driver.send_signal(number)
         stdout, stderr = driver.communicate(timeout=60)

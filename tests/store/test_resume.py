@@ -19,6 +19,8 @@ from amlga_dist.search.algorithm import ALGORITHMS
 from objectives import BOX, Logged, Once, bumpy
 from support import essence, python
 
+pytestmark = pytest.mark.filterwarnings("ignore:the run began with")
+
 
 def interrupt():
     signal.raise_signal(signal.SIGINT)
@@ -112,7 +114,15 @@ def test_refusals_name_the_difference_and_overwrite_nothing(tmp_path):
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 
-def test_a_run_that_never_evaluated_gives_way_to_the_corrected_one(tmp_path):
+def test_another_function_gets_a_warning(tmp_path):
+    minimize(bumpy, BOX, max_evals=10, run_dir=tmp_path)
+    with pytest.warns(match="began with the objective bumpy, and goes on with sum"):
+        resume(tmp_path, sum)
+
+
+def test_a_run_without_a_value_gives_way_to_the_corrected_one(tmp_path):
+    with pytest.warns(match="failed"):
+        minimize(lambda x: float("nan"), BOX, run_dir=tmp_path, journal_all=True)
     with pytest.raises(NameError):
         minimize(lambda x: typo, BOX, run_dir=tmp_path)  # noqa: F821
     assert minimize(bumpy, BOX[:2], max_evals=50, run_dir=tmp_path).nfev == load(tmp_path).nfev == 50
