@@ -37,6 +37,8 @@ class Optimizer:
     500
     """
 
+    _constraints: int | None  # how many values each point had in the last `tell`
+
     def __init__(
         self,
         bounds: Any,
@@ -113,8 +115,7 @@ class Optimizer:
         return optimizer
 
     def _start(self, run: Run, asked: bool = False, constraints: int | None = None) -> None:
-        self._run, self._asked = run, asked
-        self._constraints: int | None = constraints
+        self._run, self._asked, self._constraints = run, asked, constraints
         self._epochs: list[Epoch] = []
         with threads_as_in_a_worker():
             self._move_on()
