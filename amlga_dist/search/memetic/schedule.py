@@ -176,7 +176,7 @@ class Schedule:
             case "wide" if account.attempts:
                 return starts.next_wide_cmaes(context, account.size, account.generations, self._left())
             case "wide":
-                return starts.first_wide_cmaes(context, ledger.home, role.budget, 3 if role.island % 4 == 3 else 1)
+                return starts.first_wide_cmaes(context, ledger.home, role.budget, 2 if role.island % 4 == 3 else 1)
         return DifferentialEvolution.start(context, self._allowance())
 
     def _unrefined(self) -> bool:

@@ -15,7 +15,7 @@ def hop(context: Context) -> Floats:
     if rng.random() < 0.5:
         return clip(point + 10 ** rng.uniform(-1.7, -0.7) * rng.standard_normal(dim))
     block = (rng.integers(dim) + np.arange(rng.integers(1, 4))) % dim
-    point[block] = context.elites.recall(block, rng) if rng.random() < 0.5 else rng.random(len(block))
+    point[block] = rng.random(len(block))
     return point
 
 
@@ -32,7 +32,7 @@ def refinement(context: Context) -> Cmaes:
 def narrow_cmaes(context: Context) -> Cmaes:
     """A small population with small steps, near the record or anywhere."""
     rng, size = context.rng, _least_size(context)
-    if rng.random() < 0.4:
+    if rng.random() < 0.5:
         return Cmaes.start(hop(context), 10 ** rng.uniform(-2.3, -1.3), size)
     size = max(size, 2 * default_population(context.dim))
     return Cmaes.start(rng.uniform(0.1, 0.9, context.dim), 10 ** rng.uniform(-2, -1), size, mirrored=True)
