@@ -24,7 +24,7 @@ SHORT_RUNS = "--functions rastrigin --dims 5 --algorithms iamlga --max-evals 500
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seeds", type=int, default=40, help="of the eight long runs")
+    parser.add_argument("--seeds", type=int, default=100, help="of the eight long runs")
     parser.add_argument("--short-runs", type=int, nargs="*", default=[1_000, 10_000])
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

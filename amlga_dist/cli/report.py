@@ -18,6 +18,8 @@ def report(
     from amlga_dist.experiments.reports import page_for
 
     content = page_for(folder, reference)
+    # The page comes first, as a pipe into `head` ends the command once it prints.
+    written = write_page(content, folder) if page else None
     print_summary(content)
-    if page:
-        print(f"Wrote {write_page(content, folder)}")
+    if written:
+        print(f"Wrote {written}")
