@@ -25,6 +25,7 @@ PEERS = ["bipop-cmaes", "lshade", "arrde", "scipy-de"]
 FIELD = ["mamlga", *PEERS]
 PARTS = [f"mamlga:{part}=false" for part in ("hgr", "genes", "memory", "descent", "cmaes", "de")]
 ISLANDS = [f"mamlga:islands=4{more}" for more in ("", ":migrants=0", ":merge_memory=false", ":topology=none")]
+LAYOUTS = [*ISLANDS, "mamlga:population=64"]
 BUDGETS = (100, 1000, 10_000)
 PLAN: list[dict[str, Any]] = [
     {"suite": "bbob", "algorithms": FIELD, "dims": (5, 10)},
@@ -32,8 +33,8 @@ PLAN: list[dict[str, Any]] = [
     {"suite": "engineering", "algorithms": FIELD, "seeds": 5},
     {"suite": "shifted", "algorithms": FIELD, "dims": 30, "seeds": 1},
     {"suite": "paper", "algorithms": "mamlga", "seeds": 3},
-    {"suite": "bbob", "algorithms": ISLANDS + PARTS},
-    {"suite": "engineering", "algorithms": ["mamlga", *ISLANDS, *PARTS], "seeds": 10},
+    {"suite": "bbob", "algorithms": LAYOUTS + PARTS},
+    {"suite": "engineering", "algorithms": ["mamlga", *LAYOUTS, *PARTS], "seeds": 10},
     {"suite": "paper", "algorithms": PARTS, "dims": 30, "seeds": 2},
 ]
 
@@ -102,11 +103,11 @@ def show_ablation(bbob: Sequence[Case], engineering: Sequence[Case], paper: Sequ
 
     def line(name: str) -> list[str]:
         won = text(statistics.average(engineering, lambda case: wins(case, name)), 1)
-        solved = "" if name in ISLANDS else text(statistics.success_percent(paper, name), 1)
+        solved = "" if name in LAYOUTS else text(statistics.success_percent(paper, name), 1)
         return [f"`{name}`", *shares(bbob, name), won, solved]
 
     head = ["", *(f"BBOB, {budget:,}·d" for budget in BUDGETS), "Engineering, % won", f"Paper ({len(paper)}), % solved"]
-    show(head, [line(name) for name in ["mamlga", *PARTS, *ISLANDS]])
+    show(head, [line(name) for name in ["mamlga", *PARTS, *LAYOUTS]])
 
 
 def text(estimate: Estimate, digits: int) -> str:
