@@ -91,6 +91,7 @@ class Trial:
         }
         self.paid: list[tuple[int, Counter[str]]] = []  # at each kill: the length of the log, and the journal's points
         self.seen: set[psutil.Process] = set()
+        self.callers: set[psutil.Process] = set()
         (folder / "calls").touch()
 
     def run(self, tally: Counter[str]) -> None:
@@ -117,10 +118,10 @@ class Trial:
         tally["runs that differ"] += not finished or fingerprint(load(self.folder / "run")) != fingerprint(reference)
         tally["journaled calls repeated"] += self._repeats(Counter(points))
         tally["calls in flight, made again"] += len(self._calls()) - len(points)
-        tally["processes left"] += self._survivors()
+        tally["processes left"] += self._wait_for(self.seen)
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        self._wait_for_orphans()
+        self._wait_for(self.callers)  # so that no call of the last driver's is logged as one of the next
         (self.folder / "order").unlink(missing_ok=True)
         words = ["--drive", str(self.folder), self.mode, json.dumps(self.settings)]
         return subprocess.Popen([sys.executable, __file__, *words], stderr=subprocess.DEVNULL)
@@ -133,6 +134,7 @@ class Trial:
             family = psutil.Process(driver.pid).children(recursive=True)
             caller = psutil.Process(int(self._calls()[-1][0]))
             self.seen |= {*family, caller}
+            self.callers |= {caller, *(process for process in family if "Actor" in _title(process))}
             if victim == "driver in a write":
                 (self.folder / "order").write_text(str(self.rng.randrange(1, 100)))
             elif victim == "driver":
@@ -160,14 +162,12 @@ class Trial:
             }
         )
 
-    def _wait_for_orphans(self) -> None:
-        deadline = time.monotonic() + 30
-        while any(map(_title, self.seen)) and time.monotonic() < deadline:
+    def _wait_for(self, processes: set[psutil.Process]) -> int:
+        """Wait for them to end, and say how many did not."""
+        deadline = time.monotonic() + 60
+        while any(map(_title, processes)) and time.monotonic() < deadline:
             time.sleep(0.05)
-
-    def _survivors(self) -> int:
-        self._wait_for_orphans()
-        return sum(bool(_title(process)) for process in self.seen)
+        return sum(bool(_title(process)) for process in processes)
 
 
 def _title(process: psutil.Process) -> str:

@@ -30,8 +30,6 @@ PLAN = [
     ("variants", EIGHT, (30,), 1),
     ("shifted", FOUR[2:], (30,), 1),
 ]
-# Table XIV's runs are long, so only `--full` takes more than one function from each of its six groups.
-SOME_FUNCTIONS = {"variants": "sphere,leon,schwefel_1_2,rastrigin,schaffer_f6,ackley"}
 
 Lines = list[list[str]]
 
@@ -48,7 +46,6 @@ def main() -> None:
         bench(
             given.folder / suite,
             suite=suite,
-            functions=None if given.full else SOME_FUNCTIONS.get(suite),
             algorithms=algorithms,
             dims=None if given.full else dims,
             seeds=30 if given.full else seeds,

@@ -77,7 +77,7 @@ class Epoch:
         update.objective_seconds += seconds
         tally.seconds += seconds
         tally.timed_calls += count
-        places = self._places[rows]
+        places = self._places[rows] if count < len(self._places) else self._places
         # One very slow call is worth keeping even among many quick ones.
         in_full = max(tally.seconds / tally.timed_calls, outcomes.seconds[-1] / 100) >= self.keeping.slower_than
         if in_full or self.keeping.others:
@@ -110,7 +110,7 @@ class Epoch:
         return self.update()
 
     def _count(self, places: Indices, scores: Scores, failures: list[Failure] | None) -> None:
-        self._scores[places] = scores
+        self._scores[places if len(places) < len(self._scores) else ...] = scores
         self._missing -= len(places)
         self.tally.add(self._batch, self.first_number, places, scores)
         if failures is not None:

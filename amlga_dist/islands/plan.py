@@ -16,7 +16,7 @@ from amlga_dist.space import Space, Variable
 
 EVALS_PER_VARIABLE = 10_000
 EPOCHS_PER_RUN = 20
-LONGEST_EPOCH = 100_000  # evaluations; about 0.1 s of the cheapest objective, which keeps messages a small cost
+LONGEST_EPOCH = 250_000  # evaluations; about 0.25 s of the cheapest objective, which keeps messages a small cost
 
 
 @dataclass(frozen=True)

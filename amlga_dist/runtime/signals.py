@@ -1,21 +1,22 @@
 """SIGINT and SIGTERM become a KeyboardInterrupt, which waits while the run's accounts are being updated."""
 
 import contextlib
-import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from types import FrameType
-from typing import Any
 
 _STOPS = signal.SIGINT, signal.SIGTERM
+_SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+_CLOCK_TICK = 0.01
 
 
 class _State(threading.local):
     catching = False
     holding = False
     received: int | None = None
-    spared: set[Any] | None = None
+    passing_on_since: float | None = None
 
 
 _state = _State()
@@ -56,11 +57,11 @@ def held() -> Iterator[None]:
 @contextlib.contextmanager
 def passed_on() -> Iterator[None]:
     """Send a signal on to the processes that start within the block, as a terminal does with Ctrl-C."""
-    outer, _state.spared = _state.spared, _descendants()
+    outer, _state.passing_on_since = _state.passing_on_since, time.clock_gettime(_SINCE_BOOT)
     try:
         yield
     finally:
-        _state.spared = outer
+        _state.passing_on_since = outer
 
 
 def check() -> None:
@@ -71,14 +72,16 @@ def check() -> None:
 
 def _handle(number: int, frame: FrameType | None) -> None:
     first, _state.received = _state.received is None, _state.received or number
-    for process in () if _state.spared is None else _descendants() - _state.spared:
-        with contextlib.suppress(OSError):
-            os.kill(process.pid, number)
+    if _state.passing_on_since is not None:
+        _pass_on(number, _state.passing_on_since)
     if not (first and _state.holding):
         raise KeyboardInterrupt
 
 
-def _descendants() -> set[Any]:
+def _pass_on(number: int, since: float) -> None:
     import psutil
 
-    return set(psutil.Process().children(recursive=True))
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if process.create_time() - psutil.boot_time() >= since - _CLOCK_TICK:
+                process.send_signal(number)

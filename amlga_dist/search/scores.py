@@ -22,9 +22,11 @@ def make_scores(values: Floats, violations: Floats | None = None) -> Scores:
     """Scores for these values. A NaN in either array marks a failure."""
     scores = np.zeros(len(values), Score)
     scores.imag = values
+    lost = np.isnan(values)
     if violations is not None:
         scores.real = np.minimum(violations, np.finfo(float).max)
-    scores[np.isnan(scores)] = FAILED
+        lost |= np.isnan(violations)
+    scores[lost] = FAILED
     return scores
 
 

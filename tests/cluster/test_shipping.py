@@ -88,7 +88,7 @@ def test_other_folders_on_the_import_path_give_their_code_alone(project, monkeyp
 
 def test_a_programs_folder_travels_from_anywhere(project):
     make(elsewhere := project.parent / "elsewhere", "deck.inp")
-    assert shipped(elsewhere, Program(["cat", "{x0}"], elsewhere)) == {"deck.inp"}
+    assert shipped(elsewhere, Program(["cat", "{x0}", "{x1}"], elsewhere)) == {"deck.inp"}
 
 
 def test_too_much_is_refused_with_two_ways_out(project, monkeypatch):

@@ -125,7 +125,7 @@ def test_a_size_that_does_not_fit_is_refused_and_not_mistimed(tmp_path, shared_r
 @pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
 def test_an_objective_that_always_fails_is_not_timed(tmp_path):
     with pytest.raises(RunError, match="every evaluation failed"):
-        scale(tmp_path, Program(["false", "{x0}"], tmp_path), bounds=BOUNDS, workers=1, max_evals=5)
+        scale(tmp_path, Program(["false", "{x0}"], tmp_path), bounds=[(0, 1)], workers=1, max_evals=5)
 
 
 def test_the_figures_are_those_worked_out_by_hand(tmp_path):

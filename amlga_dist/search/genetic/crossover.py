@@ -5,6 +5,7 @@ followed by a slot for the head before each cut. Child 1 keeps parent 1's head a
 child 2 keeps parent 1's tail and needs a head (equations 9 and 10).
 """
 
+import functools
 from itertools import pairwise
 
 import numpy as np
@@ -51,20 +52,20 @@ def cross_genes_with_memory(
     at once, so that they can be evaluated as one batch, and then updated in order.
     """
     pairs, _, dim = parents.shape
-    tails = tail_masks(cuts, encoding, 1)
+    tails = tail_masks(np.arange(encoding.bits), encoding, 1).take(cuts)
     children = cross(parents, tails)
-    pair, variable, child = _consulted(pairs, dim, quarter).nonzero()
-    own_parent = 2 * pair + child
+    position, child, own_parent, variable = _consulted(pairs, dim, quarter)
+    place = own_parent * dim + variable
     contexts = encoding.decode(parents.reshape(-1, dim))
 
-    genes, tail = children[pair, child, variable], tails[pair, variable]
+    genes, tail = children.take(place), tails.take(position)
     contested = np.where(child, ~tail, tail)
     mates, kept = (genes & contested)[:, None], genes & ~contested
-    slots = cuts[pair, variable] - 1 + child * (encoding.bits - 1)
+    slots = cuts.take(position) - 1 + child * (encoding.bits - 1)
     candidates = genes.repeat(2)  # each duel is the mate's gene, then the memory's
     own_parents, variables = own_parent.repeat(2), variable.repeat(2)
 
-    edges = np.searchsorted(pair * dim + variable, np.arange(0, pairs * dim + wave, wave)).tolist()
+    edges = np.searchsorted(position, np.arange(0, pairs * dim + wave, wave)).tolist()
     mate_won = np.empty(len(genes), bool)
     for start, end in pairwise(edges):
         duels, probes = slice(start, end), slice(2 * start, 2 * end)
@@ -72,7 +73,7 @@ def cross_genes_with_memory(
         values = encoding.decode(candidates[probes], variables[probes])
         scores = yield from score_in_context(contexts, own_parents[probes], variables[probes], values)
         mate_won[duels] = _settle(memory, slots[duels], mates[duels], scores)
-    children[pair, child, variable] = np.where(mate_won, genes, candidates[1::2])
+    children.put(place, np.where(mate_won, genes, candidates[1::2]))
     return children
 
 
@@ -97,12 +98,14 @@ def cross_chromosomes_with_memory(
     return children.reshape(parents.shape)
 
 
-def _consulted(pairs: int, dim: int, quarter: bool) -> Mask:
-    """Where a child consults the memory, indexed by pair, gene and child."""
+@functools.lru_cache(maxsize=1)
+def _consulted(pairs: int, dim: int, quarter: bool) -> tuple[Indices, Indices, Indices, Indices]:
+    """For each time that a child consults the memory: the gene's position, the child, its parent and the variable."""
     consulted = np.full((pairs, dim, 2), not quarter)
     # Table XIII, lines 29 and 33: child 1 on odd genes of odd pairs, child 2 on even genes of even pairs.
     consulted[::2, ::2, 0] = consulted[1::2, 1::2, 1] = True
-    return consulted
+    pair, variable, child = consulted.nonzero()
+    return pair * dim + variable, child.copy(), 2 * pair + child, variable.copy()
 
 
 def _settle(memory: Memory, slots: Indices, mates: Genes, scores: Scores) -> Mask:

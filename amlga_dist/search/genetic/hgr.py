@@ -19,7 +19,8 @@ def replace_genes(
     # A series is the trials of one elite with one base.
     elite_of = np.arange(count).repeat(len(encoding.bases))
     best_first = ranking(gene_scores.reshape(-1, dim))
-    worse_genes = (dim - 1 - best_first.argsort(axis=1)).astype(np.int16)
+    worse_genes = np.empty(best_first.shape, np.int16)
+    worse_genes[np.arange(len(best_first))[:, None], best_first] = np.arange(dim)[::-1]
     best_gene = elites[elite_of, best_first[:, 0]]
     copies = encoding.decode(best_gene[:, None].repeat(dim, axis=1))
     size_of = np.array(sizes, np.int16)
@@ -27,8 +28,10 @@ def replace_genes(
     def score_trials(series: Indices, trial: Indices) -> Search[Scores]:
         def build(rows: slice) -> Points:
             chosen = series[rows]
-            replaced = worse_genes.take(chosen, axis=0) < size_of[trial[rows], None]
-            return np.where(replaced, copies.take(chosen, axis=0), points.take(elite_of[chosen], axis=0))
+            replaced = worse_genes.take(chosen, axis=0).ravel() < size_of[trial[rows]].repeat(dim)
+            return np.where(
+                replaced.reshape(-1, dim), copies.take(chosen, axis=0), points.take(elite_of[chosen], axis=0)
+            )
 
         return in_batches(len(series), dim, build)
 

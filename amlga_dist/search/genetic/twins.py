@@ -36,10 +36,10 @@ def _find_twins(population: Genes, bits: int, ccf: float) -> tuple[Indices, Mask
     allowed = dim * bits - math.ceil(ccf * dim * bits - 1e-9)
     rows = np.arange(len(population))
     if allowed < _FOLD_LIMIT:
-        folds = _fold(population)
+        folds, fold_of, counts = np.unique(_fold(population), return_inverse=True, return_counts=True)
         near = np.bitwise_count(folds[:, None] ^ folds) <= allowed
-        np.fill_diagonal(near, False)
-        rows = np.flatnonzero(near.any(axis=0))
+        np.fill_diagonal(near, counts > 1)
+        rows = np.flatnonzero(near.any(axis=0)[fold_of])
     # A converged population is mostly exact copies, which need to be compared only once.
     suspects = population[rows]
     _, first, copy_of = np.unique(suspects.view(f"V{dim * suspects.itemsize}")[:, 0], True, True)
