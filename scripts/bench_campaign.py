@@ -34,6 +34,8 @@ def main() -> None:
         identical = timeless_rows(one) == timeless_rows(two)
         print(f"{8 * given.seeds} runs: {alone:.1f} s on one worker, {shared:.1f} s on two with Ray's start-up")
         print(f"speed-up {alone / shared:.2f}; the rows are {'identical' if identical else 'DIFFERENT'}")
+        in_runs = sum(row.seconds or 0 for row in read_rows(two))
+        print(f"the two workers spent {in_runs / (2 * shared):.0%} of that time inside runs")
         for count in given.short_runs:
             seconds, peak = measure(f"{SHORT_RUNS} --seeds {count}", Path(scratch, str(count)))
             print(f"{count:,} short runs: {seconds:.1f} s, and the driver's memory peaked at {peak / 1e6:.0f} MB")

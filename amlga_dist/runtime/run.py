@@ -19,7 +19,7 @@ from amlga_dist.runtime.progress import Progress
 from amlga_dist.runtime.recorder import Recorder
 
 # Quick calls go unrecorded in an epoch that is younger than this, since running it again is cheap.
-_YOUNG_EPOCH_SECONDS = 1.0
+_YOUNG_EPOCH_SECONDS = 3.0
 _WORTH_A_MESSAGE_SECONDS = 0.05
 
 

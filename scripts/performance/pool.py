@@ -93,7 +93,7 @@ def _wait_cost(pending: int) -> float:
     """What one `ray.wait` costs the driver for each call that is still out."""
     import ray
 
-    never = ray.remote(num_cpus=0)(time.sleep).remote(3600)
+    never = ray.remote(num_cpus=0)(lambda: time.sleep(3600)).remote()
     calls = [ray.remote(num_cpus=0)(lambda _: None).remote(never) for _ in range(pending)]
     start = time.process_time()
     for _ in range(100):
