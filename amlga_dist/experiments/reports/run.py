@@ -33,7 +33,7 @@ def run_page(folder: Path, reference: str | None) -> Page:
     point_columns = [Column("variable"), Column("value", ".12g"), Column("low", "g"), Column("high", "g")]
     sections = [
         Section("Result", [_outcome(result), Table("best-point", "Best point", point_columns, point)]),
-        Section("Islands", [*_progress_plots(history), _islands(history, arrivals)]),
+        Section("Islands", [*_progress_plots(history, result.fun), _islands(history, arrivals)]),
         Section("Migration", [_kept_by_epoch(arrivals), _routes(arrivals)]),
     ]
     text = f"{plan.algorithm!r}, {plan.space.dim:,} variables, seed {plan.seed}. Islands: {plan.islands.count}."
@@ -54,12 +54,14 @@ def _outcome(result: Result) -> Table:
     return Table("outcome", "Outcome", [Column("item"), Column("value")], rows, headline=True)
 
 
-def _progress_plots(history: dict[Any, list[Row]]) -> list[Plot]:
+def _progress_plots(history: dict[Any, list[Row]], best: float) -> list[Plot]:
     def draw(column: str, axes: "Axes") -> None:
         for (island,), rows in history.items():
             style = legend.get(f"island {island}", {"color": COLOURS[0], "alpha": 0.4})
-            feasible = [row for row in rows if column != "best" or row["violation"] == 0]
-            numbers = drawable([row[column] for row in feasible])
+            feasible = [row for row in rows if column == "diversity" or row["violation"] == 0]
+            numbers = drawable(
+                [abs(row["best"] - best) or None if column == "gap" else row[column] for row in feasible]
+            )
             marker = "o" if len(feasible) == 1 else ""
             axes.plot([row["nfev"] for row in feasible], numbers, drawstyle="steps-post", marker=marker, **style)
         fit_scale(axes)
@@ -68,6 +70,11 @@ def _progress_plots(history: dict[Any, list[Row]]) -> list[Plot]:
     legend: dict[str, Style] = line_styles(names) if len(names) <= MOST_NAMED_ISLANDS else {}
     described = {
         "best": ("convergence", "best value", "The best feasible value that each island has evaluated."),
+        "gap": (
+            "gap",
+            "distance to the best value",
+            "How far each island was from the run's best, until it got there.",
+        ),
         "diversity": ("diversity", "diversity", "The population's standard deviation, as a share of the range."),
     }
     return [
