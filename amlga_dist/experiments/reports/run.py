@@ -1,5 +1,6 @@
 """A single run's report."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -60,7 +61,7 @@ def _progress_plots(history: dict[Any, list[Row]], best: float) -> list[Plot]:
             style = legend.get(f"island {island}", {"color": COLOURS[0], "alpha": 0.4})
             feasible = [row for row in rows if column == "diversity" or row["violation"] == 0]
             numbers = drawable(
-                [abs(row["best"] - best) or None if column == "gap" else row[column] for row in feasible]
+                [abs(row["best"] - best) or math.nan if column == "gap" else row[column] for row in feasible]
             )
             marker = "o" if len(feasible) == 1 else ""
             axes.plot([row["nfev"] for row in feasible], numbers, drawstyle="steps-post", marker=marker, **style)
