@@ -1,5 +1,8 @@
 """The Ray actors: thin shells around plain objects. None restarts itself; the driver builds a new one."""
 
+import os
+import subprocess
+
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import portable
 from amlga_dist.evaluation.outcomes import Outcomes
@@ -19,6 +22,7 @@ class IslandActor:
     """Runs the generations of one island's epoch at a time, calling the objective itself."""
 
     def start(self, plan: Plan, objective: PackedObjective) -> RunError | None:
+        _end_own_group_at_death()
         try:
             self._plan, self._objective = plan, objective.unpack()
         except RunError as error:
@@ -58,3 +62,11 @@ class CoordinatorActor:
 
     def route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
         return self._coordinator.route(epoch, parcels)
+
+
+def _end_own_group_at_death() -> None:
+    """Ray's own clean-up can lose the race with its shutdown, and leave an objective's grandchildren running."""
+    if os.getpgrp() == os.getpid():
+        watched, _held_until_death = os.pipe()
+        subprocess.run(["sh", "-c", "exec 3<&0; (read _ <&3; kill -KILL 0) &"], stdin=watched, check=True)
+        os.close(watched)
