@@ -1,6 +1,7 @@
 """The promises of docs/guarantees.md, on every back end."""
 
 import functools
+import math
 
 import numpy as np
 import pytest
@@ -108,9 +109,11 @@ def test_finished_work_is_kept(back_end, tmp_path):
     objective = Once(tmp_path, 20 if back_end.get("vectorized") else 150, lambda: 1 / 0, seconds=0.002)
     with pytest.raises(ZeroDivisionError):
         run(objective, run_dir=tmp_path / "run", journal_all=True, **back_end)
-    journaled, before = len(load(tmp_path / "run").evaluations), len(objective.log.lines())
-    result = resume(tmp_path / "run", objective)
-    assert journaled > 0 and len(objective.log.lines()) - before == 300 - journaled
+    # A log of its own, as a call that was in flight on another worker may yet reach the first.
+    (tmp_path / "later").mkdir()
+    journaled, later = len(load(tmp_path / "run").evaluations), Once(tmp_path / "later", math.inf, None)
+    result = resume(tmp_path / "run", later)
+    assert journaled > 0 and len(later.log.lines()) == 300 - journaled
     assert len(result.evaluations) == 300
     assert essence(result) == essence(run(bumpy))
 
