@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from amlga_dist import Optimizer, load, resume
-from amlga_dist.store.codec import storable_classes
+from amlga_dist.store.types import CLASSES
 from objectives import half_nan
 from support import TESTS
 
@@ -41,4 +41,4 @@ def test_a_saved_optimizer_takes_the_values_that_it_asked_for():
 )
 def test_each_stored_class_can_still_be_built_from_its_stored_fields(line):
     name, *fields = line.split()
-    assert list(inspect.signature(storable_classes()[name]).bind(**dict.fromkeys(fields)).arguments) == fields
+    assert list(inspect.signature(CLASSES[name]).bind(**dict.fromkeys(fields)).arguments) == fields

@@ -1,0 +1,59 @@
+"""What the first release stored carries on, and no stored evaluation is paid for again."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import pinned
+from amlga_dist import Optimizer, load, resume
+from support import TESTS
+
+SAMPLES = TESTS / "samples" / "release-1"
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:the run began with")
+
+
+def carry_on(name, folder, **settings):
+    """The result, the points that the folder held, and those that the resume paid for."""
+    shutil.copytree(SAMPLES / name, folder)
+    stored = load(folder).evaluations["x"].to_pylist()
+    calls = []
+
+    def objective(x):
+        calls.append(x.tolist())
+        return pinned.partly_nan(x)
+
+    constraints = pinned.ENDED_RUNS[name][1].get("constraints", ())
+    return resume(folder, objective, constraints=constraints, **settings), stored, calls
+
+
+@pytest.mark.parametrize(("name", "paid"), [("killed-mamlga", 419), ("killed-iamlga", 332), ("interrupted-quick", 509)])
+def test_a_run_pays_only_for_what_it_lacks(name, paid, tmp_path):
+    result, _, calls = carry_on(name, tmp_path / "run")
+    assert result.nfev == pinned.ENDED_RUNS[name][1]["max_evals"] == paid + len(calls)
+    assert result.fun == pinned.partly_nan(result.x)
+
+
+def test_a_published_variant_ends_as_if_it_had_not_been_killed(tmp_path):
+    result, _, _ = carry_on("killed-iamlga", tmp_path / "run")
+    assert {"x": result.x.tolist(), "fun": result.fun} == EXPECTED["killed-iamlga"]
+
+
+def test_the_cache_is_filled_again(tmp_path):
+    result, stored, calls = carry_on("killed-cached", tmp_path / "run")
+    assert len(stored) == 150 and not any(point in stored for point in calls)
+    assert result.nfev == 150 + len(calls) == 400 - result.cache_hits
+
+
+@pytest.mark.parametrize("name", pinned.OPTIMIZERS)
+def test_an_optimizer_takes_the_values_of_its_outstanding_points(name):
+    optimizer = Optimizer.load(SAMPLES / name)
+    saved = EXPECTED[name]
+    assert (optimizer.result.nfev, optimizer.result.fun) == (saved["nfev"], saved["best"])
+
+    values = -1.0 - np.arange(len(saved["asked"]))
+    optimizer.tell(values, np.zeros((len(values), 2)))
+    assert optimizer.result.nfev == saved["nfev"] + len(values)
+    assert optimizer.result.x == pytest.approx(saved["asked"][-1], rel=1e-9)
