@@ -24,7 +24,7 @@ import numpy as np
 import psutil
 
 from amlga_dist import Algorithm, Result, load, minimize, resume
-from amlga_dist.runtime import recorder
+from amlga_dist.engine import recorder
 
 BOUNDS = [(-5.0, 5.0)] * 5
 CALL_SECONDS = 0.003

@@ -24,7 +24,7 @@ def pytest_configure(config):
 @pytest.fixture(scope="session")
 def shared_ray():
     """A Ray with four CPUs. Runs in the test's own process use it, which saves each of them a start."""
-    from amlga_dist.runtime.embedded import embedded_ray
+    from amlga_dist.cluster.embedded import embedded_ray
 
     with embedded_ray(4):
         yield

@@ -6,7 +6,10 @@ import sys
 from support import ROOT
 
 PACKAGE = ROOT / "amlga_dist"
-LAYERS = "errors checks search space evaluation islands store result runtime api problems experiments cli".split()  # noqa: SIM905
+LAYERS = (
+    *("errors", "checks", "process", "search", "space", "evaluation", "islands", "store", "result", "engine"),
+    *("shipping", "cluster", "executors", "api", "problems", "experiments", "cli"),
+)
 
 
 def imports(path):
@@ -18,12 +21,12 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def test_no_layer_imports_a_higher_one_and_only_the_runtime_imports_ray():
+def test_no_layer_imports_a_higher_one_and_the_engine_imports_no_ray():
     files = [path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or not path.name.startswith("__")]
     for path in files:
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for top, *inner in imports(path):
-            assert top != "ray" or layer == "runtime", f"{path} imports Ray"
+            assert top != "ray" or layer in ("shipping", "cluster", "executors"), f"{path} imports Ray"
             if top == "amlga_dist" and inner:
                 assert inner[0] in LAYERS[: LAYERS.index(layer) + 1], f"{path} imports {inner[0]}"
     assert len(files) > len(LAYERS)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from amlga_dist.api.starts import parse_starts
+from amlga_dist.engine.run import Run
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.constraints import excess
 from amlga_dist.evaluation.outcomes import Outcomes
@@ -14,9 +15,8 @@ from amlga_dist.evaluation.values import constraint_values, numbers
 from amlga_dist.islands.epoch import Epoch, Keeping
 from amlga_dist.islands.plan import make_plan, plan_from_json, plan_to_json
 from amlga_dist.islands.topology import Islands
+from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.result import Result
-from amlga_dist.runtime.run import Run
-from amlga_dist.runtime.threads import threads_as_in_a_worker
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Scores, make_scores

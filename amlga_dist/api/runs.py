@@ -10,14 +10,14 @@ from typing import Any, Literal
 
 from amlga_dist import checks
 from amlga_dist.api.callback import as_stop_rule
+from amlga_dist.api.execution import make_execution
+from amlga_dist.api.launch import Launch
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.islands.plan import Plan, differences, make_plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.result import Result, read_run
-from amlga_dist.runtime.execution import make_execution
-from amlga_dist.runtime.launch import Launch
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
 from amlga_dist.space import parse_space
 from amlga_dist.store import run_folder

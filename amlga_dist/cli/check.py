@@ -6,16 +6,16 @@ import warnings
 from typing import Any
 
 from amlga_dist import checks
+from amlga_dist.api.execution import check_workers
 from amlga_dist.api.runs import minimize
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.cli.output import attempt, print_point
+from amlga_dist.cluster.embedded import usable_cpus
 from amlga_dist.errors import EvaluationWarning, RunError
 from amlga_dist.islands.plan import make_plan
 from amlga_dist.problems import Problem
+from amlga_dist.process.progress import duration
 from amlga_dist.result import result_to_json
-from amlga_dist.runtime.embedded import usable_cpus
-from amlga_dist.runtime.execution import check_workers
-from amlga_dist.runtime.progress import duration
 from amlga_dist.search.algorithm import least_batch
 
 

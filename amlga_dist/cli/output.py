@@ -13,8 +13,8 @@ from typing import Any
 import typer
 
 from amlga_dist.errors import RunError
+from amlga_dist.process.progress import duration
 from amlga_dist.result import Interrupted, Result, result_to_json
-from amlga_dist.runtime.progress import duration
 
 
 def say(text: str) -> None:

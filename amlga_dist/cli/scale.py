@@ -13,7 +13,7 @@ from amlga_dist.cli.options import OUTPUT, SEARCH, STOPS
 from amlga_dist.cli.output import say, stdout_to_stderr
 from amlga_dist.errors import ObjectiveError, SettingsError
 from amlga_dist.problems import parse_settings
-from amlga_dist.runtime import signals
+from amlga_dist.process import signals
 
 EXPERIMENT = "Experiment"
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from amlga_dist.errors import SettingsError
-from amlga_dist.evaluation.guardian import SCRATCH_VARIABLE
 
+SCRATCH_VARIABLE = "AMLGA_SCRATCH"  # a sandbox sets it to a folder that it removes at its end
 # A file or folder beyond these is linked instead of copied.
 MOST_BYTES, MOST_FILES = 2**24, 1000
 _NOT_INPUTS = ".lock", "pyvenv.cfg"  # what marks a folder of results, and a Python environment

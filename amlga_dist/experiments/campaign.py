@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 
 from amlga_dist import checks
+from amlga_dist.api.execution import check_workers
+from amlga_dist.cluster.connection import connect
 from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.executors.tasks import run_as_tasks, run_here
 from amlga_dist.experiments.contenders import Entry, parse_contenders
 from amlga_dist.experiments.folder import Campaign, open_campaign
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, RunKey
 from amlga_dist.experiments.suites import SUITES, Selection, Suite, own_suite
 from amlga_dist.experiments.trials import Setup, Trials, set_up
-from amlga_dist.runtime import signals
-from amlga_dist.runtime.cluster import connect
-from amlga_dist.runtime.execution import check_workers
-from amlga_dist.runtime.progress import Progress
-from amlga_dist.runtime.tasks import run_as_tasks, run_here
+from amlga_dist.process import signals
+from amlga_dist.process.progress import Progress
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from amlga_dist import checks
+from amlga_dist.cluster.embedded import environment
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective, user_traceback
 from amlga_dist.evaluation.outcomes import RETURNED_NAN, Evaluator
-from amlga_dist.evaluation.packing import PackedObjective, pack
 from amlga_dist.evaluation.program import Program
-from amlga_dist.evaluation.sandbox import Sandbox
+from amlga_dist.executors.local import solve
+from amlga_dist.executors.sandbox import Sandbox
 from amlga_dist.experiments.contenders import Contender, Ours, Outsider
 from amlga_dist.experiments.meter import Finished, Meter, Rationed
 from amlga_dist.experiments.protocol import Protocol
@@ -27,10 +28,9 @@ from amlga_dist.experiments.rows import Row, RunKey
 from amlga_dist.experiments.suites import Instance
 from amlga_dist.islands.plan import Plan, make_plan
 from amlga_dist.problems import with_bit_widths
-from amlga_dist.runtime import signals
-from amlga_dist.runtime.embedded import environment
-from amlga_dist.runtime.local import solve
-from amlga_dist.runtime.threads import threads_as_in_a_worker, worker_environment
+from amlga_dist.process import signals
+from amlga_dist.process.threads import threads_as_in_a_worker, worker_environment
+from amlga_dist.shipping.packing import PackedObjective, pack
 
 # A problem file's other settings would favour our algorithms, or are the campaign's to decide.
 UNUSED_OPTIONS = ("x0", "max_time", "cache", "resources")

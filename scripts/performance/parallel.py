@@ -12,7 +12,7 @@ from typing import Any
 from common import RASTRIGIN, iamlga, table
 
 from amlga_dist import Algorithm, Factory, Islands, minimize
-from amlga_dist.runtime.cluster import connect
+from amlga_dist.cluster.connection import connect
 from amlga_functions import get
 
 TARGET, PATIENCE = 1e-6, 5.0

@@ -12,7 +12,7 @@ import numpy as np
 from common import table
 
 from amlga_dist import minimize
-from amlga_dist.runtime.cluster import connect
+from amlga_dist.cluster.connection import connect
 
 BOUNDS = [(-5.0, 5.0)] * 10
 

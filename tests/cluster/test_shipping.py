@@ -14,9 +14,9 @@ import pytest
 import amlga_functions
 from amlga_dist import Program, RunError, minimize
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.packing import pack
-from amlga_dist.runtime import cargo
-from amlga_dist.runtime.shipping import write_archive
+from amlga_dist.shipping import selection
+from amlga_dist.shipping.archive import write_archive
+from amlga_dist.shipping.packing import pack
 from amlga_dist.space import parse_space
 
 SPACE = parse_space([(-1, 1)] * 2)
@@ -93,7 +93,7 @@ def test_a_programs_folder_travels_from_anywhere(project):
 
 def test_too_much_is_refused_with_two_ways_out(project, monkeypatch):
     make(project, "model.py", "old/big.bin", "a/b/run.log", "a/old/kept.txt")
-    os.truncate(project / "old/big.bin", cargo.MOST_BYTES + 1)
+    os.truncate(project / "old/big.bin", selection.MOST_BYTES + 1)
     with pytest.raises(ValueError, match=r"above all .*big\.bin.*\.amlgaignore.*AMLGA_SHARED_DISK"):
         shipped(project)
     make(project, ".amlgaignore", text="# notes\r\n/old/\r\n*.log\r\n")

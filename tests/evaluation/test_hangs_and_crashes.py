@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from amlga_dist import Algorithm, Factory, ObjectiveError, RunError, minimize, resume
-from amlga_dist.evaluation import sandbox
+from amlga_dist.executors import sandbox_process
 from objectives import BOX, Logged, Once, bumpy, exits_in_that_region, hangs_in_that_region, nan_in_that_region
 from support import essence, is_running
 
@@ -95,6 +95,6 @@ def test_a_factory_that_hangs_the_second_time_ends_the_run(tmp_path, monkeypatch
         (tmp_path / "licence").touch()
         return lambda x: os._exit(1)
 
-    monkeypatch.setattr(sandbox, "RELOAD_SECONDS", 0)
+    monkeypatch.setattr(sandbox_process, "RELOAD_SECONDS", 0)
     with pytest.raises(RunError, match="loading the objective again"):
         run(Factory(build), eval_timeout=60)

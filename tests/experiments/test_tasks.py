@@ -3,9 +3,9 @@ import time
 
 import pytest
 
+from amlga_dist.cluster.connection import connect
+from amlga_dist.executors.tasks import run_as_tasks
 from amlga_dist.experiments import bench
-from amlga_dist.runtime.cluster import connect
-from amlga_dist.runtime.tasks import run_as_tasks
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amlga_dist import Algorithm, Interrupted, RunError, load, minimize, resume
-from amlga_dist.runtime import recorder, run
+from amlga_dist.engine import recorder, run
 from amlga_dist.search.algorithm import ALGORITHMS
 from objectives import BOX, Logged, Once, bumpy
 from support import essence, python

@@ -7,12 +7,12 @@ from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from amlga_dist import checks
+from amlga_dist.api.execution import MAX_WORKERS, make_execution
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
 from amlga_dist.islands.plan import EVALS_PER_VARIABLE, make_plan
 from amlga_dist.islands.topology import MAX_ISLANDS, Islands, as_islands
 from amlga_dist.problems import Problem, load_problem, parse_algorithm, with_bit_widths
-from amlga_dist.runtime.execution import MAX_WORKERS, make_execution
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, as_algorithm
 
 Counts = int | Iterable[int]

@@ -9,18 +9,18 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from amlga_dist.api.execution import make_execution
 from amlga_dist.api.runs import minimize
+from amlga_dist.cluster.connection import connect
+from amlga_dist.cluster.embedded import usable_cpus
 from amlga_dist.errors import RunError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
-from amlga_dist.evaluation.packing import pack
 from amlga_dist.experiments.scaling.design import Case, Counts, Design, list_cases, make_design
 from amlga_dist.experiments.scaling.folder import TIMINGS, Experiment, Row, append_row, open_experiment, read_rows
+from amlga_dist.process import signals
+from amlga_dist.process.progress import Progress
 from amlga_dist.result import Result
-from amlga_dist.runtime import signals
-from amlga_dist.runtime.cluster import connect
-from amlga_dist.runtime.embedded import usable_cpus
-from amlga_dist.runtime.execution import make_execution
-from amlga_dist.runtime.progress import Progress
+from amlga_dist.shipping.packing import pack
 
 if TYPE_CHECKING:
     import pyarrow as pa

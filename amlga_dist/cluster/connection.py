@@ -11,11 +11,12 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from amlga_dist.cluster import joining
+from amlga_dist.cluster.embedded import embedded_ray, usable_cpus
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.packing import Packed, pack_any
-from amlga_dist.runtime import joining, shipping
-from amlga_dist.runtime.embedded import embedded_ray, usable_cpus
+from amlga_dist.shipping import archive
+from amlga_dist.shipping.packing import Packed, pack_any
 
 WAIT_VARIABLE = "AMLGA_RESOURCE_WAIT"
 _LONGEST_WAIT_SECONDS = 600.0
@@ -34,7 +35,7 @@ class Cluster:
     needs: Mapping[str, float]  # of each worker
     embedded: bool
     grows: bool = False  # an autoscaler adds nodes for requests that do not fit
-    runtime_environment: shipping.RuntimeEnvironment = field(default_factory=dict)
+    runtime_environment: archive.RuntimeEnvironment = field(default_factory=dict)
     patience: float = _STRAGGLER_SECONDS  # a run starts without the rest when no worker has come for this long
     _last_work: float = field(init=False, default_factory=time.monotonic)
     _noticed: bool = field(init=False, default=False)
@@ -173,20 +174,20 @@ def connect(
 
 
 def _open(stack: contextlib.ExitStack, asked: Cluster, address: str | None, objectives: Sequence[Objective]) -> Cluster:
-    environment: shipping.RuntimeEnvironment = {}
+    environment: archive.RuntimeEnvironment = {}
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         if joining.started_here():
             return asked
-        environment = stack.enter_context(shipping.uploaded(objectives))
+        environment = stack.enter_context(archive.uploaded(objectives))
     elif address is None or address == "local":
         each = asked.needs["CPU"]
         cpus = max(usable_cpus(), each) if asked.workers == -1 else asked.workers * each
         stack.enter_context(embedded_ray(math.ceil(cpus), gpus="GPU" in asked.needs))
         return replace(asked, embedded=True)
     else:
-        with shipping.archived(objectives) as for_the_job:
+        with archive.archived(objectives) as for_the_job:
             stack.enter_context(joining.joined(address, for_the_job))
-    shipping.check_nodes([node for node, room in asked.room().items() if room], objectives, environment)
+    archive.check_nodes([node for node, room in asked.room().items() if room], objectives, environment)
     return replace(asked, grows=joining.has_autoscaler(), runtime_environment=environment)
 
 

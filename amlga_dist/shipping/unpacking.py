@@ -1,4 +1,4 @@
-"""The driver's files as a node of a cluster has them. runtime/shipping.py sends them.
+"""The driver's files as a node of a cluster has them. shipping/archive.py sends them.
 
 Ray unpacks one archive on each node and puts it on PYTHONPATH. It holds our own packages, a manifest, and under
 `files/` the user's files at their absolute paths, so that the ways from one to another stay the same.

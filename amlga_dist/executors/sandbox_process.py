@@ -1,23 +1,21 @@
 """Calling the objective in a process of its own, which can be ended and whose crashes are the point's alone."""
 
 import contextlib
-import math
 import socket
 import subprocess
 import sys
 from multiprocessing.connection import Connection
 from time import perf_counter
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from amlga_dist.errors import RunError
-from amlga_dist.evaluation import guardian
 from amlga_dist.evaluation.objective import portable
-from amlga_dist.evaluation.outcomes import ATTEMPTS, Outcomes, Status, failure, in_halves, joined, nothing
-from amlga_dist.evaluation.packing import PackedObjective
 from amlga_dist.evaluation.program import describe_exit
-from amlga_dist.search.protocol import Points
+from amlga_dist.executors import guardian
+from amlga_dist.shipping.packing import PackedObjective
 
+_START_ATTEMPTS = 3
 _GRACE_SECONDS = 1.0  # for an idle objective to release what it holds
 _CLEANUP_SECONDS = 10.0
 _LONGEST_POLL_SECONDS = 2e6
@@ -25,13 +23,13 @@ _LONGEST_POLL_SECONDS = 2e6
 RELOAD_SECONDS = 300.0
 
 
-class _NoAnswer(Exception):
-    def __init__(self, status: Status, message: str) -> None:
+class NoAnswer(Exception):
+    def __init__(self, status: Literal["crash", "timeout"], message: str) -> None:
         self.status, self.message = status, message
 
 
-class Sandbox:
-    """An `Evaluator` that survives an objective which hangs or crashes. `timeout` limits each call."""
+class SandboxProcess:
+    """A process that holds the objective, and is started again after it has ended. `timeout` limits each call."""
 
     def __init__(self, objective: PackedObjective, timeout: float | None) -> None:
         self._objective, self._timeout = objective, timeout
@@ -46,15 +44,15 @@ class Sandbox:
         self._stop(grace=0 if kind else _GRACE_SECONDS)
 
     def start(self) -> None:
-        for attempt in range(1, ATTEMPTS + 1):
+        for attempt in range(1, _START_ATTEMPTS + 1):
             start = perf_counter()
             self._spawn()
             try:
                 problem = self._ask([sys.path, self._objective], self._load_limit)
-            except _NoAnswer as lost:
+            except NoAnswer as lost:
                 if lost.status == "timeout":
                     raise RunError(f"loading the objective again took more than {self._load_limit:g} s") from None
-                if attempt == ATTEMPTS:
+                if attempt == _START_ATTEMPTS:
                     raise RunError(f"the objective could not be loaded: {lost.message}") from None
             else:
                 if problem:
@@ -63,29 +61,15 @@ class Sandbox:
                 self._load_limit = self._load_limit or max(RELOAD_SECONDS, 10 * (perf_counter() - start))
                 return
 
-    def evaluate(self, points: Points, seconds: float = math.inf) -> Outcomes:
-        if self._timeout is None or self._objective.vectorized:
-            return self._call(points, seconds)
-        start, parts = perf_counter(), []
-        for row in range(len(points)):
-            parts.append(self._call(points[row : row + 1], seconds))
-            if parts[-1].error or perf_counter() - start >= seconds:
-                break
-        return joined(parts)
-
-    def _call(self, points: Points, seconds: float, attempt: int = 1) -> Outcomes:
-        if self._ends is None:
+    def call(self, *arguments: Any) -> Any:
+        """What the objective's `evaluate` returns for these arguments. Raises `NoAnswer`."""
+        if not self.running:
             self.start()
-        start = perf_counter()
-        try:
-            outcomes: Outcomes = self._ask([(points, seconds)], self._timeout)
-        except _NoAnswer as lost:
-            if len(points) > 1:
-                return in_halves(self, points)
-            if lost.status == "timeout" or attempt == ATTEMPTS:
-                return failure(lost.status, lost.message, perf_counter() - start)
-            return joined([nothing(repeated=1), self._call(points, seconds, attempt + 1)])
-        return outcomes
+        return self._ask([arguments], self._timeout)
+
+    @property
+    def running(self) -> bool:
+        return self._ends is not None
 
     def _spawn(self) -> None:
         (work, far_work), (lifeline, far_lifeline) = socket.socketpair(), socket.socketpair()
@@ -104,9 +88,9 @@ class Sandbox:
             if connection.poll(timeout and min(timeout, _LONGEST_POLL_SECONDS)):
                 return connection.recv()
         except (EOFError, OSError):
-            raise _NoAnswer("crash", f"the objective's process {self._stop(_GRACE_SECONDS)}") from None
+            raise NoAnswer("crash", f"the objective's process {self._stop(_GRACE_SECONDS)}") from None
         self._stop()
-        raise _NoAnswer("timeout", f"the evaluation took longer than eval_timeout={timeout:g} s")
+        raise NoAnswer("timeout", f"the evaluation took longer than eval_timeout={timeout:g} s")
 
     def _stop(self, grace: float = 0) -> str:
         """End the process and all that it started, and say how it ended."""

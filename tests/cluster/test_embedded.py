@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from amlga_dist import Algorithm, minimize
-from amlga_dist.runtime.embedded import usable_cpus
+from amlga_dist.cluster.embedded import usable_cpus
 from objectives import BOX, bumpy
 from support import python
 

@@ -2,15 +2,15 @@
 
 import math
 
-from amlga_dist.evaluation.cache import Cache
+from amlga_dist.cluster.connection import Cluster
+from amlga_dist.engine.backlog import Backlog, Chunk
+from amlga_dist.engine.cache import Cache
+from amlga_dist.engine.run import Run
 from amlga_dist.evaluation.outcomes import Outcomes, nothing
-from amlga_dist.evaluation.packing import PackedObjective
-from amlga_dist.runtime.actors import EvaluatorActor
-from amlga_dist.runtime.backlog import Backlog, Chunk
-from amlga_dist.runtime.cluster import Cluster
-from amlga_dist.runtime.pool import Pool
-from amlga_dist.runtime.run import Run
+from amlga_dist.executors.actors import EvaluatorActor
+from amlga_dist.executors.pool import Pool
 from amlga_dist.search.algorithm import least_batch
+from amlga_dist.shipping.packing import PackedObjective
 
 # Long enough that a message costs little, and short enough that a kill loses little.
 _CHUNK_SECONDS = 0.05

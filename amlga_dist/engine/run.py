@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from amlga_dist.engine.recorder import Recorder
 from amlga_dist.errors import RunError
 from amlga_dist.islands.answers import Answers, gather
 from amlga_dist.islands.checkpoint import Checkpoint, first_checkpoint
@@ -13,10 +14,9 @@ from amlga_dist.islands.epoch import SLOW_CALL_SECONDS, Keeping, Update
 from amlga_dist.islands.island import Report, Row, Task, history_row, readable
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.scheduler import Scheduler
+from amlga_dist.process import signals
+from amlga_dist.process.progress import Progress
 from amlga_dist.result import Result, summarise
-from amlga_dist.runtime import signals
-from amlga_dist.runtime.progress import Progress
-from amlga_dist.runtime.recorder import Recorder
 
 # Quick calls go unrecorded in an epoch that is younger than this, since running it again is cheap.
 _YOUNG_EPOCH_SECONDS = 3.0

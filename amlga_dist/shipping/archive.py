@@ -18,11 +18,11 @@ import numpy as np
 
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.packing import pack
 from amlga_dist.evaluation.program import Program
-from amlga_dist.evaluation.shipment import FILES, MANIFEST, Manifest
-from amlga_dist.runtime.cargo import OUR_PACKAGES, Cargo, import_folders, objective_folders
-from amlga_dist.runtime.threads import worker_environment
+from amlga_dist.process.threads import worker_environment
+from amlga_dist.shipping.packing import pack
+from amlga_dist.shipping.selection import OUR_PACKAGES, Cargo, import_folders, objective_folders
+from amlga_dist.shipping.unpacking import FILES, MANIFEST, Manifest
 from amlga_dist.store.files import writing
 
 RuntimeEnvironment = dict[str, Any]

@@ -5,25 +5,25 @@ import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
+from amlga_dist.api.execution import Execution
+from amlga_dist.cluster.connection import Cluster, connect
+from amlga_dist.cluster.embedded import environment
+from amlga_dist.engine.backlog import run_here_with_cache
+from amlga_dist.engine.cache import Cache, key_of
+from amlga_dist.engine.recorder import Recorder
+from amlga_dist.engine.run import Run
 from amlga_dist.errors import EvaluationWarning, ObjectiveError
-from amlga_dist.evaluation.cache import Cache, key_of
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.outcomes import Evaluator
-from amlga_dist.evaluation.packing import PackedObjective, pack
-from amlga_dist.evaluation.sandbox import Sandbox
+from amlga_dist.executors.local import run_here
+from amlga_dist.executors.sandbox import Sandbox
 from amlga_dist.islands.plan import Plan
+from amlga_dist.process import signals
+from amlga_dist.process.progress import Progress
+from amlga_dist.process.threads import threads_as_in_a_worker, worker_environment
 from amlga_dist.result import Interrupted, Result
-from amlga_dist.runtime import signals
-from amlga_dist.runtime.backlog import run_here_with_cache
-from amlga_dist.runtime.cluster import Cluster, connect
-from amlga_dist.runtime.embedded import environment
-from amlga_dist.runtime.execution import Execution
-from amlga_dist.runtime.local import run_here
-from amlga_dist.runtime.progress import Progress
-from amlga_dist.runtime.recorder import Recorder
-from amlga_dist.runtime.run import Run
-from amlga_dist.runtime.threads import threads_as_in_a_worker, worker_environment
 from amlga_dist.search.algorithm import least_batch
+from amlga_dist.shipping.packing import PackedObjective, pack
 from amlga_dist.store.journal import known_scores
 from amlga_dist.store.run_folder import RunFolder
 
@@ -97,9 +97,9 @@ class Launch:
                 run_here(run, evaluator)
 
     def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective, cache: Cache | None) -> None:
-        from amlga_dist.runtime.evaluations_mode import run_evaluations
-        from amlga_dist.runtime.islands_mode import run_islands
-        from amlga_dist.runtime.pool import WorkersKeepDying
+        from amlga_dist.executors.evaluations_mode import run_evaluations
+        from amlga_dist.executors.islands_mode import run_islands
+        from amlga_dist.executors.pool import WorkersKeepDying
 
         # An autoscaler is asked for a worker for each island. A single island needs evaluations mode to use more.
         workers = cluster.size(useful=max(2, run.plan.islands.count))

@@ -16,9 +16,9 @@ from typing import Any
 import cloudpickle
 
 from amlga_dist.errors import RunError, SettingsError, SettingsTypeError
-from amlga_dist.evaluation import shipment
 from amlga_dist.evaluation.objective import Objective, user_traceback
 from amlga_dist.evaluation.program import Program
+from amlga_dist.shipping import unpacking
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ class Packed:
     modules: frozenset[str]  # those whose functions and classes it holds or names
 
     def load(self) -> Any:
-        if not shipment.received():
+        if not unpacking.received():
             sys.path[:0] = [folder for folder in self.import_path if folder not in sys.path]
         with contextlib.suppress(OSError):
             os.chdir(_relocate(self.folder))
         try:
             return _Unpickler(io.BytesIO(self.pickled)).load()
         except Exception as error:
-            missing = isinstance(error, ModuleNotFoundError) and shipment.received()
+            missing = isinstance(error, ModuleNotFoundError) and unpacking.received()
             advice = "\nInstalled packages do not travel: install it on every node." if missing else ""
             raise _cannot_load(user_traceback(error) + advice) from None
 
@@ -105,7 +105,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _relocate(path: str) -> str:
-    received = shipment.received()
+    received = unpacking.received()
     return received.relocate(path) if received else path
 
 

@@ -52,7 +52,7 @@ def _work(descriptor: int) -> None:
     connection = Connection(descriptor)
     with contextlib.suppress(EOFError, ConnectionError):
         sys.path[:] = connection.recv()
-        from amlga_dist.evaluation.sandbox import serve
+        from amlga_dist.executors.sandbox_process import serve
 
         serve(connection)
 

@@ -7,15 +7,15 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from amlga_dist.cluster.connection import Cluster
+from amlga_dist.engine.run import Run
 from amlga_dist.errors import RunError
-from amlga_dist.evaluation.packing import PackedObjective
+from amlga_dist.executors.actors import CoordinatorActor, IslandActor
+from amlga_dist.executors.pool import Pool, WorkersKeepDying
 from amlga_dist.islands.coordinator import Delivery, Parcel
 from amlga_dist.islands.island import Task
 from amlga_dist.islands.plan import Plan
-from amlga_dist.runtime.actors import CoordinatorActor, IslandActor
-from amlga_dist.runtime.cluster import Cluster
-from amlga_dist.runtime.pool import Pool, WorkersKeepDying
-from amlga_dist.runtime.run import Run
+from amlga_dist.shipping.packing import PackedObjective
 
 _SLICE_SECONDS = 0.5
 _LOSSES_PER_EPOCH = 3

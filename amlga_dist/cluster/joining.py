@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from unittest import mock
 from urllib.parse import urlsplit
 
+from amlga_dist.cluster.embedded import QUIET_ENVIRONMENT, environment, initialised
 from amlga_dist.errors import RunError, SettingsError
-from amlga_dist.runtime.embedded import QUIET_ENVIRONMENT, environment, initialised
-from amlga_dist.runtime.shipping import RuntimeEnvironment
+from amlga_dist.shipping.archive import RuntimeEnvironment
 
 _ANSWER_SECONDS = 5.0
 # A gRPC server, which Ray's head is, answers this opening of HTTP/2 with its settings: a frame of type 4.

@@ -1,11 +1,11 @@
 """The in-process runner: one island's epoch after another."""
 
+from amlga_dist.engine.run import Run
 from amlga_dist.evaluation.outcomes import Evaluator
 from amlga_dist.islands.epoch import Epoch
 from amlga_dist.islands.plan import Plan
+from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.result import Result
-from amlga_dist.runtime.run import Run
-from amlga_dist.runtime.threads import threads_as_in_a_worker
 
 _SLICE_SECONDS = 0.1
 

@@ -8,8 +8,8 @@ from typing import Any, Generic, TypeVar
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from amlga_dist.cluster.connection import Cluster
 from amlga_dist.errors import RunError
-from amlga_dist.runtime.cluster import Cluster
 
 Job = TypeVar("Job")
 

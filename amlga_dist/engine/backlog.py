@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amlga_dist.evaluation.cache import Cache, key_of
+from amlga_dist.engine.cache import Cache, key_of
+from amlga_dist.engine.run import Run
 from amlga_dist.evaluation.outcomes import Evaluator, Outcomes
 from amlga_dist.islands.epoch import THIS_NODE, Epoch
-from amlga_dist.runtime.run import Run
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices, Score
 

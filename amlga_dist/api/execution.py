@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from amlga_dist import checks
+from amlga_dist.engine.cache import DEFAULT_SIZE
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.evaluation.cache import DEFAULT_SIZE
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
 

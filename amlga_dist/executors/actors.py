@@ -6,13 +6,13 @@ import subprocess
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import portable
 from amlga_dist.evaluation.outcomes import Outcomes
-from amlga_dist.evaluation.packing import PackedObjective
-from amlga_dist.evaluation.sandbox import Sandbox
+from amlga_dist.executors.sandbox import Sandbox
 from amlga_dist.islands.coordinator import Coordinator, Delivery, Parcel
 from amlga_dist.islands.epoch import THIS_NODE, Epoch, Keeping, Update
 from amlga_dist.islands.island import Task
 from amlga_dist.islands.plan import Plan
 from amlga_dist.search.protocol import Points
+from amlga_dist.shipping.packing import PackedObjective
 
 # Calls for the journal wait this long for company, so that messages cost little beside them.
 _HOLD_SECONDS = 0.03

@@ -14,8 +14,8 @@ import tempfile
 from collections.abc import Iterator
 from unittest import mock
 
-from amlga_dist.runtime import signals
-from amlga_dist.runtime.threads import worker_environment
+from amlga_dist.process import signals
+from amlga_dist.process.threads import worker_environment
 
 # Sockets live in Ray's folder, and their paths are limited to about a hundred bytes.
 _LONGEST_TEMPORARY_PATH = 20

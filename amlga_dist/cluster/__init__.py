@@ -1,0 +1,1 @@
+"""Starting a Ray of our own, or joining one that exists."""
