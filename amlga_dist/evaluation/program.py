@@ -1,32 +1,28 @@
 """An external program as the objective."""
 
-import contextlib
 import os
 import re
-import selectors
 import shutil
-import signal
-import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.evaluation.outcomes import Status
+from amlga_dist.evaluation.printed import read_numbers
 from amlga_dist.evaluation.scratch import Scratch, chosen_entries
+from amlga_dist.process.command import CannotStart, Finished, run_command
+from amlga_dist.process.exits import describe_exit, fatal_signal
 
-KEPT_BYTES = 2**16
 KEPT_STDERR_CHARACTERS = 2000
 _PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}|\{([^{}]+)\}")
-# Fortran writes 1.5D+03, and drops the letter when the exponent has three digits: 1.5-100.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
 
 
 class ProgramFailure(Exception):
     """The program gave no value. That is always a recorded failure, never the end of the run."""
 
-    def __init__(self, message: str, status: Status = "error") -> None:
+    def __init__(self, message: str, status: Literal["error", "crash"] = "error") -> None:
         super().__init__(message)
         self.status = status
 
@@ -54,7 +50,8 @@ class Program:
         self.command = [os.fspath(part) for part in command]
         if files is not None and not (isinstance(files, list | tuple) and all(isinstance(one, str) for one in files)):
             raise SettingsTypeError(f'files must be a list of names, such as ["mesh.dat", "*.cfg"], not {files!r}')
-        self.folder, self.files = Path(folder).expanduser().resolve(), files
+        self.folder = Path(folder).expanduser().resolve()
+        self.files = files
 
     @property
     def placeholders(self) -> list[str]:
@@ -77,18 +74,35 @@ class Program:
 
         arguments = [self._executable(), *(_PLACEHOLDER.sub(fill, part) for part in self.command[1:])]
         with scratch.fresh() as folder:
-            code, stdout, stderr = _run(arguments, folder)
-        said = f"; stderr ended with:\n{stderr[-KEPT_STDERR_CHARACTERS:]}" if stderr else ""
-        if code:
-            raise ProgramFailure(f"{self.command[0]} {describe_exit(code)}{said}", "crash" if code < 0 else "error")
-        line = stdout.splitlines()[-1].lstrip("\ufeff") if stdout else ""
-        with contextlib.suppress(ValueError):
-            found = [float(_FORTRAN_EXPONENT.sub("e", word)) for word in re.split(r",?\s+", line.strip())]
-            if len(found) == count:
-                return found
+            try:
+                finished = run_command(arguments, folder)
+            except CannotStart as error:
+                message = f"{arguments[0]} could not be started ({error}): check its #! line"
+                raise ProgramFailure(message) from None
+        if finished.code:
+            raise ProgramFailure(
+                f"{self.command[0]} {describe_exit(finished.code)}{_last_words(finished)}",
+                "crash" if fatal_signal(finished.code) else "error",
+            )
+        return self._result(finished, count)
+
+    def _result(self, finished: Finished, count: int) -> list[float]:
+        lines = finished.stdout.splitlines() or [""]
+        last = read_numbers(lines[-1], count)
+        if last and not (finished.stdout_shared and finished.stdout_continued):
+            return last
         wanted = "a number" if count == 1 else f"{count} numbers between spaces"
+        complaint = f"the last line that {self.command[0]} printed must be {wanted}"
+        if not finished.stdout_shared:
+            raise ProgramFailure(f"{complaint}, not {lines[-1][-200:]!r}{_last_words(finished)}")
+
+        # The last line may be another process's. Among several lines of numbers, any choice is a guess.
+        candidates = [numbers for line in lines if (numbers := read_numbers(line, count))]
+        if len(candidates) == 1:
+            return candidates[0]
         raise ProgramFailure(
-            f"the last line that {self.command[0]} printed must be {wanted}, not {line[-200:]!r}{said}"
+            f"{complaint}, but stdout ended with {lines[-1][-200:]!r}. A process that it left running "
+            f"shares its stdout: send that one's output elsewhere{_last_words(finished)}"
         )
 
     def _executable(self) -> str:
@@ -103,40 +117,7 @@ class Program:
         raise SettingsError(f"the program {name!r} is neither in {self.folder} nor on the PATH")
 
 
-def describe_exit(code: int) -> str:
-    return f"exited with code {code}" if code >= 0 else f"was ended by signal {-code} ({signal.strsignal(-code)})"
-
-
-def _run(arguments: list[str], scratch: Path) -> tuple[int, str, str]:
-    """The exit code and the ends of stdout and stderr. What the program leaves running is ended."""
-    pipe = subprocess.PIPE
-    try:
-        process = subprocess.Popen(
-            arguments, cwd=scratch, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, process_group=0
-        )
-    except OSError as error:
-        raise ProgramFailure(f"{arguments[0]} could not be started ({error.strerror}): check its #! line") from None
-    stdout, stderr = bytearray(), bytearray()
-    with process, selectors.DefaultSelector() as selector:
-        for stream, tail in ((process.stdout, stdout), (process.stderr, stderr)):
-            assert stream is not None
-            selector.register(stream, selectors.EVENT_READ, tail)
-        while selector.get_map():
-            ended = process.poll() is not None
-            if ended:
-                _end_group(process.pid)
-            readable = selector.select(0.05)
-            if ended and not readable:
-                break
-            for key, _ in readable:
-                if chunk := os.read(key.fd, KEPT_BYTES):
-                    key.data[:] = (key.data + chunk)[-KEPT_BYTES:]
-                else:
-                    selector.unregister(key.fileobj)
-    _end_group(process.pid)
-    return process.returncode, stdout.decode(errors="replace").rstrip(), stderr.decode(errors="replace").rstrip()
-
-
-def _end_group(leader: int) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(leader, signal.SIGKILL)
+def _last_words(finished: Finished) -> str:
+    if not finished.stderr:
+        return ""
+    return f"; stderr ended with:\n{finished.stderr[-KEPT_STDERR_CHARACTERS:]}"

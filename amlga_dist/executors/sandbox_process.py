@@ -11,8 +11,9 @@ from typing import Any, Literal, Self
 
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import portable
-from amlga_dist.evaluation.program import describe_exit
 from amlga_dist.executors import guardian
+from amlga_dist.process import leftovers
+from amlga_dist.process.exits import describe_exit
 from amlga_dist.shipping.packing import PackedObjective
 
 _START_ATTEMPTS = 3
@@ -111,6 +112,7 @@ class SandboxProcess:
 
 def serve(connection: Connection) -> None:
     """The sandboxed side: load the objective, then answer requests until the connection closes."""
+    leftovers.enable()
     try:
         objective = connection.recv().unpack()
     except RunError as error:

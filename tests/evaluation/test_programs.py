@@ -4,6 +4,7 @@ import os
 import pytest
 
 from amlga_dist import Program, minimize
+from amlga_dist.evaluation.printed import read_numbers
 from support import is_running
 
 pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
@@ -37,6 +38,7 @@ def test_the_value_is_the_last_line(printed, value, tmp_path):
         ("echo 1; echo mesh collapsed >&2; exit 3", "exited with code 3; stderr ended with:\nmesh collapsed"),
         ("echo mass = 1", "must be a number, not 'mass = 1'"),
         ("echo 1,5", "must be a number"),
+        ("echo 1-100", "must be a number, not '1-100'"),
         ("true", "must be a number, not ''"),
         ("kill -SEGV $$", "Segmentation fault"),
         ("echo NaN", "returned NaN"),
@@ -45,6 +47,21 @@ def test_the_value_is_the_last_line(printed, value, tmp_path):
 def test_no_value_is_a_recorded_failure(script, complaint, tmp_path):
     result = once(shell(script, tmp_path))
     assert result.failures == 1 and complaint in result.message
+
+
+@pytest.mark.parametrize("word", ["1+100", "1.-100", "25.5-100", "1.5-010", "1_0", "1e1_0", "١٢", "0x10", "1d", "."])
+def test_what_only_looks_like_a_number_is_not_read(word):
+    assert read_numbers(word, 1) is None
+
+
+def test_the_usual_spellings_of_a_number_are_read():
+    found = read_numbers("+1 2. .5, 1E3\t1.d2 -.25+101 -Infinity", 7)
+    assert found == [1, 2, 0.5, 1000, 100, -0.25e101, -math.inf]
+
+
+def test_a_lone_nan_stands_for_the_constraint_values_too(tmp_path):
+    result = once(shell("echo NaN", tmp_path), constraints=2)
+    assert result.failures == 1 and "returned NaN" in result.first_error
 
 
 def test_values_arrive_in_full_and_words_stay_words(tmp_path):
@@ -126,3 +143,45 @@ def test_an_old_output_gets_a_warning_and_files_keeps_it_out(tmp_path, capfd):
 def test_a_program_that_a_signal_ends_is_tried_again(tmp_path):
     result = once(shell(f"mkdir {tmp_path}/pre-empted && kill $$; echo 4", tmp_path), eval_timeout=1e9)
     assert (result.fun, result.failures, result.extra_evals) == (4, 0, 1)
+
+
+def test_a_solver_that_is_killed_under_a_shell_is_tried_again(tmp_path):
+    solver = f"mkdir {tmp_path}/killed && kill -KILL $$; mkdir {tmp_path}/crashed && kill -SEGV $$; echo 4"
+    result = once(shell('sh -c "$2"; exit $?', tmp_path, solver))
+    assert (result.fun, result.failures, result.extra_evals) == (4, 0, 2)
+
+
+@pytest.mark.parametrize("code", [128, 255])
+def test_a_high_exit_code_that_stands_for_no_signal_gets_one_attempt(code, tmp_path):
+    result = once(shell(f"exit {code}", tmp_path))
+    assert (result.failures, result.extra_evals) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "daemon",
+    [
+        "exec >/dev/null 2>&1; setsid sleep 3600 & echo $! >> $0; wait",
+        "while :; do echo alive; echo alive >&2; sleep 0.01; done",
+        "trap '' PIPE; while :; do echo alive; done",
+    ],
+)
+def test_a_detached_process_is_ended_after_each_call(daemon, tmp_path):
+    script = f"""
+        for pid in $(cat {tmp_path}/pids); do kill -0 $pid && exit 1; done
+        setsid sh -c "echo \\$\\$ >> \\$0; touch started; $2" {tmp_path}/pids &
+        until [ -e started ]; do sleep 0.01; done
+        echo $1
+    """
+    result = minimize(shell(script, tmp_path, daemon), {"a": (0, 1)}, max_evals=3)
+    assert result.failures == 0 and result.fun == result.x[0]
+    assert len((tmp_path / "pids").read_text().split()) >= 3
+
+
+def test_numbers_from_a_detached_process_are_not_taken_for_the_value(tmp_path):
+    script = "setsid sh -c 'while :; do echo 7; : > started; done' & until [ -e started ]; do :; done; echo $1"
+    assert "shares its stdout" in once(shell(script, tmp_path)).first_error
+
+
+def test_output_through_tee_is_waited_for(tmp_path):
+    program = Program(["bash", "-c", "exec > >(tee log); echo 1; echo $0", "{a}"], tmp_path)
+    assert once(program).fun == 0.5
