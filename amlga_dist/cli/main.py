@@ -1,4 +1,4 @@
-"""The commands, and the exit codes: 0 done, 1 the run failed, 2 bad usage, 130 or 143 interrupted."""
+"""The commands, and the exit codes: 0 done, 1 the run failed, 2 bad usage, 128 + a signal interrupted."""
 
 import sys
 import warnings
@@ -7,12 +7,12 @@ import typer
 
 from amlga_dist.cli.bench import bench
 from amlga_dist.cli.listing import listing
-from amlga_dist.cli.output import say
 from amlga_dist.cli.report import report
 from amlga_dist.cli.resume import resume
 from amlga_dist.cli.run import run
 from amlga_dist.cli.scale import scale
 from amlga_dist.errors import RunError, SettingsError
+from amlga_dist.process.streams import forgiving, say
 
 app = typer.Typer(
     help="Minimise a function within bounds, with the same answer on a laptop and on a Ray cluster.",
@@ -30,6 +30,7 @@ app.command("list")(listing)
 
 
 def main() -> None:
+    sys.stderr = forgiving(sys.stderr)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     try:
         app(prog_name="amlga")

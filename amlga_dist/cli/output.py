@@ -1,12 +1,9 @@
 """Results go to stdout and everything else to stderr. Nothing here reads a user's text as markup."""
 
-import contextlib
-import ctypes
 import json
 import os
 import shlex
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +11,9 @@ import typer
 
 from amlga_dist.errors import RunError
 from amlga_dist.process.progress import duration
+from amlga_dist.process.streams import say as say
+from amlga_dist.process.streams import stdout_to_stderr as stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
-@contextlib.contextmanager
-def stdout_to_stderr() -> Iterator[None]:
-    """Keep what an objective prints, from Python or from C, out of the result."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        with contextlib.suppress(OSError, AttributeError):
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 def attempt(run: Callable[[], Result], advice: Callable[[], str] = str) -> Result:

@@ -4,12 +4,12 @@ import contextlib
 import itertools
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from amlga_dist.errors import SettingsError
+from amlga_dist.process.streams import say
 
 SCRATCH_VARIABLE = "AMLGA_SCRATCH"  # a sandbox sets it to a folder that it removes at its end
 # A file or folder beyond these is linked instead of copied.
@@ -67,10 +67,9 @@ class Scratch:
         """An old output would be read as a new one wherever the program fails to write it."""
         if rewritten and self._should_warn:
             self._should_warn = False
-            print(
+            say(
                 f"warning: the program rewrites {rewritten[0]}, which every evaluation gets from {self._folder}. "
-                'If that is an old output, delete it there. Naming the inputs in files = ["..."] ends this warning.',
-                file=sys.stderr,
+                'If that is an old output, delete it there. Naming the inputs in files = ["..."] ends this warning.'
             )
 
 

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 
+from amlga_dist.process.streams import forgiving, say
+
 _REDRAW_SECONDS = 0.2
 _LOG_SECONDS = 1.0, 60.0  # the pause between a log's lines grows from the one to the other
 
@@ -18,14 +20,16 @@ class Progress:
     def __init__(self, shown: bool) -> None:
         self.shown = shown
         self._stack = contextlib.ExitStack()
-        self._start, self._due = time.monotonic(), 0.0
+        self._start = time.monotonic()
+        self._due = 0.0
         self._first: tuple[float, float] | None = None
         self._undrawn: tuple[float | None, str] | None = None
 
     def __enter__(self) -> "Progress":
         if self.shown:
-            screen = _notebook if "ipykernel" in sys.modules else _terminal if sys.stderr.isatty() else _log
-            self._draw, self._is_log = self._stack.enter_context(screen()), screen is _log
+            screen = _choose_screen()
+            self._draw = self._stack.enter_context(screen())
+            self._is_log = screen is _log
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -34,7 +38,7 @@ class Progress:
 
     def say(self, text: str) -> None:
         if self.shown:
-            print(text, file=sys.stderr, flush=True)
+            say(text)
 
     def update(self, share: float | None, text: str) -> None:
         """`share` is how much of the work is done, where that is known."""
@@ -52,7 +56,9 @@ class Progress:
     def _show(self) -> None:
         if self._undrawn is None:
             return
-        (share, text), self._undrawn, now = self._undrawn, None, time.monotonic()
+        share, text = self._undrawn
+        self._undrawn = None
+        now = time.monotonic()
         text = f"{text}, {duration(now - self._start)}"
         if share and self._first and self._first[1] < share < 1:
             text += f", ETA {duration((now - self._first[0]) * (1 - share) / (share - self._first[1]))}"
@@ -63,21 +69,30 @@ def duration(seconds: float) -> str:
     return str(timedelta(seconds=round(min(seconds, 1e12))))
 
 
+def _choose_screen() -> Callable[[], contextlib.AbstractContextManager[Draw]]:
+    if "ipykernel" in sys.modules:
+        return _notebook
+    with contextlib.suppress(ValueError):  # stderr is closed
+        if sys.stderr.isatty():
+            return _terminal
+    return _log
+
+
 def _line(share: float | None, text: str) -> str:
     return text if share is None else f"{share:4.0%} {text}"
 
 
 @contextlib.contextmanager
 def _log() -> Iterator[Draw]:
-    yield lambda share, text: print(_line(share, text), file=sys.stderr, flush=True)
+    yield lambda share, text: say(_line(share, text))
 
 
 @contextlib.contextmanager
 def _notebook() -> Iterator[Draw]:
     try:
-        yield lambda share, text: print(f"\r{_line(share, text):<100}", end="", file=sys.stderr, flush=True)
+        yield lambda share, text: say(f"\r{_line(share, text):<100}", end="")
     finally:
-        print(file=sys.stderr)
+        say("")
 
 
 @contextlib.contextmanager
@@ -87,6 +102,7 @@ def _terminal() -> Iterator[Draw]:
 
     text = progress.TextColumn("{task.description}", markup=False)
     columns = progress.BarColumn(bar_width=16), progress.TaskProgressColumn(), text
-    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=sys.stdout.isatty()) as bar:
+    console = Console(file=forgiving(sys.stderr))
+    with progress.Progress(*columns, console=console, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda share, text: bar.update(task, total=share and 1, completed=share, description=text)
