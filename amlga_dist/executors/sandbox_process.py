@@ -1,9 +1,11 @@
 """Calling the objective in a process of its own, which can be ended and whose crashes are the point's alone."""
 
 import contextlib
+import os
 import socket
 import subprocess
 import sys
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from time import perf_counter
 from types import TracebackType
@@ -12,8 +14,10 @@ from typing import Any, Literal, Self
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import portable
 from amlga_dist.executors import guardian
-from amlga_dist.process import leftovers
+from amlga_dist.process import leftovers, stand_ins
 from amlga_dist.process.exits import describe_exit
+from amlga_dist.process.streams import forgiving
+from amlga_dist.process.threads import worker_environment
 from amlga_dist.shipping.packing import PackedObjective
 
 _START_ATTEMPTS = 3
@@ -26,14 +30,16 @@ RELOAD_SECONDS = 300.0
 
 class NoAnswer(Exception):
     def __init__(self, status: Literal["crash", "timeout"], message: str) -> None:
-        self.status, self.message = status, message
+        self.status = status
+        self.message = message
 
 
 class SandboxProcess:
     """A process that holds the objective, and is started again after it has ended. `timeout` limits each call."""
 
     def __init__(self, objective: PackedObjective, timeout: float | None) -> None:
-        self._objective, self._timeout = objective, timeout
+        self._objective = objective
+        self._timeout = timeout
         self._ends: tuple[Connection, socket.socket] | None = None
         self._load_limit: float | None = None
 
@@ -49,7 +55,7 @@ class SandboxProcess:
             start = perf_counter()
             self._spawn()
             try:
-                problem = self._ask([sys.path, self._objective], self._load_limit)
+                problem = self._load()
             except NoAnswer as lost:
                 if lost.status == "timeout":
                     raise RunError(f"loading the objective again took more than {self._load_limit:g} s") from None
@@ -66,30 +72,47 @@ class SandboxProcess:
         """What the objective's `evaluate` returns for these arguments. Raises `NoAnswer`."""
         if not self.running:
             self.start()
-        return self._ask([arguments], self._timeout)
+        with self._connected() as connection:
+            connection.send(arguments)
+            return self._answer(connection, self._timeout)
 
     @property
     def running(self) -> bool:
         return self._ends is not None
 
     def _spawn(self) -> None:
-        (work, far_work), (lifeline, far_lifeline) = socket.socketpair(), socket.socketpair()
+        work, far_work = socket.socketpair()
+        lifeline, far_lifeline = socket.socketpair()
         self._ends = Connection(work.detach()), lifeline
         with far_work, far_lifeline:
             descriptors = far_work.fileno(), far_lifeline.fileno()
-            command = [sys.executable, "-P", "-u", guardian.__file__, *map(str, descriptors)]
-            subprocess.run(command, pass_fds=descriptors, stdin=subprocess.DEVNULL, start_new_session=True, check=False)
+            subprocess.run(
+                [sys.executable, "-P", "-u", guardian.__file__, *map(str, descriptors)],
+                env=os.environ | worker_environment(),
+                pass_fds=descriptors,
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,
+                check=False,
+            )
 
-    def _ask(self, messages: list[Any], timeout: float | None) -> Any:
+    def _load(self) -> RunError | None:
+        with self._connected() as connection:
+            connection.send(sys.path)
+            self._objective.send(connection)
+            problem: RunError | None = self._answer(connection, self._load_limit)
+            return problem
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[Connection]:
         assert self._ends is not None
-        connection = self._ends[0]
         try:
-            for message in messages:
-                connection.send(message)
-            if connection.poll(timeout and min(timeout, _LONGEST_POLL_SECONDS)):
-                return connection.recv()
+            yield self._ends[0]
         except (EOFError, OSError):
             raise NoAnswer("crash", f"the objective's process {self._stop(_GRACE_SECONDS)}") from None
+
+    def _answer(self, connection: Connection, timeout: float | None) -> Any:
+        if connection.poll(timeout and min(timeout, _LONGEST_POLL_SECONDS)):
+            return connection.recv()
         self._stop()
         raise NoAnswer("timeout", f"the evaluation took longer than eval_timeout={timeout:g} s")
 
@@ -97,7 +120,8 @@ class SandboxProcess:
         """End the process and all that it started, and say how it ended."""
         if self._ends is None:
             return ""
-        (connection, lifeline), self._ends = self._ends, None
+        connection, lifeline = self._ends
+        self._ends = None
         connection.close()
         with lifeline, contextlib.suppress(OSError, ValueError):
             with contextlib.suppress(OSError):
@@ -113,13 +137,18 @@ class SandboxProcess:
 def serve(connection: Connection) -> None:
     """The sandboxed side: load the objective, then answer requests until the connection closes."""
     leftovers.enable()
+    sys.stdout = forgiving(sys.stdout)
+    sys.stderr = forgiving(sys.stderr)
     try:
-        objective = connection.recv().unpack()
+        objective = PackedObjective.receive(connection).unpack()
     except RunError as error:
-        connection.send(portable(error))
+        with stand_ins.hidden():
+            connection.send(portable(error))
         return
     connection.send(None)
     while True:
-        outcomes = objective.evaluate(*connection.recv())
-        outcomes.error = outcomes.error and portable(outcomes.error)
-        connection.send(outcomes)
+        answer = objective.evaluate(*connection.recv())
+        if answer.error:
+            with stand_ins.hidden():
+                answer.error = portable(answer.error)
+        connection.send(answer)

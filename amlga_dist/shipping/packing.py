@@ -4,28 +4,36 @@ import contextlib
 import functools
 import inspect
 import io
+import multiprocessing
 import os
 import pickle
+import secrets
 import socket
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection
 from pathlib import Path, PosixPath
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 
 from amlga_dist.errors import RunError, SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Objective, user_traceback
 from amlga_dist.evaluation.program import Program
+from amlga_dist.process.stand_ins import stand_ins_for
 from amlga_dist.shipping import unpacking
+from amlga_dist.shipping.blocks import Block, as_block, receive_blocks, send_blocks
+
+_THIS_PROCESS = secrets.token_hex(8)
 
 
 @dataclass(frozen=True)
 class Packed:
     """Pickled code of the user's, with the driver's import path and current folder."""
 
-    pickled: bytes
+    blocks: list[Block]  # the large data that the pickle refers to, and last the pickle
+    sender: str
     import_path: list[str]
     folder: str
     modules: frozenset[str]  # those whose functions and classes it holds or names
@@ -36,11 +44,28 @@ class Packed:
         with contextlib.suppress(OSError):
             os.chdir(_relocate(self.folder))
         try:
-            return _Unpickler(io.BytesIO(self.pickled)).load()
+            unpickler = _Unpickler(self.blocks)
+            value = unpickler.load()
+            stand_ins = unpickler.load()
         except Exception as error:
             missing = isinstance(error, ModuleNotFoundError) and unpacking.received()
             advice = "\nInstalled packages do not travel: install it on every node." if missing else ""
             raise _cannot_load(user_traceback(error) + advice) from None
+        if self.sender != _THIS_PROCESS:
+            for stand_in in stand_ins:
+                stand_in.install()
+        return value
+
+    def send(self, connection: Connection) -> None:
+        """Without copying the data. Wait for an answer before sending more."""
+        connection.send(replace(self, blocks=[]))
+        send_blocks(connection, self.blocks)
+
+    @classmethod
+    def receive(cls, connection: Connection) -> Self:
+        """It may be loaded once, as what is loaded takes over the data."""
+        packed: Self = connection.recv()
+        return replace(packed, blocks=receive_blocks(connection))
 
 
 @dataclass(frozen=True)
@@ -63,13 +88,24 @@ class PackedObjective(Packed):
 
 
 def pack_any(value: object) -> Packed:
-    pickler = _Pickler(pickled := io.BytesIO())
+    """Large arrays are not copied: the result is a view of them."""
+    pickled = io.BytesIO()
+    pickler = _Pickler(pickled)
     pickler.dump(value)
+    modules = frozenset(pickler.modules)
+    pickler.dump(stand_ins_for(pickler.definitions.values()))
+    blocks = [*pickler.blocks, Block(pickled.getvalue(), writable=False)]
     import_path = [str(Path(folder).absolute()) for folder in sys.path]
-    return Packed(pickled.getvalue(), import_path, str(Path.cwd()), frozenset(pickler.modules))
+    return Packed(blocks, _THIS_PROCESS, import_path, str(Path.cwd()), modules)
 
 
 def pack(objective: Objective) -> PackedObjective:
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        # Each such run would spawn children that start runs of their own, without end.
+        raise RunError(
+            "a child of multiprocessing imported the script, and that started another run: "
+            'put the run under `if __name__ == "__main__":`'
+        )
     try:
         return PackedObjective(**vars(pack_any(objective)), vectorized=objective.vectorized)
     except Exception as error:
@@ -81,27 +117,42 @@ def pack(objective: Objective) -> PackedObjective:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Marks absolute paths, such as a script's `__file__`, so that another node can use its copies of the files."""
+    """Sets large data aside, and marks absolute paths, so that another node can use its copies of the files."""
 
     def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
+        super().__init__(file, protocol=5)
         self.modules: set[str] = set()
+        self.definitions: dict[int, FunctionType | type] = {}
+        self.blocks: list[Block] = []
+        self._set_aside: dict[int, tuple[int, object]] = {}  # keeps each part, so that its id stays its own
 
-    def persistent_id(self, part: Any) -> str | bytes | None:
+    def persistent_id(self, part: Any) -> str | bytes | int | None:
         if type(part) is str and part.startswith("/") and part.strip("/"):
             return part
         if type(part) is PosixPath and part.is_absolute():
             return bytes(part)
+        if block := as_block(part):
+            if id(part) not in self._set_aside:
+                self._set_aside[id(part)] = len(self.blocks), part
+                self.blocks.append(block)
+            return self._set_aside[id(part)][0]
         if isinstance(part, ModuleType):
             self.modules.add(part.__name__)
         elif isinstance(part, FunctionType | type):
             self.modules.add(str(part.__module__))
+            self.definitions[id(part)] = part
         return None
 
 
 class _Unpickler(pickle.Unpickler):
-    def persistent_load(self, path: str | bytes) -> str | Path:
-        return _relocate(path) if isinstance(path, str) else Path(_relocate(os.fsdecode(path)))
+    def __init__(self, blocks: list[Block]) -> None:
+        super().__init__(io.BytesIO(blocks[-1].take()))
+        self._data = [block.take() for block in blocks[:-1]]
+
+    def persistent_load(self, key: str | bytes | int) -> str | Path | bytes | bytearray:
+        if isinstance(key, int):
+            return self._data[key]
+        return _relocate(key) if isinstance(key, str) else Path(_relocate(os.fsdecode(key)))
 
 
 def _relocate(path: str) -> str:
