@@ -5,7 +5,7 @@
 True
 """
 
-from amlga_dist.api.optimizer import Optimizer
+from amlga_dist.api.optimizer import Optimizer, Trial
 from amlga_dist.api.runs import load, minimize, resume
 from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Factory
@@ -25,6 +25,7 @@ __all__ = [
     "Program",
     "Result",
     "RunError",
+    "Trial",
     "load",
     "minimize",
     "resume",

@@ -1,5 +1,7 @@
 """What can go wrong, sorted by who can put it right."""
 
+from typing import Any
+
 
 class SettingsError(ValueError):
     """A setting or an input file cannot be used. Nothing was evaluated."""
@@ -10,7 +12,12 @@ class SettingsTypeError(SettingsError, TypeError):
 
 
 class RunError(RuntimeError):
-    """The run cannot go on: workers, resources or the disk are missing or broken."""
+    """The run cannot go on: workers, resources or the disk are missing or broken.
+
+    `result` is the best so far, if the run had begun.
+    """
+
+    result: Any = None
 
 
 class ObjectiveError(RunError):

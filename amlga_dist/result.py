@@ -1,6 +1,7 @@
 """What a run found."""
 
 import math
+import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -9,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from amlga_dist.evaluation.names import NamedArray
-from amlga_dist.islands.island import Row, reached_target, readable
+from amlga_dist.errors import SettingsError
+from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.tally import Tally
+from amlga_dist.islands.searcher import Row
+from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.search.protocol import Points
+from amlga_dist.spec.labels import with_names
+from amlga_dist.store.checkpoint import restore
 from amlga_dist.store.journal import read_evaluations
-from amlga_dist.store.run_folder import read_result, read_settings
+from amlga_dist.store.run_folder import read_result, read_settings, read_state
 from amlga_dist.store.tables import HISTORY, MIGRATIONS
 
 if TYPE_CHECKING:
@@ -27,12 +31,17 @@ MESSAGES = {
     "max_evals": "the budget of evaluations was spent",
     "max_generations": "the limit on generations was reached",
     "max_time": "the time limit was reached",
+    "stall": "the best value had ceased to improve",
+    "exhausted": "every point that there is was evaluated",
     "callback": "the callback asked to stop",
     "failed": "every evaluation failed",
+    "outage": "the objective stopped working, even at a point that had worked before",
     "interrupted": "the run was interrupted",
     "error": "the run ended with an error",
 }
-_NORMAL_ENDS = ("target", "max_evals", "max_generations", "max_time")
+_NORMAL_ENDS = ("target", "max_evals", "max_generations", "max_time", "stall", "exhausted")
+_NAMED_LIMITS = 5
+_READING_ATTEMPTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,8 @@ class Result:
     stopped: str | None
     feasible: bool
     violation: float
+    outputs: dict[str, Any]
+    violations: dict[str, float]
     failures: int
     first_error: str | None
     cache_hits: int
@@ -64,17 +75,29 @@ class Result:
         """The best point by name. Variables without names are x0, x1 and so on."""
         return self._plan.space.by_name(self.x)
 
+    def _output_lines(self) -> list[tuple[str, str, str]]:
+        """The outputs as text, each with what it breaks. A lone goal needs none."""
+        lines = []
+        for name, value in self.outputs.items() if len(self.outputs) > 1 else ():
+            broken = {key: by for key, by in self.violations.items() if key == name or key.startswith(f"{name}[")}
+            notes = [f"{'' if key == name else f'{key} '}misses its limit by {by:.6g}" for key, by in broken.items()]
+            lines.append((name, reprlib.repr(value) if isinstance(value, list) else repr(value), ", ".join(notes)))
+        return lines
+
     @cached_property
     def history(self) -> "pa.Table":
         """Each island's best value and diversity as its evaluations grew."""
         if self._history is None and self.run_dir:
-            return HISTORY.read(self.run_dir)
-        return HISTORY.from_rows(self._history or ())
+            table = HISTORY.read(self.run_dir)
+        else:
+            table = HISTORY.from_rows(self._history or ())
+        return table.sort_by([("epoch", "ascending"), ("island", "ascending")])
 
     @cached_property
     def migrations(self) -> "pa.Table | None":
         """Every migrant and memory that arrived at an island. Only a run with a folder keeps them."""
-        return MIGRATIONS.read(self.run_dir) if self.run_dir else None
+        order = [("epoch", "ascending"), ("destination", "ascending")]
+        return MIGRATIONS.read(self.run_dir).sort_by(order) if self.run_dir else None
 
     @cached_property
     def evaluations(self) -> "pa.Table | None":
@@ -83,33 +106,40 @@ class Result:
 
 
 class Interrupted(KeyboardInterrupt):
-    """SIGINT or SIGTERM ended a run. `result` holds the best so far."""
+    """SIGINT, SIGTERM or SIGHUP ended a run. `result` holds the best so far."""
 
     def __init__(self, result: Result, signal: int) -> None:
         way_on = f" Carry on with amlga_dist.resume({str(result.run_dir)!r}, fun)." if result.run_dir else ""
         super().__init__(f"the best of {result.nfev:,} evaluations is {result.fun!r} at {result.variables}.{way_on}")
-        self.result, self.signal = result, signal
+        self.result = result
+        self.signal = signal
 
 
-def summarise(plan: Plan, tallies: Sequence[Tally], stopped: str | None, made: int, **account: Any) -> Result:
-    """The result that the islands' tallies add up to. A tie goes to the first island."""
-    leader = tallies[int(np.argmin([tally.best for tally in tallies]))]
-    best = leader.best_point
-    x = np.full(plan.space.dim, np.nan) if best is None else plan.space.expand(best[None])[0].copy()
-    value, violation = readable(plan, leader.best)
+def summarise(
+    plan: Plan, tallies: Sequence[Tally], stopped: str | None, calls: int, outage: str = "", **account: Any
+) -> Result:
+    """The result that the islands' tallies add up to. `calls` counts every call, and `outage` is its last error."""
+    winner = leader(tallies)
+    best = winner.best
+    value, violation = plan.outputs.readable(winner.score)
+    broken = plan.outputs.broken_limits(best) if best else []
     cache_hits = sum(tally.cache_hits for tally in tallies)
     nfev = sum(tally.spent for tally in tallies) - cache_hits
     first_error = next((tally.first_error for tally in tallies if tally.first_error), None)
 
     shortfall = ""
-    if best is None and first_error:
+    if stopped == "outage":
+        shortfall = f". The last error was: {outage}"
+    elif best is None and first_error:
         shortfall = f". The first error was: {first_error}"
     elif violation > 0:
-        shortfall = ", but no feasible point was found"
-    elif stopped in _NORMAL_ENDS and plan.target is not None and not reached_target(plan, leader):
+        shortfall = f", but no feasible point was found{_in_words(broken)}"
+    elif stopped in _NORMAL_ENDS and stopped != "target" and math.isinf(value):
+        shortfall = ", but the best value is infinite"
+    elif stopped in _NORMAL_ENDS and plan.target is not None and not plan.reached_target(winner.score):
         shortfall = ", short of the target"
     return Result(
-        x=_named(plan, x),
+        x=with_names(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
         fun=value,
         nfev=nfev,
         nit=max(tally.generation for tally in tallies),
@@ -119,39 +149,76 @@ def summarise(plan: Plan, tallies: Sequence[Tally], stopped: str | None, made: i
         stopped=stopped,
         feasible=violation == 0,
         violation=violation,
-        failures=sum(tally.failures for tally in tallies),
+        outputs=plan.outputs.by_name(best) if best else {},
+        violations={name: abs(found - limit) for name, found, limit in broken},
+        failures=sum(tally.failures - tally.cached_failures for tally in tallies),
         first_error=first_error,
         cache_hits=cache_hits,
-        extra_evals=max(0, made - nfev),
+        extra_evals=max(0, calls - nfev),
         _plan=plan,
         **account,
     )
 
 
+def _in_words(broken: list[tuple[str, float, float]]) -> str:
+    phrases = []
+    for name, found, limit in broken[:_NAMED_LIMITS]:
+        side = "above" if found > limit else "below"
+        phrases.append(f"{name} is {found:.6g}, {abs(found - limit):.3g} {side} its limit of {limit:.6g}")
+    if len(broken) > _NAMED_LIMITS:
+        phrases.append(f"and {len(broken) - _NAMED_LIMITS} more")
+    return f": {'; '.join(phrases)}" if phrases else ""
+
+
 def result_to_json(result: Result) -> dict[str, Any]:
+    found = {one.name: getattr(result, one.name) for one in fields(result) if one.repr}
+    found |= {"x": result.x.tolist(), "run_dir": result.run_dir and str(result.run_dir), "variables": result.variables}
+    return {name: _to_json(value) for name, value in found.items()}
+
+
+def _to_json(value: Any) -> Any:
     """JSON has no NaN and no infinity: the one becomes null, and the other the text "inf" or "-inf"."""
+    if isinstance(value, dict):
+        return {name: _to_json(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [_to_json(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
 
-    def number(value: float) -> float | str | None:
-        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
 
-    return {one.name: getattr(result, one.name) for one in fields(result) if one.repr} | {
-        "x": [number(value) for value in result.x.tolist()],
-        "fun": number(result.fun),
-        "violation": number(result.violation),
-        "run_dir": result.run_dir and str(result.run_dir),
-        "variables": {name: number(value) for name, value in result.variables.items()},
-    }
+def _from_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _from_json(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [_from_json(entry) for entry in value]
+    return math.nan if value is None else float(value) if value in ("inf", "-inf") else value
 
 
 def read_run(run_dir: Path) -> Result:
-    plan, data = read_settings(run_dir).plan, read_result(run_dir)
+    plan = read_settings(run_dir).plan
+    data = read_result(run_dir)
     if data is None:  # the run is only just starting
         return summarise(plan, [Tally()], None, 0, parallel="serial", seconds={}, run_dir=run_dir, _history=None)
+    if "outputs" not in data:  # version 1
+        data |= {"outputs": {plan.outputs.goal.name: data["fun"]}, "violations": {}}
+    if data["stopped"] is None and (found := _read_unfinished(run_dir, plan, data)).nfev >= data["nfev"]:
+        return found
     stored = {one.name: data[one.name] for one in fields(Result) if one.repr and one.name != "run_dir"}
-    numbers: dict[str, Any] = {name: float(np.array(data[name], float)) for name in ("fun", "violation")}
-    numbers["x"] = _named(plan, np.array(data["x"], float))
-    return Result(**stored | numbers, run_dir=run_dir, _plan=plan, _history=None)
+    stored |= {name: _from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
+    stored["x"] = with_names(np.array(_from_json(data["x"]), float), plan.space)
+    return Result(**stored, run_dir=run_dir, _plan=plan, _history=None)
 
 
-def _named(plan: Plan, x: Points) -> Points:
-    return NamedArray.of(x, plan.space.names) if plan.space.named else x
+def _read_unfinished(run_dir: Path, plan: Plan, data: dict[str, Any], attempts: int = _READING_ATTEMPTS) -> Result:
+    """A live or killed run has calls in its journal that its last result does not count."""
+    try:
+        restored = read_state(run_dir, plan)[1]
+    except SettingsError as error:
+        if attempts and isinstance(error.__cause__, FileNotFoundError):  # the run has gone on to a new checkpoint
+            return _read_unfinished(run_dir, plan, data, attempts - 1)
+        raise
+    tallies = restore(plan, restored, Conditions(plan.batch, None))[0].accounts()
+    calls = restored.checkpoint.wasted + sum(tally.spent - tally.cache_hits for tally in tallies)
+    account = {"parallel": data["parallel"], "seconds": data["seconds"], "run_dir": run_dir, "_history": None}
+    return summarise(plan, tallies, None, calls, **account)

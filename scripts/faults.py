@@ -2,8 +2,9 @@
 
     python scripts/faults.py --kills 120 --seed 1
 
-The objective logs its own calls, so repeats are counted outside the product. The script exits with 1
-if a run ends differently from the undisturbed one, repeats a journaled evaluation, or leaves a process behind.
+The objective logs its own calls, so repeats are counted outside the product. The script exits with 1 if a run
+repeats or loses a journaled evaluation, or leaves a process behind. It does so too if a run in fixed order ends
+differently from the undisturbed one, or one in arrival order misses its budget or its best point.
 """
 
 import argparse
@@ -38,6 +39,8 @@ MODES: dict[str, tuple[dict[str, Any], list[str]]] = {
     ),
     "in process": ({}, ["driver", "driver in a write"] * 2),
 }
+TURNS = [(mode, "fixed") for mode in MODES] + [("evaluations", "arrival"), ("in process", "arrival")]
+FAULTS = "runs that went wrong", "journaled calls repeated", "journaled calls lost", "processes left"
 TITLES = {"island": "ray::IslandActor", "coordinator": "ray::CoordinatorActor", "evaluator": "ray::EvaluatorActor"}
 
 
@@ -80,14 +83,19 @@ def fingerprint(result: Result) -> str:
 
 
 class Trial:
-    def __init__(self, folder: Path, mode: str, rng: random.Random) -> None:
-        self.folder, self.mode, self.rng = folder, mode, rng
+    def __init__(self, folder: Path, mode: str, order: str, rng: random.Random) -> None:
+        self.folder = folder
+        self.mode = mode
+        self.order = order
+        self.rng = rng
         self.victims = rng.sample(MODES[mode][1], 4)
         self.settings = {
             "algorithm": rng.choice(["mamlga", "mamlga", "iamlga", "bamlga", "kga"]),
             "islands": rng.choice([2, 3, 5]),
             "seed": rng.randrange(10**6),
             "max_evals": CALLS_BETWEEN_KILLS * 8,
+            "order": order,
+            "batch": rng.choice([None, 6]),
         }
         self.paid: list[tuple[int, Counter[str]]] = []  # at each kill: the length of the log, and the journal's points
         self.seen: set[psutil.Process] = set()
@@ -103,22 +111,35 @@ class Trial:
             time.sleep(self.rng.random() * 0.02)
             if driver.poll() is None and self._kill(victim, driver):
                 tally[f"kills: {victim}"] += 1
+                tally[f"in {self.order} order"] += 1
             if driver.poll() == -signal.SIGKILL:
                 driver = self._start()
         finished = driver.wait(300) == 0
 
-        points: list[str] = []
+        result = load(self.folder / "run")
+        table = result.evaluations
+        assert table is not None
+        kept = Counter(map(str, table["x"].to_pylist()))
+        is_whole = result.nfev == len(table) == self.settings["max_evals"]
+        is_best = result.fun == value(result.x) == min(table["value"].to_pylist())
+        tally["runs"] += 1
+        tally["runs that went wrong"] += not (finished and is_whole and is_best and self._is_undisturbed(result, kept))
+        tally["journaled calls repeated"] += self._repeats(kept)
+        tally["journaled calls lost"] += sum((journaled - kept).total() for _, journaled in self.paid)
+        tally["calls in flight, made again"] += len(self._calls()) - result.nfev
+        tally["processes left"] += self._wait_for(self.seen)
+
+    def _is_undisturbed(self, result: Result, kept: Counter[str]) -> bool:
+        if self.order == "arrival":
+            return not kept - Counter(point for _, point in self._calls())
+        points: Counter[str] = Counter()
 
         def noted(x: Any) -> float:
-            points.append(str(x.tolist()))
+            points[str(x.tolist())] += 1
             return value(x)
 
         reference = minimize(noted, BOUNDS, run_dir=self.folder / "undisturbed", **search(self.settings))
-        tally["runs"] += 1
-        tally["runs that differ"] += not finished or fingerprint(load(self.folder / "run")) != fingerprint(reference)
-        tally["journaled calls repeated"] += self._repeats(Counter(points))
-        tally["calls in flight, made again"] += len(self._calls()) - len(points)
-        tally["processes left"] += self._wait_for(self.seen)
+        return fingerprint(result) == fingerprint(reference) and points == kept
 
     def _start(self) -> "subprocess.Popen[bytes]":
         self._wait_for(self.callers)  # so that no call of the last driver's is logged as one of the next
@@ -189,9 +210,9 @@ def main() -> int:
     rng, tally = random.Random(options.seed), Counter[str]()
     while sum(count for name, count in tally.items() if name.startswith("kills")) < options.kills:
         with tempfile.TemporaryDirectory() as folder:
-            Trial(Path(folder), list(MODES)[tally["runs"] % len(MODES)], rng).run(tally)
+            Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], rng).run(tally)
     print(json.dumps(dict(sorted(tally.items())), indent=2))
-    return int(any(tally[name] for name in ("runs that differ", "journaled calls repeated", "processes left")))
+    return int(any(tally[name] for name in FAULTS))
 
 
 if __name__ == "__main__":

@@ -82,3 +82,17 @@ class Once:
                 return self.log(x)
             self.action()
         return self.log(x)
+
+
+class Outage:
+    """Every call fails from one on, counted over all processes, for so many calls."""
+
+    def __init__(self, folder, start, length=10**9):
+        self.log = Logged(folder)
+        self.calls = range(start + 1, start + 1 + length)
+
+    def __call__(self, x):
+        value = self.log(x)
+        if len(self.log.lines()) in self.calls:
+            raise ConnectionError("no licence")
+        return value

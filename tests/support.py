@@ -55,3 +55,11 @@ def is_running(pid):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def change_constants(monkeypatch):
+    """Make mamlga ask for other points, as a later release may."""
+    monkeypatch.setattr("amlga_dist.search.memetic.descent.LADDER", 50.0)
+    monkeypatch.setattr("amlga_dist.search.memetic.descent.CENTRAL_NUDGE", 3e-6)
+    monkeypatch.setattr("amlga_dist.search.memetic.genes.GOLDEN", 0.41)
+    monkeypatch.setattr("amlga_dist.search.memetic.cube.BEND", 0.3)

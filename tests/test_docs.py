@@ -11,9 +11,10 @@ import pytest
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = "tests/samples/release-1/readme.md", "tests/samples/release-1/guide.md"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", *RELEASED])
 def test_the_code_blocks_run(page, tmp_path):
     """A block whose first line names a file is that file. The page's Python blocks are one program."""
     (tmp_path / "functions").symlink_to(ROOT / "functions")

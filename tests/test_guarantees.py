@@ -1,4 +1,4 @@
-"""The promises of docs/guarantees.md, on every back end."""
+"""The promises of docs/reliability.md, on every back end."""
 
 import functools
 import math
@@ -64,7 +64,7 @@ def test_a_target_ends_the_run_and_later_work_is_counted_apart(back_end, tmp_pat
     assert essence(result) == essence(run(bumpy))
 
 
-def test_callbacks_come_in_epoch_order_and_can_stop_the_run(back_end):
+def test_callbacks_come_in_a_fixed_order_and_can_stop_the_run(back_end):
     def run(**settings):
         seen = []
         result = minimize(
@@ -125,13 +125,16 @@ def test_the_time_limit_ends_a_run_with_no_other(back_end, tmp_path):
     assert result.nfev == len(objective.lines()) and result.fun == bumpy(objective.points()).min()
 
 
+@pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
 @pytest.mark.parametrize("settings", [{}, {"vectorized": True}, {"workers": 3}])
 def test_the_cache_pays_for_no_point_twice(settings, tmp_path, shared_ray):
-    run = functools.partial(minimize, bounds=[(0, 3)] * 2, integrality=True, islands=2, max_evals=200, seed=6)
-    objective = Logged(tmp_path)
+    search = {"algorithm": SMALL_GA, "islands": 2, "max_evals": 200, "seed": 6}
+    run = functools.partial(minimize, bounds=[(-1, 2)] * 2, integrality=True, **search)
+    objective = Logged(tmp_path, half_nan)
     result = run(objective, cache=True, run_dir=tmp_path / "run", **settings)
     assert len(objective.lines()) == len(set(objective.lines())) == result.nfev <= 16
     assert result.nfev + result.cache_hits == 200
-    assert result.history == run(bumpy).history
+    assert result.failures == np.count_nonzero(objective.points()[:, 0] < 0) > 0
+    assert result.history == run(half_nan).history
     extended = resume(tmp_path / "run", objective, max_evals=400)
     assert len(objective.lines()) == len(set(objective.lines())) == extended.nfev == 400 - extended.cache_hits

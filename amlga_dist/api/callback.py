@@ -29,7 +29,7 @@ def as_stop_rule(callback: Callable[..., Any] | None) -> Callable[[Result], bool
             if "intermediate_result" in parameters:
                 answer = callback(intermediate_result=result)
             elif len(required) == 2 or "convergence" in parameters:
-                answer = callback(result.x, result.nfev / (result._plan.legs[-1].max_evals or np.inf))
+                answer = callback(result.x, result.nfev / (result._plan.budget_phases[-1].max_evals or np.inf))
             else:
                 answer = callback(result)
         except StopIteration:

@@ -1,14 +1,16 @@
 """Where and how the objective is called. None of this changes what a seed finds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from amlga_dist import checks
 from amlga_dist.engine.cache import DEFAULT_SIZE
+from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS, RetryPolicy
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
+from amlga_dist.islands.plan import Plan
 
 MAX_WORKERS = 16_384
 
@@ -24,6 +26,7 @@ class Execution:
     max_time: float | None
     journal_all: bool
     program: bool
+    policy: RetryPolicy
 
     @property
     def on_ray(self) -> bool:
@@ -33,21 +36,25 @@ class Execution:
     def sandboxed(self) -> bool:
         return self.eval_timeout is not None or self.program
 
-    @property
-    def needs_pool(self) -> str | None:
+    def needs_pool(self, plan: Plan) -> str | None:
         """The setting that only evaluations mode provides, if there is one."""
         needs = {
             "eval_timeout": self.eval_timeout,
             "an external program": self.program,
             "the cache": self.cache_size,
             "resources": self.resources,
+            "order='arrival'": plan.order == "arrival",
         }
         return next((name for name, needed in needs.items() if needed), None)
+
+    def require_fit(self, plan: Plan) -> None:
+        if self.parallel == "islands" and self.on_ray and (need := self.needs_pool(plan)):
+            raise SettingsError(f"{need} needs parallel='evaluations' or 'auto', not 'islands'")
 
     def lasting_options(self) -> dict[str, Any]:
         """The options that belong to the problem and not to the machine, and so hold for a resume too."""
         names = "max_time", "eval_timeout", "resources", "journal_all"
-        return {name: getattr(self, name) for name in names} | {"cache": self.cache_size}
+        return {name: getattr(self, name) for name in names} | {"cache": self.cache_size} | asdict(self.policy)
 
 
 def check_workers(workers: int | None, address: str | None) -> int:
@@ -71,12 +78,14 @@ def make_execution(
     resources: Mapping[str, float] | None = None,
     max_time: float | None = None,
     journal_all: bool = False,
+    retries: int | None = None,
+    outage_wait: float = OUTAGE_WAIT_SECONDS,
 ) -> Execution:
     program = isinstance(objective.fun, Program)
     cache = program if cache is None else cache
     if not isinstance(resources, Mapping | None):
         raise SettingsTypeError(f"resources must be a mapping such as {{'CPU': 4, 'GPU': 1}}, not {resources!r}")
-    execution = Execution(
+    return Execution(
         check_workers(workers, address),
         address,
         checks.choice("parallel", parallel, ("auto", "islands", "evaluations")),
@@ -86,10 +95,10 @@ def make_execution(
         checks.optional(checks.positive, "max_time", max_time),
         checks.flag("journal_all", journal_all),
         program,
+        RetryPolicy(
+            checks.optional(checks.whole, "retries", retries, 0, 1000), checks.real("outage_wait", outage_wait, 0)
+        ),
     )
-    if execution.parallel == "islands" and execution.on_ray and execution.needs_pool:
-        raise SettingsError(f"{execution.needs_pool} needs parallel='evaluations' or 'auto', not 'islands'")
-    return execution
 
 
 def _resource_name(name: object) -> str:

@@ -1,169 +1,153 @@
-"""Choosing how to run, and running to the end."""
+"""Putting a run and an executor together, and driving them to the end."""
 
-import contextlib
 import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
+from amlga_dist.api.advice import choose_mode, counted, describe, idle_advice, useful_workers
 from amlga_dist.api.execution import Execution
 from amlga_dist.cluster.connection import Cluster, connect
-from amlga_dist.cluster.embedded import environment
-from amlga_dist.engine.backlog import run_here_with_cache
-from amlga_dist.engine.cache import Cache, key_of
+from amlga_dist.engine.cache import Cache
+from amlga_dist.engine.journal_policy import JournalPolicy
+from amlga_dist.engine.loop import drive
 from amlga_dist.engine.recorder import Recorder
 from amlga_dist.engine.run import Run
-from amlga_dist.errors import EvaluationWarning, ObjectiveError
+from amlga_dist.engine.shifts import Rota
+from amlga_dist.engine.sitting import Sitting, usual_conditions
+from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.outcomes import Evaluator
-from amlga_dist.executors.local import run_here
-from amlga_dist.executors.sandbox import Sandbox
+from amlga_dist.executors.local import local_executor
 from amlga_dist.islands.plan import Plan
 from amlga_dist.process import signals
 from amlga_dist.process.progress import Progress
-from amlga_dist.process.threads import threads_as_in_a_worker, worker_environment
+from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.result import Interrupted, Result
-from amlga_dist.search.algorithm import least_batch
 from amlga_dist.shipping.packing import PackedObjective, pack
-from amlga_dist.store.journal import known_scores
+from amlga_dist.store.journal import stored_evaluations, stored_failures
 from amlga_dist.store.run_folder import RunFolder
 
 
 class Launch:
-    """Building one refuses an objective that cannot travel, before any folder or process exists."""
+    """Building one refuses what cannot work, before any folder or process exists."""
 
     def __init__(
-        self, objective: Objective, execution: Execution, callback: Callable[[Result], bool] | None, progress: bool
+        self,
+        plan: Plan,
+        objective: Objective,
+        execution: Execution,
+        callback: Callable[[Result], bool] | None,
+        progress: bool,
     ) -> None:
-        self.objective, self.execution, self._callback, self._progress = objective, execution, callback, progress
+        execution.require_fit(plan)
+        self._objective = objective
+        self._execution = execution
+        self._sitting = Sitting(execution.policy, None, None, None, callback, Progress(progress), execution.max_time)
         self._packed = pack(objective) if execution.on_ray or execution.sandboxed else None
 
-    def carry_out(self, plan: Plan, folder: RunFolder | None) -> Result:
-        run, cache = self._open_run(plan, folder), self._open_cache(plan, folder)
+    def carry_out(self, plan: Plan, folder: RunFolder | None, retry_failed: bool = False) -> Result:
+        with threads_as_in_a_worker():
+            run = self._open(plan, folder, retry_failed) if folder else self._start(plan)
         try:
-            with signals.catching(), threads_as_in_a_worker(), run.progress, run.running():
-                if not run.done:
-                    self._dispatch(run, cache)
+            with signals.catching(), threads_as_in_a_worker(), self._sitting.progress, run.running():
+                if run.active:
+                    self._dispatch(run)
         except KeyboardInterrupt:
             raise Interrupted(run.result(), signals.received()) from None
-        except ObjectiveError as error:
+        except RunError as error:
+            error.result = run.result()
             _raise_the_users_own(error)
         result = run.result()
-        if result.failures:
-            counted = f"{result.failures:,} of {result.nfev:,} evaluations failed and were ranked last"
-            warnings.warn(f"{counted}. The first: {result.first_error}", EvaluationWarning, stacklevel=3)
+        if result.stopped == "outage":
+            way_on = "resume the run when it works again" if folder else "give run_dir to resume such a run"
+            warnings.warn(f"{way_on}: {result.message}", EvaluationWarning, stacklevel=3)
+        elif result.failures:
+            count = f"{result.failures:,} of {result.nfev:,} evaluations failed and were ranked last"
+            warnings.warn(f"{count}. The first: {result.first_error}", EvaluationWarning, stacklevel=3)
         return result
 
-    def _open_run(self, plan: Plan, folder: RunFolder | None) -> Run:
-        execution = self.execution
-        return Run(
-            plan,
-            folder.checkpoint if folder else None,
-            folder.history() if folder else None,
-            # A resume fills the cache from the journal.
-            recorder=Recorder(folder, execution.journal_all or execution.cache_size > 0) if folder else None,
-            callback=self._callback,
-            progress=Progress(self._progress),
-            max_time=execution.max_time,
-        )
+    def _start(self, plan: Plan) -> Run:
+        self._sitting.cache = Cache(self._execution.cache_size) if self._execution.cache_size else None
+        return Run(plan, self._sitting)
 
-    def _open_cache(self, plan: Plan, folder: RunFolder | None) -> Cache | None:
-        if not self.execution.cache_size:
-            return None
-        cache = Cache(self.execution.cache_size)
-        for points, scores in known_scores(folder.path, plan) if folder else ():
-            for point, score in zip(points, scores, strict=True):
-                cache.put(key_of(point), score)
-        return cache
+    def _open(self, plan: Plan, folder: RunFolder, retry_failed: bool) -> Run:
+        execution, sitting = self._execution, self._sitting
+        everything = execution.journal_all or execution.cache_size  # a resume fills the cache from the journal
+        sitting.recorder = Recorder(folder, JournalPolicy(0) if everything else JournalPolicy())
+        if execution.cache_size:
+            sitting.cache = Cache(execution.cache_size)
+            for done in stored_evaluations(folder.path, plan):
+                sitting.cache.add(done)
+        run = Run(plan, sitting, folder.restored)
+        # Where nothing has succeeded, the points were hardly the cause.
+        if retry_failed or not any(tally.best for tally in run.archipelago.accounts()):
+            for failures in stored_failures(folder.path, plan):
+                run.retry(failures)
+        return run
 
-    def _dispatch(self, run: Run, cache: Cache | None) -> None:
-        execution = self.execution
+    def _dispatch(self, run: Run) -> None:
+        execution = self._execution
         if self._packed and execution.on_ray:
-            with connect(execution.workers, execution.address, execution.resources, [self.objective]) as cluster:
-                self._on_ray(run, cluster, self._packed, cache)
+            with connect(execution.workers, execution.address, execution.resources, [self._objective]) as cluster:
+                self._on_ray(run, cluster, self._packed)
             return
-        run.progress.say(f"{_describe(run.plan)} in this process")
-        with contextlib.ExitStack() as stack:
-            evaluator: Evaluator = self.objective
-            if self._packed:
-                stack.enter_context(environment(worker_environment()))
-                evaluator = stack.enter_context(Sandbox(self._packed, execution.eval_timeout))
-            else:
-                self.objective.prepare()
-                stack.enter_context(signals.passed_on())
+        self._sitting.progress.say(f"{describe(run.plan)} in this process")
+        with local_executor(self._packed or self._objective, execution.eval_timeout) as executor:
             run.begin()
-            if cache:
-                run_here_with_cache(run, evaluator, cache, self.objective.vectorized)
-            else:
-                run_here(run, evaluator)
+            drive(run, executor)
 
-    def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective, cache: Cache | None) -> None:
-        from amlga_dist.executors.evaluations_mode import run_evaluations
-        from amlga_dist.executors.islands_mode import run_islands
+    def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective) -> None:
+        from amlga_dist.executors.evaluators import EvaluatorPool
+
+        plan, say = run.plan, self._sitting.progress.say
+        # An autoscaler is asked for a worker for each island. A single island needs evaluations mode to use more.
+        workers = cluster.size(useful=plan.batch or max(2, plan.islands.count))
+        run.parallel, reason = choose_mode(plan, self._execution, workers)
+        if run.retrial.requests:
+            run.parallel, reason = "evaluations", "to try failures again"
+        say(f"{describe(plan)} on {counted(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
+        if advice := idle_advice(plan, run.parallel, workers):
+            warnings.warn(advice, stacklevel=5)
+        if cluster.workers > (fit := cluster.capacity()) > 0:
+            warnings.warn(f"only {fit} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=5)
+
+        snapshots = run.parallel == "islands" or self._sitting.recorder is not None
+        conditions = usual_conditions(plan, workers, snapshots)
+        run.change_conditions(conditions)
+        if run.parallel == "islands":
+            trouble = self._run_islands(run, cluster, objective)
+            if not run.active:
+                return
+            say(f"{trouble}: going on in evaluations mode")
+            run.parallel = "evaluations"
+            run.change_conditions(conditions)
+        with EvaluatorPool(cluster, objective, self._execution.eval_timeout, useful_workers(plan, workers)) as pool:
+            pool.wait_for_workers()
+            run.begin()
+            drive(run, pool)
+
+    def _run_islands(self, run: Run, cluster: Cluster, objective: PackedObjective) -> str | None:
+        """Says why, if the run should go on in evaluations mode."""
+        from amlga_dist.executors.island_actors import IslandPool, RemoteCoordinator
         from amlga_dist.executors.pool import WorkersKeepDying
 
-        # An autoscaler is asked for a worker for each island. A single island needs evaluations mode to use more.
-        workers = cluster.size(useful=max(2, run.plan.islands.count))
-        run.parallel, reason = choose_mode(self.execution, run.plan.islands.count, workers)
-        run.progress.say(f"{_describe(run.plan)} on {_count(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
-        if advice := idle_advice(run.plan, run.parallel, workers):
-            warnings.warn(advice, stacklevel=5)
-        if cluster.workers > cluster.capacity() > 0:
-            warnings.warn(
-                f"only {cluster.capacity()} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=5
-            )
-        if run.parallel == "islands":
+        coordinator = RemoteCoordinator(run.plan, cluster)
+        with IslandPool(cluster, run.plan, objective) as pool, coordinator.serving(run.archipelago.timeline):
+            may_grow = self._execution.parallel == "auto" and cluster.workers == -1
+            rota = Rota(run, is_outgrown=lambda: may_grow and pool.capacity > run.plan.islands.count)
             try:
-                run_islands(run, cluster, objective, self.execution.parallel == "auto" and cluster.workers == -1)
-                if run.done or run.time_left <= 0:
-                    return None
-                run.progress.say("there are now more workers than islands: going on in evaluations mode")
+                pool.wait_for_workers()
+                coordinator.wait_until_ready()
+                run.begin()
+                drive(rota, pool)
             except WorkersKeepDying:
-                run.progress.say("island actors keep dying: going on in evaluations mode, which survives crashes")
-            run.parallel = "evaluations"
-        return run_evaluations(run, cluster, objective, self.execution.eval_timeout, cache)
+                return "island actors keep dying"
+        return rota.trouble
 
 
-def _raise_the_users_own(error: ObjectiveError) -> NoReturn:
+def _raise_the_users_own(error: RunError) -> NoReturn:
     """The user's exception, so that their `except` works, with the point. One from a worker has lost its traceback."""
-    original = error.original
+    original = error.original if isinstance(error, ObjectiveError) else None
     if not isinstance(original, Exception):
         raise error
     original.add_note(str(error).partition("\n")[0] if original.__traceback__ else str(error))
     raise original from original.__cause__ or original.__context__
-
-
-def choose_mode(execution: Execution, islands: int, workers: int) -> tuple[str, str]:
-    """The mode and the reason for it. Settings alone decide, never timing."""
-    if execution.parallel != "auto":
-        return execution.parallel, "as asked"
-    if execution.needs_pool:
-        return "evaluations", f"for {execution.needs_pool}"
-    if workers > islands:
-        return "evaluations", "more workers than islands"
-    return "islands", "no more workers than islands"
-
-
-def idle_advice(plan: Plan, mode: str, workers: int) -> str | None:
-    """What to raise, if these settings cannot keep the workers busy."""
-    islands = plan.islands.count
-    if mode == "islands":
-        if workers > islands:
-            return f"{workers - islands} of {workers} workers will idle: raise islands, or use parallel='evaluations'"
-        return None
-    batch = least_batch(plan.algorithm, plan.space.box.dim)
-    if islands * batch >= workers:
-        return None
-    # A batch waits for its slowest point, so a full pool needs about two points for each worker.
-    return (
-        f"{_count(islands, 'island')} with batches of {batch} cannot keep {workers} workers busy: "
-        f"raise islands to {-(-2 * workers // batch)}, or population to {-(-2 * workers // islands)}"
-    )
-
-
-def _describe(plan: Plan) -> str:
-    variables, islands = _count(plan.space.box.dim, "variable"), _count(plan.islands.count, "island")
-    return f"{plan.algorithm.name}, {variables}, seed {plan.seed}: {islands}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

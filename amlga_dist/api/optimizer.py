@@ -1,29 +1,46 @@
 """Ask and tell, for people with a scheduler or a laboratory of their own."""
 
 import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from amlga_dist import checks
 from amlga_dist.api.starts import parse_starts
+from amlga_dist.api.told import read_told
 from amlga_dist.engine.run import Run
-from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.evaluation.constraints import excess
-from amlga_dist.evaluation.outcomes import Outcomes
-from amlga_dist.evaluation.values import constraint_values, numbers
-from amlga_dist.islands.epoch import Epoch, Keeping
-from amlga_dist.islands.plan import make_plan, plan_from_json, plan_to_json
+from amlga_dist.engine.sitting import Sitting
+from amlga_dist.errors import SettingsError
+from amlga_dist.evaluation.columns import Columns, to_record
+from amlga_dist.evaluation.reply import Reply
+from amlga_dist.islands.island import Conditions
+from amlga_dist.islands.plan import Plan, make_plan, plan_from_json, plan_to_json
 from amlga_dist.islands.topology import Islands
 from amlga_dist.process.threads import threads_as_in_a_worker
+from amlga_dist.record import Request
 from amlga_dist.result import Result
-from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm, least_batch
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Scores, make_scores
-from amlga_dist.space import parse_space
+from amlga_dist.spec.bounds import parse_space
+from amlga_dist.spec.labels import with_names
+from amlga_dist.spec.outputs import parse_outputs
 from amlga_dist.store import frames
+from amlga_dist.store.checkpoint import Restored
 
-FORMAT = "amlga-optimizer", 1
+FORMAT = "amlga-optimizer"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A point that waits for its result: `x` as an array, `variables` by name, and the `id` for `tell_trial`."""
+
+    id: int
+    x: Points
+    variables: dict[str, float]
 
 
 class Optimizer:
@@ -35,9 +52,20 @@ class Optimizer:
     ...     optimizer.tell([x[0] ** 2 + x[1] ** 2 for x in points])
     >>> optimizer.result.nfev
     500
+
+    Parameters
+    ----------
+    batch
+        How many points may be out at once. `ask` then gives that many, and fewer only at the end.
+    order
+        With "fixed", new points come once a round's results are all in, and the seed decides the result whatever
+        the order of telling. With "arrival", there is a new point whenever you ask.
+
+    The others are those of `minimize`.
     """
 
-    _constraints: int | None  # how many values each point had in the last `tell`
+    _out: list[Request]  # handed out and not yet told
+    _asked: bool  # whether `ask` has given exactly those
 
     def __init__(
         self,
@@ -49,13 +77,18 @@ class Optimizer:
         max_evals: int | None = None,
         max_generations: int | None = None,
         target: float | None = None,
+        stall: int | None = None,
         seed: Any = None,
         maximize: bool = False,
         integrality: Any = None,
+        outputs: Mapping[str, Mapping[str, Any]] | None = None,
+        batch: int | None = None,
+        order: str = "fixed",
     ) -> None:
-        space = parse_space(bounds, integrality)
+        space = parse_space(bounds, integrality, x0)
         plan = make_plan(
             space,
+            parse_outputs(outputs, maximize),
             algorithm=algorithm,
             islands=islands,
             seed=seed,
@@ -63,92 +96,158 @@ class Optimizer:
             max_generations=max_generations,
             starts=parse_starts(x0, space),
             target=target,
-            maximize=maximize,
+            stall=stall,
+            batch=batch,
+            order=order,
         )
-        self._start(Run(plan))
+        self._start(plan, None, [], False, None)
 
     @property
     def done(self) -> bool:
-        return self._run.done
+        """Whether the run has come to one of its stops."""
+        return self._run.stopped is not None
 
     @property
     def result(self) -> Result:
         """The result so far."""
         return self._run.result()
 
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that were asked for and not yet told, oldest first."""
+        return self._trials(self._out)
+
     def ask(self) -> Points:
-        """The points to evaluate next, one per row. They stay the same until their values are told."""
+        """The points to evaluate next, one per row, pending ones first. They stay the same until they are told."""
         self._require_unfinished()
+        if not (self._asked and self._out):
+            plan = self._run.plan
+            usual = plan.islands.count * least_batch(plan.algorithm, plan.space.box.dim)
+            self._take(usual - sum(map(len, self._out)) if plan.order == "arrival" and not plan.batch else sys.maxsize)
         self._asked = True
-        return np.concatenate([epoch.points for epoch in self._epochs])
+        return np.concatenate([request.x for request in self._out])
 
     def tell(self, values: Any, constraints: Any = None) -> None:
-        """Give a value for each point of `ask`, in its order, with NaN for an evaluation that failed.
+        """Give the results of the points of `ask`, in its order.
 
-        `constraints` has a row for each point, of values that are at most 0 where the point is feasible.
+        Parameters
+        ----------
+        values
+            A value for each point, with NaN for an evaluation that failed. With `outputs`, a mapping for each
+            point, or one table with a column for each output.
+        constraints
+            A row for each point, of values that are at most 0 where the point is feasible.
         """
         self._require_unfinished()
-        if not self._asked:
-            raise SettingsError("tell answers an ask, and the last one has been answered already")
-        scores, self._constraints = self._read(values, constraints, self.ask())
-        sizes, self._asked = [len(epoch.points) for epoch in self._epochs], False
-        with threads_as_in_a_worker():
-            for epoch, part in zip(self._epochs, np.split(scores, np.cumsum(sizes)[:-1]), strict=True):
-                epoch.tell(np.arange(len(part)), Outcomes(part, np.zeros(len(part))))
-            self._move_on()
+        if not (self._asked and self._out):
+            why = "the last one has been answered already" if self.result.nfev else "there has been none"
+            raise SettingsError(f"tell answers an ask, and {why}")
+        found = self._read(values, constraints, self.ask())
+        requests, self._out = self._out, []
+        self._asked = False
+        start = 0
+        for request in requests:
+            self._give(request, found.rows(start, start + len(request)))
+            start += len(request)
+
+    def ask_trials(self, count: int = 1) -> list[Trial]:
+        """Up to `count` new trials. There are fewer, or none, while the search needs pending results first."""
+        count = checks.whole("count", count, 0)
+        return self._trials([] if self.done else self._take(count))
+
+    def tell_trial(self, id: int, value: Any, constraints: Any = None) -> None:
+        """Give one trial's result, in any order and at any time.
+
+        Parameters
+        ----------
+        id
+            The trial's `id`.
+        value
+            Its value, or NaN if the evaluation failed. With `outputs`, a mapping.
+        constraints
+            Its values that are at most 0 where it is feasible.
+        """
+        place, row = self._find(checks.whole("a trial's id", id.id if isinstance(id, Trial) else id, 0))
+        request = self._out[place]
+        one = request.take(slice(row, row + 1))
+        found = self._read([value], None if constraints is None else [np.ravel(constraints)], one.x)
+        rest = request.take(request.ids != request.ids[row])
+        self._out[place : place + 1] = [rest] if len(rest) else []
+        self._give(one, found)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the optimizer to one file, at any time. The file holds no code."""
+        """Write the optimizer to one file, at any time, with its pending trials. The file holds no code."""
         run = self._run
-        content = [plan_to_json(run.plan), run.checkpoint(), run.history, self._asked, self._constraints]
-        frames.write_value(Path(path).expanduser(), *FORMAT, content)
+        progress = [run.checkpoint(), run.archipelago.timeline.history, self._out, self._asked, self._constraints]
+        frames.write_value(Path(path).expanduser(), FORMAT, [plan_to_json(run.plan), *progress])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The optimizer as it was saved. It takes the values for the points that it had asked for."""
-        stored = frames.read_value(Path(path).expanduser(), *FORMAT)
-        if stored is None:
+        """The optimizer as it was saved. On any machine, it takes the results of the points that it had asked for."""
+        version, values = frames.read_frames(Path(path).expanduser(), FORMAT)
+        if not values:
             raise SettingsError(f"{path} is damaged, or is not a saved Optimizer")
-        plan, checkpoint, history, asked, constraints = stored
+        settings, checkpoint, history, *out, asked, constraints = values[0]
+        plan = plan_from_json(settings)
+        if version == 1:
+            from amlga_dist.store.version1.upgrade import upgrade_optimizer
+
+            with threads_as_in_a_worker():
+                checkpoint, pending = upgrade_optimizer(plan, checkpoint)
+            out = [pending if asked else []]
         optimizer = cls.__new__(cls)
-        optimizer._start(Run(plan_from_json(plan), checkpoint, history), asked, constraints)
+        optimizer._start(plan, Restored(checkpoint, history), out[0], asked, constraints)
         return optimizer
 
-    def _start(self, run: Run, asked: bool = False, constraints: int | None = None) -> None:
-        self._run, self._asked, self._constraints = run, asked, constraints
-        self._epochs: list[Epoch] = []
+    def _start(
+        self, plan: Plan, restored: Restored | None, out: list[Request], asked: bool, constraints: int | None
+    ) -> None:
+        self._run = Run(plan, Sitting(conditions=Conditions(plan.batch, longest_replay=0)), restored)
+        self._out = out
+        self._asked = asked
+        self._constraints = constraints  # how many values each point has had
+        for request in out:
+            self._run.island(request.island).mark_as_out(request.ids)
+            self._run.dispatcher.under_way += len(request)
         with threads_as_in_a_worker():
-            self._move_on()
+            self._run.tick()
 
-    def _move_on(self) -> None:
-        """Report to the run, and open the next epoch on all islands once all have finished this one."""
-        run = self._run
-        while not run.done:
-            for epoch in self._epochs:
-                run.absorb(epoch.update())
-            self._epochs = [epoch for epoch in self._epochs if not epoch.finished]
-            if self._epochs:
-                return
-            tasks = [run.take() for _ in range(run.plan.islands.count)]
-            self._epochs = [Epoch(run.plan, task, Keeping(others=True)) for task in tasks if task]
+    def _take(self, count: int) -> list[Request]:
+        taken: list[Request] = []
+        with threads_as_in_a_worker():
+            while count > 0 and (request := self._run.ask(count, 1)) is not None:
+                taken.append(request)
+                count -= len(request)
+        self._out += taken
+        self._asked = self._asked and not taken
+        return taken
 
-    def _read(self, values: Any, constraints: Any, points: Points) -> tuple[Scores, int]:
-        """The scores, and how many constraints there are."""
-        count = len(points)
-        try:
-            found = numbers(list(values) if hasattr(values, "__next__") else values)
-            limits = np.zeros((count, 0)) if constraints is None else constraint_values(constraints)
-        except TypeError:
-            raise SettingsTypeError("tell needs numbers alone: give NaN for an evaluation that failed") from None
-        if constraints is not None and np.array_equal(found, points):
-            raise SettingsError("tell takes the values alone, without the points")
-        if found.size != count or found.squeeze().ndim > 1:
-            raise SettingsError(f"tell needs {count} values, one for each point of ask, not {found.size}")
-        if limits.shape[:1] != (count,):
-            raise SettingsError(f"tell needs {count} rows of constraints, not the shape {limits.shape}")
-        if self._constraints not in (None, each := limits.size // count):
-            raise SettingsError(f"tell had {self._constraints} constraint values for each point before, and now {each}")
-        return make_scores(self._run.plan.sign * found.ravel(), excess(limits.reshape(count, each))), each
+    def _give(self, request: Request, found: Columns) -> None:
+        with threads_as_in_a_worker():
+            self._run.tell(request, Reply(to_record(request, found, np.zeros(len(request)))))
+            self._run.tick()
+
+    def _read(self, values: Any, constraints: Any, points: Points) -> Columns:
+        found, self._constraints = read_told(self._run.plan.outputs, values, constraints, points, self._constraints)
+        return found
+
+    def _trials(self, requests: list[Request]) -> list[Trial]:
+        plan = self._run.plan
+        return [
+            Trial(number * plan.islands.count + request.island, with_names(x.copy(), plan.space), plan.space.by_name(x))
+            for request in requests
+            for number, x in zip(request.ids.tolist(), request.x, strict=True)
+        ]
+
+    def _find(self, trial: int) -> tuple[int, int]:
+        """Which of the requests that are out has this trial, and in which row."""
+        number, island = divmod(trial, self._run.plan.islands.count)
+        for place, request in enumerate(self._out):
+            if request.island == island and request.ids[0] <= number <= request.ids[-1] and number in request.ids:
+                return place, int(request.ids.searchsorted(number))
+        was_asked = number < self._run.island(island).state.asked
+        why = "it has been told already, or was not yet handed out" if was_asked else "no trial has had that id"
+        raise SettingsError(f"trial {trial} is not pending: {why}")
 
     def _require_unfinished(self) -> None:
         if self.done:

@@ -13,18 +13,21 @@ from amlga_dist.api.callback import as_stop_rule
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.launch import Launch
 from amlga_dist.api.starts import parse_starts
+from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.islands.plan import Plan, differences, make_plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.result import Result, read_run
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
-from amlga_dist.space import parse_space
+from amlga_dist.spec.bounds import parse_space
+from amlga_dist.spec.outputs import Outputs, parse_outputs
 from amlga_dist.store import run_folder
 from amlga_dist.store.run_folder import RunDir, Settings
 
 PathLike = str | os.PathLike[str]
 Parallel = Literal["auto", "islands", "evaluations"]
+Order = Literal["fixed", "arrival"]
 OnError = Literal["raise", "skip"]
 
 
@@ -40,17 +43,23 @@ def minimize(
     max_generations: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    stall: int | None = None,
     seed: Any = None,
     vectorized: bool = False,
     maximize: bool = False,
     integrality: Any = None,
     constraints: Any = (),
+    outputs: Mapping[str, Mapping[str, Any]] | None = None,
+    batch: int | None = None,
+    order: Order = "fixed",
     workers: int | None = None,
     address: str | None = None,
     parallel: Parallel = "auto",
     resources: Mapping[str, float] | None = None,
     eval_timeout: float | None = None,
     on_error: OnError = "raise",
+    retries: int | None = None,
+    outage_wait: float = OUTAGE_WAIT_SECONDS,
     cache: bool | int | None = None,
     run_dir: PathLike | None = None,
     journal_all: bool = False,
@@ -62,7 +71,7 @@ def minimize(
     Parameters
     ----------
     fun
-        `fun(x, *args)`, returning a number; or a `Factory`, or a `Program`.
+        `fun(x, *args)`, returning a number, or with `outputs` a mapping; or a `Factory`, or a `Program`.
     bounds
         (low, high) pairs, a (d, 2) array, SciPy's `Bounds`, or a mapping from names to pairs, fixed values
         or entries such as `{"low": 1, "high": 40, "type": "int"}` and `{"low": 1e-6, "high": 1, "scale": "log"}`.
@@ -73,6 +82,8 @@ def minimize(
     max_evals, max_generations, max_time, target
         When to stop: calls over all islands, generations per island, seconds, a value that is good enough.
         Without any of the first three, the budget is 10,000 calls per variable.
+    stall
+        Also stop after so many evaluations without a better point.
     seed
         Decides the result. Without one, a seed is drawn and reported in the result.
     vectorized
@@ -82,6 +93,14 @@ def minimize(
     constraints
         Callables with g(x) <= 0, SciPy's `NonlinearConstraint` and `LinearConstraint`, or a number m
         to say that `fun` returns `(value, m constraint values)`.
+    outputs
+        What to do with the entries of the mapping that `fun` returns, as in `{"power": {"goal": "min"},
+        "gain": {"min": 80}, "mass": {"max": 2}, "total": {"equals": 1}}`. Other entries are only recorded.
+    batch
+        How many evaluations are under way at once. By default the algorithm decides, or in arrival order `workers`.
+    order
+        "fixed": each batch is waited for, and the seed decides the result. "arrival": a free worker gets a point
+        at once, and the result also depends on how long calls take.
     workers, address
         1 is this process, N is N Ray workers, and -1 is all that may be used; an existing Ray cluster.
         The default is 1, or -1 with an address. A Ray that the caller started is used and left running.
@@ -89,27 +108,43 @@ def minimize(
         Whether workers run whole islands or single evaluations; what one evaluation needs, as `{"CPU": 4, "GPU": 1}`.
     eval_timeout, on_error
         Seconds after which a call is ended and recorded as failed; whether an exception ends the run or is recorded.
+    retries
+        How often a call is made again after an error, a time-out or a crash. By default twice, for a crash alone.
+    outage_wait
+        If even a point that has worked fails, wait up to so many seconds for that to pass, and then stop resumable.
     cache
         Do not evaluate a point twice: True, or how many points to remember. By default on for a `Program` alone.
     run_dir, journal_all
         A folder that makes the run resumable; whether even calls under 1 ms are journaled in it.
     callback, progress
-        Called with the result so far after each epoch, and returns True to stop; show progress on stderr.
+        Called with the result so far whenever the evaluations have grown by about 5%, and returns
+        True to stop; show progress on stderr.
 
     Raises
     ------
     ValueError, TypeError
         For a bad setting, before any evaluation.
     Interrupted
-        On SIGINT or SIGTERM, with the best so far.
+        On SIGINT, SIGTERM or SIGHUP, with the best so far.
 
     References
     ----------
     Sumaiya Iqbal and Md Tamjidul Hoque, "AMLGA: A Genetic Algorithm with Adaptive and Memory-Assisted Local Operators".
     """
-    space = parse_space(bounds, integrality)
+    space = parse_space(bounds, integrality, x0)
+    objective = Objective(
+        fun,
+        space,
+        args=args,
+        vectorized=vectorized,
+        constraints=constraints,
+        outputs=outputs,
+        maximize=maximize,
+        on_error=on_error,
+    )
     plan = make_plan(
         space,
+        objective.outputs,
         algorithm=algorithm,
         islands=islands,
         seed=seed,
@@ -118,10 +153,9 @@ def minimize(
         timed=max_time is not None,
         starts=parse_starts(x0, space),
         target=target,
-        maximize=maximize,
-    )
-    objective = Objective(
-        fun, space, args=args, vectorized=vectorized, constraints=constraints, maximize=maximize, on_error=on_error
+        stall=stall,
+        batch=batch,
+        order=order,
     )
     execution = make_execution(
         objective,
@@ -133,8 +167,10 @@ def minimize(
         cache=cache,
         max_time=max_time,
         journal_all=journal_all,
+        retries=retries,
+        outage_wait=outage_wait,
     )
-    launch = Launch(objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
+    launch = Launch(plan, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
     if run_dir is None:
         return launch.carry_out(plan, None)
     source = run_dir.source if isinstance(run_dir, RunDir) else None
@@ -153,6 +189,8 @@ def resume(
     max_evals: int | None = None,
     max_generations: int | None = None,
     max_time: float | None = None,
+    stall: int | None = None,
+    outputs: Mapping[str, Mapping[str, Any]] | None = None,
     vectorized: bool | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -160,41 +198,64 @@ def resume(
     resources: Mapping[str, float] | None = None,
     eval_timeout: float | None = None,
     on_error: OnError | None = None,
+    retries: int | None = None,
+    outage_wait: float | None = None,
+    retry_failed: bool = False,
     cache: bool | int | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
 ) -> Result:
     """Carry on with the run in `run_dir`, to the result that it would have reached undisturbed.
 
-    A folder holds no code, so pass `fun`, `args` and constraint functions again. `bounds`, if given, must be the run's.
-    `max_evals` and `max_generations` count from the start of the run, and larger ones extend it; `max_time` counts
-    from now. The other arguments are those of `minimize`, and None keeps what the run began with.
+    Parameters
+    ----------
+    run_dir
+        The run's folder.
+    fun, args, constraints
+        A folder holds no code, so pass these again.
+    bounds, outputs
+        If given, they must be the run's.
+    max_evals, max_generations, max_time
+        The first two count from the start of the run, and larger ones extend it. The time counts from now.
+    retry_failed
+        First evaluate the failures again. Their new results take the place of the old, and cost no budget.
+
+    The others are those of `minimize`, and None keeps what the run began with.
     """
     path = _path(run_dir)
     stored = run_folder.read_settings(path)
-    plan, before = stored.plan, stored.objective
+    before = stored.objective
     if bounds is not None:
-        _require_same_bounds(plan, bounds, path)
+        _require_same_bounds(stored.plan, bounds, path)
     objective = Objective(
         fun,
-        plan.space,
+        stored.plan.space,
         args=args,
         vectorized=before["vectorized"] if vectorized is None else vectorized,
         constraints=constraints or before["returned_constraints"],
-        maximize=plan.maximize,
+        outputs=_returned_outputs(stored) if outputs is None else outputs,
+        maximize=stored.plan.maximize and outputs is None,
         on_error=on_error or before["on_error"],
     )
-    for name in ("args", "constraints", "returned_constraints"):
-        if (count := objective.description()[name]) != before[name]:
-            raise SettingsError(f"the run in {path} had {before[name]} {name.replace('_', ' ')}, not {count}")
-    if (name := objective.description()["name"]) != before["name"]:
-        warnings.warn(f"the run began with the objective {before['name']}, and goes on with {name}", stacklevel=2)
-    given = {"max_time": max_time, "resources": resources, "eval_timeout": eval_timeout, "cache": cache}
+    _require_same_objective(stored, objective, path)
+    given = {
+        "max_time": max_time,
+        "resources": resources,
+        "eval_timeout": eval_timeout,
+        "cache": cache,
+        "retries": retries,
+        "outage_wait": outage_wait,
+    }
     options: dict[str, Any] = stored.options | {name: value for name, value in given.items() if value is not None}
     execution = make_execution(objective, workers=workers, address=address, parallel=parallel, **options)
-    launch = Launch(objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
-    with run_folder.reopen(path, max_evals, max_generations) as folder:
-        return launch.carry_out(folder.plan, folder)
+    launch = Launch(stored.plan, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
+    retry_failed = checks.flag("retry_failed", retry_failed)
+
+    def change(plan: Plan) -> Plan:
+        return replace(plan.extended(max_evals, max_generations, stall), outputs=objective.outputs)
+
+    with run_folder.reopen(path, change) as folder:
+        return launch.carry_out(folder.plan, folder, retry_failed)
 
 
 def load(run_dir: PathLike) -> Result:
@@ -214,3 +275,29 @@ def _require_same_bounds(plan: Plan, bounds: Any, path: Path) -> None:
         space = space if space.named else parse_space(bounds, [variable.integer for variable in plan.space.variables])
     if changed := differences(plan, replace(plan, space=space)):
         raise SettingsError(f"the run in {path} cannot go on with other bounds: {'; '.join(changed)}")
+
+
+def _returned_outputs(stored: Settings) -> Outputs:
+    """The run's outputs, without those of its constraint functions."""
+    outputs = stored.plan.outputs
+    if not outputs.named:
+        return parse_outputs(None, outputs.maximize)
+    return Outputs([outputs.listed[0], *outputs.listed[1 + stored.objective["constraints"] :]], named=True)
+
+
+def _require_same_objective(stored: Settings, objective: Objective, path: Path) -> None:
+    before, now = stored.objective, objective.description()
+    for name in ("args", "constraints", "returned_constraints"):
+        if now[name] != before[name]:
+            raise SettingsError(f"the run in {path} had {before[name]} {name.replace('_', ' ')}, not {now[name]}")
+    earlier = stored.plan.outputs
+    is_version_1 = not earlier.named and len(earlier.listed) < len(objective.outputs.listed)  # it kept no limits
+    if not is_version_1 and not objective.adopt(earlier):
+        raise SettingsError(
+            f"the run in {path} had other outputs or limits, and its results were ranked by those. "
+            "Start a new run, with this one as x0"
+        )
+    if now["name"] != before["name"]:
+        warnings.warn(
+            f"the run began with the objective {before['name']}, and goes on with {now['name']}", stacklevel=3
+        )

@@ -1,7 +1,6 @@
 """Starting points: one, several, or the best of an earlier run."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,8 @@ from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.result import Result, read_run
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import failed, make_scores, ranking
-from amlga_dist.space import Space
+from amlga_dist.spec.labels import by_variable
+from amlga_dist.spec.space import Space
 
 POINTS_FROM_A_RUN = 16
 
@@ -22,15 +22,14 @@ def parse_starts(x0: Any, space: Space) -> Points:
         return np.empty((0, space.dim))
     if isinstance(x0, str | os.PathLike | Result):
         return _from_run(x0 if isinstance(x0, Result) else read_run(Path(x0)), space)
-    rows: Any = [x0] if isinstance(x0, Mapping) else x0
-    if isinstance(rows, list | tuple):
-        rows = [_in_order(row, space) if isinstance(row, Mapping) else row for row in rows]
     try:
-        points = np.array(rows, float, ndmin=2)
+        points = np.array(_in_order(x0, space), float, ndmin=2)
+    except SettingsError:
+        raise
     except (TypeError, ValueError):
         raise SettingsTypeError("x0 must be a point, several points of the same length, or an earlier run") from None
     if points.ndim != 2 or points.shape[1] != space.dim:
-        raise SettingsError(f"x0 must have {space.dim} values for each point, not the shape {np.shape(rows)}")
+        raise SettingsError(f"x0 must have {space.dim} values for each point, not the shape {np.shape(points)}")
     for row, column in np.argwhere(~_inside(points, space))[:1]:
         variable = space.variables[column]
         label = repr(variable.name) if space.named else column
@@ -38,12 +37,16 @@ def parse_starts(x0: Any, space: Space) -> Points:
     return points
 
 
-def _in_order(point: Mapping[str, Any], space: Space) -> list[Any]:
-    checks.known_keys("variable in x0", point, space.names)
-    for variable in space.variables:
-        if variable.name not in point and variable.low < variable.high:
-            raise SettingsError(f"x0 has no value for variable {variable.name!r}")
-    return [point.get(variable.name, variable.low) for variable in space.variables]
+def _in_order(given: Any, space: Space) -> Any:
+    """A point or several, with whatever is labelled put in the order of the variables."""
+    entries = by_variable(given, space.names, space.named)
+    if entries is None:
+        return [_in_order(part, space) for part in given] if isinstance(given, list | tuple) else given
+    checks.known_keys("variable in x0", entries, space.names)
+    if missing := [name for name in space.searched if name not in entries]:
+        raise SettingsError(f"x0 has no value for variable {missing[0]!r}")
+    columns = [np.asarray(entries.get(variable.name, variable.low), float) for variable in space.variables]
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def _inside(points: Points, space: Space) -> Any:
@@ -60,7 +63,7 @@ def _from_run(earlier: Result, space: Space) -> Points:
         raise SettingsError("the run in x0 has no successful evaluation to start from")
     points = [np.asarray(earlier.x).tolist()]
     for table in filter(None, (earlier.evaluations, earlier.migrations)):
-        scores = make_scores(plan.sign * table["value"].to_numpy(), table["violation"].to_numpy())
+        scores = make_scores(plan.outputs.sign * table["value"].to_numpy(), table["violation"].to_numpy())
         best = ranking(scores)[: min(4 * POINTS_FROM_A_RUN, np.count_nonzero(~failed(scores)))]
         points += table["x"].take(best).to_pylist()
     order = [plan.space.names.index(name) for name in space.names] if by_name else slice(None)

@@ -10,9 +10,9 @@ from typer import Option
 
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
-from amlga_dist.cli.output import say, stdout_to_stderr
 from amlga_dist.errors import SettingsError
 from amlga_dist.process import signals
+from amlga_dist.process.streams import say, stdout_to_stderr
 
 LONGEST_RANGE = 10**6
 

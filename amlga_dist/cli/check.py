@@ -6,26 +6,25 @@ import warnings
 from typing import Any
 
 from amlga_dist import checks
+from amlga_dist.api.advice import useful_workers
 from amlga_dist.api.execution import check_workers
 from amlga_dist.api.runs import minimize
 from amlga_dist.api.starts import parse_starts
-from amlga_dist.cli.output import attempt, print_point
+from amlga_dist.cli.output import attempt, print_outputs, print_point
 from amlga_dist.cluster.embedded import usable_cpus
 from amlga_dist.errors import EvaluationWarning, RunError
 from amlga_dist.islands.plan import make_plan
 from amlga_dist.problems import Problem
 from amlga_dist.process.progress import duration
 from amlga_dist.result import result_to_json
-from amlga_dist.search.algorithm import least_batch
 
 
 def check_problem(problem: Problem, as_json: bool) -> None:
     """The point is x0, or else the middle of the box. It is evaluated where the run would evaluate it."""
     options, space = problem.options, problem.space()
-    stops: dict[str, Any] = {name: options.get(name) for name in ("max_evals", "max_generations", "target")}
-    plan = make_plan(
-        space, algorithm=options["algorithm"], islands=options["islands"], timed="max_time" in options, **stops
-    )
+    search = "algorithm", "islands", "max_evals", "max_generations", "target", "stall", "batch", "order"
+    settings = {name: options[name] for name in search if name in options}
+    plan = make_plan(space, problem.objective().outputs, timed="max_time" in options, **settings)
     starts = parse_starts(options.get("x0"), space)
     point = starts[:1] if len(starts) else space.expand((space.box.low / 2 + space.box.high / 2)[None])
     once: dict[str, Any] = {
@@ -43,17 +42,21 @@ def check_problem(problem: Problem, as_json: bool) -> None:
 
     workers = check_workers(options.get("workers"), options.get("address"))
     workers = (1 if options.get("address") else usable_cpus()) if workers == -1 else workers
-    busy = min(workers, plan.islands.count * least_batch(plan.algorithm, space.box.dim))
-    seconds, budget = result.seconds["objective"], plan.legs[0].max_evals
+    busy = min(workers, useful_workers(plan, workers))
+    seconds, budget = result.seconds["objective"], plan.budget_phases[0].max_evals
     limit = checks.optional(checks.positive, "max_time", options.get("max_time")) or math.inf
     estimate = min(limit, math.inf if budget is None else seconds * budget / busy)
     if as_json:
-        found = {name: result_to_json(result)[name] for name in ("x", "variables", "fun", "violation", "feasible")}
+        found = {
+            name: result_to_json(result)[name]
+            for name in ("x", "variables", "fun", "violation", "feasible", "outputs", "violations")
+        }
         figures = {"seconds": seconds, "max_evals": budget, "workers": busy}
         print(json.dumps(found | figures | {"estimated_seconds": estimate if math.isfinite(estimate) else None}))
         return
     print_point("point", result.variables, space.named)
     print(f"value        {result.fun!r}" + f" (infeasible by {result.violation:g})" * (not result.feasible))
+    print_outputs(result)
     print(f"time         {seconds:.3g} s")
     if math.isfinite(estimate):
         work = f"{budget:,} evaluations, {busy} at a time" if budget else "the time limit"

@@ -1,12 +1,26 @@
 """Options that several commands share. They carry the Python arguments' names."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from amlga_dist.errors import SettingsError
+from amlga_dist.problems import parse_settings
 
 PROBLEM, SEARCH, STOPS, WORKERS, OUTPUT = "Problem", "Search", "When to stop", "Workers", "Output"
+# These are written otherwise on a command line than in Python.
+_READ_BY_THE_COMMAND = {"bounds", "vectorized", "x0", "algorithm", "islands", "outputs", "resources", "progress"}
+
+
+def given_settings(context: Context, function: Callable[..., Any]) -> dict[str, Any]:
+    """The options that were given and that are arguments of `function`, so that its signature is the one list."""
+    names = inspect.signature(function).parameters.keys() - _READ_BY_THE_COMMAND
+    settings = {name: value for name, value in context.params.items() if name in names and value is not None}
+    if resources := context.params.get("resources"):
+        settings["resources"] = parse_settings(resources)
+    return settings
 
 
 def count(text: str) -> int:
@@ -48,6 +62,24 @@ EvalTimeout = Annotated[
 ]
 OnError = Annotated[
     str | None, Option(help="What an exception does: raise (the default) or skip.", rich_help_panel=WORKERS)
+]
+Retries = Annotated[
+    int | None,
+    Option(
+        metavar="N", help="Further tries of a failed call. By default 2, for crashes alone.", rich_help_panel=WORKERS
+    ),
+]
+OutageWait = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="How long to wait when even good points fail (120).", rich_help_panel=WORKERS),
+]
+Batch = Annotated[int | None, Option(metavar="N", help="Evaluations under way at once.", rich_help_panel=SEARCH)]
+Order = Annotated[
+    str | None,
+    Option(help="fixed (the seed decides the result) or arrival (no worker waits).", rich_help_panel=SEARCH),
+]
+Stall = Annotated[
+    int | None, Option(parser=count, metavar="N", help="Evaluations without a gain.", rich_help_panel=STOPS)
 ]
 Cache = Annotated[
     bool | None, Option(help="Evaluate no point twice. On by default for programs.", rich_help_panel=WORKERS)

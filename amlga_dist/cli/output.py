@@ -11,8 +11,7 @@ import typer
 
 from amlga_dist.errors import RunError
 from amlga_dist.process.progress import duration
-from amlga_dist.process.streams import say as say
-from amlga_dist.process.streams import stdout_to_stderr as stdout_to_stderr
+from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
 
 
@@ -47,7 +46,9 @@ def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None,
         say(way_on() or "Only a run with --out DIR can be resumed.")
         raise typer.Exit(128 + stop.signal) from None
     _print(result, as_json)
-    if result.stopped == "failed":
+    if result.stopped == "outage":
+        say(way_on() or "Only a run with --out DIR can be resumed.")
+    if result.stopped in ("failed", "outage"):
         raise typer.Exit(1)
 
 
@@ -69,6 +70,14 @@ def _print(result: Result, as_json: bool) -> None:
         if text is not None:
             print(f"{label:<12} {text}")
     print_point("best point", result.variables, result._plan.space.named)
+    print_outputs(result)
+
+
+def print_outputs(result: Result) -> None:
+    if lines := result._output_lines():
+        width = max(len(name) for name, _, _ in lines)
+        rows = (f"  {name:<{width}} = {value}" + f"  ({note})" * bool(note) for name, value, note in lines)
+        print("its outputs", *rows, sep="\n")
 
 
 def print_point(label: str, point: dict[str, float], named: bool) -> None:

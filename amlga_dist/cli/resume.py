@@ -3,17 +3,19 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from amlga_dist.api import runs
 from amlga_dist.cli import options as shared
-from amlga_dist.cli.output import run_and_print, say, stdout_to_stderr
+from amlga_dist.cli.output import run_and_print
 from amlga_dist.errors import SettingsError
-from amlga_dist.problems import load_problem, parse_settings
+from amlga_dist.problems import load_problem
+from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.store.run_folder import read_settings
 
 
 def resume(
+    context: Context,
     folder: Annotated[Path, Argument(metavar="DIR", help="The run's folder.")],
     objective: Annotated[
         str | None,
@@ -22,12 +24,18 @@ def resume(
     max_evals: shared.MaxEvals = None,
     max_generations: shared.MaxGenerations = None,
     max_time: shared.MaxTime = None,
+    stall: shared.Stall = None,
     workers: shared.Workers = None,
     address: shared.Address = None,
     parallel: shared.Parallel = None,
     resources: shared.Resources = None,
     eval_timeout: shared.EvalTimeout = None,
     on_error: shared.OnError = None,
+    retries: shared.Retries = None,
+    outage_wait: shared.OutageWait = None,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="First evaluate the failures again.", rich_help_panel=shared.WORKERS)
+    ] = False,
     cache: shared.Cache = None,
     json: shared.Json = False,
     progress: shared.ShowProgress = True,
@@ -46,25 +54,13 @@ def resume(
     with stdout_to_stderr():
         problem = load_problem(objective, source["dim"], source["bounds"], shift=source["shift"], folder=place)
 
-    given = {
-        "max_evals": max_evals,
-        "max_generations": max_generations,
-        "max_time": max_time,
-        "workers": workers,
-        "address": address,
-        "parallel": parallel,
-        "resources": parse_settings(resources) if resources else None,
-        "eval_timeout": eval_timeout,
-        "on_error": on_error,
-        "cache": cache,
-    }
     before, now = source.get("stated", problem.stated()), problem.stated()
     edited = [name for name in before | now if before.get(name) != now.get(name)]
-    if fixed := [name for name in edited if name not in given]:
+    if fixed := [name for name in edited if name not in context.params]:
         raise SettingsError(f"{fixed[0]} in {objective} has changed since the run began, which a resume cannot follow")
     kept = ("args", "constraints", "workers", "address", "parallel", *edited)
     settings: dict[str, Any] = {name: problem.options[name] for name in kept if name in problem.options}
-    settings |= {name: value for name, value in given.items() if value is not None}
+    settings |= shared.given_settings(context, runs.resume)
     bounds = None if source["bounds"] else problem.bounds
     run_and_print(
         lambda: runs.resume(folder, problem.fun, bounds=bounds, progress=progress, **settings), json, folder, settings

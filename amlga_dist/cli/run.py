@@ -4,21 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from amlga_dist.api.runs import minimize
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.check import check_problem
 from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
-from amlga_dist.cli.output import run_and_print, stdout_to_stderr
+from amlga_dist.cli.output import run_and_print
 from amlga_dist.islands.topology import as_islands
-from amlga_dist.problems import load_problem, parse_algorithm, parse_settings, with_bit_widths
-from amlga_dist.problems.text import parse_point
+from amlga_dist.problems import load_problem, parse_algorithm, with_bit_widths
+from amlga_dist.problems.text import parse_outputs_text, parse_point
+from amlga_dist.process.streams import stdout_to_stderr
 from amlga_dist.search.algorithm import Algorithm
 from amlga_dist.store.run_folder import RunDir
 
 
 def run(
+    context: Context,
     objective: Annotated[
         str, Argument(help="A built-in function, file.py:function, package.module:function or problem.toml.")
     ],
@@ -26,6 +28,10 @@ def run(
     bounds: shared.Bounds = None,
     vectorized: shared.Vectorized = False,
     maximize: Annotated[bool | None, Option("--maximize", help="Seek the highest.", rich_help_panel=PROBLEM)] = None,
+    outputs: Annotated[
+        list[str] | None,
+        Option(metavar="power=min,gain>=80", help="The goal and limits of named outputs.", rich_help_panel=PROBLEM),
+    ] = None,
     shift: Annotated[
         int | None, Option(metavar="SEED", help="Move a built-in function's optimum.", rich_help_panel=PROBLEM)
     ] = None,
@@ -44,17 +50,22 @@ def run(
     interval: Annotated[int | None, Option(help="Generations in an epoch.", rich_help_panel=SEARCH)] = None,
     interval_evals: Annotated[int | None, Option(help="Or its evaluations.", rich_help_panel=SEARCH)] = None,
     lag: Annotated[int | None, Option(help="Epochs that a migrant travels.", rich_help_panel=SEARCH)] = None,
+    batch: shared.Batch = None,
+    order: shared.Order = None,
     seed: Annotated[int | None, Option(help="Decides the result.", rich_help_panel=SEARCH)] = None,
     max_evals: shared.MaxEvals = None,
     max_generations: shared.MaxGenerations = None,
     max_time: shared.MaxTime = None,
     target: Annotated[float | None, Option(help="A value that is good enough.", rich_help_panel=STOPS)] = None,
+    stall: shared.Stall = None,
     workers: shared.Workers = None,
     address: shared.Address = None,
     parallel: shared.Parallel = None,
     resources: shared.Resources = None,
     eval_timeout: shared.EvalTimeout = None,
     on_error: shared.OnError = None,
+    retries: shared.Retries = None,
+    outage_wait: shared.OutageWait = None,
     cache: shared.Cache = None,
     out: Annotated[
         Path | None, Option("--out", "--run-dir", help="A folder that makes the run resumable.", rich_help_panel=OUTPUT)
@@ -71,23 +82,11 @@ def run(
     """Minimise an objective. Options override a problem file's settings."""
     with stdout_to_stderr():
         problem = load_problem(objective, dim, bounds, vectorized, shift)
-    settings = problem.options | _given(
+    settings = problem.options | shared.given_settings(context, minimize)
+    settings |= _given(
         x0=_starts(x0),
         algorithm=algorithm and parse_algorithm(algorithm),
-        maximize=maximize,
-        seed=seed,
-        max_evals=max_evals,
-        max_generations=max_generations,
-        max_time=max_time,
-        target=target,
-        workers=workers,
-        address=address,
-        parallel=parallel,
-        resources=parse_settings(resources) if resources else None,
-        eval_timeout=eval_timeout,
-        on_error=on_error,
-        cache=cache,
-        journal_all=journal_all,
+        outputs=parse_outputs_text(outputs) if outputs else None,
     )
     chosen = settings.get("algorithm") or Algorithm()
     chosen = Algorithm(chosen.name, **chosen.settings | _given(population=population))

@@ -10,10 +10,10 @@ from typer import Argument, Option
 from amlga_dist import checks
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.options import OUTPUT, SEARCH, STOPS
-from amlga_dist.cli.output import say, stdout_to_stderr
 from amlga_dist.errors import ObjectiveError, SettingsError
 from amlga_dist.problems import parse_settings
 from amlga_dist.process import signals
+from amlga_dist.process.streams import say, stdout_to_stderr
 
 EXPERIMENT = "Experiment"
 
@@ -48,6 +48,8 @@ def scale(
         list[str] | None,
         Option(metavar="NAME=VALUE", help="Such as lag=0, topology=full or interval=5.", rich_help_panel=SEARCH),
     ] = None,
+    batch: shared.Batch = None,
+    order: shared.Order = None,
     seed: Annotated[int | None, Option(help="Of the first repeat; by default 1.", rich_help_panel=SEARCH)] = None,
     max_evals: shared.MaxEvals = None,
     max_generations: shared.MaxGenerations = None,
@@ -88,6 +90,8 @@ def scale(
                 vectorized=vectorized or None,
                 maximize=maximize,
                 algorithm=algorithm,
+                batch=batch,
+                order=order,
                 seed=seed,
                 max_evals=max_evals,
                 max_generations=max_generations,

@@ -1,16 +1,15 @@
-"""Remembering the scores of points, up to a fixed number of them."""
+"""Remembering the results of points, up to a fixed number of them, so that none is paid for twice."""
 
-import hashlib
 from collections import OrderedDict
 
-from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Score
+import numpy as np
 
-DEFAULT_SIZE = 200_000  # about 40 MB, whatever the dimension
+from amlga_dist.record import Evaluations, Request, evaluated, join, point_keys
 
+DEFAULT_SIZE = 200_000  # about 50 MB with one output, whatever the dimension
 
-def key_of(point: Points) -> bytes:
-    return hashlib.blake2b((point + 0.0).tobytes(), digest_size=16).digest()
+# The names of the outputs, their values, the status, the error and the texts.
+_Entry = tuple[tuple[str, ...], bytes, int, str | None, dict[str, str] | None]
 
 
 class Cache:
@@ -18,14 +17,41 @@ class Cache:
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._scores: OrderedDict[bytes, Score] = OrderedDict()
+        self._entries: OrderedDict[bytes, _Entry] = OrderedDict()
+        self._waiting: dict[bytes, list[Request]] = {}  # for each point under way, the others that want it
 
-    def get(self, key: bytes) -> Score | None:
-        if key in self._scores:
-            self._scores.move_to_end(key)
-        return self._scores.get(key)
+    def split(self, request: Request) -> tuple[Request | None, Evaluations | None]:
+        """The points that need a call, and the answers to those that do not. The others wait for an equal point."""
+        misses, hits = [], []
+        for row, key in enumerate(point_keys(request.x)):
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                hits.append(_answer(request.take(slice(row, row + 1)), self._entries[key]))
+            elif key in self._waiting:
+                self._waiting[key].append(request.take(slice(row, row + 1)))
+            else:
+                self._waiting[key] = []
+                misses.append(row)
+        return request.take(np.array(misses)) if misses else None, join(hits) if hits else None
 
-    def put(self, key: bytes, score: Score) -> None:
-        self._scores[key] = score
-        if len(self._scores) > self._size:
-            self._scores.popitem(last=False)
+    def add(self, done: Evaluations) -> list[Evaluations]:
+        """Remember these results, and return the answers to the points that waited for them."""
+        answers = []
+        for row, (key, number) in enumerate(zip(point_keys(done.x), done.ids.tolist(), strict=True)):
+            values = done.outputs[row].tobytes()
+            entry = done.names, values, int(done.status[row]), done.errors.get(number), done.texts.get(number)
+            self._entries[key] = entry
+            answers += [_answer(request, entry) for request in self._waiting.pop(key, ())]
+            if len(self._entries) > self._size:
+                self._entries.popitem(last=False)
+        return answers
+
+
+def _answer(request: Request, entry: _Entry) -> Evaluations:
+    names, values, status, error, texts = entry
+    done = evaluated(request, names, np.frombuffer(values)[None], np.array([status], np.uint8), np.zeros(1))
+    done.attempt[:] = 0
+    number = int(request.ids[0])
+    done.errors = {} if error is None else {number: error}
+    done.texts = {} if texts is None else {number: texts}
+    return done

@@ -3,53 +3,49 @@
 import time
 from collections.abc import Callable
 
-from amlga_dist.islands.checkpoint import Checkpoint
-from amlga_dist.islands.epoch import Update
-from amlga_dist.islands.island import Report, Row
+from amlga_dist.engine.journal_policy import JournalPolicy
+from amlga_dist.islands.archipelago import Archipelago
+from amlga_dist.record import Evaluations
 from amlga_dist.result import Result, result_to_json
+from amlga_dist.store.checkpoint import Checkpoint
 from amlga_dist.store.run_folder import RunFolder
 
 CHECKPOINT_SECONDS = 2.0
-RESULT_SECONDS = 1.0
-_WORK_PER_CHECKPOINT = 50  # times as long as writing one took, so that they cost at most 2% on any disk
-_LARGEST_SEGMENT = 2**25
+WORK_PER_CHECKPOINT = 30  # times as long as writing one takes, so that they cost little on any disk
 
 
 class Recorder:
-    """Calls reach the journal at once. A checkpoint follows when there is progress that the journal lacks."""
+    """Calls reach the journal at once. A checkpoint follows every few seconds, while results come in."""
 
-    def __init__(self, folder: RunFolder, journal_all: bool) -> None:
-        self.folder, self.journal_all = folder, journal_all
-        self._history: list[Row] = []
-        self._migrations: list[Row] = []
-        self._checkpoint_behind = self._result_behind = False
-        self._checkpoint_due = self._result_due = 0.0
+    def __init__(self, folder: RunFolder, policy: JournalPolicy) -> None:
+        self.folder = folder
+        self.policy = policy
+        self._is_behind = False
+        self._due = 0.0
+        self._last_cost = 0.0
 
-    def note_update(self, update: Update) -> None:
-        if update.calls:
-            self.folder.append(update.calls)
-        self._checkpoint_behind |= bool(update.answers)
-        self._result_behind = True
+    def note(self, *journaled: Evaluations | None) -> None:
+        """Results have come, of which these are worth the journal."""
+        self._is_behind = True
+        for done in filter(None, journaled):
+            self.folder.journal.append(done)
 
-    def note_commit(self, reports: list[Report]) -> None:
-        self._history += [row for report in reports for row in report.history]
-        self._migrations += [row for report in reports for row in report.migrations]
-        self._checkpoint_behind = True
+    def is_due(self) -> bool:
+        return self._is_behind and (time.monotonic() >= self._due or self.folder.journal.is_large)
 
-    def save_what_is_due(self, checkpoint: Callable[[], Checkpoint], result: Callable[[], Result]) -> None:
-        now = time.monotonic()
-        if (self._checkpoint_behind and now >= self._checkpoint_due) or self.folder.journal_bytes > _LARGEST_SEGMENT:
-            self.save(checkpoint(), result())
-        elif self._result_behind and now >= self._result_due:
-            self._save_result(result())
-
-    def save(self, checkpoint: Checkpoint, result: Result) -> None:
+    def save(
+        self, checkpoint: Callable[[], Checkpoint], archipelago: Archipelago, result: Callable[[], Result]
+    ) -> None:
         start = time.monotonic()
-        self.folder.save(checkpoint, self._history, self._migrations)
-        self._history, self._migrations, self._checkpoint_behind = [], [], False
-        self._save_result(result)
-        self._checkpoint_due = start + max(CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * (time.monotonic() - start))
-
-    def _save_result(self, result: Result) -> None:
-        self.folder.save_result(result_to_json(result))
-        self._result_behind, self._result_due = False, time.monotonic() + RESULT_SECONDS
+        timeline = archipelago.timeline
+        summary = result()
+        history, migrations = archipelago.latest_rows(summary.stopped)
+        self.folder.history.write(timeline.history[self.folder.history.count :], history)
+        self.folder.migrations.write(timeline.migrations, migrations)
+        timeline.migrations.clear()
+        self.folder.save(checkpoint(), result_to_json(summary))
+        self._is_behind = False
+        # One slow save, such as the first with its imports, says little about the next.
+        cost = time.monotonic() - start
+        self._due = start + max(CHECKPOINT_SECONDS, WORK_PER_CHECKPOINT * min(cost, self._last_cost))
+        self._last_cost = cost

@@ -1,101 +1,148 @@
-"""A run as the driver sees it: the scheduler, with the accounts, the callback and the folder around it."""
+"""A run as the driver sees it: the islands and the dispatcher, with the stops, the callback and the folder."""
 
 import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
-from amlga_dist.engine.recorder import Recorder
-from amlga_dist.errors import RunError
-from amlga_dist.islands.answers import Answers, gather
-from amlga_dist.islands.checkpoint import Checkpoint, first_checkpoint
-from amlga_dist.islands.epoch import SLOW_CALL_SECONDS, Keeping, Update
-from amlga_dist.islands.island import Report, Row, Task, history_row, readable
+import numpy as np
+
+from amlga_dist.engine.changing import Changing
+from amlga_dist.engine.dispatcher import Dispatcher
+from amlga_dist.engine.outage import OutageGuard
+from amlga_dist.engine.sitting import Sitting, usual_conditions
+from amlga_dist.engine.status import Status
+from amlga_dist.errors import ObjectiveError, RunError
+from amlga_dist.evaluation.reply import Reply
+from amlga_dist.islands.island import Conditions, Island
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.scheduler import Scheduler
+from amlga_dist.islands.searcher import Row
+from amlga_dist.islands.tally import Tally
 from amlga_dist.process import signals
-from amlga_dist.process.progress import Progress
+from amlga_dist.record import Evaluations, Request
 from amlga_dist.result import Result, summarise
+from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint, restore
 
-# Quick calls go unrecorded in an epoch that is younger than this, since running it again is cheap.
-_YOUNG_EPOCH_SECONDS = 3.0
-_WORTH_A_MESSAGE_SECONDS = 0.05
+# With nothing to journal, a job reports this often, for the progress line and the time limit.
+_LONGEST_JOB_SECONDS = 0.1
 
 
 class Run:
-    """A back end takes tasks, runs them as `Epoch`s, and hands their updates to `absorb` until the run is `done`."""
+    """The `Source` of requests for the loop, and the dispatcher's `Client`."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        checkpoint: Checkpoint | None = None,
-        history: list[Row] | None = None,
-        *,
-        recorder: Recorder | None = None,
-        callback: Callable[[Result], bool] | None = None,
-        progress: Progress | None = None,
-        max_time: float | None = None,
-    ) -> None:
-        checkpoint = checkpoint or first_checkpoint(plan)
-        self.plan, self.scheduler = plan, Scheduler(plan, checkpoint.state)
-        self.history, self.made = history or [], checkpoint.made
-        self.progress, self._recorder, self._callback = progress or Progress(False), recorder, callback
-        self.stopped: str | None = self.scheduler.verdict
+    def __init__(self, plan: Plan, sitting: Sitting, restored: Restored | None = None) -> None:
+        restored = restored or Restored(first_checkpoint(plan))
+        self.plan = plan
+        self.sitting = sitting
         self.parallel = "serial"
-        self._tallies = list(checkpoint.tallies)
-        self._answers: list[list[Answers]] = [[] for _ in self._tallies]
-        for answers in checkpoint.answers:
-            self._answers[answers.island].append(answers)
-        self._error_shown = False
-        self._max_time = max_time or math.inf
-        self._created = self._began = self._committed = time.monotonic()
-        self._objective_seconds = self._search_seconds = 0.0
+        self.stopped: str | None = None
+        self.objective_seconds = 0.0
+        self.changing = Changing()
+        self._status = Status(plan, sitting.progress)
+        self._created = self._began = time.monotonic()
+        self._deadline = math.inf
+        self._raised: ObjectiveError | None = None
+        self._has_news = True
+
+        conditions = usual_conditions(plan, 1, snapshots=sitting.recorder is not None)
+        self.archipelago, self.retrial = restore(plan, restored, sitting.conditions or conditions)
+        accounts = self.archipelago.accounts()
+        failures = sum(tally.failures for tally in accounts)
+        spent = sum(tally.spent for tally in accounts)
+        # A run in which all had failed gets as long again.
+        self._patience = plan.patience() + (spent if spent == failures >= plan.patience() else 0)
+        self._called_back_at = sum(tally.spent for tally in self.archipelago.timeline.tallies)
+        self._guard = OutageGuard(sitting.policy.outage_wait, spent - failures, min(failures, 1))
+        self.archipelago.enter_due_phase()
+        self._start_dispatcher(restored.checkpoint.wasted)
+        self._judge()
+
+    def change_conditions(self, conditions: Conditions) -> None:
+        """Start afresh from the islands' states. Nothing may be under way."""
+        errors = self.dispatcher.errors
+        self.archipelago.change_conditions(conditions)
+        self._start_dispatcher(self.dispatcher.wasted)
+        self.dispatcher.errors = errors
 
     def begin(self) -> None:
         """Start-up is over: the time limit counts from here."""
         if self._began == self._created:
-            self._began = self._committed = time.monotonic()
+            self._began = time.monotonic()
+            self._deadline = self._began + (self.sitting.max_time or math.inf)
+
+    def retry(self, failures: Evaluations) -> None:
+        """Evaluate these failures again before anything else."""
+        for request in self.retrial.add(failures):
+            self.dispatcher.enqueue(request)
+        self._judge()
 
     @property
-    def done(self) -> bool:
-        return self.stopped is not None
+    def active(self) -> bool:
+        return self.stopped is None and self._raised is None and time.monotonic() < self._deadline
+
+    @property
+    def draining(self) -> bool:
+        return self.stopped is None
 
     @property
     def time_left(self) -> float:
-        return self._max_time - (time.monotonic() - self._began)
+        return self._deadline - time.monotonic()
 
-    def take(self) -> Task | None:
-        task = None if self.done or self.time_left <= 0 else self.scheduler.take()
-        return task and replace(task, answers=gather(self._answers[task.island], task.state.tally.spent))
+    def seconds(self) -> float:
+        recorder = self.sitting.recorder
+        return min(recorder.policy.longest_job() if recorder else _LONGEST_JOB_SECONDS, self.time_left)
 
-    def keeping(self) -> Keeping:
-        """Evaluations are kept where they may be needed again: after a kill of the driver, or of an island's actor."""
-        aged = time.monotonic() - self._committed > _YOUNG_EPOCH_SECONDS
-        if self._recorder:
-            return Keeping(0 if self._recorder.journal_all else SLOW_CALL_SECONDS, aged)
-        return Keeping(_WORTH_A_MESSAGE_SECONDS, aged) if self.parallel == "islands" else Keeping()
+    def ask(self, most: int, idle: int) -> Request | None:
+        while self.active:
+            with self.changing:
+                request = self.dispatcher.ask(most, idle, new_points=not self.retrial.requests)
+            if request is not None:
+                return request
+            self.tick()
+            if self.retrial.requests or not self.dispatcher.can_go_on:
+                break
+        return None
 
-    def absorb(self, update: Update) -> None:
-        signals.check()
-        with signals.held():
-            self._account(update)
-            if update.report and not self.done:
-                self.scheduler.finish(update.island, update.epoch, update.report)
-        if update.error and not self.done:
-            raise update.error
-        while not self.done and self._commit():
-            if self._callback and self._callback(self._result(committed=True)) and not self.done:
-                self.stopped = "callback"
-        self.tick()
+    def tell(self, request: Request, reply: Reply) -> None:
+        if not reply.interrupt:
+            signals.check()  # an objective that swallowed the signal may have returned anything
+        with self.changing:
+            self.dispatcher.tell(request, reply)
+        if reply.interrupt:
+            raise reply.interrupt
 
     def tick(self) -> None:
-        """Save and show what is due."""
-        if self._recorder:
-            with signals.held():
-                self._recorder.save_what_is_due(self.checkpoint, self.result)
-        if self.progress.shown:
+        if self._has_news:
+            self._read_marks()
+        if self.dispatcher.errors or self._guard.checking:
+            self._watch_trouble()
+        if self.sitting.recorder and self.sitting.recorder.is_due():
+            self._save()
+        if self._status.is_due():
             self._show_progress()
+
+    def island(self, index: int) -> Island:
+        return self.archipelago.islands[index]
+
+    def control(self) -> Request | None:
+        return self.archipelago.control()
+
+    def note_marks(self, island: Island) -> None:
+        self.archipelago.collect_marks(island)
+        self._has_news = True
+
+    def accept(self, done: Evaluations) -> None:
+        if done.attempt[0]:
+            self._log(done)
+        if self.retrial.requests:
+            self.retrial.settle(done)
+            self._has_news = True
+            return
+        island = self.archipelago.islands[done.island]
+        island.tell(done)
+        self.dispatcher.wake(island)
+        if island.marks:
+            self.note_marks(island)
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -103,87 +150,124 @@ class Run:
         self._save()
         try:
             yield
+            if error := self._raised or (self.stopped is None and next(iter(self.dispatcher.errors.values()), None)):
+                raise error
         except BaseException as error:
-            self.stopped = self.stopped or ("interrupted" if isinstance(error, KeyboardInterrupt) else "error")
             with contextlib.suppress(RunError):  # on a full disk, the first error is the one to report
-                self._save()
+                self._close("interrupted" if isinstance(error, KeyboardInterrupt) else "error")
             raise
-        self.stopped = self.stopped or "max_time"
-        self._save()
+        self._close("max_time" if self._guard.since is None else "outage")
 
     def checkpoint(self) -> Checkpoint:
-        self._drop_committed_answers()
-        answers = [part for parts in self._answers for part in parts]
-        return Checkpoint(self.scheduler.state, answers, list(self._tallies), self.made)
+        return Checkpoint(self.archipelago.snapshot(), self._wasted(), list(self.retrial.requests.values()))
 
     def result(self) -> Result:
-        """A run that ended at an epoch's end drops later work, so that timing does not decide its result."""
-        return self._result(committed=self.stopped in ("target", "failed", "callback"))
+        latest = self.archipelago.latest_rows(self.stopped)[0]
+        return self._summarise(self.archipelago.tallies(self.stopped), self.archipelago.timeline.history + latest)
 
-    def _result(self, committed: bool) -> Result:
-        state, history = self.scheduler.state, list(self.history)
-        tallies = [island.tally for island in state.islands] if committed else self._tallies
-        if self.done:
-            for index, (island, tally) in enumerate(zip(state.islands, tallies, strict=True)):
-                if tally.spent > island.in_history:
-                    history.append(history_row(self.plan, index, state.epoch, tally, None))
-        now = time.monotonic()
-        seconds = {
-            "startup": self._began - self._created,
-            "run": now - self._began,
-            "objective": self._objective_seconds,
-            "search": self._search_seconds,
-        }
-        run_dir = self._recorder.folder.path if self._recorder else None
-        account = {"parallel": self.parallel, "seconds": seconds, "run_dir": run_dir, "_history": history}
-        return summarise(self.plan, tallies, self.stopped, self.made, **account)
+    def _start_dispatcher(self, wasted: int) -> None:
+        batch = self.archipelago.conditions.batch
+        self.dispatcher = Dispatcher(self, self.sitting.policy, self._guard, self.sitting.cache, batch)
+        self.dispatcher.wasted = wasted
+        self._wake_all()
+        for request in self.retrial.requests.values():
+            self.dispatcher.enqueue(request)
 
-    def _account(self, update: Update) -> None:
-        self.made += update.made
-        self._objective_seconds += update.objective_seconds
-        self._search_seconds += update.search_seconds
-        self._answers[update.island] += [call.answers for call in update.calls] + update.answers
-        if update.tally.first_error and not self._error_shown:
-            self._error_shown = True
-            self.progress.say(f"an evaluation failed, and the run goes on: {update.tally.first_error.splitlines()[-1]}")
-        if update.tally.spent >= self._tallies[update.island].spent:  # it is lower while an epoch is replayed
-            self._tallies[update.island] = update.tally
-        if self._recorder:
-            self._recorder.note_update(update)
+    def _wake_all(self) -> None:
+        for island in self.archipelago.islands:
+            self.dispatcher.wake(island)
 
-    def _commit(self) -> bool:
-        with signals.held():
-            reports: list[Report] | None = self.scheduler.commit()
-            if reports is None:
-                return False
-            self.stopped, self._committed = self.scheduler.verdict, time.monotonic()
-            self.history += [row for report in reports for row in report.history]
-            self._drop_committed_answers()
-            if self._recorder:
-                self._recorder.note_commit(reports)
-            return True
+    def _wasted(self) -> int:
+        return self.dispatcher.wasted + self.retrial.settled
 
-    def _drop_committed_answers(self) -> None:
-        for parts, island in zip(self._answers, self.scheduler.state.islands, strict=True):
-            left = gather(parts, island.tally.spent)
-            parts[:] = [left] if left else []
+    def _log(self, done: Evaluations) -> None:
+        sitting = self.sitting
+        seconds = float(np.add.reduce(done.seconds))
+        self.objective_seconds += seconds
+        if sitting.recorder:
+            sitting.recorder.note(done if self.retrial.requests else sitting.recorder.policy.choose(done, seconds))
+        if sitting.observer:
+            sitting.observer(done)
 
     def _save(self) -> None:
-        if self._recorder:
+        if self.sitting.recorder and self.changing.is_sound:
             with signals.held():
-                self._recorder.save(self.checkpoint(), self.result())
+                self.sitting.recorder.save(self.checkpoint, self.archipelago, self.result)
 
     def _show_progress(self) -> None:
-        limits, tallies = self.plan.legs[-1], self._tallies
-        spent, failures = sum(tally.spent for tally in tallies), sum(tally.failures for tally in tallies)
-        generations = sum(tally.generation for tally in tallies) / len(tallies)
-        shares = [
-            spent / (limits.max_evals or math.inf),
-            generations / (limits.max_generations or math.inf),
-            (time.monotonic() - self._began) / self._max_time,
-        ]
-        value, violation = readable(self.plan, min(tally.best for tally in tallies))
-        best = "none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0)
-        self.progress.update(
-            min(1, max(shares)), f"{spent:,} evals{f' ({failures:,} failed)' * (failures > 0)}, best {best}"
+        share_of_time = (time.monotonic() - self._began) / (self.sitting.max_time or math.inf)
+        self._status.show(self.archipelago.accounts(), share_of_time)
+
+    def _summarise(self, tallies: list[Tally], history: list[Row]) -> Result:
+        seconds = {
+            "startup": self._began - self._created,
+            "run": time.monotonic() - self._began,
+            "objective": self.objective_seconds,
+            "search": self.changing.seconds,
+        }
+        calls = sum(tally.spent - tally.cache_hits for tally in self.archipelago.accounts())
+        recorder = self.sitting.recorder
+        return summarise(
+            self.plan,
+            tallies,
+            self.stopped,
+            calls + self._wasted(),
+            self._guard.reason,
+            parallel=self.parallel,
+            seconds=seconds,
+            run_dir=recorder.folder.path if recorder else None,
+            _history=history,
         )
+
+    def _read_marks(self) -> None:
+        self._has_news = False
+        timeline = self.archipelago.timeline
+        while self.stopped is None and not self.retrial.requests:
+            epoch = timeline.epoch
+            with self.changing:
+                advanced = timeline.advance()
+                entered = self.archipelago.enter_due_phase()
+                if entered or timeline.epoch > epoch:
+                    self._wake_all()
+                self._judge()
+            if not self.sitting.recorder:
+                timeline.migrations.clear()  # only a folder keeps them
+            if advanced and self.sitting.callback:
+                self._call_back(self.sitting.callback)
+            if timeline.awaited or not (advanced or entered):
+                return
+
+    def _judge(self) -> None:
+        self.stopped = None if self.retrial.requests else self.archipelago.verdict(self._patience)
+
+    def _call_back(self, callback: Callable[[Result], bool]) -> None:
+        tallies = self.archipelago.timeline.tallies
+        spent = sum(tally.spent for tally in tallies)
+        if spent > self._called_back_at:
+            self._called_back_at = spent
+            if callback(self._summarise(tallies, list(self.archipelago.timeline.history))):
+                self.stopped = self.stopped or "callback"
+
+    def _watch_trouble(self) -> None:
+        """An exception ends the run when a reading needs its island: work that ran ahead of a stop cannot."""
+        errors = self.dispatcher.errors
+        if errors and self.stopped is None and self._raised is None:
+            needed = errors.keys() & self.archipelago.timeline.awaited
+            if needed or self.retrial.requests or self.plan.order != "fixed" or self.dispatcher.is_stuck:
+                self._raised = errors[min(needed or errors)]
+                self._status.note_exception(self.dispatcher.under_way)
+        if self._guard.since is not None:
+            self._status.note_outage(self._guard)
+            if self._guard.gave_up:
+                self.stopped = self.stopped or "outage"
+
+    def _close(self, reason: str) -> None:
+        if self.changing.is_sound and self.stopped in (None, "outage"):
+            with signals.held():
+                self.dispatcher.close()
+        self.stopped = self.stopped or reason
+        self.dispatcher.wasted += self.dispatcher.under_way
+        self.dispatcher.under_way = 0
+        if self.sitting.progress.shown:
+            self._show_progress()
+        self._save()

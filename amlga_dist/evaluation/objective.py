@@ -2,30 +2,28 @@
 
 import functools
 import math
-import pickle
 import shlex
-import traceback
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from amlga_dist import checks
-from amlga_dist.errors import ObjectiveError, RunError, SettingsError, SettingsTypeError
-from amlga_dist.evaluation.constraints import excess, parse_constraints
-from amlga_dist.evaluation.names import bind
-from amlga_dist.evaluation.outcomes import ATTEMPTS, Failure, Outcomes, failure, in_halves, nothing
+from amlga_dist.errors import ObjectiveError, SettingsError, SettingsTypeError
+from amlga_dist.evaluation.calling import Caller, require_all_used
+from amlga_dist.evaluation.columns import Columns, stack, to_record
+from amlga_dist.evaluation.constraints import constraint_outputs, parse_constraints
 from amlga_dist.evaluation.program import Program, ProgramFailure
+from amlga_dist.evaluation.reply import THIS_NODE, Reply
 from amlga_dist.evaluation.scratch import Scratch
-from amlga_dist.evaluation.values import WrongShapeError, many_results, one_result
+from amlga_dist.evaluation.tracebacks import blame, user_traceback
+from amlga_dist.evaluation.values import WrongShapeError, many_results, named_results, one_result
+from amlga_dist.record import Request, Status
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import make_scores
-from amlga_dist.space import Space
-
-_PACKAGE = str(Path(__file__).parent.parent)
-Problem = TypeVar("Problem", bound=RunError)
+from amlga_dist.spec.outputs import RETURNED, VALUE, Outputs, parse_outputs
+from amlga_dist.spec.space import Space
 
 
 class Factory:
@@ -44,7 +42,7 @@ Function = Callable[..., Any] | Factory | Program
 
 
 class Objective:
-    """An `Evaluator` that calls the user's function in this process. Its scores are always to be minimised."""
+    """An `Evaluator` that calls the user's function in this process."""
 
     def __init__(
         self,
@@ -54,27 +52,33 @@ class Objective:
         args: Any = (),
         vectorized: bool = False,
         constraints: Any = (),
+        outputs: Any = None,
         maximize: bool = False,
         on_error: str = "raise",
     ) -> None:
         if not (callable(fun) or isinstance(fun, Factory | Program)):
             raise SettingsTypeError(f"fun must be a function, a Factory or a Program, not {fun!r}")
-        self.fun, self.space = fun, space
+        self.fun = fun
+        self.space = space
         self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self.vectorized = checks.flag("vectorized", vectorized)
-        self.returned_constraints, self.constraints = parse_constraints(constraints, space.dim)
         self.on_error = checks.choice("on_error", on_error, ("raise", "skip"))
-        self._subject = "the objective or a constraint" if self.constraints else "the objective"
-        self._sign = -1.0 if maximize else 1.0
+        self.returned_constraints, self.constraints = parse_constraints(constraints, space.dim)
+
+        own = outputs if isinstance(outputs, Outputs) else parse_outputs(outputs, maximize)
+        if own.named and self.returned_constraints:
+            raise SettingsError(
+                "with outputs, constraints cannot be a count: give each returned value its limits there"
+            )
+        self._returned = own.listed
+        self._separate = constraint_outputs(self.constraints, {VALUE, RETURNED, *(one.name for one in own.listed)})
+        self.outputs = Outputs([own.listed[0], *self._separate, *own.listed[1:]], own.named)
+
         self._call: Callable[[Points], Any] | None = None
-        self._repeated = 0
         if isinstance(fun, Program):
-            if vectorized or self.args:
-                raise SettingsError("a program takes one point at a time and no args: put those in its command")
-            fun.check(space.names)
-            searched = (variable.name for variable in space.variables if variable.low < variable.high)
-            if not self.constraints and (unused := [name for name in searched if name not in fun.placeholders]):
-                raise SettingsError(f"the command does not use {unused[0]}: write {{{unused[0]}}} where it belongs")
+            self._check_program(fun)
+        elif not isinstance(fun, Factory):
+            self._callers(fun)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_call": None, "_constraint_calls": None}
@@ -90,86 +94,133 @@ class Objective:
             "returned_constraints": self.returned_constraints,
         }
 
+    def adopt(self, earlier: Outputs) -> bool:
+        """Take a run's outputs if they are the same but for the names of constraint functions, and say whether."""
+        separate = list(earlier.listed[1 : 1 + len(self.constraints)])
+        renamed = [replace(now, name=before.name) for now, before in zip(self._separate, separate, strict=False)]
+        if earlier.named != self.outputs.named or {*self._returned, *renamed} != set(earlier.listed):
+            return False
+        self._separate = separate
+        self.outputs = earlier
+        return True
+
     def prepare(self) -> Callable[[Points], Any]:
         """Build what a factory builds. This happens once in each process, outside any evaluation's time limit."""
         fun = self.fun
-        if isinstance(fun, Factory):
-            try:
-                fun = fun.build()
-            except Exception as error:
-                raise _blame("the objective's factory failed", error) from None
-            if not callable(fun):
-                raise ObjectiveError(f"the objective's factory must return a function, not {fun!r}")
         if isinstance(fun, Program):
-            self._call = functools.partial(self._run_program, fun, Scratch(fun.folder, fun.files))
-        else:
-            self._call = bind(fun, self.space, self.args, is_objective=True)
-        self._constraint_calls = [bind(constraint.function, self.space) for constraint in self.constraints]
+            fun = functools.partial(self._run_program, fun, Scratch(fun.folder, fun.files))
+        try:
+            if isinstance(fun, Factory):
+                fun = fun.build()
+            if not callable(fun):
+                raise TypeError(f"the factory must return a function, not {fun!r}")
+            self._call, *self._constraint_calls = (caller.bound() for caller in self._callers(fun))
+        except Exception as error:
+            raise blame("the objective's factory failed", error) from None
         return self._call
 
-    def evaluate(self, points: Points, seconds: float = math.inf) -> Outcomes:
+    def evaluate(self, request: Request, seconds: float = math.inf) -> Reply:
         call = self._call or self.prepare()
-        return self._together(call, points) if self.vectorized else self._in_turn(call, points, seconds)
+        return self._together(call, request) if self.vectorized else self._in_turn(call, request, seconds)
 
-    def _run_program(self, program: Program, scratch: Scratch, point: Points, attempt: int = 1) -> list[float]:
-        """A signal may be a pre-emption and not the point's doing, so such an end is tried again."""
+    def _check_program(self, program: Program) -> None:
+        if self.vectorized or self.args:
+            raise SettingsError("a program takes one point at a time and no args: put those in its command")
+        program.check(self.space.names)
+        unused = [name for name in self.space.searched if name not in program.placeholders]
+        if unused and not self.constraints:
+            raise SettingsError(f"the command does not use {unused[0]}: write {{{unused[0]}}} where it belongs")
+
+    def _callers(self, fun: Callable[..., Any]) -> list[Caller]:
+        callers = [Caller(fun, self.space, self.args, x_is_the_point=True)]
+        callers += [Caller(one.function, self.space, one.args, one.from_scipy) for one in self.constraints]
+        require_all_used(callers, self.space)
+        return callers
+
+    def _run_program(self, program: Program, scratch: Scratch, point: Points, /) -> Any:
+        values = self.space.by_name(point)
+        if not self.outputs.named:
+            return program.run(values, 1 + self.returned_constraints, scratch)
+        printed = program.run(values, len(self._returned), scratch)
+        return {output.name: number for output, number in zip(self._returned, printed, strict=True)}
+
+    def _in_turn(self, call: Callable[[Points], Any], request: Request, seconds: float) -> Reply:
+        reply = Reply()
+        rows: list[float | Columns] = []
+        errors: dict[int, str] = {}
+        clock = [perf_counter()]
+        plain = not (self.constraints or self.returned_constraints or self.outputs.named)
         try:
-            return program.run(self.space.by_name(point), 1 + self.returned_constraints, scratch)
-        except ProgramFailure as lost:
-            if lost.status != "crash" or attempt == ATTEMPTS:
-                raise
-        self._repeated += 1
-        return self._run_program(program, scratch, point, attempt + 1)
-
-    def _in_turn(self, call: Callable[[Points], Any], points: Points, seconds: float) -> Outcomes:
-        results: list[tuple[float, float]] = []
-        failures, raised, clock, self._repeated = [], None, [perf_counter()], 0
-        unconstrained = not self.constraints and not self.returned_constraints
-        for point in points:
-            try:
-                returned = call(point.copy())  # a copy, as an objective may write to its argument
-                if unconstrained and isinstance(returned, float):
-                    results.append((returned, 0.0))
-                else:
-                    found = one_result(returned, self.returned_constraints)
-                    results.append((found[0], excess(found[1:]).item() + self._violation(point)))
-            except (Exception, SystemExit) as error:
-                if self.on_error == "raise" and not isinstance(error, ProgramFailure):
-                    raised = _blame(f"{self._subject} failed at {self._show(point)}", error)
+            for point in request.x:
+                try:
+                    returned = call(point.copy())  # a copy, as an objective may write to its argument
+                    row = returned if plain and isinstance(returned, float) else self._read_one(returned, point)
+                except (Exception, SystemExit) as error:
+                    if self._ends_the_run(error):
+                        reply.spoiled = 1
+                        reply.error = self._blame(f"at {self._show(point)}", error)
+                        break
+                    row = Columns.failure(error.status if isinstance(error, ProgramFailure) else "error")
+                    errors[int(request.ids[len(rows)])] = _explain(error)
+                clock.append(perf_counter())
+                rows.append(row)
+                if clock[-1] - clock[0] >= seconds:
                     break
-                failures.append(
-                    Failure(
-                        len(results), error.status if isinstance(error, ProgramFailure) else "error", _explain(error)
-                    )
-                )
-                results.append((math.nan, 0.0))
-            clock.append(perf_counter())
-            if clock[-1] - clock[0] >= seconds:
-                break
-        values, violations = np.array(results).reshape(-1, 2).T
-        times = np.array(clock)
-        scores = make_scores(self._sign * values, violations)
-        return Outcomes(scores, times[1:] - times[:-1], failures, self._repeated + (raised is not None), raised)
+        except KeyboardInterrupt as interrupt:
+            reply.interrupt = interrupt  # the calls before this one are paid for
+        if rows:
+            times = np.array(clock[: len(rows) + 1])
+            reply.done = to_record(request, stack(rows), times[1:] - times[:-1], THIS_NODE)
+            reply.done.errors = errors
+        return reply
 
-    def _together(self, call: Callable[[Points], Any], points: Points) -> Outcomes:
-        count, start = len(points), perf_counter()
+    def _together(self, call: Callable[[Points], Any], request: Request) -> Reply:
+        points = request.x
+        count = len(points)
+        start = perf_counter()
         try:
-            found = many_results(call(points.copy()), count, self.returned_constraints)
-            violations = None
-            if self.constraints or self.returned_constraints:
-                violations = excess(found[:, 1:]) + np.array([self._violation(point) for point in points])
+            found = self._read_many(call(points.copy()), points)
         except (Exception, SystemExit) as error:
-            if self.on_error == "raise" or isinstance(error, WrongShapeError):
-                where = f"on a batch of {count} points, the first being {self._show(points[0])}"
-                return nothing(_blame(f"{self._subject} failed {where}", error), repeated=count)
-            return in_halves(self, points) if count > 1 else failure("error", _explain(error), perf_counter() - start)
+            if not self._ends_the_run(error):
+                return Reply(None, count, Status.ERROR, _explain(error), perf_counter() - start)
+            where = f"on a batch of {count} points, the first being {self._show(points[0])}"
+            return Reply(spoiled=count, error=self._blame(where, error))
         seconds = np.empty(count)
         seconds.fill((perf_counter() - start) / count)
-        return Outcomes(make_scores(found[:, 0] if self._sign > 0 else -found[:, 0], violations), seconds)
+        return Reply(to_record(request, found, seconds, THIS_NODE))
 
-    def _violation(self, point: Points) -> float:
-        pairs = zip(self.constraints, self._constraint_calls, strict=True)
-        return sum(constraint.violation(call(point.copy())) for constraint, call in pairs)
+    def _read_one(self, returned: Any, point: Points) -> Columns:
+        if self.outputs.named:
+            found = named_results(returned, self._returned, None)
+        else:
+            found = one_result(returned, self.returned_constraints)
+        self._add_constraints(found, point)
+        return found
+
+    def _read_many(self, returned: Any, points: Points) -> Columns:
+        if self.outputs.named:
+            found = named_results(returned, self._returned, len(points))
+        else:
+            found = many_results(returned, len(points), self.returned_constraints)
+        if not self.constraints:
+            return found
+        rows = [found.rows(row, row + 1) for row in range(len(points))]
+        for row, point in zip(rows, points, strict=True):
+            self._add_constraints(row, point)
+        return stack(rows)
+
+    def _add_constraints(self, found: Columns, point: Points) -> None:
+        for constraint, call, output in zip(self.constraints, self._constraint_calls, self._separate, strict=True):
+            found.add(output.name, constraint.values(call(point.copy()))[None], judged=True)
+
+    def _ends_the_run(self, error: BaseException) -> bool:
+        if isinstance(error, WrongShapeError | SettingsError):
+            return True
+        return self.on_error == "raise" and not isinstance(error, ProgramFailure)
+
+    def _blame(self, where: str, error: BaseException) -> ObjectiveError:
+        subject = "the objective or a constraint" if self.constraints else "the objective"
+        return blame(f"{subject} failed {where}", error)
 
     def _show(self, point: Points) -> str:
         return str(self.space.by_name(point)) if self.space.named else f"x = {point.tolist()}"
@@ -183,26 +234,5 @@ def _name(fun: object) -> str:
     return getattr(fun, "__name__", type(fun).__name__)
 
 
-def user_traceback(error: BaseException) -> str:
-    """The traceback without our own frames."""
-    report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith((_PACKAGE, "<frozen"))]
-    return "".join(report.format()).rstrip()
-
-
 def _explain(error: BaseException) -> str:
     return str(error) if isinstance(error, ProgramFailure) else user_traceback(error)
-
-
-def _blame(headline: str, error: BaseException) -> ObjectiveError:
-    return ObjectiveError(f"{headline}\n{user_traceback(error)}", error)
-
-
-def portable(error: Problem) -> Problem:
-    """The error in a form that survives the way to the driver: many exceptions cannot be unpickled."""
-    if isinstance(error, ObjectiveError):
-        try:
-            pickle.loads(pickle.dumps(error.original))
-        except Exception:
-            error.original = None
-    return error

@@ -1,12 +1,16 @@
 """Reading what an objective returned. Anything but numbers of the right shape is refused by name."""
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from amlga_dist import checks
+from amlga_dist.evaluation.columns import ONLY_VALUE, Columns
 from amlga_dist.search.scores import Floats
+from amlga_dist.spec.labels import by_label
+from amlga_dist.spec.outputs import RETURNED, Output, column_names
 
 
 class WrongShapeError(TypeError):
@@ -29,41 +33,115 @@ def numbers(returned: Any, source: str = "the objective") -> Floats:
             array = array.astype(float)
     except (TypeError, ValueError):
         array = np.array(None)
+    if isinstance(returned, Mapping) and source == "the objective":
+        raise WrongShapeError(
+            f"the objective returned a mapping, {reprlib.repr(returned)}: "
+            'say what to do with it, as in outputs={"cost": {"goal": "min"}}'
+        )
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{source} returned {reprlib.repr(returned)}, which is not a real number")
     return array.astype(float, copy=False)
 
 
-def one_result(returned: Any, constraints: int) -> Floats:
+def one_result(returned: Any, constraints: int) -> Columns:
     """A point's value, followed by its constraint values."""
     if constraints and isinstance(returned, tuple | list):
         found = np.concatenate([np.empty(0), *(part.ravel() for part in _parts(returned))])
     else:
         found = numbers(returned).ravel()
+    if len(found) == 1 and np.isnan(found[0]):
+        found = np.full(1 + constraints, np.nan)
     if len(found) != 1 + constraints:
         wanted = f"a value and {constraints} constraint values" if constraints else "one number"
         raise TypeError(f"the objective must return {wanted}, but returned {len(found)}: {reprlib.repr(returned)}")
-    return found
+    return Columns.judged(ONLY_VALUE + column_names(RETURNED, constraints), found[None].copy())
 
 
-def many_results(returned: Any, count: int, constraints: int) -> Floats:
+def many_results(returned: Any, count: int, constraints: int) -> Columns:
     """A row for each of `count` points: its value, followed by its constraint values."""
     if constraints and isinstance(returned, tuple):
         parts = _parts(returned)
         found = np.column_stack(parts) if {part.shape[:1] for part in parts} == {(count,)} else np.empty(0)
     else:
-        found = numbers(returned)
+        found = numbers(returned).copy()  # the objective may use its array again
+    if not constraints and (found.shape in ((count,), (count, 1)) or found.size == count == 1):
+        return Columns.judged(ONLY_VALUE, found.reshape(count, 1))
+    if found.shape in ((), (count,)) and np.isnan(found).all():
+        found = np.full((count, 1 + constraints), np.nan)
     if found.shape == (count, 1 + constraints):
-        return found
-    if not constraints and (found.shape == (count,) or found.size == count == 1):
-        return found.reshape(count, 1)
-    wanted = f"values of shape ({count},)" + f" and constraint values of shape ({count}, {constraints})" * (
-        constraints > 0
-    )
+        return Columns.judged(ONLY_VALUE + column_names(RETURNED, constraints), found)
+    wanted = f"values of shape ({count},)"
+    if constraints:
+        wanted += f" and constraint values of shape ({count}, {constraints})"
     raise WrongShapeError(
         f"a vectorized objective gets a point per row, and for {count} points must return {wanted}, "
         f"but it returned shape {found.shape}"
     )
+
+
+def named_results(returned: Any, listed: Sequence[Output], count: int | None) -> Columns:
+    """The outputs in a mapping: of one point, or with an entry for each of `count` points."""
+    rows = count or 1
+    entries = by_label(returned)
+    if entries is None:
+        return _bare_nan(returned, listed, rows)
+    found = Columns((), np.empty((rows, 0)), np.zeros(rows, np.uint8))
+    keys = [str(key) for key in entries]
+    for output in listed:
+        if output.name not in entries:
+            hint = checks.unknown("output", output.name, keys).partition(": ")[2]
+            raise TypeError(f"the objective returned no output {output.name!r}: {hint}")
+        if output.goal or output.limited:
+            found.add(output.name, _judged_entry(entries.pop(output.name), output, count), judged=True)
+    for key, entry in entries.items():
+        _add_side_result(found, str(key), entry, count)
+    return found
+
+
+def _bare_nan(returned: Any, listed: Sequence[Output], rows: int) -> Columns:
+    """A NaN in place of the mapping is the usual way to report a failure."""
+    if isinstance(returned, float | np.floating | np.ndarray) and np.isnan(returned).all():
+        return Columns((), np.empty((rows, 0)), np.ones(rows, np.uint8))
+    names = ", ".join(output.name for output in listed)
+    raise WrongShapeError(f"with outputs, the objective must return a mapping of {names}, not {reprlib.repr(returned)}")
+
+
+def _judged_entry(entry: Any, output: Output, count: int | None) -> Floats:
+    values = numbers(entry, f"for the output {output.name!r}, the objective")
+    if count is None:
+        values = values[None]
+    elif values.shape[:1] != (count,):
+        raise WrongShapeError(f"the output {output.name!r} needs a row for each of {count} points, not {values.shape}")
+    if not output.goal:
+        return values
+    if values.size != len(values):
+        raise WrongShapeError(f"the goal {output.name!r} must be one number for each point, not {reprlib.repr(entry)}")
+    return values.reshape(-1)
+
+
+def _add_side_result(found: Columns, name: str, entry: Any, count: int | None) -> None:
+    """Numbers become columns, and anything else text. What has no row for each point holds for them all."""
+    if entry is None:
+        return
+    per_point = count is not None and not isinstance(entry, str | Mapping) and _length(entry) == count
+    try:
+        values = numbers(entry, name)
+    except TypeError:
+        for row, one in enumerate(entry if per_point else [entry] * (count or 1)):
+            found.texts.setdefault(row, {})[name] = _text(one)
+    else:
+        found.add(name, values if per_point else np.stack([values] * (count or 1)), judged=False)
+
+
+def _length(entry: Any) -> int | None:
+    try:
+        return len(entry)
+    except TypeError:
+        return None
+
+
+def _text(entry: Any) -> str:
+    return str(entry).encode(errors="backslashreplace").decode()
 
 
 def _parts(returned: Sequence[Any]) -> list[Floats]:

@@ -1,27 +1,22 @@
-"""The in-process runner: one island's epoch after another."""
+"""Running in this process, with the objective here or in a sandbox."""
 
-from amlga_dist.engine.run import Run
-from amlga_dist.evaluation.outcomes import Evaluator
-from amlga_dist.islands.epoch import Epoch
-from amlga_dist.islands.plan import Plan
-from amlga_dist.process.threads import threads_as_in_a_worker
-from amlga_dist.result import Result
+import contextlib
+from collections.abc import Iterator
 
-_SLICE_SECONDS = 0.1
-
-
-def run_here(run: Run, evaluator: Evaluator) -> None:
-    while task := run.take():
-        epoch = Epoch(run.plan, task, run.keeping())
-        run.absorb(epoch.work(evaluator, min(_SLICE_SECONDS, run.time_left)))
-        while not epoch.finished and run.time_left > 0:
-            epoch.keeping = run.keeping()
-            run.absorb(epoch.work(evaluator, min(_SLICE_SECONDS, run.time_left)))
+from amlga_dist.engine.in_process import InProcess
+from amlga_dist.evaluation.objective import Objective
+from amlga_dist.executors.sandbox import Sandbox, sandbox_chunk
+from amlga_dist.process import signals
+from amlga_dist.shipping.packing import PackedObjective
 
 
-def solve(plan: Plan, evaluator: Evaluator) -> Result:
-    """A whole run, with no folder and no progress."""
-    run = Run(plan)
-    with threads_as_in_a_worker():
-        run_here(run, evaluator)
-    return run.result()
+@contextlib.contextmanager
+def local_executor(objective: Objective | PackedObjective, timeout: float | None) -> Iterator[InProcess]:
+    """A packed objective runs in a sandbox."""
+    if isinstance(objective, PackedObjective):
+        with Sandbox(objective, timeout) as sandbox:
+            yield InProcess(sandbox, sandbox_chunk(objective))
+    else:
+        objective.prepare()
+        with signals.passed_on():
+            yield InProcess(objective)

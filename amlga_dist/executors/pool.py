@@ -1,22 +1,27 @@
 """A pool of actors that replaces the dead and grows with the cluster."""
 
+import math
 import time
 import warnings
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar
 
 import ray
-from ray.exceptions import RayError, RayTaskError
+from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
 from amlga_dist.cluster.connection import Cluster
 from amlga_dist.errors import RunError
 
 Job = TypeVar("Job")
+# How an actor was lost: before it began the job, for want of memory, or for an unknown cause.
+Loss = Literal["idle", "memory", "unknown"]
 
 _POLL_SECONDS = 0.2
 _RESIZE_SECONDS = 2.0
 # So many deaths in a row for each worker, with no work done in between, are no longer bad luck.
 _DEATHS_PER_WORKER = 5
+# An actor that has idled this long may have died unnoticed.
+_UNWATCHED_SECONDS = 0.1
 
 
 class WorkersKeepDying(RunError):
@@ -24,103 +29,182 @@ class WorkersKeepDying(RunError):
 
 
 @dataclass(frozen=True)
-class Reply(Generic[Job]):
-    """`value` is None if the actor was lost. Otherwise the actor stays with the job until it is released."""
-
-    actor: Any
+class Outcome(Generic[Job]):
     job: Job
     value: Any
+    loss: Loss | None = None
+
+
+@dataclass(frozen=True)
+class _Call(Generic[Job]):
+    actor: Any
+    job: Job | None = None  # None while the actor starts
+    deadline: float = math.inf
+    roll_call: Any = None  # answered if the actor was alive when the job was sent
 
 
 class Pool(Generic[Job]):
-    """Each actor's `start(*arguments)` returns the error that keeps it from working, or None.
+    """Each actor's `start(*arguments)` returns the error that keeps it from working, or None. Its `work(...)`
+    returns a value, and whether it must be started again.
 
-    It has no more than `most` actors, and asks an autoscaler for that many, or else for `useful`.
+    The pool has no more than `most` actors, and asks an autoscaler for that many, or else for `useful`.
     """
 
     def __init__(
         self, cluster: Cluster, actor_class: type, arguments: tuple[Any, ...], most: int | None = None, useful: int = 1
     ) -> None:
+        self.busy = 0
+        self.size = 0
+        self.capacity = 0
+        self._cluster = cluster
         self._class = cluster.remote(actor_class)
-        self._cluster, self._most, self._useful = cluster, most or 2**31, most or useful
         self._arguments = [ray.put(argument) for argument in arguments]
+        self._most = most or 2**31
+        self._useful = most or useful
         self._actors: list[Any] = []
-        self._calls: dict[ray.ObjectRef[Any], tuple[Any, Job | None]] = {}  # no job: the actor is starting
-        self.idle: list[Any] = []
-        self.busy = self.size = self.capacity = self._largest = self._deaths = 0
+        self._idle: list[tuple[Any, float]] = []  # each since when
+        self._calls: dict[ray.ObjectRef[Any], _Call[Job]] = {}
+        self._refusals: list[RunError] = []  # of the workers that could not start, and are not replaced
+        self._refusals_shown = 0
+        self._largest = 0
+        self._deaths = 0
         self._resize_due = 0.0
 
-    def __enter__(self) -> "Pool[Job]":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         for actor in self._actors:
             ray.kill(actor)
 
+    @property
+    def idle(self) -> int:
+        return len(self._idle)
+
     def wait_for_workers(self) -> None:
         """Until all that fit in the cluster now are ready, stragglers aside. The others join as they come."""
-        while not self.idle:
-            self.collect()
+        while not self._idle:
+            self.outcomes()
         deadline = time.monotonic() + self._cluster.patience
-        while (ready := len(self.idle)) < (expected := min(self.size, self.capacity)):
+        while (ready := self.idle) < (expected := self._expected()):
             if time.monotonic() > deadline:
                 warnings.warn(f"starting with {ready} of {expected} workers: the others join when ready", stacklevel=1)
                 return
-            self.collect()
-            if len(self.idle) > ready:
+            self.outcomes()
+            if self.idle > ready:
                 deadline = time.monotonic() + self._cluster.patience
 
-    def submit(self, actor: Any, method: str, job: Job, *arguments: Any) -> None:
-        self._calls[getattr(actor, method).remote(*arguments)] = actor, job
+    def send(self, job: Job, arguments: tuple[Any, ...], limit: float = math.inf) -> None:
+        """Give the job to an idle actor, which counts as lost if it has not answered within `limit` seconds."""
+        actor, idle_since = self._idle.pop()
+        now = time.monotonic()
+        roll_call = actor.__ray_ready__.remote() if now - idle_since > _UNWATCHED_SECONDS else None
+        self._calls[actor.work.remote(*arguments)] = _Call(actor, job, now + limit, roll_call)
         self.busy += 1
 
-    def collect(self, seconds: float = _POLL_SECONDS) -> list[Reply[Job]]:
-        """The replies that have come. Returns after `seconds`, or as soon as anything happens."""
-        self._maintain()
-        calls = list(self._calls)
-        ready, waiting = ray.wait(calls, timeout=seconds)
+    def outcomes(self) -> list[Outcome[Job]]:
+        """The jobs that have ended. Returns after a moment, or as soon as anything happens."""
+        is_due = self._maintain()
+        if not self._calls:
+            time.sleep(_POLL_SECONDS / 4)
+            return []
+        ready, waiting = ray.wait(list(self._calls), timeout=_POLL_SECONDS)
         if ready and waiting:
-            ready += ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]
-        return [reply for call in ready if (reply := self._receive(call))]
+            more, waiting = ray.wait(waiting, num_returns=len(waiting), timeout=0)
+            ready += more
+        found = [self._receive(reference) for reference in ready]
+        now = time.monotonic()
+        for reference in waiting if is_due else ():
+            if self._calls[reference].deadline < now:
+                found.append(self._lose(self._close(reference), "it stopped answering", "unknown"))
+        return [outcome for outcome in found if outcome]
 
-    def _receive(self, call: "ray.ObjectRef[Any]") -> Reply[Job] | None:
-        actor, job = self._calls.pop(call)
-        self.busy -= job is not None
+    def _close(self, reference: "ray.ObjectRef[Any]") -> _Call[Job]:
+        call = self._calls.pop(reference)
+        self.busy -= call.job is not None
+        return call
+
+    def _receive(self, reference: "ray.ObjectRef[Any]") -> Outcome[Job] | None:
+        call = self._close(reference)
         try:
-            value = ray.get(call)
+            answer = ray.get(reference)
         except RayTaskError as error:
             raise error.cause if isinstance(error.cause, RunError) else RunError(f"a worker failed: {error}") from None
         except RayError as error:
-            self._bury(actor, error)
-            return None if job is None else Reply(actor, job, None)
-        if job is not None:
-            self._deaths = 0
-            return Reply(actor, job, value)
-        if value is not None:
-            raise value
-        self.idle.append(actor)
-        return None
+            return self._lose(call, error, _kind_of_loss(call, error))
+        if call.job is None:
+            self._note_start(call.actor, answer)
+            return None
+        self._deaths = 0
+        value, must_start = answer
+        if must_start:
+            self._start(call.actor)
+        else:
+            self._idle.append((call.actor, time.monotonic()))
+        return Outcome(call.job, value)
 
-    def _bury(self, actor: Any, error: RayError) -> None:
+    def _start(self, actor: Any) -> None:
+        self._calls[actor.start.remote(*self._arguments)] = _Call(actor)
+
+    def _note_start(self, actor: Any, refusal: RunError | None) -> None:
+        if refusal is None:
+            self._idle.append((actor, time.monotonic()))
+            return
+        self._remove(actor)
+        self._refusals.append(refusal)
+
+    def _remove(self, actor: Any) -> None:
         ray.kill(actor)  # it may only be out of reach
         self._actors.remove(actor)
-        self._deaths += 1
+
+    def _lose(self, call: _Call[Job], cause: object, loss: Loss) -> Outcome[Job] | None:
+        self._remove(call.actor)
+        self._deaths += loss != "memory"  # those end with the point that causes them
         if self._deaths > _DEATHS_PER_WORKER * (self._largest + 1):
-            raise WorkersKeepDying(f"workers keep dying before they finish anything. The last: {error}")
+            raise WorkersKeepDying(f"workers keep dying before they finish anything. The last: {cause}")
+        return None if call.job is None else Outcome(call.job, None, loss)
 
-    def _maintain(self) -> None:
-        if due := time.monotonic() >= self._resize_due:
-            self.capacity, self.size = self._cluster.capacity(), min(self._cluster.size(self._useful), self._most)
-            self._largest, self._resize_due = max(self._largest, self.size), time.monotonic() + _RESIZE_SECONDS
-        while len(self._actors) < self.size:
-            actor = self._class.remote()
-            self._actors.append(actor)
-            self._calls[actor.start.remote(*self._arguments)] = actor, None
-        if (working := bool(self.idle or self.busy)) or due:
-            self._cluster.require_workers(working or self._placed())
+    def _expected(self) -> int:
+        return min(self.size - len(self._refusals), self.capacity)
 
-    def _placed(self) -> bool:
-        """Whether any actor has its resources, and is only slow to load the objective."""
-        from ray._private.state import actors
+    def _maintain(self) -> bool:
+        """Says whether the slower checks were due."""
+        is_due = time.monotonic() >= self._resize_due
+        if is_due:
+            self.capacity = self._cluster.capacity()
+            self.size = min(self._cluster.size(self._useful), self._most)
+            self._largest = max(self._largest, self.size)
+            self._resize_due = time.monotonic() + _RESIZE_SECONDS
+        while len(self._actors) + len(self._refusals) < self.size:
+            self._actors.append(self._class.remote())
+            self._start(self._actors[-1])
+        working = bool(self._idle or self.busy)
+        self._mind_refusals(working)
+        if working or is_due:
+            self._cluster.require_workers(working or any(map(actor_is_placed, self._actors[:4])))
+        return is_due
 
-        return any(actors(actor._actor_id.hex()).get("State") == "ALIVE" for actor in self._actors[:4])
+    def _mind_refusals(self, working: bool) -> None:
+        if not working and self._refusals and len(self._refusals) >= min(self.size, self.capacity):
+            raise self._refusals[0]
+        if working and len(self._refusals) > self._refusals_shown:
+            self._refusals_shown = len(self._refusals)
+            count = f"{self._refusals_shown} of {self.size} workers"
+            warnings.warn(f"{count} could not start, and the others go on: {self._refusals[-1]}", stacklevel=1)
+
+
+def _kind_of_loss(call: _Call[Any], error: RayError) -> Loss:
+    if isinstance(error, OutOfMemoryError) or "running low on memory" in str(error):
+        return "memory"
+    try:
+        if call.roll_call is not None:
+            ray.get(call.roll_call)
+    except RayError:
+        return "idle"
+    return "unknown"
+
+
+def actor_is_placed(actor: Any) -> bool:
+    from ray._private.state import actors
+
+    return bool(actors(actor._actor_id.hex()).get("State") == "ALIVE")

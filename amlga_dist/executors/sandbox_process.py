@@ -12,7 +12,7 @@ from types import TracebackType
 from typing import Any, Literal, Self
 
 from amlga_dist.errors import RunError
-from amlga_dist.evaluation.objective import portable
+from amlga_dist.evaluation.tracebacks import portable
 from amlga_dist.executors import guardian
 from amlga_dist.process import leftovers, stand_ins
 from amlga_dist.process.exits import describe_exit

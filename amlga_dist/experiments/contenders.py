@@ -18,6 +18,8 @@ Entry = str | Algorithm | Optimizer
 # What a setting of the islands is called in a text, and in `Islands`.
 ISLAND_SETTINGS = {one.name.replace("count", "islands"): one.name for one in dataclasses.fields(Islands)}
 
+RUN_SETTINGS = "batch", "stall"
+
 
 @dataclass(frozen=True)
 class Ours:
@@ -36,9 +38,11 @@ class Ours:
         )
 
     def algorithm(self) -> Algorithm:
-        return Algorithm(
-            self.name, **{key: value for key, value in self.settings.items() if key not in ISLAND_SETTINGS}
-        )
+        others = {*ISLAND_SETTINGS, *RUN_SETTINGS}
+        return Algorithm(self.name, **{key: value for key, value in self.settings.items() if key not in others})
+
+    def run_settings(self) -> dict[str, Any]:
+        return {key: value for key, value in self.settings.items() if key in RUN_SETTINGS}
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,7 @@ def _parse_text(text: str) -> list[Contender]:
     sweep = [parse_settings(choice) for choice in itertools.product(*choices)]
     if len(sweep[0]) < len(assignments):
         raise SettingsError(f"{text!r} gives a setting twice: to try several values, write name=value/value")
-    checks.known_keys(f"{name} setting", sweep[0], [*Algorithm(name).settings, *ISLAND_SETTINGS])
+    checks.known_keys(f"{name} setting", sweep[0], [*Algorithm(name).settings, *ISLAND_SETTINGS, *RUN_SETTINGS])
     return [Ours(name, settings) for settings in sweep]
 
 

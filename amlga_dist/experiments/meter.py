@@ -1,16 +1,18 @@
 """One account of a run's evaluations, kept outside the algorithm so that all are measured alike."""
 
-import math
 import time
 from typing import Any
 
 import numpy as np
 
-from amlga_dist.evaluation.outcomes import Evaluator, Outcomes
+from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.evaluation.objective import Objective
+from amlga_dist.evaluation.reply import Evaluator
 from amlga_dist.experiments.rows import trace_marks
+from amlga_dist.record import Evaluations, Request
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED, Floats, Indices, Score, Scores
-from amlga_dist.space import Space
+from amlga_dist.spec.outputs import Outputs
 
 # Other optimizers know one number per point. Infeasible points are sent above this, and failures far above.
 HIGHEST_VALUE = 1e120
@@ -21,26 +23,27 @@ class Finished(BaseException):
 
 
 class Meter:
-    """An `Evaluator` that counts another's evaluations and notes every improvement. `target` is a value to minimise."""
+    """Counts the evaluations that it is shown, and notes every improvement. `target` is a value to minimise."""
 
-    def __init__(self, evaluator: Evaluator, target: float | None) -> None:
-        self._evaluator, self._target = evaluator, target
-        self.nfev, self.best, self.start = 0, FAILED, time.perf_counter()
+    def __init__(self, outputs: Outputs, target: float | None) -> None:
+        self.nfev = 0
+        self.best = FAILED
         self.best_point: Points | None = None
         self.nfev_to_target: int | None = None
         self.first_failure: str | None = None
+        self.start = time.perf_counter()
+        self._outputs = outputs
+        self._target = target
         self._counts: list[Indices] = [np.empty(0, np.intp)]
         self._improvements: list[Scores] = [np.empty(0, Score)]
 
-    def evaluate(self, points: Points, seconds: float = math.inf) -> Outcomes:
-        outcomes = self._evaluator.evaluate(points, seconds)
-        scores = outcomes.scores
-        if len(scores) and scores[scores.argmin()] < self.best:
-            self._note(points, scores)
-        if outcomes.failures and self.first_failure is None:
-            self.first_failure = outcomes.failures[0].message
+    def observe(self, done: Evaluations) -> None:
+        scores = self._outputs.scores(done)
+        if scores[scores.argmin()] < self.best:
+            self._note(done.x, scores)
+        if done.errors and self.first_failure is None:
+            self.first_failure = next(iter(done.errors.values()))
         self.nfev += len(scores)
-        return outcomes
 
     def trace(self, dim: int) -> tuple[Indices, Floats]:
         """When the best feasible value improved, and to what. Only the last improvement before each mark is kept."""
@@ -66,8 +69,15 @@ class Rationed:
     It moves points into the bounds, cuts the last batch to the budget, and then raises `Finished`.
     """
 
-    def __init__(self, meter: Meter, space: Space, max_evals: int) -> None:
-        self._meter, self._space, self._max_evals = meter, space, max_evals
+    def __init__(
+        self, objective: Objective, evaluator: Evaluator, policy: RetryPolicy, meter: Meter, max_evals: int
+    ) -> None:
+        self._space = objective.space
+        self._outputs = objective.outputs
+        self._evaluator = evaluator
+        self._policy = policy
+        self._meter = meter
+        self._max_evals = max_evals
         self.finished = False
         self.error: Exception | None = None
 
@@ -82,12 +92,15 @@ class Rationed:
             batch = np.atleast_2d(points)[: self._max_evals - meter.nfev]
             if not len(batch):
                 return np.empty(0)
-            outcomes = meter.evaluate(self._space.expand(batch.clip(box.low, box.high)))
-            self.error = outcomes.error
+            ids = np.arange(meter.nfev, meter.nfev + len(batch))
+            request = Request(0, ids, self._space.expand(batch.clip(box.low, box.high)))
+            done, self.error = self._policy.evaluate_all(self._evaluator, request)
+            if done is not None:
+                meter.observe(done)
             self.finished = bool(self.error or meter.nfev >= self._max_evals or meter.nfev_to_target)
-        if self.finished:
+        if self.finished or done is None:
             raise Finished
-        values = _as_numbers(outcomes.scores)
+        values = _as_numbers(self._outputs.scores(done))
         return values if points.ndim == 2 else float(values[0])
 
 

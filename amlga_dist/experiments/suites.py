@@ -12,7 +12,7 @@ from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Factory
 from amlga_dist.experiments.contenders import require_package
 from amlga_dist.problems import Problem, load_problem
-from amlga_dist.space import parse_space
+from amlga_dist.spec.bounds import parse_space
 
 PAPER_TOLERANCE = 1e-10
 BBOB_TOLERANCE = 1e-8

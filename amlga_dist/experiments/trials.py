@@ -1,26 +1,29 @@
 """One run of a campaign, from its identity to its row."""
 
-import contextlib
 import hashlib
 import importlib
 import json
 import time
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from amlga_dist import checks
-from amlga_dist.cluster.embedded import environment
+from amlga_dist.api.execution import make_execution
+from amlga_dist.engine.in_process import InProcess
+from amlga_dist.engine.loop import drive
+from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.engine.run import Run
+from amlga_dist.engine.sitting import Sitting
 from amlga_dist.errors import RunError, SettingsError
-from amlga_dist.evaluation.objective import Objective, user_traceback
-from amlga_dist.evaluation.outcomes import RETURNED_NAN, Evaluator
+from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
-from amlga_dist.executors.local import solve
-from amlga_dist.executors.sandbox import Sandbox
+from amlga_dist.evaluation.tracebacks import user_traceback
+from amlga_dist.executors.local import local_executor
 from amlga_dist.experiments.contenders import Contender, Ours, Outsider
 from amlga_dist.experiments.meter import Finished, Meter, Rationed
 from amlga_dist.experiments.protocol import Protocol
@@ -29,11 +32,13 @@ from amlga_dist.experiments.suites import Instance
 from amlga_dist.islands.plan import Plan, make_plan
 from amlga_dist.problems import with_bit_widths
 from amlga_dist.process import signals
-from amlga_dist.process.threads import threads_as_in_a_worker, worker_environment
+from amlga_dist.process.threads import threads_as_in_a_worker
+from amlga_dist.record import RETURNED_NAN
 from amlga_dist.shipping.packing import PackedObjective, pack
 
 # A problem file's other settings would favour our algorithms, or are the campaign's to decide.
-UNUSED_OPTIONS = ("x0", "max_time", "cache", "resources")
+UNUSED_OPTIONS = ("x0", "max_time", "cache", "resources", "stall", "batch", "order")
+_POLICY = "retries", "outage_wait"
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Setup:
     max_generations: int | None
     eval_timeout: float | None
     sandboxed: bool
+    policy: RetryPolicy
     definition: str
 
     @property
@@ -55,6 +61,7 @@ class Setup:
         algorithm, blank = contender.algorithm(), self.blank
         return make_plan(
             objective.space,
+            objective.outputs,
             # The paper's widths only suit the paper's bounds.
             algorithm=with_bit_widths(algorithm, objective.fun) if blank.group else algorithm,
             islands=contender.islands(),
@@ -62,7 +69,7 @@ class Setup:
             max_evals=blank.max_evals,
             max_generations=self.max_generations,
             target=blank.target,
-            maximize=blank.maximize,
+            **contender.run_settings(),
         )
 
 
@@ -76,7 +83,7 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
     blank = Row(
         *(problem.name, space.dim, instance.number, "", 0, 0),
         group=instance.group,
-        maximize=checks.flag("maximize", options.get("maximize", False)),
+        maximize=objective.outputs.maximize,
         minimum=instance.minimum,
         target=checks.optional(checks.real, "target", options.get("target")),
         max_evals=checks.optional(checks.whole, "max_evals", options.get("max_evals"), 1),
@@ -84,7 +91,8 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
     timeout = checks.optional(checks.positive, "eval_timeout", options.get("eval_timeout"))
     sandboxed = timeout is not None or isinstance(problem.fun, Program)
     travelling = pack(objective) if on_ray or sandboxed else objective
-    setup = Setup(blank, travelling, options.get("max_generations"), timeout, sandboxed, _definition(instance))
+    policy = make_execution(objective, **{name: options[name] for name in _POLICY if name in options}).policy
+    setup = Setup(blank, travelling, options.get("max_generations"), timeout, sandboxed, policy, _definition(instance))
     for label, contender in contenders.items():
         if isinstance(contender, Ours):
             try:
@@ -110,12 +118,15 @@ class Trials:
             if isinstance(contender, Outsider) and contender.package:
                 importlib.import_module(contender.package)  # not on the run's time, and before BLAS is limited
             objective = setup.objective.unpack() if isinstance(setup.objective, PackedObjective) else setup.objective
-            with _evaluator(setup, objective) as evaluator:
-                meter = Meter(evaluator, None if row.target is None else row.sign * row.target)
+            with local_executor(setup.objective if setup.sandboxed else objective, setup.eval_timeout) as executor:
+                meter = Meter(objective.outputs, None if row.target is None else row.sign * row.target)
                 if isinstance(contender, Ours):
-                    generations = solve(setup.plan(contender, objective, row.rng_seed), meter).nit
+                    plan = setup.plan(contender, objective, row.rng_seed)
+                    generations = _run_ours(plan, executor, setup.policy, meter)
                 else:
-                    _run_outsider(contender, meter, objective, row)
+                    assert row.max_evals is not None
+                    fun = Rationed(objective, executor.evaluator, setup.policy, meter, row.max_evals)
+                    _run_outsider(contender, fun, objective, row)
         except (Exception, SystemExit) as error:
             failure = _explain(error)
         signals.check()  # an interrupt that the optimizer swallowed must not leave a row
@@ -133,19 +144,20 @@ class Trials:
         return replace(self.blank(key), failure=f"{reason}\nthe run's worker died each time that it was tried")
 
 
-@contextlib.contextmanager
-def _evaluator(setup: Setup, objective: Objective) -> Iterator[Evaluator]:
-    if setup.sandboxed:
-        assert isinstance(setup.objective, PackedObjective)
-        with environment(worker_environment()), Sandbox(setup.objective, setup.eval_timeout) as sandbox:
-            yield sandbox
-    else:
-        yield objective
+def _run_ours(plan: Plan, executor: InProcess, policy: RetryPolicy, meter: Meter) -> int:
+    """Gives the number of generations."""
+    run = Run(plan, Sitting(policy, observer=meter.observe))
+    with threads_as_in_a_worker(), run.running():
+        drive(run, executor)
+    result = run.result()
+    if result.stopped == "outage":
+        raise RunError(result.message)
+    return result.nit
 
 
-def _run_outsider(contender: Outsider, meter: Meter, objective: Objective, row: Row) -> None:
+def _run_outsider(contender: Outsider, fun: Rationed, objective: Objective, row: Row) -> None:
     assert row.max_evals is not None
-    box, fun = objective.space.box, Rationed(meter, objective.space, row.max_evals)
+    box = objective.space.box
     try:
         with threads_as_in_a_worker():
             contender.optimizer(fun, np.column_stack([box.low, box.high]), row.max_evals, row.rng_seed)
@@ -190,5 +202,5 @@ def _definition(instance: Instance) -> str:
     problem = instance.problem
     ranges = [str(variable) for variable in problem.space().variables]
     parts = [f"in {ranges[0]}" if len(set(ranges)) == 1 else f"in bounds {zlib.crc32(' '.join(ranges).encode()):08x}"]
-    stated = ("maximize", "max_evals", "max_generations", *(["target"] if instance.minimum is None else []))
+    stated = ("maximize", "outputs", "max_evals", "max_generations", *(["target"] if instance.minimum is None else []))
     return ", ".join(parts + [f"{name}={problem.options[name]}" for name in stated if name in problem.options])

@@ -1,1 +1,1 @@
-"""Islands, the coordinator and the scheduler of epochs, as plain objects. The Ray actors are shells around them."""
+"""Islands, their searches, and the order in which their news counts. All are plain objects, free of I/O."""

@@ -1,33 +1,15 @@
 """Migration and memory merging between epochs."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.searcher import Delivery, Parcel
 from amlga_dist.islands.topology import edges
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Members
-
-
-@dataclass(frozen=True)
-class Parcel:
-    """What an island sends at the end of an epoch."""
-
-    elites: Members
-    memory: Memory | None
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """What an island takes in at the start of an epoch."""
-
-    migrants: Members
-    migrant_sources: list[int]
-    memory: Memory | None
-    memory_sources: list[int]
 
 
 class Coordinator:

@@ -1,185 +1,276 @@
-"""One island's epoch, as a search that turns its state at the start into its state at the end."""
+"""One island: a search, with its budget, its epochs and its account."""
 
-import copy
 import math
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from amlga_dist.islands.answers import Answers
-from amlga_dist.islands.coordinator import Delivery, Parcel
+from amlga_dist.islands.adapter import StepSearcher
+from amlga_dist.islands.marks import Mark, history_row, level_of
+from amlga_dist.islands.pending import Pending
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.searcher import Delivery, Row, Searcher
 from amlga_dist.islands.tally import Tally
-from amlga_dist.search.algorithm import make_searcher
-from amlga_dist.search.protocol import Members, Role, Search
-from amlga_dist.search.scores import Score, failed
-
-Row = dict[str, Any]
+from amlga_dist.record import Evaluations, Request, join_by_id
+from amlga_dist.search.protocol import Role
+from amlga_dist.search.scores import Indices
 
 # History gets a row when the evaluations have grown by this factor, so its size is logarithmic in the budget.
 HISTORY_GROWTH = 1.02
+_UNLIMITED = 2**62
+
+Mailbox = Mapping[int, Delivery | None]  # by the epoch that it opens
 
 
 @dataclass
 class IslandState:
-    rng: dict[str, Any]
+    searcher: Any
+    phase: int = 0
     budget: int | None = None
-    searcher: Any = None
     tally: Tally = field(default_factory=Tally)
-    dropped_step: bool = False
+    asked: int = 0  # and so the next id
+    rounds: int = 0
+    pending: list[Request] = field(default_factory=list)
+    arrived: list[Evaluations] = field(default_factory=list)  # in fixed order, they wait for the rest of their round
+    stored: Evaluations | None = None  # paid for, and not yet asked for again; in the order of their ids
+    epoch: int = 0
+    epoch_end: tuple[float, float] | None = None  # a generation and a count of evaluations; None between epochs
+    finished: bool = False
+    level: int = 0
     in_history: int = 0  # the evaluations that the last row of history covers
+    history: list[Row] = field(default_factory=list)  # the rows since the last mark
+
+    def copy(self) -> "IslandState":
+        return replace(self, tally=self.tally.copy(), arrived=list(self.arrived), history=list(self.history))
 
 
 @dataclass(frozen=True)
-class Task:
-    """An epoch that is ready to run. Running it again gives the same report."""
+class Conditions:
+    """What an island needs to know of this sitting."""
 
-    island: int
-    epoch: int
-    leg: int
-    state: IslandState
-    delivery: Delivery | None
-    answers: Answers | None = None  # evaluations of it that are already paid for
-
-
-@dataclass(frozen=True)
-class Report:
-    state: IslandState
-    parcel: Parcel
-    history: list[Row]
-    migrations: list[Row]
-
-
-def reached_target(plan: Plan, tally: Tally) -> bool:
-    return plan.target is not None and bool(tally.best <= complex(0, plan.sign * plan.target))
-
-
-def out_of_evaluations(state: IslandState) -> bool:
-    return state.budget is not None and state.tally.spent >= state.budget
-
-
-def is_finished(plan: Plan, leg: int, state: IslandState) -> bool:
-    return out_of_evaluations(state) or state.tally.generation >= (plan.legs[leg].max_generations or math.inf)
-
-
-def is_barren(plan: Plan, state: IslandState) -> bool:
-    """Whether the island has tried long enough without one evaluation succeeding."""
-    return state.tally.best_point is None and (state.tally.spent >= plan.patience() or out_of_evaluations(state))
-
-
-def history_row(plan: Plan, island: int, epoch: int, tally: Tally, diversity: float | None) -> Row:
-    value, violation = readable(plan, tally.best)
-    return {
-        "island": island,
-        "epoch": epoch,
-        "generation": tally.generation,
-        "nfev": tally.spent,
-        "best": value,
-        "violation": violation,
-        "diversity": diversity,
-        "failures": tally.failures,
-    }
-
-
-def readable(plan: Plan, score: Score) -> tuple[float, float]:
-    """The user's value and the violation."""
-    return (math.nan, math.nan) if score.real == math.inf else (plan.sign * float(score.imag), float(score.real))
+    batch: int | None  # points under way at once, over all islands
+    longest_replay: int | None  # None where no snapshot will be taken
 
 
 class Island:
-    """Whoever drives `evolve` adds each batch to `state.tally` before sending its scores."""
+    """In fixed order it asks for a round of points, and tells its search when all their results have come.
 
-    def __init__(self, plan: Plan, task: Task) -> None:
-        self._plan, self._task = plan, task
-        self.state = copy.deepcopy(task.state)
-        self._rng = np.random.default_rng(0)
-        self._rng.bit_generator.state = self.state.rng
-        role = Role(task.island, plan.islands.count, self.state.budget or plan.expected_share(task.leg))
-        self._searcher = make_searcher(plan.algorithm, plan.space.box, role, self._rng, self.state.searcher)
-        self._was_barren = is_barren(plan, self.state)
-        self._history: list[Row] = []
+    It reports through `marks`, and waits at the start of an epoch until its `mailbox` has an entry for it.
+    """
 
-    def evolve(self) -> Search[Report]:
-        plan, state, tally, searcher = self._plan, self.state, self.state.tally, self._searcher
-        migrations = self._receive(self._task.delivery) if self._task.delivery else []
-        generations, evaluations = plan.epoch_length(self._task.leg)
-        last_generation = min(
-            _next_multiple(tally.generation, generations), plan.legs[self._task.leg].max_generations or math.inf
-        )
-        last_evaluation = _next_multiple(tally.spent, evaluations)
-        if state.searcher is None:
-            yield from self._spend(self._try_starts())
-        while tally.generation < last_generation and tally.spent < last_evaluation and not self._must_stop():
-            if state.dropped_step:
-                self._restore_best()
-            yield from self._spend(searcher.step())
-            tally.generation = searcher.generation
-            if tally.spent > state.in_history * HISTORY_GROWTH:
-                self._add_history()
-        if tally.spent > state.in_history and (self._must_stop() or is_finished(plan, self._task.leg, state)):
-            self._add_history()
-        state.searcher, state.rng = searcher.state, dict(self._rng.bit_generator.state)
-        parcel = Parcel(searcher.elites(plan.islands.migrants), searcher.memory if plan.islands.merge_memory else None)
-        return Report(state, parcel, self._history, migrations)
+    def __init__(self, plan: Plan, index: int, state: IslandState, mailbox: Mailbox, conditions: Conditions) -> None:
+        self.index = index
+        self.state = state.copy()
+        self.marks: list[Mark] = []
+        self._plan = plan
+        self._mailbox = mailbox
+        self._conditions = conditions
+        self._in_rounds = plan.order == "fixed"
+        self._start_count = len(plan.starts[index :: plan.islands.count])
+        self._pending = Pending(state.pending)
+        self._unsent = deque(state.pending)
+        self._out = 0
 
-    def _spend(self, step: Search[None]) -> Search[None]:
-        """Run a step as far as the budget and the target allow. Its last batch is cut to fit."""
+    @cached_property
+    def searcher(self) -> Searcher:
+        """Built when first needed: a driver whose islands run in actors only passes their states on."""
+        return StepSearcher(self._plan, self.role, self.state.searcher, self._conditions.longest_replay)
+
+    @property
+    def role(self) -> Role:
+        count = self._plan.islands.count
+        budget = self.state.budget or self._plan.expected_share(self.state.phase)
+        return Role(self.index, count, budget, math.ceil((self._conditions.batch or 0) / count))
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether only other islands can give it more to do."""
         state = self.state
-        try:
-            points = next(step)
-            while not self._must_stop():
-                if state.budget is not None and len(points) > state.budget - state.tally.spent:
-                    yield points[: state.budget - state.tally.spent]
-                else:
-                    points = step.send((yield points))
-        except StopIteration:
+        return state.finished or (state.epoch_end is None and state.epoch not in self._mailbox)
+
+    @property
+    def has_more(self) -> bool:
+        """Whether it may have further points before any result has come."""
+        return bool(self._unsent) or not self._in_rounds
+
+    def ask(self, most: int) -> Request | None:
+        """Points that need a call: a round, or in arrival order up to `most`. Stored evaluations are used first."""
+        state = self.state
+        while not self.is_waiting:
+            if state.epoch_end is None:
+                self._begin_epoch()
+                continue
+            if not self._budget_left() or (self._in_rounds and self._pending.count and not self._unsent):
+                return None
+            request = self._resend() if self._unsent else self._new_request(most)
+            if request is None and self._pending.count:
+                return None
+            if request is None:
+                self._review()
+                continue
+            self._out += len(request.ids)
+            if state.stored is not None:
+                request = self._replay(request, state.stored)
+            if request is not None:
+                return request
+        return None
+
+    def tell(self, done: Evaluations) -> None:
+        """Take results with rising ids, all of one request."""
+        state = self.state
+        state.tally.add(done, self._plan.outputs.scores(done))
+        self._pending.remove(done.ids)
+        self._out -= len(done.ids)
+        if not self._in_rounds or not (self._pending.count or state.arrived):
+            self.searcher.tell(done)
+        else:
+            state.arrived.append(done)
+            if not self._pending.count:
+                self.searcher.tell(join_by_id(state.arrived))
+                state.arrived = []
+            elif state.budget is None or state.tally.spent < state.budget:
+                return
+        if state.epoch_end is not None:
+            self._review()
+
+    def restock(self, journaled: Evaluations) -> None:
+        """Keep the evaluations that this state has not counted, to use in place of calls."""
+        state = self.state
+        waiting = [request.ids for request in self._pending.requests()]
+        new = (journaled.ids >= state.asked) | np.isin(journaled.ids, np.concatenate([[-1], *waiting]))
+        if new.any():
+            state.stored = join_by_id([part for part in (state.stored, journaled.take(new)) if part])
+
+    def mark_as_out(self, ids: Indices) -> None:
+        """These pending points are with someone who will still bring their results."""
+        parts = (request.take(~np.isin(request.ids, ids)) for request in self._unsent)
+        self._unsent = deque(part for part in parts if len(part))
+        self._out += len(ids)
+
+    def account(self) -> Tally:
+        """All that is paid for, the stored evaluations included."""
+        tally, stored = self.state.tally.copy(), self.state.stored
+        if stored:
+            tally.add(stored, self._plan.outputs.scores(stored))
+        return tally
+
+    def enter_phase(self, phase: int, budget: int | None, epoch: int) -> None:
+        state = self.state
+        state.phase = phase
+        state.budget = budget
+        state.finished = False
+        state.epoch = max(state.epoch, epoch)
+        if "searcher" in vars(self):
+            self.searcher.role = self.role
+        if state.epoch_end is not None:
+            self._plan_epoch()
+            self._review()
+
+    def snapshot(self) -> IslandState:
+        searcher = self.searcher.snapshot() if "searcher" in vars(self) else self.state.searcher
+        return replace(self.state.copy(), searcher=searcher, pending=self._pending.requests())
+
+    def _budget_left(self) -> int:
+        state = self.state
+        return _UNLIMITED if state.budget is None else max(0, state.budget - state.tally.spent - self._out)
+
+    def _resend(self) -> Request:
+        """A point that was pending when the state was saved, as far as the budget now allows."""
+        request = self._unsent[0]
+        left = self._budget_left()
+        if left >= len(request):
+            return self._unsent.popleft()
+        self._unsent[0] = request.take(slice(left, None))
+        return request.take(slice(left))
+
+    def _new_request(self, most: int) -> Request | None:
+        state = self.state
+        if self._in_rounds:
+            most = self._round_size()
+        points = self.searcher.ask(min(most, self._budget_left()))
+        if not len(points):
+            return None
+        request = Request(self.index, np.arange(state.asked, state.asked + len(points)), points)
+        state.asked += len(points)
+        state.rounds += 1
+        self._pending.add(request)
+        return request
+
+    def _round_size(self) -> int:
+        """The islands take turns at the points that do not divide among them."""
+        if self._plan.batch is None:
+            return _UNLIMITED
+        count = self._plan.islands.count
+        share, spare = divmod(self._plan.batch, count)
+        return max(1, share + ((self.index + self.state.rounds) % count < spare))
+
+    def _replay(self, request: Request, stored: Evaluations) -> Request | None:
+        """Answer each id that is stored, whichever point was asked under it, and return the rest."""
+        start, end = stored.ids.searchsorted([request.ids[0], request.ids[-1] + 1])
+        rows = start + np.isin(stored.ids[start:end], request.ids).nonzero()[0]
+        if not len(rows):
+            return request
+        left = slice(len(rows), None) if rows[-1] == len(rows) - 1 else np.delete(np.arange(len(stored)), rows)
+        self.state.stored = stored.take(left) or None
+        self.tell(stored.take(rows))
+        return request.take(~np.isin(request.ids, stored.ids[rows])) or None
+
+    def _begin_epoch(self) -> None:
+        state = self.state
+        delivery = self._mailbox[state.epoch]
+        self._plan_epoch()
+        if self.why_finished():
+            self._review()
+        elif delivery:
+            self.searcher.receive(state.epoch, delivery)
+
+    def _plan_epoch(self) -> None:
+        generations, evaluations = self._plan.epoch_length(self.state.phase)
+        tally = self.state.tally
+        self.state.epoch_end = _next_multiple(tally.generation, generations), _next_multiple(tally.spent, evaluations)
+
+    def why_finished(self) -> str | None:
+        state, plan = self.state, self._plan
+        tally = state.tally
+        if plan.target is not None and plan.reached_target(tally.score):
+            return "target"
+        if state.budget is not None and tally.spent >= state.budget:
+            return "max_evals"
+        if tally.generation >= (plan.budget_phases[state.phase].max_generations or math.inf):
+            return "max_generations"
+        return "exhausted" if self.searcher.exhausted and not self._pending.count else None
+
+    def _review(self) -> None:
+        """Add to the history, and leave a mark, where either is due."""
+        state, searcher = self.state, self.searcher
+        tally = state.tally
+        assert state.epoch_end is not None
+        tally.generation = searcher.generation
+        finished = self.why_finished()
+        between_steps = searcher.between_steps
+        grown = between_steps and tally.spent > max(state.in_history * HISTORY_GROWTH, self._start_count)
+        if grown or (finished and tally.spent > state.in_history):
+            state.history.append(history_row(self._plan, self.index, state.epoch, tally, searcher.diversity()))
+            state.in_history = tally.spent
+
+        due = tally.generation >= state.epoch_end[0] or tally.spent >= state.epoch_end[1]
+        # Where batches are filled, an epoch does not wait for the end of a step, so that the islands keep pace.
+        ends_epoch = finished or (due and (between_steps or self._plan.fills_batches))
+        level = level_of(self._plan, tally.spent)
+        if not ends_epoch and level == state.level:
             return
-        step.close()
-        state.dropped_step = True
-
-    def _must_stop(self) -> bool:
-        if self.state.tally.best_point is None:
-            # Ending the epoch at once lets the scheduler see whether any island has done better.
-            return out_of_evaluations(self.state) or (not self._was_barren and is_barren(self._plan, self.state))
-        return out_of_evaluations(self.state) or reached_target(self._plan, self.state.tally)
-
-    def _try_starts(self) -> Search[None]:
-        """The starting points are dealt out to the islands in turn, and evaluated as they are."""
-        points = self._plan.space.reduce(self._plan.starts[self._task.island :: self._plan.islands.count])
-        if len(points):
-            scores = yield points
-            if (usable := ~failed(scores)).any():
-                self._searcher.welcome(Members(points[usable], scores[usable]))
-
-    def _restore_best(self) -> None:
-        """The searcher never saw the end of a dropped step, where the best point may have been found."""
-        tally, self.state.dropped_step = self.state.tally, False
-        if tally.best_point is not None:
-            self._searcher.welcome(Members(tally.best_point[None].copy(), np.array([tally.best])))
-
-    def _receive(self, delivery: Delivery) -> list[Row]:
-        if is_finished(self._plan, self._task.leg, self.state):
-            return []
-        rows, migrants = [], copy.deepcopy(delivery.migrants)
-        arrival = {"epoch": self._task.epoch, "destination": self._task.island}
-        if len(migrants.scores):
-            points = self._plan.space.expand(migrants.points).tolist()
-            kept = self._searcher.welcome(migrants).tolist()
-            for source, point, score, took in zip(delivery.migrant_sources, points, migrants.scores, kept, strict=True):
-                value, violation = readable(self._plan, score)
-                found = {"value": value, "violation": violation, "x": point}
-                rows.append(arrival | {"kind": "migrant", "source": source, "accepted": took} | found)
-        if delivery.memory:
-            slots = self._searcher.remember(delivery.memory)
-            source_alone = delivery.memory_sources[0] if len(delivery.memory_sources) == 1 else None
-            rows.append(arrival | {"kind": "memory", "source": source_alone, "accepted": slots > 0, "slots": slots})
-        return rows
-
-    def _add_history(self) -> None:
-        task, tally = self._task, self.state.tally
-        self._history.append(history_row(self._plan, task.island, task.epoch, tally, self._searcher.diversity()))
-        self.state.in_history = tally.spent
+        parcel = searcher.send() if ends_epoch else None
+        self.marks.append(Mark(state.epoch, level, tally.copy(), state.history, searcher.receipts(), parcel, finished))
+        state.level = level
+        state.history = []
+        if ends_epoch:
+            state.epoch += 1
+            state.epoch_end = None
+            state.finished = bool(finished)
 
 
 def _next_multiple(count: int, step: int | None) -> float:

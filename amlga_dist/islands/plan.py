@@ -1,6 +1,7 @@
 """Everything that decides a run's result, the objective aside."""
 
 import math
+import os
 import secrets
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -10,12 +11,16 @@ import numpy as np
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
 from amlga_dist.islands.topology import Islands, as_islands
-from amlga_dist.search.algorithm import Algorithm, as_algorithm, check_fit
-from amlga_dist.search.protocol import Points
-from amlga_dist.space import Space, Variable
+from amlga_dist.search.algorithm import Algorithm, as_algorithm, check_fit, is_published
+from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points
+from amlga_dist.search.scores import Score
+from amlga_dist.spec.outputs import Outputs, outputs_from_json, outputs_to_json, parse_outputs
+from amlga_dist.spec.space import Space, Variable
 
 EVALS_PER_VARIABLE = 10_000
 EPOCHS_PER_RUN = 20
+MAX_BATCH = 100_000
+ORDERS = "fixed", "arrival"
 LONGEST_EPOCH = 250_000  # evaluations; about 0.25 s of the cheapest objective, which keeps messages a small cost
 
 
@@ -31,56 +36,68 @@ class Limits:
 
 @dataclass(frozen=True)
 class Plan:
-    """A run goes through its `legs` in turn: the limits that it started with, then those of each extension."""
+    """A run goes through its `budget_phases` in turn: the limits that it started with, then each extension's."""
 
     space: Space
+    outputs: Outputs
     algorithm: Algorithm
     islands: Islands
     seed: int
-    legs: tuple[Limits, ...]
+    budget_phases: tuple[Limits, ...]
     starts: Points
     target: float | None
-    maximize: bool
+    stall: int | None
+    batch: int | None  # None leaves the size of each batch to the algorithm
+    order: str
 
     @property
-    def sign(self) -> float:
-        """Turns the user's values into those that are minimised, and back."""
-        return -1.0 if self.maximize else 1.0
+    def maximize(self) -> bool:
+        return self.outputs.maximize
 
-    def expected_share(self, leg: int) -> int:
+    @property
+    def fills_batches(self) -> bool:
+        """Whether the search must give as many points as it is asked for."""
+        return self.batch is not None or self.order == "arrival"
+
+    def reached_target(self, score: Score) -> bool:
+        return self.target is not None and bool(score <= complex(0, self.outputs.sign * self.target))
+
+    def expected_share(self, phase: int) -> int:
         """An island's budget, or what to pace it by where there is none."""
-        total = self.legs[leg].max_evals or EVALS_PER_VARIABLE * self.space.box.dim
+        total = self.budget_phases[phase].max_evals or EVALS_PER_VARIABLE * self.space.box.dim
         return math.ceil(total / self.islands.count)
 
-    def epoch_length(self, leg: int) -> tuple[int | None, int | None]:
+    def epoch_length(self, phase: int) -> tuple[int | None, int | None]:
         """The generations and the evaluations after which an island ends an epoch, whichever come first."""
         if self.islands.interval or self.islands.interval_evals:
             return self.islands.interval, self.islands.interval_evals
-        generations = self.legs[leg].max_generations
-        evaluations = min(max(1, self.expected_share(leg) // EPOCHS_PER_RUN), LONGEST_EPOCH)
+        generations = self.budget_phases[phase].max_generations
+        evaluations = min(max(1, self.expected_share(phase) // EPOCHS_PER_RUN), LONGEST_EPOCH)
         return generations and max(1, generations // EPOCHS_PER_RUN), evaluations
 
     def patience(self) -> int:
-        """How many evaluations each island gets before a run in which all have failed is given up."""
-        total = min(max(self.expected_share(0) * self.islands.count // 10, 20), 500)
-        return math.ceil(total / self.islands.count)
+        """How many evaluations a run gets before it is given up, if all of them have failed."""
+        return min(max(self.expected_share(0) * self.islands.count // 10, 20), 500)
 
     def streams(self) -> tuple[np.random.SeedSequence, np.random.SeedSequence]:
         """The roots of the islands' random streams and of the coordinator's."""
         islands, coordinator = np.random.SeedSequence(self.seed).spawn(2)
         return islands, coordinator
 
-    def extended(self, max_evals: int | None, max_generations: int | None) -> "Plan":
-        last, asked = self.legs[-1], _limits(max_evals, max_generations)
+    def extended(self, max_evals: int | None, max_generations: int | None, stall: int | None) -> "Plan":
+        last = self.budget_phases[-1]
+        asked = _limits(max_evals, max_generations)
         for name, before in asdict(last).items():
             if before and (getattr(asked, name) or before) < before:
                 raise SettingsError(f"{name} counts from the start of the run, so it must be at least {before:,}")
         limits = Limits(asked.max_evals or last.max_evals, asked.max_generations or last.max_generations)
-        return self if limits == last else replace(self, legs=(*self.legs, limits))
+        phases = self.budget_phases if limits == last else (*self.budget_phases, limits)
+        return replace(self, budget_phases=phases, stall=checks.optional(checks.whole, "stall", stall, 1) or self.stall)
 
 
 def make_plan(
     space: Space,
+    outputs: Outputs,
     *,
     algorithm: str | Algorithm,
     islands: int | Islands = 1,
@@ -90,22 +107,33 @@ def make_plan(
     timed: bool = False,
     starts: Points | None = None,
     target: float | None = None,
-    maximize: bool = False,
+    stall: int | None = None,
+    batch: int | None = None,
+    order: str = "fixed",
 ) -> Plan:
     """Check the settings and fill in the defaults. A `timed` run has a time limit, and needs no other."""
     algorithm = as_algorithm(algorithm)
+    islands = as_islands(islands)
     check_fit(algorithm, space.box)
+    _require_memory(algorithm, space.box.dim, islands.count)
     if max_evals is None and max_generations is None and not timed:
         max_evals = EVALS_PER_VARIABLE * space.box.dim
+    if starts is None:
+        starts = np.empty((0, space.dim))
+    if not space.searched:
+        islands, starts = Islands(), space.every_point()
     return Plan(
         space,
+        outputs,
         algorithm,
-        as_islands(islands),
+        islands,
         _seed(seed),
         (_limits(max_evals, max_generations),),
-        np.empty((0, space.dim)) if starts is None else starts,
+        starts,
         checks.optional(checks.real, "target", target),
-        checks.flag("maximize", maximize),
+        checks.optional(checks.whole, "stall", stall, 1),
+        checks.optional(checks.whole, "batch", batch, 1, MAX_BATCH),
+        checks.choice("order", order, ORDERS),
     )
 
 
@@ -113,27 +141,40 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
     return {
         "variables": [asdict(variable) for variable in plan.space.variables],
         "named": plan.space.named,
+        "outputs": outputs_to_json(plan.outputs),
+        "named_outputs": plan.outputs.named,
         "algorithm": {"name": plan.algorithm.name, **plan.algorithm.settings},
         "islands": asdict(plan.islands),
         "seed": plan.seed,
-        "limits": [asdict(limits) for limits in plan.legs],
+        "limits": [asdict(limits) for limits in plan.budget_phases],
         "x0": plan.starts.tolist(),
         "target": plan.target,
+        "stall": plan.stall,
         "maximize": plan.maximize,
+        "batch": plan.batch,
+        "order": plan.order,
     }
 
 
 def plan_from_json(data: dict[str, Any]) -> Plan:
+    """Version 1 lacks the outputs, `stall`, `batch` and `order`."""
     space = Space([Variable(**variable) for variable in data["variables"]], data["named"])
+    if "outputs" in data:
+        outputs = outputs_from_json(data["outputs"], data["named_outputs"])
+    else:
+        outputs = parse_outputs(None, data["maximize"])
     return Plan(
         space,
+        outputs,
         Algorithm(**data["algorithm"]),
         Islands(**data["islands"]),
         data["seed"],
         tuple(Limits(**limits) for limits in data["limits"]),
         np.array(data["x0"], float).reshape(-1, space.dim),
         data["target"],
-        data["maximize"],
+        data.get("stall"),
+        data.get("batch"),
+        data.get("order", "fixed"),
     )
 
 
@@ -147,6 +188,18 @@ def differences(stored: Plan, given: Plan) -> list[str]:
         found = [f"the bounds of {old.name} were {old}, not {new}" for old, new in pairs if old != new]
     settings = ((name, getattr(stored, name), getattr(given, name)) for name in ("algorithm", "islands", "maximize"))
     return found[:5] + [f"{name} was {old}, not {new}" for name, old, new in settings if old != new]
+
+
+def _require_memory(algorithm: Algorithm, dim: int, islands: int) -> None:
+    """Each island holds at least a batch, as a search sees it and as the objective does."""
+    rows = algorithm.settings["population"] if is_published(algorithm) else dim
+    needed = islands * min(rows * dim, MAX_BATCH_ENTRIES) * 16
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > memory:
+        raise SettingsError(
+            f"{islands:,} islands with {dim:,} variables need at least {needed / 2**30:,.0f} GB, and this machine has "
+            f"{memory / 2**30:,.0f}: use fewer islands, and raise batch to keep the workers busy"
+        )
 
 
 def _limits(max_evals: int | None, max_generations: int | None) -> Limits:

@@ -1,43 +1,71 @@
 """An island's account of its evaluations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.evaluation.outcomes import RETURNED_NAN, Failure
-from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import FAILED, Indices, Score, Scores, failed
+from amlga_dist.record import Evaluations
+from amlga_dist.search.scores import FAILED, Score, Scores
 
 
-@dataclass
+@dataclass(slots=True)
 class Tally:
-    """Evaluations are numbered from 0 on each island. Ties go to the lower number, so order of arrival is moot."""
+    """Ties go to the lower id, so the order in which results are added does not matter."""
 
     spent: int = 0  # of the budget: calls and cache hits
+    failures: int = 0  # among those
     cache_hits: int = 0
-    failures: int = 0
-    best: Score = FAILED
-    best_number: int = -1
-    best_point: Points | None = None  # in the box
+    cached_failures: int = 0
+    score: Score = FAILED
+    best: Evaluations | None = None  # one row
     first_error: str | None = None
-    first_error_number: int = -1
+    first_error_id: int = -1
     generation: int = 0
-    timed_calls: int = 0
-    seconds: float = 0.0  # of those calls; the one figure here that the seed does not decide
 
-    def add(self, batch: Points, first: int, rows: Indices, scores: Scores) -> None:
-        """Count the scores of some `rows` of a batch, whose first row has the number `first`."""
-        self.spent += len(rows)
-        winner = scores.argmin()
-        score = scores[winner]
-        if score < self.best or (score == self.best and first + rows[winner] < self.best_number):
-            self.best, self.best_number, self.best_point = score, first + int(rows[winner]), batch[rows[winner]].copy()
+    def copy(self) -> "Tally":
+        return Tally(
+            self.spent,
+            self.failures,
+            self.cache_hits,
+            self.cached_failures,
+            self.score,
+            self.best,
+            self.first_error,
+            self.first_error_id,
+            self.generation,
+        )
 
-    def add_failures(self, first: int, rows: Indices, scores: Scores, failures: list[Failure]) -> None:
-        lost = failed(scores)
-        if count := int(np.count_nonzero(lost)):
-            self.failures += count
-            at = int(lost.argmax())
-            if self.first_error is None or first + rows[at] < self.first_error_number:
-                self.first_error = next((one.message for one in failures if one.row == at), RETURNED_NAN)
-                self.first_error_number = first + int(rows[at])
+    def add(self, done: Evaluations, scores: Scores) -> None:
+        """Count results with rising ids, which all come from calls or all from the cache."""
+        self.spent += len(scores)
+        self._note_best(done, scores)
+        failures = int(np.count_nonzero(done.status))
+        if not done.attempt[0]:
+            self.cache_hits += len(scores)
+            self.cached_failures += failures
+        if failures:
+            self.failures += failures
+            row = int(done.status.nonzero()[0][0])
+            if self.first_error is None or done.ids[row] < self.first_error_id:
+                self.first_error = done.error_at(row)
+                self.first_error_id = int(done.ids[row])
+
+    def replace_failures(self, done: Evaluations, scores: Scores) -> None:
+        """Take the new results of failures that were tried again."""
+        self._note_best(done, scores)
+        self.failures -= len(done) - int(np.count_nonzero(done.status))
+        if self.failures <= self.cached_failures:
+            self.first_error = None
+
+    def _note_best(self, done: Evaluations, scores: Scores) -> None:
+        row = scores.argmin()
+        score = scores[row]
+        if score < self.score or (score == self.score and self.best and done.ids[row] < self.best.ids[0]):
+            self.score = score
+            self.best = done.row(int(row))
+
+
+def leader(tallies: Sequence[Tally]) -> Tally:
+    """The one with the best point. A tie goes to the first."""
+    return tallies[int(np.argmin([tally.score for tally in tallies]))]

@@ -1,7 +1,7 @@
 """From the words on a command line to a problem."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from amlga_dist.problems.problem import Problem
 from amlga_dist.problems.problem_file import read_problem_file
 from amlga_dist.problems.python_code import find
 from amlga_dist.problems.text import parse_range
-from amlga_dist.space import MAX_VARIABLES
+from amlga_dist.spec.bounds import MAX_VARIABLES
+
+_STATED_IN_A_MODULE = "INTEGRALITY", "CONSTRAINTS", "OUTPUTS"
 
 
 def load_problem(
@@ -59,16 +61,16 @@ def _built_in(name: str, dim: int | None, ranges: list[tuple[float, float]], shi
 def _python_function(
     reference: str, dim: int | None, ranges: list[tuple[float, float]], vectorized: bool, folder: Path
 ) -> Problem:
-    """The function's module may say the rest, in BOUNDS, INTEGRALITY and CONSTRAINTS."""
+    """The function's module may say the rest, in BOUNDS, INTEGRALITY, CONSTRAINTS and OUTPUTS."""
     function, module, source = find(reference, folder)
     if len(ranges) == 1 and dim is None:
         warnings.warn("one --bounds and no --dim: the function gets a single variable", stacklevel=1)
     bounds: Any = _for_each(ranges, dim) if ranges else getattr(module, "BOUNDS", None)
     if bounds is None:
         raise SettingsError(f"{reference} needs bounds: give --bounds LOW:HIGH and --dim, or BOUNDS in its module")
-    stated = {
-        name: getattr(module, name.upper()) for name in ("integrality", "constraints") if hasattr(module, name.upper())
-    }
+    stated = {name.lower(): getattr(module, name) for name in _STATED_IN_A_MODULE if hasattr(module, name)}
+    if not isinstance(stated.get("outputs", {}), Mapping):  # the module may use so plain a name for something else
+        del stated["outputs"]
     problem = Problem(reference, source, function, bounds, {"vectorized": vectorized, **stated})
     if dim not in (None, found := problem.space().dim):
         raise SettingsError(f"BOUNDS in {reference} has {found} variables: for --dim {dim}, give --bounds too")

@@ -6,7 +6,8 @@ from typing import Any
 from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.search.algorithm import Algorithm
 from amlga_dist.search.genetic import VARIANTS
-from amlga_dist.space import Space, parse_space
+from amlga_dist.spec.bounds import parse_space
+from amlga_dist.spec.space import Space
 from amlga_functions import Benchmark
 
 
@@ -19,7 +20,7 @@ class Problem:
     options: dict[str, Any] = field(default_factory=dict)  # arguments of `minimize`
 
     def space(self) -> Space:
-        return parse_space(self.bounds, self.options.get("integrality"))
+        return parse_space(self.bounds, self.options.get("integrality"), self.options.get("x0"))
 
     def stated(self) -> dict[str, str]:
         """Its settings as text, by which a resume sees what was edited. Functions have no lasting text."""
@@ -28,7 +29,7 @@ class Problem:
         }
 
     def objective(self) -> Objective:
-        names = "args", "vectorized", "constraints", "maximize", "on_error"
+        names = "args", "vectorized", "constraints", "outputs", "maximize", "on_error"
         return Objective(self.fun, self.space(), **{name: self.options[name] for name in names if name in self.options})
 
 

@@ -14,8 +14,9 @@ import cloudpickle
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
-from amlga_dist.evaluation.objective import Factory, user_traceback
+from amlga_dist.evaluation.objective import Factory
 from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.tracebacks import user_traceback
 
 
 def find(reference: str, folder: Path) -> tuple[Any, ModuleType, str]:

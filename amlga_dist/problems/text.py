@@ -1,6 +1,7 @@
 """Settings as they are typed on a command line."""
 
 import contextlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,6 +9,7 @@ from amlga_dist import checks
 from amlga_dist.errors import SettingsError
 from amlga_dist.search.algorithm import Algorithm
 
+_RELATIONS = {"=": "goal", ">=": "min", "<=": "max", "==": "equals"}
 _WORDS = {"true": True, "false": False}
 
 
@@ -46,6 +48,19 @@ def parse_point(text: str) -> list[float] | dict[str, Any]:
         return [float(value) for value in text.split(",")]
     except ValueError:
         raise SettingsError(f"--x0 takes numbers between commas, or a run's folder, not {text!r}") from None
+
+
+def parse_outputs_text(texts: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Entries between commas, such as `power=min,gain>=80,mass<=2,total==1`."""
+    outputs: dict[str, dict[str, Any]] = {}
+    for entry in (part for text in texts for part in text.split(",")):
+        match = re.fullmatch(r"\s*([^<>=]+?)\s*(<=|>=|==|=)\s*(\S+)\s*", entry)
+        if not match or (match[2] == "=") != (match[3] in ("min", "max")):
+            raise SettingsError(
+                f"--outputs takes NAME=min, NAME=max, NAME>=LOW, NAME<=HIGH or NAME==VALUE, not {entry!r}"
+            )
+        outputs.setdefault(match[1], {})[_RELATIONS[match[2]]] = _value(match[3])
+    return outputs
 
 
 def _value(text: str) -> Any:

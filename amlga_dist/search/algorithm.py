@@ -9,7 +9,7 @@ from amlga_dist import checks
 from amlga_dist.errors import SettingsTypeError
 from amlga_dist.search.genetic import VARIANTS, Genetic, GeneticSettings
 from amlga_dist.search.memetic import Memetic, MemeticSettings
-from amlga_dist.search.protocol import Box, Role, Searcher
+from amlga_dist.search.protocol import Box, Role, Stepper
 
 DEFAULT_ALGORITHM = "mamlga"
 ALGORITHMS = (DEFAULT_ALGORITHM, *VARIANTS)
@@ -59,7 +59,12 @@ def least_batch(algorithm: Algorithm, dim: int) -> int:
     return algorithm._settings.least_batch(dim)
 
 
-def make_searcher(algorithm: Algorithm, box: Box, role: Role, rng: np.random.Generator, state: Any) -> Searcher:
+def is_published(algorithm: Algorithm) -> bool:
+    """Whether it is one of the paper's variants, whose seeded runs never change."""
+    return algorithm.name in VARIANTS
+
+
+def make_stepper(algorithm: Algorithm, box: Box, role: Role, rng: np.random.Generator, state: Any) -> Stepper:
     if isinstance(algorithm._settings, GeneticSettings):
         return Genetic(algorithm._settings, box, role, rng, state)
     return Memetic(algorithm._settings, box, role, rng, state)

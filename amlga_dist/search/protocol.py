@@ -1,6 +1,6 @@
-"""What an island needs from an algorithm.
+"""An algorithm as a series of steps. islands/adapter makes a `Searcher` of it.
 
-A search never calls the objective: it yields a batch of points and is sent their scores.
+A step never calls the objective: it yields a batch of points and is sent their scores.
 """
 
 from collections.abc import Generator
@@ -45,6 +45,7 @@ class Role:
     island: int
     islands: int
     budget: int
+    width: int = 0  # how many points the island has under way at once, where the user chose that
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,12 @@ class Members:
     scores: Scores
 
 
-class Searcher(Protocol):
-    """One island's algorithm, built as `Searcher(settings, box, role, rng, state)` with `state=None` at the start.
+class Stepper(Protocol):
+    """One island's algorithm, built as `Stepper(settings, box, role, rng, state)` with `state=None` at the start.
 
     It is rebuilt from `state` and `rng` between any two steps, so nothing else may change. `state` is a tree of
-    dataclasses, lists, arrays, numbers, strings and None. A step is dropped where the budget ends,
-    so the state must also be fit to start a new step at every `yield`.
+    dataclasses, lists, arrays, numbers, strings and None. A run may end in the middle of a step,
+    so the state must also be fit to report on at every `yield`.
     """
 
     @property
@@ -78,10 +79,10 @@ class Searcher(Protocol):
     def elites(self, count: int) -> Members:
         """Copies of up to `count` members to send to other islands, best first, without failures."""
 
-    def welcome(self, arrivals: Members) -> Mask:
+    def add_migrants(self, arrivals: Members) -> Mask:
         """Take in migrants, or starting points before the first step, and say which were kept."""
 
-    def remember(self, memory: Memory) -> int:
+    def merge_memory(self, memory: Memory) -> int:
         """Merge in other islands' memory, and say how many slots changed."""
 
     def diversity(self) -> float:

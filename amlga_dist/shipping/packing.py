@@ -19,8 +19,9 @@ from typing import Any, Self
 import cloudpickle
 
 from amlga_dist.errors import RunError, SettingsError, SettingsTypeError
-from amlga_dist.evaluation.objective import Objective, user_traceback
+from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.tracebacks import user_traceback
 from amlga_dist.process.stand_ins import stand_ins_for
 from amlga_dist.shipping import unpacking
 from amlga_dist.shipping.blocks import Block, as_block, receive_blocks, send_blocks

@@ -7,49 +7,60 @@ from pathlib import Path
 from typing import Any
 
 from amlga_dist.errors import SettingsError
-from amlga_dist.store import codec
+from amlga_dist.store.codec import Codec
 from amlga_dist.store.files import require_version, write_atomically
+from amlga_dist.store.types import TYPES
 
+VERSION = 2
+CODEC = Codec(TYPES)
 _HEAD = struct.Struct("<QI")
 
 
 def frame(value: Any) -> bytes:
-    payload = codec.encode(value)
+    payload = CODEC.encode(value)
     return _HEAD.pack(len(payload), zlib.crc32(payload)) + payload
 
 
-def header(kind: str, version: int) -> bytes:
-    return frame({"format": kind, "version": version})
+def header(kind: str) -> bytes:
+    return frame({"format": kind, "version": VERSION})
 
 
-def read_frames(path: Path, kind: str, version: int) -> Iterator[Any]:
-    """The values after the header, as far as the file is whole."""
+def write_value(path: Path, kind: str, value: Any) -> None:
+    write_atomically(path, header(kind) + frame(value))
+
+
+def read_frames(path: Path, kind: str) -> tuple[int, list[Any]]:
+    """The format's version, and the values after the header as far as the file is whole."""
     try:
-        data = path.read_bytes()
+        payloads = _payloads(path.read_bytes())
+        head = CODEC.decode(first) if (first := next(payloads, None)) else None
+        if first is None:
+            return VERSION, []
+        require_version(path, kind, VERSION, head if isinstance(head, dict) else {})
+        assert head is not None
+        return head["version"], list(map(_codec(head["version"]).decode, payloads))
+    except SettingsError:
+        raise
     except OSError as error:
-        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from error
+    except (KeyError, TypeError, ValueError) as error:
+        raise SettingsError(f"{path} holds something that this version cannot read: {error}") from None
+
+
+def _codec(version: int) -> Codec:
+    if version == 1:
+        from amlga_dist.store.version1.types import CODEC as FIRST
+
+        return FIRST
+    return CODEC
+
+
+def _payloads(data: bytes) -> Iterator[bytes]:
     position = 0
     while position + _HEAD.size <= len(data):
         length, checksum = _HEAD.unpack_from(data, position)
-        start = position + _HEAD.size
-        payload = data[start : start + length]
+        position += _HEAD.size + length
+        payload = data[position - length : position]
         if not length or len(payload) < length or zlib.crc32(payload) != checksum:
             return
-        try:
-            value = codec.decode(payload)
-        except (KeyError, TypeError, ValueError) as error:
-            raise SettingsError(f"{path} holds something that this version cannot read: {error}") from None
-        if position:
-            yield value
-        else:
-            require_version(path, kind, version, value if isinstance(value, dict) else {})
-        position = start + length
-
-
-def write_value(path: Path, kind: str, version: int, value: Any) -> None:
-    write_atomically(path, header(kind, version) + frame(value))
-
-
-def read_value(path: Path, kind: str, version: int) -> Any:
-    """The file's one value, or None if the file is damaged."""
-    return next(read_frames(path, kind, version), None)
+        yield payload

@@ -1,4 +1,4 @@
-"""The journal of evaluations, and the table that its closed segments become."""
+"""The journal: each call as soon as it is known, in segments that also become parts of the table of evaluations."""
 
 import os
 import time
@@ -6,115 +6,118 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from amlga_dist.evaluation.outcomes import joined_failures
-from amlga_dist.islands.answers import Calls
 from amlga_dist.islands.plan import Plan
-from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Scores, failed, make_scores
+from amlga_dist.record import Evaluations
 from amlga_dist.store import frames
+from amlga_dist.store.evaluations import EVALUATIONS, from_table, latest_attempts, to_table
 from amlga_dist.store.files import writing
-from amlga_dist.store.tables import TableFormat, numbered
+from amlga_dist.store.tables import numbered
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-FORMAT, VERSION = "amlga-journal", 1
-EVALUATIONS = TableFormat(
-    "evaluations",
-    1,
-    {
-        "island": "int32",
-        "number": "int64",
-        "x": "double[]",
-        "value": "double",
-        "violation": "double",
-        "status": "string",
-        "error": "string",
-        "duration": "double",
-        "node": "string",
-    },
-)
+FORMAT = "amlga-journal"
 _SYNC_SECONDS = 1.0  # a write outlives the process at once, and the machine after a sync
+_ROWS_PER_SEGMENT = 500  # at least, so that a slow run does not leave a file for each call
+_LARGEST_SEGMENT = 2**25
 
 
-class Segment:
-    """The calls made since one checkpoint. Its file appears with the first of them."""
+class Journal:
+    """A segment has the number of the checkpoint at which it began. Its file appears with its first call."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.size, self._synced = path, 0, time.monotonic()
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self._folder = folder
+        self._plan = plan
+        self._number: int | None = None
+        self._parts: list[Evaluations] = []
+        self._size = self._rows = self._tabulated = 0
+        self._synced = time.monotonic()
 
-    def append(self, calls: list[Calls]) -> None:
-        data = b"".join([b"" if self.size else frames.header(FORMAT, VERSION), *map(frames.frame, calls)])
-        with writing(self.path), self.path.open("ab") as file:
+    @property
+    def is_large(self) -> bool:
+        return self._size > _LARGEST_SEGMENT
+
+    def append(self, done: Evaluations) -> None:
+        path = self._folder / "checkpoints" / f"{self._number:08}.journal"
+        data = (b"" if self._size else frames.header(FORMAT)) + frames.frame(done)
+        with writing(path), path.open("ab") as file:
             file.write(data)
-            if time.monotonic() - self._synced >= _SYNC_SECONDS or calls[-1].seconds[-1] >= _SYNC_SECONDS:
+            if time.monotonic() - self._synced >= _SYNC_SECONDS or done.seconds[-1] >= _SYNC_SECONDS:
                 file.flush()
                 os.fsync(file.fileno())
                 self._synced = time.monotonic()
-        self.size += len(data)
+        self._parts.append(done)
+        self._size += len(data)
+        self._rows += len(done)
+
+    def tabulate(self) -> None:
+        """Bring the table of evaluations up to date."""
+        if self._number is None:
+            for number, table in _tables(self._folder, self._plan, only_newer=True):
+                EVALUATIONS.write_part(self._folder, number, table)
+        elif self._rows > self._tabulated:
+            EVALUATIONS.write_part(self._folder, self._number, to_table(self._parts, self._plan))
+            self._tabulated = self._rows
+
+    def go_on_from(self, checkpoint: int, oldest_kept: int) -> None:
+        """Begin a new segment if this one is full, and remove those that no kept checkpoint needs."""
+        if self._number is None or self._rows >= _ROWS_PER_SEGMENT or self.is_large:
+            self._number = checkpoint
+            self._parts = []
+            self._size = self._rows = self._tabulated = 0
+        found = segments(self._folder)
+        needed_from = max((number for number in (*found, self._number) if number <= oldest_kept), default=-1)
+        with writing(self._folder):
+            for number, path in found.items():
+                if number < needed_from:
+                    path.unlink()
 
 
 def segments(folder: Path) -> dict[int, Path]:
     return numbered(folder / "checkpoints", "journal")
 
 
-def read_segment(path: Path) -> list[Calls]:
-    return list(frames.read_frames(path, FORMAT, VERSION))
-
-
-def tabulate_segments(folder: Path, plan: Plan) -> None:
-    """Give each segment its part of the table of evaluations, if it has none yet."""
-    done = EVALUATIONS.parts(folder)
-    for number, path in segments(folder).items():
-        if number not in done:
-            EVALUATIONS.write_part(folder, number, _table(read_segment(path), plan))
+def read_segment(path: Path, plan: Plan) -> list[Evaluations]:
+    version, values = frames.read_frames(path, FORMAT)
+    return values if version > 1 else [calls.upgraded(plan) for calls in values]
 
 
 def read_evaluations(folder: Path, plan: Plan) -> "pa.Table":
     """Every journaled call, those since the last checkpoint included."""
-    return EVALUATIONS.join(list(_parts(folder, plan)))
+    return latest_attempts(EVALUATIONS.join([table for _, table in _tables(folder, plan)]))
 
 
-def known_scores(folder: Path, plan: Plan) -> Iterator[tuple[Points, Scores]]:
-    """The journaled points and their scores, a part at a time."""
-    for table in _parts(folder, plan):
-        points = table["x"].combine_chunks().flatten().to_numpy().reshape(-1, plan.space.dim)
-        yield points, make_scores(plan.sign * table["value"].to_numpy(), table["violation"].to_numpy())
+def stored_evaluations(folder: Path, plan: Plan) -> Iterator[Evaluations]:
+    """The same as records, a part at a time. A failure that was tried again comes before its new result."""
+    for _, table in _tables(folder, plan):
+        yield from from_table(table, plan)
 
 
-def _parts(folder: Path, plan: Plan) -> Iterator["pa.Table"]:
-    files = segments(folder) | EVALUATIONS.parts(folder)
-    for _, path in sorted(files.items()):
-        yield EVALUATIONS.read_part(path) if path.suffix == ".parquet" else _table(read_segment(path), plan)
+def stored_failures(folder: Path, plan: Plan) -> Iterator[Evaluations]:
+    """Those that have not succeeded since."""
+    if segments(folder) or EVALUATIONS.parts(folder):
+        import pyarrow.compute as pc
+
+        yield from from_table(read_evaluations(folder, plan).filter(pc.field("status") != "ok"), plan)
 
 
-def _table(calls: list[Calls], plan: Plan) -> "pa.Table":
-    import pyarrow as pa
+def _tables(folder: Path, plan: Plan, only_newer: bool = False) -> Iterator[tuple[int, "pa.Table"]]:
+    """Each part of the table, or its segment where that has more."""
+    journaled = {number: _read_if_there(path, plan) for number, path in segments(folder).items()}
+    parts = EVALUATIONS.parts(folder)
+    for number in sorted(journaled.keys() if only_newer else journaled.keys() | parts.keys()):
+        table = EVALUATIONS.read_part(parts[number]) if number in parts else EVALUATIONS.from_rows([])
+        if sum(map(len, journaled.get(number, ()))) > len(table):
+            yield number, to_table(journaled[number], plan)
+        elif not only_newer:
+            yield number, table
 
-    if not calls:
-        return EVALUATIONS.from_rows([])
-    answers = [call.answers for call in calls]
-    sizes = [len(part.scores) for part in answers]
-    points, scores = np.concatenate([call.points for call in calls]), np.concatenate([part.scores for part in answers])
-    lost = failed(scores)
-    status, errors = np.where(lost, "nan", "ok").astype(object), np.full(len(scores), None)
-    for failure in joined_failures([(part.failures, len(part.scores)) for part in answers]):
-        status[failure.row], errors[failure.row] = failure.status, failure.message
-    columns = {
-        "island": np.repeat([part.island for part in answers], sizes),
-        "number": np.concatenate([part.numbers for part in answers]),
-        "x": pa.ListArray.from_arrays(np.arange(0, points.size + 1, plan.space.dim), points.ravel()),
-        "value": np.where(lost, np.nan, plan.sign * scores.imag),
-        "violation": np.where(lost, np.nan, scores.real),
-        "status": status,
-        "error": errors,
-        "duration": np.concatenate([call.seconds for call in calls]),
-        "node": np.repeat([call.node for call in calls], sizes),
-    }
-    table = pa.table(columns, EVALUATIONS.schema())
-    for variable, values in zip(plan.space.variables, points.T, strict=True) if plan.space.named else ():
-        name = f"x.{variable.name}" if variable.name in columns else variable.name
-        table = table.append_column(name, pa.array(values.astype(np.int64) if variable.integer else values))
-    return table
+
+def _read_if_there(path: Path, plan: Plan) -> list[Evaluations]:
+    """A live run removes a segment once the table has it."""
+    try:
+        return read_segment(path, plan)
+    except ValueError as error:
+        if isinstance(error.__cause__, FileNotFoundError):
+            return []
+        raise

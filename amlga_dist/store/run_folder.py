@@ -5,24 +5,23 @@ import os
 import platform
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from amlga_dist.errors import SettingsError
-from amlga_dist.islands.answers import Calls
-from amlga_dist.islands.checkpoint import Checkpoint, first_checkpoint
-from amlga_dist.islands.island import Row
 from amlga_dist.islands.plan import Plan, differences, plan_from_json, plan_to_json
 from amlga_dist.store import frames, journal
+from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint
+from amlga_dist.store.evaluations import EVALUATIONS
 from amlga_dist.store.files import locked, read_json, write_json, writing
-from amlga_dist.store.tables import HISTORY, MIGRATIONS, numbered
+from amlga_dist.store.tables import HISTORY, MIGRATIONS, GrowingTable, numbered
 
-SETTINGS = "amlga-run", 1
-RESULT = "amlga-result", 1
-CHECKPOINT = "amlga-checkpoint", 1
+SETTINGS = "amlga-run", 2
+RESULT = "amlga-result", 2
+CHECKPOINT = "amlga-checkpoint"
 _OUR_FOLDERS = ("checkpoints", "history.parquet", "migrations.parquet", "evaluations.parquet")
 
 
@@ -73,85 +72,83 @@ def create(path: Path, settings: Settings) -> Iterator["RunFolder"]:
 
 
 @contextlib.contextmanager
-def reopen(path: Path, max_evals: int | None, max_generations: int | None) -> Iterator["RunFolder"]:
+def reopen(path: Path, change: Callable[[Plan], Plan]) -> Iterator["RunFolder"]:
+    """`change` gives the plan that holds from now on."""
     with locked(path):
-        stored = read_settings(path).plan
-        folder = RunFolder(path, stored.extended(max_evals, max_generations))
-        if folder.plan.legs != stored.legs:
-            content = read_json(path / "run.json", *SETTINGS) | plan_to_json(folder.plan)
+        folder = RunFolder(path, change(read_settings(path).plan))
+        before = read_json(path / "run.json", *SETTINGS)
+        if (content := before | plan_to_json(folder.plan)) != before:
             write_json(path / "run.json", *SETTINGS, content)
         yield folder
 
 
 class RunFolder:
-    """The one writer of a folder. `checkpoint` is where the run stands when the folder is opened."""
+    """The one writer of a folder. `restored` is where the run stands when the folder is opened."""
 
     def __init__(self, path: Path, plan: Plan) -> None:
-        self.path, self.plan = path, plan
-        self._checkpoints = path / "checkpoints"
-        self._identity = _identity(plan)
-        self._kept, checkpoint = self._latest_checkpoint()
-        calls = [call for segment in journal.segments(path).values() for call in journal.read_segment(segment)]
-        self.checkpoint = replace(checkpoint, answers=checkpoint.answers + [call.answers for call in calls])
-        self._saved_epoch = checkpoint.state.epoch
-        used = [*numbered(self._checkpoints, "checkpoint"), *journal.segments(path), *journal.EVALUATIONS.parts(path)]
+        self.path = path
+        self.plan = plan
+        self._kept, self.restored = read_state(path, plan)
+        used = [*_checkpoints(path), *journal.segments(path), *EVALUATIONS.parts(path)]
         self._number = max(used, default=-1)
-        # The epochs after the checkpoint will be run again, and will write their rows again.
-        with writing(path):
-            for table in (HISTORY, MIGRATIONS):
-                for first_epoch, part in table.parts(path).items():
-                    if first_epoch >= self._saved_epoch:
-                        part.unlink()
+        self.journal = journal.Journal(path, plan)
+        checkpoint = self.restored.checkpoint
+        epoch = checkpoint.islands.timeline.epoch  # version 1 numbered these parts by their first epoch
+        self.history = GrowingTable(HISTORY, path, checkpoint.history_rows, epoch)
+        self.migrations = GrowingTable(MIGRATIONS, path, checkpoint.migration_rows, epoch)
 
-    @property
-    def journal_bytes(self) -> int:
-        return self._segment.size
-
-    def history(self) -> list[Row]:
-        return [row for part in HISTORY.parts(self.path).values() for row in HISTORY.read_part(part).to_pylist()]
-
-    def append(self, calls: list[Calls]) -> None:
-        self._segment.append(calls)
-
-    def save(self, checkpoint: Checkpoint, history: list[Row], migrations: list[Row]) -> None:
-        """Write the rows of the epochs committed since the last checkpoint, then a new one. Start a journal segment."""
-        journal.tabulate_segments(self.path, self.plan)
-        for table, rows in ((HISTORY, history), (MIGRATIONS, migrations)):
-            if checkpoint.state.epoch > self._saved_epoch and (rows or not self._saved_epoch):
-                table.write_part(self.path, self._saved_epoch, table.from_rows(rows))
+    def save(self, checkpoint: Checkpoint, result: dict[str, Any]) -> None:
+        """Write the history and migrations first, as the checkpoint counts their rows."""
+        self.journal.tabulate()
         self._number += 1
-        name = self._checkpoints / f"{self._number:08}"
-        frames.write_value(name.with_suffix(".checkpoint"), *CHECKPOINT, [self._identity, checkpoint])
-        self._segment, self._saved_epoch = journal.Segment(name.with_suffix(".journal")), checkpoint.state.epoch
+        counted = replace(checkpoint, history_rows=self.history.count, migration_rows=self.migrations.count)
+        name = self.path / "checkpoints" / f"{self._number:08}.checkpoint"
+        frames.write_value(name, CHECKPOINT, [plan_to_json(self.plan), counted])
         # The previous checkpoint stays, with the journal that leads from it to this one.
         with writing(self.path):
-            for number, path in numbered(self._checkpoints, "checkpoint").items():
+            for number, path in _checkpoints(self.path).items():
                 if number not in (self._kept, self._number):
                     path.unlink()
-            for number, path in journal.segments(self.path).items():
-                if number < self._kept:
-                    path.unlink()
+        self.journal.go_on_from(self._number, self._kept)
         self._kept = self._number
-
-    def save_result(self, result: dict[str, Any]) -> None:
         write_json(self.path / "result.json", *RESULT, result)
 
-    def _latest_checkpoint(self) -> tuple[int, Checkpoint]:
-        found = numbered(self._checkpoints, "checkpoint")
-        for number, path in reversed(found.items()):
-            if stored := frames.read_value(path, *CHECKPOINT):
-                if _identity(plan_from_json(stored[0])) != self._identity:
-                    raise SettingsError(f"{self.path / 'run.json'} was changed, and no longer fits its checkpoints")
-                return number, stored[1]
-            warnings.warn(f"{path} is damaged, so the checkpoint before it is used", stacklevel=1)
-        if found or (self.path / "result.json").exists():
-            raise SettingsError(f"{self._checkpoints} has no whole checkpoint, so the run cannot be resumed")
-        return -1, first_checkpoint(self.plan)
+
+def read_state(path: Path, plan: Plan) -> tuple[int, Restored]:
+    """The number of the latest checkpoint that is whole, and the run as that and the journal have it."""
+    number, checkpoint = _latest_checkpoint(path, plan)
+    calls = [done for segment in journal.segments(path).values() for done in journal.read_segment(segment, plan)]
+    history = HISTORY.read(path).slice(0, checkpoint.history_rows).to_pylist() if checkpoint.history_rows else []
+    return number, Restored(checkpoint, history, calls)
+
+
+def _checkpoints(path: Path) -> dict[int, Path]:
+    return numbered(path / "checkpoints", "checkpoint")
+
+
+def _latest_checkpoint(path: Path, plan: Plan) -> tuple[int, Checkpoint]:
+    found = _checkpoints(path)
+    for number, file in reversed(found.items()):
+        version, values = frames.read_frames(file, CHECKPOINT)
+        if not values:
+            warnings.warn(f"{file} is damaged, so the checkpoint before it is used", stacklevel=1)
+            continue
+        settings, checkpoint = values[0]
+        if _identity(plan_from_json(settings)) != _identity(plan):
+            raise SettingsError(f"{path / 'run.json'} was changed, and no longer fits its checkpoints")
+        if version == 1:
+            from amlga_dist.store.version1.upgrade import upgrade_folder
+
+            checkpoint = upgrade_folder(path, plan, checkpoint)
+        return number, checkpoint
+    if found or (path / "result.json").exists():
+        raise SettingsError(f"{path / 'checkpoints'} has no whole checkpoint, so the run cannot be resumed")
+    return -1, first_checkpoint(plan)
 
 
 def _identity(plan: Plan) -> dict[str, Any]:
-    """What a checkpoint must share with the settings. The limits may have grown since."""
-    return plan_to_json(replace(plan, legs=()))
+    """What a checkpoint must share with the settings. The stops may have changed, and version 1 has no outputs."""
+    return {key: value for key, value in plan_to_json(plan).items() if key not in ("limits", "stall", "outputs")}
 
 
 def _require_unused(path: Path, plan: Plan) -> None:

@@ -1,15 +1,17 @@
 """A table is a folder of numbered Parquet parts, since a killed writer of one large file leaves it unreadable."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from amlga_dist.errors import SettingsError
-from amlga_dist.store.files import require_version, write_atomically
+from amlga_dist.store.files import require_version, write_atomically, writing
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+_ROWS_PER_PART = 2000
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,50 @@ class TableFormat:
     def join(self, parts: list["pa.Table"]) -> "pa.Table":
         import pyarrow as pa
 
+        # A side result may be a number in one part and text in another.
+        texts = {column.name for part in parts for column in part.schema if column.type == pa.string()}
+        for index, part in enumerate(parts):
+            if any(column.name in texts and column.type != pa.string() for column in part.schema):
+                columns = [one.with_type(pa.string()) if one.name in texts else one for one in part.schema]
+                parts[index] = part.cast(pa.schema(columns))
         return pa.concat_tables([self.from_rows([]), *parts], promote_options="default")
+
+
+class GrowingTable:
+    """A table that gains rows at each checkpoint. Provisional ones follow those, until the next write.
+
+    Only its first `count` rows are kept when it is opened: the run will come to the others again.
+    """
+
+    def __init__(self, form: TableFormat, folder: Path, count: int, first_number: int = 0) -> None:
+        self.count = count
+        self._form = form
+        self._folder = folder
+        self._newest: list[Mapping[str, Any]] = []
+        self._written: object = None
+        for number, path in form.parts(folder).items():
+            part = form.read_part(path) if count else None
+            if part is None:
+                with writing(path):
+                    path.unlink()
+                continue
+            if len(part) > count:
+                form.write_part(folder, number, part.slice(0, count))
+            count -= min(count, len(part))
+        self._number = max([first_number, *(number + 1 for number in form.parts(folder))])
+
+    def write(self, final: Sequence[Mapping[str, Any]], provisional: Sequence[Mapping[str, Any]]) -> None:
+        """The newest part is written again until it is large enough, so that there are few files."""
+        self._newest += final
+        self.count += len(final)
+        is_full = len(self._newest) >= _ROWS_PER_PART
+        if is_full:
+            self._form.write_part(self._folder, self._number, self._form.from_rows(self._newest))
+            self._number += 1
+            self._newest = []
+        if self._written != (self.count, provisional) and (provisional or not is_full):
+            self._form.write_part(self._folder, self._number, self._form.from_rows([*self._newest, *provisional]))
+        self._written = self.count, provisional
 
 
 def numbered(folder: Path, suffix: str) -> dict[int, Path]:

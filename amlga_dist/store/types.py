@@ -1,12 +1,23 @@
-"""The only classes that a file can make us build, by the tags under which they are stored."""
+"""The only classes that a file can make us build, by the tags under which they are stored.
 
-from amlga_dist.evaluation.outcomes import Failure
-from amlga_dist.islands.answers import Answers, Calls
-from amlga_dist.islands.checkpoint import Checkpoint
-from amlga_dist.islands.coordinator import Delivery
+A tag never changes, so a class can be moved or renamed. If its fields change, give it a new tag, and let the old tag
+name a function that builds the new class from the old fields. tests/samples/stored-fields-2.txt lists those fields.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from amlga_dist.islands.adapter.batch import Batch
+from amlga_dist.islands.adapter.searcher import AdapterState
+from amlga_dist.islands.adapter.seen import SeenState
+from amlga_dist.islands.adapter.steps import Origin, StepsState
+from amlga_dist.islands.archipelago import ArchipelagoState
 from amlga_dist.islands.island import IslandState
-from amlga_dist.islands.scheduler import RunState
+from amlga_dist.islands.marks import Mark
+from amlga_dist.islands.searcher import Delivery, Parcel
 from amlga_dist.islands.tally import Tally
+from amlga_dist.islands.timeline import TimelineState
+from amlga_dist.record import Evaluations, Request
 from amlga_dist.search.genetic.searcher import GeneticState
 from amlga_dist.search.memetic.cmaes import Cmaes
 from amlga_dist.search.memetic.de import DifferentialEvolution
@@ -17,28 +28,37 @@ from amlga_dist.search.memetic.hgr import GeneReplacement
 from amlga_dist.search.memetic.schedule import Account, Ledger
 from amlga_dist.search.memetic.searcher import MemeticState
 from amlga_dist.search.memory import Memory
-from amlga_dist.search.protocol import Members
+from amlga_dist.search.protocol import Members, Role
+from amlga_dist.store.checkpoint import Checkpoint
 
-CLASSES: dict[str, type] = {
+TYPES: dict[str, Callable[..., Any]] = {
+    # The algorithms' states have these tags in version 1 too.
     "Memory": Memory,
     "Members": Members,
+    "Delivery": Delivery,
     "GeneticState": GeneticState,
-    "Cmaes": Cmaes,
-    "DifferentialEvolution": DifferentialEvolution,
-    "Descent": Descent,
+    "MemeticState": MemeticState,
     "Elites": Elites,
+    "Ledger": Ledger,
+    "Account": Account,
+    "Cmaes": Cmaes,
+    "Descent": Descent,
+    "DifferentialEvolution": DifferentialEvolution,
     "GeneSweep": GeneSweep,
     "GeneReplacement": GeneReplacement,
-    "Account": Account,
-    "Ledger": Ledger,
-    "MemeticState": MemeticState,
-    "Failure": Failure,
-    "Answers": Answers,
-    "Calls": Calls,
-    "RunState": RunState,
-    "Tally": Tally,
-    "Checkpoint": Checkpoint,
-    "Delivery": Delivery,
-    "IslandState": IslandState,
+    "request": Request,
+    "evaluations": Evaluations,
+    "role": Role,
+    "origin": Origin,
+    "steps": StepsState,
+    "batch": Batch,
+    "seen": SeenState,
+    "adapter": AdapterState,
+    "tally": Tally,
+    "island": IslandState,
+    "parcel": Parcel,
+    "mark": Mark,
+    "timeline": TimelineState,
+    "archipelago": ArchipelagoState,
+    "checkpoint": Checkpoint,
 }
-TAGS = {kind: tag for tag, kind in CLASSES.items()}

@@ -25,7 +25,6 @@ from support import essence, python
         ({"bounds": [(0, 1, 2)]}, "must be a .low, high. pair"),
         ({"bounds": []}, "1 to 10,000 variables"),
         ({"bounds": [(0, 1)] * 10_001}, "1 to 10,000 variables"),
-        ({"bounds": [(1, 1)]}, "nothing to search"),
         ({"bounds": {"a": {"low": 0, "hihg": 1}}}, "did you mean 'high'"),
         ({"bounds": {"a": {"low": 0}}}, "'a' needs low and high"),
         ({"bounds": {"a": {"low": 0, "high": 1, "scale": "log"}}}, "'a' is log-scaled"),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from amlga_dist import Islands, load, minimize
-from amlga_dist.space import parse_space
+from amlga_dist.spec.bounds import parse_space
 from objectives import BOX, Logged, bumpy
 from support import essence
 

@@ -17,7 +17,7 @@ from amlga_dist.evaluation.objective import Objective
 from amlga_dist.shipping import selection
 from amlga_dist.shipping.archive import write_archive
 from amlga_dist.shipping.packing import pack
-from amlga_dist.space import parse_space
+from amlga_dist.spec.bounds import parse_space
 
 SPACE = parse_space([(-1, 1)] * 2)
 

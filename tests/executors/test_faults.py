@@ -13,11 +13,11 @@ from support import AMLGA, ROOT, amlga, essence, is_running, wait_until
 
 
 def test_the_short_form_of_the_fault_script():
-    command = [sys.executable, ROOT / "scripts" / "faults.py", "--kills", "10"]
+    command = [sys.executable, ROOT / "scripts" / "faults.py", "--kills", "14"]
     finished = subprocess.run(command, capture_output=True, text=True, check=False)
     assert finished.returncode == 0, finished.stdout + finished.stderr
     victims = {name.removeprefix("kills: ") for name in json.loads(finished.stdout)}
-    assert {"driver", "driver in a write", "island", "coordinator", "evaluator"} <= victims
+    assert {"driver", "driver in a write", "island", "coordinator", "evaluator", "in arrival order"} <= victims
 
 
 def test_a_lost_evaluator_is_not_blamed_on_its_point(shared_ray, tmp_path):
@@ -28,7 +28,7 @@ def test_a_lost_evaluator_is_not_blamed_on_its_point(shared_ray, tmp_path):
         value = log(x)
         if not x.any() and log.lines().count(str(x.tolist())) <= 4:
             for process in psutil.Process(owner_id).children(recursive=True):
-                if is_running(process.pid) and "EvaluatorActor.evaluate" in "".join(process.cmdline()):
+                if is_running(process.pid) and "EvaluatorActor.work" in "".join(process.cmdline()):
                     process.kill()
             signal.pause()
         return value

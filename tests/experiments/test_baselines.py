@@ -10,7 +10,7 @@ from amlga_dist.experiments.baselines import BASELINES
 from amlga_dist.experiments.baselines.cma_es import EDGE, fold
 from amlga_dist.experiments.meter import Meter
 from amlga_dist.experiments.rows import trace_marks
-from amlga_dist.space import parse_space
+from amlga_dist.spec.bounds import parse_space
 
 EVERY_KIND = [*BASELINES, "mamlga", "bamlga:islands=3"]
 

@@ -14,7 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amlga_dist import Algorithm, Interrupted, RunError, load, minimize, resume
-from amlga_dist.engine import recorder, run
+from amlga_dist.api import launch
+from amlga_dist.engine import recorder
+from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.search.algorithm import ALGORITHMS
 from objectives import BOX, Logged, Once, bumpy
 from support import essence, python
@@ -29,7 +31,7 @@ def interrupt():
 @pytest.fixture
 def frequent_checkpoints(monkeypatch):
     monkeypatch.setattr(recorder, "CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(recorder, "_WORK_PER_CHECKPOINT", 0)
+    monkeypatch.setattr(recorder, "WORK_PER_CHECKPOINT", 0)
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
@@ -68,13 +70,13 @@ def test_seven_generations_a_kill_and_thirteen_more(tmp_path):
 
 
 def test_quick_calls_skip_the_journal_but_reach_the_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "_YOUNG_EPOCH_SECONDS", 0)
-    monkeypatch.setattr(run, "SLOW_CALL_SECONDS", 10)  # whatever the machine's load, these calls are quick
+    # Whatever the machine's load, these calls are quick.
+    monkeypatch.setattr(launch, "JournalPolicy", lambda: JournalPolicy(slower_than=10))
     objective, settings = Once(tmp_path, 4000, lambda: 1 / 0), {"max_evals": 5000, "seed": 1}
     with pytest.raises(ZeroDivisionError):
         minimize(objective, BOX, run_dir=tmp_path / "run", **settings)
     result = resume(tmp_path / "run", objective)
-    assert not result.evaluations and len(objective.log.lines()) == 5000
+    assert len(result.evaluations) == 200 and len(objective.log.lines()) == 5000
     assert essence(result) == essence(minimize(bumpy, BOX, **settings))
 
 
@@ -145,7 +147,7 @@ def test_the_tables_open_with_plain_pyarrow(tmp_path):
     result = minimize(bumpy, BOX, islands=2, max_evals=400, run_dir=tmp_path, journal_all=True)
     for name in ("history", "migrations", "evaluations"):
         table = pq.read_table(tmp_path / f"{name}.parquet")
-        assert len(table) == len(getattr(result, name)) > 0 and table.schema.metadata[b"version"] == b"1"
+        assert len(table) == len(getattr(result, name)) > 0 and table.schema.metadata[b"version"] in (b"1", b"2")
     assert json.loads((tmp_path / "run.json").read_text())["seed"] == result.seed
 
 
@@ -206,7 +208,7 @@ def test_damage_beyond_recovery_is_a_clear_error(killed_run, tmp_path):
     settings = (folder / "run.json").read_text()
     for changed, complaint in [
         (settings.replace('"seed": 1', '"seed": 2'), "no longer fits"),
-        (settings.replace('"version": 1', '"version": 2'), "upgrade amlga-dist"),
+        (settings.replace('"version": 2', '"version": 3'), "upgrade amlga-dist"),
         (settings[:100], "cannot read"),
     ]:
         (folder / "run.json").write_text(changed)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.pages import Cell, Column, Page, Plot, Section, Table
 from amlga_dist.experiments.pages.plots import COLOURS, Style, drawable, fit_scale, line_styles
-from amlga_dist.islands.island import Row
+from amlga_dist.islands.searcher import Row
 from amlga_dist.result import Result, read_run
 from amlga_dist.store.run_folder import read_settings
 
@@ -32,8 +32,9 @@ def run_page(folder: Path, reference: str | None) -> Page:
         for variable in plan.space.variables
     ]
     point_columns = [Column("variable"), Column("value", ".12g"), Column("low", "g"), Column("high", "g")]
+    best_point = Table("best-point", "Best point", point_columns, point)
     sections = [
-        Section("Result", [_outcome(result), Table("best-point", "Best point", point_columns, point)]),
+        Section("Result", [_outcome(result), best_point, *_outputs(result)]),
         Section("Islands", [*_progress_plots(history, result.fun), _islands(history, arrivals)]),
         Section("Migration", [_kept_by_epoch(arrivals), _routes(arrivals)]),
     ]
@@ -53,6 +54,12 @@ def _outcome(result: Result) -> Table:
     }
     rows: list[list[Cell]] = [[name, text] for name, text in facts.items() if text]
     return Table("outcome", "Outcome", [Column("item"), Column("value")], rows, headline=True)
+
+
+def _outputs(result: Result) -> list[Table]:
+    rows: list[list[Cell]] = [[name, value, note] for name, value, note in result._output_lines()]
+    columns = [Column("output"), Column("value"), Column("limit")]
+    return [Table("outputs", "Outputs at the best point", columns, rows, headline=True)] if rows else []
 
 
 def _progress_plots(history: dict[Any, list[Row]], best: float) -> list[Plot]:

@@ -19,13 +19,14 @@ Counts = int | Iterable[int]
 
 KINDS = "strong", "weak"
 MIGRATION_OPTIONS = [one.name for one in fields(Islands) if one.name != "count"]
-PLACEMENT_OPTIONS = "parallel", "resources", "eval_timeout", "cache", "max_time"
+PLACEMENT_OPTIONS = "parallel", "resources", "eval_timeout", "cache", "max_time", "retries", "outage_wait"
 OPTIONS = (
-    *("algorithm", "max_evals", "max_generations", "target", "seed", "x0"),
-    *("args", "vectorized", "maximize", "integrality", "constraints", "on_error"),
+    *("algorithm", "max_evals", "max_generations", "target", "seed", "x0", "batch", "order", "stall"),
+    *("args", "vectorized", "maximize", "integrality", "constraints", "outputs", "on_error"),
     *PLACEMENT_OPTIONS,
     *MIGRATION_OPTIONS,
 )
+_SEARCH_OPTIONS = "algorithm", "islands", "max_evals", "max_generations", "batch", "order", "stall"
 _DECIDED_BY_THE_EXPERIMENT = "workers", "islands", "target", "seed", "address", "journal_all"
 
 
@@ -62,17 +63,28 @@ class Design:
     def on_ray(self, case: Case) -> bool:
         """Also refuses a run that cannot work, before any has been timed."""
         given = self.arguments(case)
-        limits: dict[str, Any] = {name: given.get(name) for name in ("max_evals", "max_generations")}
-        make_plan(self.problem.space(), algorithm=given["algorithm"], islands=given["islands"], **limits)
+        search: dict[str, Any] = {name: given[name] for name in _SEARCH_OPTIONS if name in given}
+        objective = self.problem.objective()
+        plan = make_plan(objective.space, objective.outputs, **search)
         placement = {name: given[name] for name in (*PLACEMENT_OPTIONS, "workers", "address") if name in given}
-        return make_execution(self.problem.objective(), **placement).on_ray
+        execution = make_execution(objective, **placement)
+        execution.require_fit(plan)
+        return execution.on_ray
 
     def in_words(self) -> dict[str, str]:
         """The objective's code and arguments are not looked at."""
         options, variables = self.problem.options, self.problem.space().variables
         ranges, usual = [str(variable) for variable in variables], asdict(Islands())
         bounds = ranges[0] if len(set(ranges)) == 1 else f"bounds {zlib.crc32(' '.join(ranges).encode()):08x}"
-        stated = "algorithm", "max_evals", "max_generations", "vectorized", "maximize", *PLACEMENT_OPTIONS
+        stated: tuple[str, ...] = (
+            "algorithm",
+            "max_evals",
+            "max_generations",
+            "vectorized",
+            "maximize",
+            *PLACEMENT_OPTIONS,
+        )
+        stated += "batch", "order", "stall", "outputs"
         settings = {
             "objective": self.problem.name,
             "variables": f"{len(variables)} in {bounds}",

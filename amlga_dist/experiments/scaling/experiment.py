@@ -70,7 +70,7 @@ def scale(
     on_ray = {case for case in cases if design.on_ray(case)}
     if on_ray:
         pack(design.problem.objective())
-    experiment = Experiment(design.in_words(), bool(design.problem.options.get("maximize")), design.target)
+    experiment = Experiment(design.in_words(), design.problem.objective().outputs.maximize, design.target)
     with signals.catching(), open_experiment(path, experiment), contextlib.ExitStack() as stack:
         done = {Case(*(row[one.name] for one in fields(Case))) for row in read_rows(path)}
         missing, shown = [case for case in cases if case not in done], Progress(progress)
@@ -109,7 +109,7 @@ def _time(design: Design, case: Case) -> Row:
             values.append(result.fun)
 
     result = minimize(design.problem.fun, design.problem.bounds, **design.arguments(case), callback=note_progress)
-    if result.stopped == "failed":
+    if result.stopped in ("failed", "outage"):
         raise RunError(result.message)
     note_progress(result)
     return {

@@ -62,7 +62,7 @@ class Genetic:
         rows = (~failed(self.state.scores[:count])).nonzero()[0]
         return Members(self._encoding.decode(self.state.genes[rows]), self.state.scores[rows])
 
-    def welcome(self, arrivals: Members) -> Mask:
+    def add_migrants(self, arrivals: Members) -> Mask:
         """Arrivals replace the worst members and keep their scores. Those already here are dropped."""
         genes, scores = self.state.genes.copy(), self.state.scores.copy()
         points, newcomers = self._encoding.decode(genes), self._encoding.encode(arrivals.points)
@@ -76,7 +76,7 @@ class Genetic:
         self._adopt(genes, scores)
         return kept
 
-    def remember(self, memory: Memory) -> int:
+    def merge_memory(self, memory: Memory) -> int:
         if self.state.memory is None:
             return 0
         changed = int(memory.beats(self.state.memory).sum())

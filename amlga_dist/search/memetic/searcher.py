@@ -23,7 +23,7 @@ class MemeticState:
 
 
 class Memetic:
-    """The `Searcher` for mamlga."""
+    """The `Stepper` for mamlga."""
 
     def __init__(
         self,
@@ -38,7 +38,7 @@ class Memetic:
             state = MemeticState(elites, Ledger.open(settings, elites.point))
         self.state = state
         self._cube, self._budget = Cube(box), role.budget
-        self._context = Context(rng, state.elites, self._cube.grain, settings.width)
+        self._context = Context(rng, state.elites, self._cube.grain, max(settings.width, role.width))
         self._schedule = Schedule(state.ledger, self._context, role)
 
     @property
@@ -92,7 +92,7 @@ class Memetic:
         chosen = np.flatnonzero(~failed(members.scores))[:count]
         return Members(self._cube.to_box(members.points[chosen]), members.scores[chosen])
 
-    def welcome(self, arrivals: Members) -> Mask:
+    def add_migrants(self, arrivals: Members) -> Mask:
         elites, points = self.state.elites, self._cube.from_box(arrivals.points)
         if len(points):
             elites.notice(points, arrivals.scores)
@@ -100,7 +100,7 @@ class Memetic:
             [elites.admit(*arrival) for arrival in zip(points, arrivals.scores.tolist(), strict=True)], bool
         )
 
-    def remember(self, memory: Memory) -> int:
+    def merge_memory(self, memory: Memory) -> int:
         elites = self.state.elites
         if elites.memory is None:
             return 0

@@ -79,7 +79,7 @@ def test_arrivals_replace_the_worst_unless_already_present():
     cost(genetic)
     before = genetic.elites(10)
     arrivals = Members(np.array([before.points[3], [0.5, 1.25, 2.0]]), np.array([before.scores[3], 0j]))
-    assert genetic.welcome(arrivals).tolist() == [False, True]
+    assert genetic.add_migrants(arrivals).tolist() == [False, True]
     assert genetic.elites(10).points.tolist() == [[0.5, 1.25, 2.0], *before.points[:9].tolist()]
 
 

@@ -11,11 +11,12 @@ from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.search.memetic import Memetic, MemeticSettings
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Box, Members, Role
 from amlga_dist.search.scores import FAILED, make_scores
-from amlga_dist.store.codec import decode, encode
+from amlga_dist.store.frames import CODEC
 from objectives import bumpy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+encode, decode = CODEC.encode, CODEC.decode
 SWITCHES = ("descent", "genes", "hgr", "memory", "cmaes", "de")
 ALONE = Role(0, 1, 6000)
 
@@ -135,14 +136,14 @@ def test_ten_thousand_variables_need_little_memory():
 
 def test_the_search_starts_at_a_starting_point():
     searcher, start = searcher_for(box_of(6)), np.full((1, 6), 4.5)
-    assert searcher.welcome(Members(start, bumpy_scores(start))).all()
+    assert searcher.add_migrants(Members(start, bumpy_scores(start))).all()
     assert np.allclose(take_step(searcher, bumpy_scores)[0], start)
 
 
 def test_twins_and_failures_are_turned_away():
     searcher = searcher_for(box_of(2))
     points = np.array([[1, 1], [1.01, 1], [3, 3], [4, 4], [3, 3.01]])
-    kept = searcher.welcome(Members(points, make_scores(np.array([1, 2, 5, np.nan, 0]))))
+    kept = searcher.add_migrants(Members(points, make_scores(np.array([1, 2, 5, np.nan, 0]))))
     assert kept.tolist() == [True, False, True, False, True]
     assert np.allclose(searcher.elites(5).points, [[3, 3.01], [1, 1]])
 
@@ -153,10 +154,10 @@ def test_a_merged_memory_supplies_genes_that_no_search_would_find():
 
     secret = np.array([[-3.21, 0.77, 4.04]])
     finder, searcher = searcher_for(box_of(3)), searcher_for(box_of(3))
-    finder.welcome(Members(secret, needles(secret)))
+    finder.add_migrants(Members(secret, needles(secret)))
     sent = copy.deepcopy(finder.memory)
-    assert searcher.remember(finder.memory) == 3
-    assert searcher.remember(finder.memory) == 0
+    assert searcher.merge_memory(finder.memory) == 3
+    assert searcher.merge_memory(finder.memory) == 0
     spend(searcher, needles, 6000)
     assert searcher.elites(1).scores[0] == 0
     assert encode(finder.memory) == encode(sent)

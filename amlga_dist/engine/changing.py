@@ -1,0 +1,24 @@
+"""A block in which a run's state changes."""
+
+from time import perf_counter
+
+from amlga_dist.process import signals
+
+
+class Changing:
+    """A first signal waits for the block's end. If the block is cut short all the same, the state must not be saved."""
+
+    def __init__(self) -> None:
+        self.is_sound = True
+        self.seconds = 0.0
+
+    def __enter__(self) -> None:
+        self._held = signals.held()
+        self._held.__enter__()
+        self.is_sound = False
+        self._start = perf_counter()
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: object) -> None:
+        self.seconds += perf_counter() - self._start
+        self.is_sound = kind is None
+        self._held.__exit__(kind, error, None)

@@ -1,0 +1,31 @@
+"""Which evaluations are worth writing down as they come. The others are covered by the next snapshot."""
+
+from dataclasses import dataclass
+
+from amlga_dist.record import Evaluations, Status
+
+SLOW_CALL_SECONDS = 1e-3
+# Until so many calls are in, nobody knows whether the next will take an hour.
+FIRST_CALLS = 100
+
+
+@dataclass
+class JournalPolicy:
+    slower_than: float = SLOW_CALL_SECONDS  # on average
+    first_calls: int = FIRST_CALLS
+    _calls: int = 0
+    _seconds: float = 0.0
+
+    def longest_job(self) -> float:
+        """A job reports after this long, so that a slow call holds back no quick ones."""
+        return 0.0 if self._calls < self.first_calls else SLOW_CALL_SECONDS
+
+    def choose(self, done: Evaluations, seconds: float) -> Evaluations | None:
+        """The rows to keep, of calls that took so many `seconds` in all. Failures are kept to be tried again."""
+        is_early = self._calls < self.first_calls
+        self._calls += len(done.ids)
+        self._seconds += seconds
+        # One very slow call is worth keeping even among many quick ones.
+        if is_early or max(self._seconds / self._calls, done.seconds[-1] / 100) >= self.slower_than:
+            return done
+        return done.take(done.status > Status.NAN) if done.errors else None

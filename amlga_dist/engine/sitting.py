@@ -1,0 +1,33 @@
+"""How one call of `minimize` or `resume` carries a run on. In fixed order, none of it changes what a seed finds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from amlga_dist.engine.cache import Cache
+from amlga_dist.engine.recorder import Recorder
+from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.islands.island import Conditions
+from amlga_dist.islands.plan import Plan
+from amlga_dist.process.progress import Progress
+from amlga_dist.record import Evaluations
+from amlga_dist.result import Result
+
+# Restoring the islands replays about so many scores in all.
+_LONGEST_REPLAY = 20_000
+
+
+@dataclass
+class Sitting:
+    policy: RetryPolicy = field(default_factory=RetryPolicy)
+    cache: Cache | None = None
+    recorder: Recorder | None = None
+    observer: Callable[[Evaluations], None] | None = None  # gets the result of every call
+    callback: Callable[[Result], bool] | None = None
+    progress: Progress = field(default_factory=lambda: Progress(False))
+    max_time: float | None = None
+    conditions: Conditions | None = None
+
+
+def usual_conditions(plan: Plan, workers: int, snapshots: bool) -> Conditions:
+    batch = plan.batch or (workers if plan.order == "arrival" else None)
+    return Conditions(batch, max(1000, _LONGEST_REPLAY // plan.islands.count) if snapshots else None)

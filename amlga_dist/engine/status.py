@@ -1,0 +1,63 @@
+"""What a run says about itself while it goes on."""
+
+import math
+import time
+import warnings
+
+from amlga_dist.engine.outage import OutageGuard
+from amlga_dist.errors import EvaluationWarning
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.tally import Tally, leader
+from amlga_dist.process.progress import Progress
+
+_PAUSE_SECONDS = 0.1
+_WORK_PER_LOOK = 50  # times as long as adding up the islands took
+
+
+class Status:
+    def __init__(self, plan: Plan, progress: Progress) -> None:
+        self._plan = plan
+        self._progress = progress
+        self._due = 0.0 if progress.shown else math.inf
+        self._started = 0.0
+        self._error_shown = False
+        self._outage_shown: float | None = None
+
+    def is_due(self) -> bool:
+        self._started = time.monotonic()
+        return self._started >= self._due
+
+    def show(self, tallies: list[Tally], share_of_time: float) -> None:
+        limits = self._plan.budget_phases[-1]
+        spent = sum(tally.spent for tally in tallies)
+        failures = sum(tally.failures for tally in tallies)
+        generations = sum(tally.generation for tally in tallies) / len(tallies)
+        shares = spent / (limits.max_evals or math.inf), generations / (limits.max_generations or math.inf)
+        if failures and not self._error_shown:
+            self._error_shown = True
+            error = next((tally.first_error for tally in tallies if tally.first_error), "")
+            self._progress.say(f"an evaluation failed, and the run goes on: {_last_line(error)}")
+        value, violation = self._plan.outputs.readable(leader(tallies).score)
+        best = "none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0)
+        failed = f" ({failures:,} failed)" if failures else ""
+        self._progress.update(min(1, max(*shares, share_of_time)), f"{spent:,} evals{failed}, best {best}")
+        now = time.monotonic()
+        self._due = now + max(_PAUSE_SECONDS, _WORK_PER_LOOK * (now - self._started))
+
+    def note_exception(self, under_way: int) -> None:
+        if under_way:
+            self._progress.say(f"the objective raised: waiting for the {under_way:,} calls under way, to keep them")
+
+    def note_outage(self, guard: OutageGuard) -> None:
+        if guard.since != self._outage_shown and not guard.gave_up:
+            self._outage_shown = guard.since
+            warnings.warn(
+                f"even a point that worked before now fails, so the run waits for up to {guard.longest_wait:g} s "
+                f"without spending its budget: {_last_line(guard.reason)}",
+                EvaluationWarning,
+                stacklevel=1,
+            )
+
+
+def _last_line(text: str) -> str:
+    return text.strip().rpartition("\n")[2]

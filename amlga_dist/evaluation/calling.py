@@ -1,0 +1,130 @@
+"""Handing a point to a function in the form that its signature asks for."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError
+from amlga_dist.search.protocol import Points
+from amlga_dist.spec.labels import with_names
+from amlga_dist.spec.space import Space
+
+Parameter = inspect.Parameter
+
+# NumPy's functions that make one number of many, and so hide that they were given only one.
+_REDUCTIONS = frozenset(
+    ("sum", "prod", "mean", "median", "average", "std", "var", "ptp", "max", "min", "amax", "amin", "all", "any")
+) | {"norm", "dot", "vdot", "inner", "diff", "cumsum", "sort"}
+
+
+class Caller:
+    """A function of a point or a batch alone. One that has variables' names as parameters gets those as keywords.
+
+    With `x_is_the_point`, a parameter x with no other variable beside it is the whole point, as in SciPy.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], space: Space, args: tuple[Any, ...] = (), x_is_the_point: bool = False
+    ) -> None:
+        self._function = function
+        self._space = space
+        self._args = args
+        parameters = _parameters(function) if space.named else {}
+        self.keywords = _variables_among(parameters, space, x_is_the_point)
+        others = [one for name, one in parameters.items() if name not in self.keywords and not _is_variadic(one)]
+        self._extra = {one.name: value for one, value in zip(others, args, strict=False)}
+        self._lone_x = self.keywords == ["x"] and space.dim > 1
+        if self.keywords:
+            self._require_fit(others)
+
+    def bound(self) -> Callable[[Points], Any]:
+        function, space, args = self._function, self._space, self._args
+        if self.keywords:
+            return self._with_keywords
+        if space.named:
+            return lambda x: function(with_names(x, space), *args)
+        return (lambda x: function(x, *args)) if args else function
+
+    def _with_keywords(self, x: Points) -> Any:
+        values: dict[str, Any] = (
+            self._space.by_name(x) if x.ndim == 1 else dict(zip(self._space.names, x.T, strict=True))
+        )
+        if self._lone_x and x.ndim == 1:
+            values["x"] = (_IntegerX if isinstance(values["x"], int) else _RealX)(values["x"])
+        return self._function(**{name: values[name] for name in self.keywords}, **self._extra)
+
+    def _require_fit(self, others: Sequence[Parameter]) -> None:
+        name = getattr(self._function, "__name__", "the function")
+        if len(self._args) > len(others):
+            raise SettingsError(f"{name} takes {', '.join(self.keywords)} as variables, and has no place left for args")
+        unused = [variable for variable in self._space.names if variable not in self.keywords]
+        for parameter in others[len(self._args) :]:
+            is_misspelt = difflib.get_close_matches(parameter.name, unused, cutoff=0.85)
+            if is_misspelt or parameter.default is parameter.empty:
+                problem = checks.unknown("variable", parameter.name, unused or self._space.names)
+                raise SettingsError(f"{name} takes variables by name, and asks for the {problem}")
+
+
+def require_all_used(callers: Sequence[Caller], space: Space) -> None:
+    """Refuse a variable that no function would get."""
+    if all(caller.keywords for caller in callers):
+        used = {name for caller in callers for name in caller.keywords}
+        if unused := [name for name in space.searched if name not in used]:
+            raise SettingsError(
+                f"the objective takes variables by name ({', '.join(callers[0].keywords)}), but not {unused[0]}: "
+                "give it that parameter, or give it one with another name for the whole point"
+            )
+
+
+def _parameters(function: Callable[..., Any]) -> dict[str, Parameter]:
+    try:
+        return dict(inspect.signature(function).parameters)
+    except (TypeError, ValueError):
+        return {}
+
+
+def _is_variadic(parameter: Parameter) -> bool:
+    return parameter.kind in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+
+
+def _variables_among(parameters: dict[str, Parameter], space: Space, x_is_the_point: bool) -> list[str]:
+    by_keyword = Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY
+    wanted = [name for name in space.names if name in parameters and parameters[name].kind in by_keyword]
+    if x_is_the_point and wanted == ["x"] and space.dim > 1 and parameters["x"].kind != Parameter.KEYWORD_ONLY:
+        return []
+    kinds = [parameter.kind for parameter in parameters.values()]
+    takes_any = Parameter.VAR_KEYWORD in (kinds if wanted else kinds[:1])
+    return list(space.names) if takes_any else wanted
+
+
+class _VariableX:
+    """The value of a variable named x, for a constraint g(x). It objects to being taken for the whole point."""
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function.__name__ in _REDUCTIONS and all(isinstance(one, float | int | None) for one in args):
+            self._object()
+        return function._implementation(*args, **kwargs)
+
+    def __getitem__(self, key: Any) -> NoReturn:
+        self._object()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _REDUCTIONS:
+            self._object()
+        raise AttributeError(name)
+
+    def _object(self) -> NoReturn:
+        raise SettingsError(
+            "a constraint's parameter x gets the variable named x, but is used as the whole point. "
+            "For the whole point, give the parameter a name that no variable has"
+        )
+
+
+class _RealX(_VariableX, float):
+    pass
+
+
+class _IntegerX(_VariableX, int):
+    pass

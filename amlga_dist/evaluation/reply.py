@@ -1,0 +1,33 @@
+"""What comes back for a request."""
+
+import math
+import socket
+from dataclasses import dataclass
+from typing import Protocol
+
+from amlga_dist.errors import ObjectiveError
+from amlga_dist.record import Evaluations, Request, Status
+
+THIS_NODE = socket.gethostname()
+
+
+@dataclass(slots=True)
+class Reply:
+    """The request's first points are `done`. The next few may be `spoiled`, and the rest were not begun.
+
+    A spoiled point was in a call that gave no result. The retry policy decides what becomes of it.
+    """
+
+    done: Evaluations | None = None
+    spoiled: int = 0
+    status: Status | None = None  # of that call, or None if its worker vanished
+    message: str = ""
+    seconds: float = 0.0
+    node: str = THIS_NODE
+    error: ObjectiveError | None = None  # it raised, and the user wants to see the exception
+    interrupt: KeyboardInterrupt | None = None
+
+
+class Evaluator(Protocol):
+    def evaluate(self, request: Request, seconds: float = math.inf) -> Reply:
+        """Call the objective at the points in order, at least one, and start no further call after `seconds`."""

@@ -1,0 +1,74 @@
+"""Evaluations mode: the islands stay in the driver and feed one pool of evaluator actors. It suits slow objectives."""
+
+import math
+import sys
+from dataclasses import replace
+
+from amlga_dist.cluster.connection import Cluster
+from amlga_dist.errors import RunError
+from amlga_dist.evaluation.reply import Reply
+from amlga_dist.evaluation.tracebacks import portable
+from amlga_dist.executors.pool import Loss, Pool
+from amlga_dist.executors.sandbox import Sandbox
+from amlga_dist.record import Request, Status
+from amlga_dist.shipping.packing import PackedObjective
+
+# Long enough that a message costs little, and short enough that a kill loses little.
+_CHUNK_SECONDS = 0.05
+# An actor keeps the time-out itself. The driver steps in when it is this much later, as the actor may be frozen.
+TIMEOUT_GRACE_SECONDS = 15.0
+
+
+class EvaluatorActor:
+    """Evaluates in a sandbox, so the actor's own death is not a point's fault."""
+
+    def __init__(self) -> None:
+        self._sandbox: Sandbox | None = None
+
+    def start(self, objective: PackedObjective, timeout: float | None) -> RunError | None:
+        self._sandbox = self._sandbox or Sandbox(objective, timeout)
+        try:
+            self._sandbox.start()
+        except RunError as error:
+            return portable(error)
+        return None
+
+    def work(self, request: Request, seconds: float) -> tuple[Reply, bool]:
+        assert self._sandbox is not None
+        return self._sandbox.evaluate(request, seconds), not self._sandbox.running
+
+
+class EvaluatorPool(Pool[Request]):
+    """An `Executor`. An evaluator hands back what a chunk's time did not cover, so the size of chunks may be rough."""
+
+    def __init__(self, cluster: Cluster, objective: PackedObjective, timeout: float | None, useful: int) -> None:
+        super().__init__(cluster, EvaluatorActor, (objective, timeout), useful=useful)
+        self._vectorized = objective.vectorized
+        self._timeout = timeout
+        self._call_seconds: float | None = None  # of late
+
+    def chunk_size(self) -> int:
+        if self._vectorized:  # a call may cost the same for one point as for many, so it gets all it fairly can
+            return sys.maxsize
+        if self._call_seconds is None or self._timeout is not None:
+            return 1
+        return max(1, int(_CHUNK_SECONDS / max(self._call_seconds, 1e-7)))
+
+    def submit(self, job: Request, seconds: float) -> None:
+        self.send(job, (job, _CHUNK_SECONDS), (self._timeout or math.inf) + TIMEOUT_GRACE_SECONDS)
+
+    def collect(self) -> list[tuple[Request, Reply]]:
+        return [(one.job, _lost(one.job, one.loss) if one.loss else self._timed(one.value)) for one in self.outcomes()]
+
+    def _timed(self, reply: Reply) -> Reply:
+        if reply.done is not None:
+            latest = float(reply.done.seconds.mean())
+            self._call_seconds = 0.8 * (self._call_seconds or latest) + 0.2 * latest
+        return reply
+
+
+def _lost(request: Request, loss: Loss) -> Reply:
+    spoiled = Reply(spoiled=0 if loss == "idle" else len(request), node="")
+    if loss == "memory":
+        return replace(spoiled, status=Status.CRASH, message="the node ran out of memory, and Ray ended the worker")
+    return spoiled

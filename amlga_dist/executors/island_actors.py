@@ -1,0 +1,108 @@
+"""Islands mode: islands take shifts on actors that call the objective themselves. It suits quick objectives."""
+
+import contextlib
+import os
+import subprocess
+from collections.abc import Iterator
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+
+from amlga_dist.cluster.connection import Cluster
+from amlga_dist.engine.shifts import Handover, Shift
+from amlga_dist.errors import RunError
+from amlga_dist.evaluation.tracebacks import portable
+from amlga_dist.executors.pool import Pool
+from amlga_dist.islands.coordinator import Coordinator
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.searcher import Delivery, Parcel
+from amlga_dist.islands.timeline import Timeline
+from amlga_dist.shipping.packing import PackedObjective
+
+_COORDINATOR_ATTEMPTS = 10
+
+
+class IslandActor:
+    def start(self, plan: Plan, objective: PackedObjective) -> RunError | None:
+        _end_own_group_at_death()
+        self._plan = plan
+        try:
+            self._objective = objective.unpack()
+        except RunError as error:
+            return portable(error)
+        return None
+
+    def work(self, handover: Handover, time_left: float) -> tuple[Handover, bool]:
+        handover = Shift(self._plan, handover, time_left).work(self._objective)
+        handover.error = handover.error and portable(handover.error)
+        return handover, False
+
+
+class IslandPool(Pool[Handover]):
+    """An `Executor`. An actor that was dead before its shift hands the island back as it was, without blame."""
+
+    def __init__(self, cluster: Cluster, plan: Plan, objective: PackedObjective) -> None:
+        super().__init__(cluster, IslandActor, (plan, objective), most=min(plan.islands.count, plan.batch or 2**31))
+
+    def chunk_size(self) -> int:
+        return 1
+
+    def submit(self, job: Handover, seconds: float) -> None:
+        self.send(job, (job, seconds))
+
+    def collect(self) -> list[tuple[Handover, Handover | None]]:
+        return [(one.job, one.job if one.loss == "idle" else one.value) for one in self.outcomes()]
+
+
+class CoordinatorActor:
+    """Migrates elites and merges memories."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._coordinator = Coordinator(plan)
+
+    def route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
+        return self._coordinator.route(epoch, parcels)
+
+
+class RemoteCoordinator:
+    """The coordinator actor, built again whenever it is lost. It holds no CPU, since it mostly waits."""
+
+    def __init__(self, plan: Plan, cluster: Cluster) -> None:
+        self._plan = plan
+        self._class = cluster.remote_beside_driver(CoordinatorActor)
+        self._build()
+
+    @contextlib.contextmanager
+    def serving(self, timeline: Timeline) -> Iterator[None]:
+        in_driver = timeline.route
+        timeline.route = self._route
+        try:
+            yield
+        finally:
+            timeline.route = in_driver
+            ray.kill(self._actor)
+
+    def wait_until_ready(self) -> None:
+        ray.wait([self._actor.__ray_ready__.remote()])
+
+    def _route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
+        for _ in range(_COORDINATOR_ATTEMPTS):
+            try:
+                deliveries: list[Delivery | None] = ray.get(self._actor.route.remote(epoch, parcels))
+                return deliveries
+            except RayError as error:
+                last = error
+                self._build()
+        raise RunError(f"the coordinator keeps dying: {last}")
+
+    def _build(self) -> None:
+        self._actor: Any = self._class.remote(self._plan)
+
+
+def _end_own_group_at_death() -> None:
+    """Ray's own clean-up can lose the race with its shutdown, and leave an objective's grandchildren running."""
+    if os.getpgrp() == os.getpid():
+        watched, _held_until_death = os.pipe()
+        subprocess.run(["sh", "-c", "exec 3<&0; (read _ <&3; kill -KILL 0) &"], stdin=watched, check=True)
+        os.close(watched)

@@ -1,0 +1,326 @@
+"""The `Searcher` for algorithms that yield a batch and wait for all its scores."""
+
+import copy
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from amlga_dist.islands.adapter.batch import ANSWERED, REPEAT, UNASKED, Batch
+from amlga_dist.islands.adapter.fillers import LARGEST_LISTED_SPACE, make_fillers
+from amlga_dist.islands.adapter.seen import UNDER_WAY, Seen, SeenState
+from amlga_dist.islands.adapter.steps import ROUNDING, Build, Origin, Steps, StepsState, first_steps_state, jumped
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.searcher import Delivery, Parcel, Row
+from amlga_dist.record import Evaluations, point_keys
+from amlga_dist.search.algorithm import is_published, make_stepper
+from amlga_dist.search.protocol import Members, Points, Role
+from amlga_dist.search.scores import Score, Scores, failed
+
+# So many of a run's first evaluations are remembered. Beyond them, looking up a point costs more than repeats do.
+SMALL_BUDGET = 10_000
+# After so many steps that asked for nothing new, the search is sent elsewhere.
+IDLE_STEPS = 10
+# In arrival order, the algorithm goes on without a call that this many later ones on each worker have overtaken.
+OVERTAKEN = 3
+# A replay is cheap beside calls that took this long, so the algorithm's state is copied at the next step.
+_WORTH_A_COPY_SECONDS = 0.02
+
+
+@dataclass
+class AdapterState:
+    steps: StepsState
+    rng: dict[str, Any]  # for fillers, which thus leave the algorithm's own stream alone
+    seen: SeenState | None
+    seen_until: int  # the count of points at which `seen` is dropped
+    skips_repeats: bool
+    asked: int = 0
+    under_way: int = 0
+    batch: Batch | None = None
+    best_other: Members | None = None  # the best result outside the algorithm's batches that it has yet to hear of
+    inbox: list[tuple[int, Delivery]] = field(default_factory=list)  # by epoch; it waits for the end of the step
+    receipts: list[Row] = field(default_factory=list)
+    idle_steps: int = 0
+    overtaking: int = 0  # results told since the whole batch was handed out
+
+
+def first_adapter_state(plan: Plan, rng: dict[str, Any], algorithm: Any = None, asked: int = 0) -> AdapterState:
+    limits = plan.budget_phases[0]
+    endless = limits.max_evals is None and limits.max_generations is None
+    # A published variant asks for points again as the paper does, unless nothing else would end the run.
+    skips = not is_published(plan.algorithm) or plan.space.size == 1 or (endless and _is_small(plan))
+    return AdapterState(
+        first_steps_state(Origin(algorithm, rng)),
+        jumped(rng, 2**20),
+        SeenState(b"", np.empty(0, Score)),
+        asked + _remembered(plan),
+        skips,
+        asked,
+    )
+
+
+def _remembered(plan: Plan) -> int:
+    return max(SMALL_BUDGET // plan.islands.count, 100)
+
+
+def _is_small(plan: Plan) -> bool:
+    return plan.space.size <= LARGEST_LISTED_SPACE
+
+
+class StepSearcher:
+    """It cuts the algorithm's batches to size, fills them up, and answers repeated points itself."""
+
+    def __init__(
+        self, plan: Plan, role: Role, state: AdapterState, longest_replay: int | None, build: Build | None = None
+    ) -> None:
+        self.role = role
+        self._plan = plan
+        self._space = space = plan.space
+        self._tolerance = ROUNDING * (space.high - space.low)
+        self._state = replace(state, inbox=list(state.inbox), receipts=list(state.receipts))
+        self._rng = np.random.default_rng(0)
+        self._rng.bit_generator.state = state.rng
+        # A search that repeats points needs them only when a saved state cannot be replayed.
+        wanted = state.skips_repeats or longest_replay is not None
+        self._seen = Seen(state.seen) if state.seen and wanted else None
+        self._starts = plan.starts[role.island :: role.islands]
+        self._seconds = 0.0
+
+        build = build or functools.partial(_build, plan)
+        self._steps = Steps(build, space.box, space.reduce(self._starts), role, state.steps, longest_replay)
+        self._batch = state.batch and state.batch.copy()
+        if self._steps.strayed:
+            self._drop_batch()
+
+    @property
+    def generation(self) -> int:
+        return self._steps.algorithm.generation
+
+    @property
+    def between_steps(self) -> bool:
+        return self._batch is None
+
+    @property
+    def exhausted(self) -> bool:
+        return self._seen is not None and self._state.skips_repeats and self._seen.knows(self._space.size)
+
+    def ask(self, most: int) -> Points:
+        state = self._state
+        points = self._next_points(most)
+        if self._plan.fills_batches and len(points) < most and (len(points) or state.under_way):
+            points = np.concatenate([points, self._fillers(most - len(points), near_best=True)])
+        state.asked += len(points)
+        state.under_way += len(points)
+        return points
+
+    def tell(self, done: Evaluations) -> None:
+        scores = self._plan.outputs.scores(done)
+        batch = self._batch
+        self._seconds += done.seconds[0] * len(scores)
+        self._state.under_way = max(0, self._state.under_way - len(scores))
+        if self._seen:
+            self._seen.add(done.x, scores)
+        if batch is not None and done.x is batch.x:  # the usual case, and the one that must be quick
+            self._advance(scores)
+            return
+        others = np.ones(len(done), bool)
+        if batch is not None:
+            self._state.overtaking += len(done) * batch.handed_out
+            others = ~self._answer(batch, done, scores)
+        self._keep_best(done.x[others], scores[others])
+        if batch is not None:
+            self._fill_repeats(batch)
+            is_late = self._state.overtaking > OVERTAKEN * max(self.role.width, 1) and batch.handed_out
+            if is_late and self._plan.order == "arrival":
+                batch.give_up()
+            if batch.complete:
+                self._advance(batch.scores)
+
+    def send(self) -> Parcel:
+        algorithm, islands = self._steps.algorithm, self._plan.islands
+        memory = copy.deepcopy(algorithm.memory) if islands.merge_memory and islands.count > 1 else None
+        return Parcel(algorithm.elites(islands.migrants), memory)
+
+    def receive(self, epoch: int, delivery: Delivery) -> None:
+        self._state.inbox.append((epoch, delivery))
+        if self._batch is None and self._steps.begun:
+            self._read_inbox()
+
+    def receipts(self) -> list[Row]:
+        rows = self._state.receipts
+        self._state.receipts = []
+        return rows
+
+    def diversity(self) -> float:
+        return self._steps.algorithm.diversity()
+
+    def snapshot(self) -> AdapterState:
+        return replace(
+            self._state,
+            steps=self._steps.snapshot(),
+            rng=dict(self._rng.bit_generator.state),
+            seen=self._seen.snapshot() if self._seen else None,
+            batch=self._batch and self._batch.copy(),
+            inbox=list(self._state.inbox),
+            receipts=list(self._state.receipts),
+        )
+
+    def _next_points(self, most: int) -> Points:
+        state = self._state
+        if self._batch is None and state.idle_steps >= IDLE_STEPS:
+            state.idle_steps = 0
+            self._drop_stale_claims()
+            count = most if self._plan.fills_batches else min(most, 4 + state.asked // 10)
+            return self._fillers(count, near_best=False)
+        if self._batch is None:
+            self._begin_step()
+        if self._batch is None:
+            return np.empty((0, self._space.dim))
+        points = self._batch.hand_out(state.asked, most)
+        if not len(points) and self._drop_stale_claims():
+            self._open_batch()
+            return self._next_points(most)
+        return points
+
+    def _drop_stale_claims(self) -> bool:
+        """A point that was answered with another, or whose batch was dropped, would count as under way for ever."""
+        if self._state.under_way or not self._seen:
+            return False
+        self._seen.drop_claims()
+        return True
+
+    def _begin_step(self) -> None:
+        state, steps = self._state, self._steps
+        if steps.begun:
+            if state.inbox:
+                self._read_inbox()
+            if state.best_other:
+                self._share_best()
+        if self._seen and state.asked >= state.seen_until and not _is_small(self._plan):
+            self._seen = None
+        if self._seconds >= _WORTH_A_COPY_SECONDS:
+            self._seconds = 0.0
+            steps.forget_origin()
+        steps.begin(self.role)
+        self._open_batch()
+        state.idle_steps = 0 if self._batch else state.idle_steps + 1
+
+    def _advance(self, scores: Scores) -> None:
+        self._steps.send(scores)
+        self._open_batch()
+
+    def _open_batch(self) -> None:
+        """Go on to the next batch of this step that has a point without a score."""
+        steps = self._steps
+        self._state.overtaking = 0
+        while steps.points is not None:
+            batch = self._batch = Batch.of(
+                self._exact_starts() if steps.on_starts else self._space.expand(steps.points)
+            )
+            if not (self._seen and self._state.skips_repeats):
+                return
+            new = self._seen.claim(point_keys(batch.x))
+            if len(new) == len(batch.x):
+                return
+            batch.ids.fill(REPEAT)
+            batch.ids[new] = UNASKED
+            self._fill_repeats(batch)
+            if not batch.complete:
+                return
+            steps.send(batch.scores)
+        self._batch = None
+
+    def _exact_starts(self) -> Points:
+        """The way through the box would round a log-scaled value."""
+        integer = [variable.integer for variable in self._space.variables]
+        return np.where(integer, self._space.expand(self._space.reduce(self._starts)), self._starts)
+
+    def _answer(self, batch: Batch, done: Evaluations, scores: Scores) -> Any:
+        asked = batch.ids >= 0
+        own = batch.answer(done.ids, done.x, scores, self._tolerance)
+        if (asked & (batch.ids == UNASKED)).any():
+            self._skip_repeats_from_now()
+            self._seen_or_new().add(done.x, scores)
+        elif self._seen and own.any():  # the point as it was asked may differ from the stored one by rounding
+            answered = asked & (batch.ids == ANSWERED)
+            self._seen.add(batch.x[answered], batch.scores[answered])
+        return own
+
+    def _fill_repeats(self, batch: Batch) -> None:
+        if not (self._seen and self._state.skips_repeats):
+            return
+        rows = ((batch.ids == REPEAT) | (batch.ids == UNASKED)).nonzero()[0]
+        scores = np.array([self._seen.scores.get(key, UNDER_WAY) for key in point_keys(batch.x[rows])], Score)
+        known = ~np.isnan(scores)
+        batch.fill(rows[known], scores[known])
+
+    def _drop_batch(self) -> None:
+        """The algorithm no longer asks for the saved batch. What was paid for counts as data."""
+        batch = self._batch
+        self._batch = None
+        self._skip_repeats_from_now()
+        if batch is not None:
+            answered = batch.ids == ANSWERED
+            self._keep_best(batch.x[answered], batch.scores[answered])
+
+    def _skip_repeats_from_now(self) -> None:
+        self._state.skips_repeats = True
+        self._state.seen_until = self._state.asked + _remembered(self._plan)
+
+    def _seen_or_new(self) -> Seen:
+        self._seen = self._seen or Seen(SeenState(b"", np.empty(0, Score)))
+        return self._seen
+
+    def _keep_best(self, x: Points, scores: Scores) -> None:
+        if len(scores) and not failed(scores).all():
+            row = int(scores.argmin())
+            kept = self._state.best_other
+            if kept is None or scores[row] < kept.scores[0]:
+                self._state.best_other = Members(self._space.reduce(x[[row]]), scores[[row]])
+
+    def _best(self) -> Members:
+        own, other = self._steps.algorithm.elites(1), self._state.best_other
+        return other if other and not (own.scores <= other.scores[0]).any() else own
+
+    def _share_best(self) -> None:
+        if (best := self._best()) is self._state.best_other:
+            self._steps.algorithm.add_migrants(copy.deepcopy(best))
+            self._steps.forget_origin()
+        self._state.best_other = None
+
+    def _fillers(self, count: int, near_best: bool) -> Points:
+        best = next(iter(self._best().points), None) if near_best else None
+        return make_fillers(self._space, count, best, self._seen if self._state.skips_repeats else None, self._rng)
+
+    def _read_inbox(self) -> None:
+        for epoch, delivery in self._state.inbox:
+            arrival = {"epoch": epoch, "destination": self.role.island}
+            self._state.receipts += [arrival | row for row in self._take_in(delivery)]
+        self._state.inbox = []
+        self._steps.forget_origin()
+
+    def _take_in(self, delivery: Delivery) -> list[Row]:
+        algorithm = self._steps.algorithm
+        migrants = copy.deepcopy(delivery.migrants)
+        rows = []
+        if len(migrants.scores):
+            points = self._space.expand(migrants.points)
+            if self._seen and not is_published(self._plan.algorithm):
+                self._seen.add(points, migrants.scores)
+            kept = algorithm.add_migrants(migrants).tolist()
+            for source, x, score, took in zip(
+                delivery.migrant_sources, points.tolist(), migrants.scores, kept, strict=True
+            ):
+                value, violation = self._plan.outputs.readable(score)
+                found = {"value": value, "violation": violation, "x": x}
+                rows.append({"kind": "migrant", "source": source, "accepted": took} | found)
+        if delivery.memory:
+            slots = algorithm.merge_memory(delivery.memory)
+            source_alone = delivery.memory_sources[0] if len(delivery.memory_sources) == 1 else None
+            rows.append({"kind": "memory", "source": source_alone, "accepted": slots > 0, "slots": slots})
+        return rows
+
+
+def _build(plan: Plan, role: Role, rng: np.random.Generator, state: Any) -> Any:
+    return make_stepper(plan.algorithm, plan.space.box, role, rng, state)

@@ -1,0 +1,157 @@
+"""All the islands of a run: how they share the budget, and when the run is over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amlga_dist.islands.adapter import first_adapter_state
+from amlga_dist.islands.island import Conditions, Island, IslandState
+from amlga_dist.islands.marks import history_row
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.searcher import Row
+from amlga_dist.islands.tally import Tally, leader
+from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
+from amlga_dist.record import Evaluations, Request
+
+# A run that ends for one of these reasons has the result of its last reading, whatever work ran ahead of that.
+STOPS_AT_A_READING = "target", "exhausted", "stall", "callback", "failed"
+
+
+@dataclass(frozen=True)
+class ArchipelagoState:
+    islands: list[IslandState]
+    timeline: TimelineState
+
+
+def first_archipelago_state(plan: Plan) -> ArchipelagoState:
+    streams = plan.streams()[0].spawn(plan.islands.count)
+    budgets = _shares(plan.budget_phases[0].max_evals, [0] * len(streams))
+    islands = [
+        IslandState(first_adapter_state(plan, dict(np.random.PCG64(stream).state)), budget=budget)
+        for stream, budget in zip(streams, budgets, strict=True)
+    ]
+    return ArchipelagoState(islands, first_timeline_state(plan))
+
+
+class Archipelago:
+    def __init__(self, plan: Plan, state: ArchipelagoState, history: list[Row], conditions: Conditions) -> None:
+        self.plan = plan
+        self.conditions = conditions
+        self.timeline = Timeline(plan, state.timeline, history)
+        self.islands = [self._build(index, island) for index, island in enumerate(state.islands)]
+
+    def change_conditions(self, conditions: Conditions) -> None:
+        """Build the islands again. Whatever they have pending is sent anew."""
+        self.conditions = conditions
+        self.islands = [self._build(island.index, island.snapshot()) for island in self.islands]
+
+    def put_back(self, index: int, state: IslandState) -> Island:
+        """Take over an island that has been run elsewhere."""
+        self.islands[index] = self._build(index, state)
+        return self.islands[index]
+
+    def collect_marks(self, island: Island) -> None:
+        if island.marks:
+            self.timeline.add(island.index, island.marks)
+            island.marks = []
+
+    def enter_due_phase(self) -> bool:
+        """Go on to later limits: once the islands have finished, or at once if those limits are tighter."""
+        phases = self.plan.budget_phases
+        phase = self.islands[0].state.phase
+        if phase + 1 == len(phases):
+            return False
+        tighter = not all(phases[phase].within(limits) for limits in phases[phase + 1 :])
+        if not (tighter or all(mark.finished for mark in self.timeline.read)) or self._ending_mark():
+            return False
+        self.timeline.reopen()
+        budgets = _shares(phases[phase + 1].max_evals, [tally.spent for tally in self.accounts()])
+        for island, budget in zip(self.islands, budgets, strict=True):
+            island.enter_phase(phase + 1, budget, self.timeline.epoch)
+            self.collect_marks(island)
+        self.enter_due_phase()
+        return True
+
+    def verdict(self, patience: float) -> str | None:
+        """Why the run is over at the last reading, if it is. It fails after `patience` evaluations without a value."""
+        marks = self.timeline.read
+        finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
+        ending = self._ending_mark()
+        if not any(mark.tally.best for mark in marks):
+            return "failed" if finished or ending or sum(mark.tally.spent for mark in marks) >= patience else None
+        if ending:
+            return ending
+        if finished:
+            return "max_evals" if all(mark.finished == "max_evals" for mark in marks) else "max_generations"
+        return "stall" if self.plan.stall and self._since_last_gain() >= self.plan.stall else None
+
+    def replace_failures(self, done: Evaluations) -> None:
+        """Take the new results of failures that were tried again."""
+        island = self.islands[done.island]
+        if stored := island.state.stored:
+            island.restock(done)
+            done = done.take(~np.isin(done.ids, stored.ids))
+        if not len(done):
+            return
+        for tally in (island.state.tally, *(mark.tally for mark in self.timeline.marks_of(done.island))):
+            if counted := done if tally is island.state.tally else done.take(done.ids < tally.spent):
+                tally.replace_failures(counted, self.plan.outputs.scores(counted))
+        island.searcher.tell(done)
+
+    def accounts(self) -> list[Tally]:
+        return [island.account() for island in self.islands]
+
+    def tallies(self, stopped: str | None) -> list[Tally]:
+        """What the result is made of."""
+        at_a_reading = stopped in STOPS_AT_A_READING and self.plan.order == "fixed"
+        return self.timeline.tallies if at_a_reading else self.accounts()
+
+    def latest_rows(self, stopped: str | None) -> tuple[list[Row], list[Row]]:
+        """The history and migrations after the last reading, so that each island's history ends with its tally."""
+        history: list[Row] = []
+        migrations: list[Row] = []
+        if stopped not in STOPS_AT_A_READING or self.plan.order != "fixed":
+            history += [row for mark in self.timeline.unread() for row in mark.history]
+            history += [row for island in self.islands for row in island.state.history]
+            migrations += [row for mark in self.timeline.unread() for row in mark.migrations]
+            epochs = [island.state.epoch for island in self.islands]
+        else:
+            epochs = [mark.epoch for mark in self.timeline.read]
+        covered = self.timeline.in_history | {row["island"]: row["nfev"] for row in history}
+        for index, tally in enumerate(self.tallies(stopped)):
+            if tally.spent > covered.get(index, 0):
+                history.append(history_row(self.plan, index, epochs[index], tally, None))
+        return history, migrations
+
+    def snapshot(self) -> ArchipelagoState:
+        return ArchipelagoState([island.snapshot() for island in self.islands], self.timeline.snapshot())
+
+    def control(self) -> Request | None:
+        """The best point, as one that is known to work."""
+        best = leader([island.state.tally for island in self.islands]).best
+        return best.request() if best else None
+
+    def _build(self, index: int, state: IslandState) -> Island:
+        return Island(self.plan, index, state, self.timeline.mailboxes[index], self.conditions)
+
+    def _ending_mark(self) -> str | None:
+        """One island's success ends the run: in fixed order, once the others have finished that epoch."""
+        timeline = self.timeline
+        if self.plan.order == "fixed":
+            reasons = {mark.finished for mark in timeline.read if mark.epoch < timeline.epoch}
+        else:
+            reasons = {mark.finished for mark in (*timeline.read, *timeline.unread())}
+        return next((reason for reason in ("target", "exhausted") if reason in reasons), None)
+
+    def _since_last_gain(self) -> int:
+        """The islands count as keeping pace with each other."""
+        tallies = self.timeline.tallies
+        best = min(tally.score for tally in tallies)
+        found_at = min(int(tally.best.ids[0]) for tally in tallies if tally.best and tally.score == best)
+        return sum(max(0, tally.spent - found_at - 1) for tally in tallies)
+
+
+def _shares(total: int | None, spent: list[int]) -> list[int | None]:
+    """Each island's budget: what it has spent, and an equal part of what is left."""
+    share, spare = divmod(max(0, (total or 0) - sum(spent)), len(spent))
+    return [total and used + share + (index < spare) for index, used in enumerate(spent)]

@@ -1,0 +1,70 @@
+"""What an island needs from a search, and the messages that searches exchange."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from amlga_dist.record import Evaluations
+from amlga_dist.search.memory import Memory
+from amlga_dist.search.protocol import Members, Points, Role
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """What an island sends at the end of an epoch."""
+
+    elites: Members
+    memory: Memory | None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What an island takes in at the start of an epoch."""
+
+    migrants: Members
+    migrant_sources: list[int]
+    memory: Memory | None
+    memory_sources: list[int]
+
+
+class Searcher(Protocol):
+    """A search never calls the objective, and what it knows can be saved at any moment.
+
+    The island numbers the points from 0, in the order in which `ask` gives them.
+    """
+
+    role: Role  # the island changes it when a run is extended
+
+    @property
+    def generation(self) -> int: ...
+
+    @property
+    def between_steps(self) -> bool:
+        """Whether this is a natural place for a row of history, or for the end of an epoch."""
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it knows the result of every point that there is."""
+
+    def ask(self, most: int) -> Points:
+        """Up to `most` of the user's points. With none, it needs results first, or has ended a step without any."""
+
+    def tell(self, done: Evaluations) -> None:
+        """Take any results, in any order.
+
+        One may be for another point than was asked under its id, or for an id that was told before: stored
+        evaluations outlive changes to the search, and failures can be tried again. Such a result is data.
+        """
+
+    def send(self) -> Parcel: ...
+
+    def receive(self, epoch: int, delivery: Delivery) -> None: ...
+
+    def receipts(self) -> list[Row]:
+        """Rows of the table of migrations, for what it has taken in since the last call."""
+
+    def diversity(self) -> float: ...
+
+    def snapshot(self) -> Any:
+        """Its state as plain data, which later calls leave alone."""

@@ -1,0 +1,125 @@
+"""The islands' marks, read in an order that does not depend on when they came.
+
+A reading takes the next mark of each island that is furthest behind. Callbacks, stops, the tables and migration all
+follow the readings, which keeps timing out of the result. An island entering epoch e takes what was sent at the end
+of epoch e - 1 - lag.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from amlga_dist.islands.coordinator import Coordinator
+from amlga_dist.islands.marks import Mark
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.searcher import Delivery, Parcel, Row
+from amlga_dist.islands.tally import Tally
+
+Route = Callable[[int, list[Parcel]], list[Delivery | None]]
+
+
+@dataclass(frozen=True)
+class TimelineState:
+    epoch: int  # the first that not all islands have finished
+    read: list[Mark]  # each island's mark in the last reading
+    unread: list[list[Mark]]
+    mailboxes: list[dict[int, Delivery | None]]
+
+
+def first_timeline_state(plan: Plan) -> TimelineState:
+    islands = range(plan.islands.count)
+    return TimelineState(
+        0,
+        [Mark(0, 0, Tally(), [], []) for _ in islands],
+        [[] for _ in islands],
+        [dict.fromkeys(range(plan.islands.lag + 1)) for _ in islands],
+    )
+
+
+class Timeline:
+    """`history` and `migrations` gain the rows of each reading."""
+
+    def __init__(self, plan: Plan, state: TimelineState, history: list[Row]) -> None:
+        self.epoch = state.epoch
+        self.read = list(state.read)
+        self.mailboxes = [dict(mailbox) for mailbox in state.mailboxes]
+        self.route: Route = Coordinator(plan).route
+        self.history = list(history)
+        self.in_history = {row["island"]: row["nfev"] for row in history}  # the evaluations that it covers
+        self.migrations: list[Row] = []
+        self.awaited: set[int] = set()  # the islands whose marks the next reading lacks
+        self._unread = [deque(marks) for marks in state.unread]
+        self._behind: list[int] = []
+        self._lag = plan.islands.lag
+        self._find_those_behind()
+
+    @property
+    def tallies(self) -> list[Tally]:
+        return [mark.tally for mark in self.read]
+
+    def add(self, island: int, marks: list[Mark]) -> None:
+        self._unread[island].extend(marks)
+        self.awaited.discard(island)
+        if marks[-1].finished in ("target", "exhausted"):
+            self._close_after(marks[-1].epoch)
+
+    def advance(self) -> bool:
+        """Take the next reading, if all its marks have come."""
+        if self.awaited or not (self._behind or self._epoch_is_over()):
+            return False
+        for island in self._behind:
+            mark = self._unread[island].popleft()
+            if mark.history:
+                self.history += mark.history
+                self.in_history[island] = mark.history[-1]["nfev"]
+            self.migrations += mark.migrations
+            self.read[island] = replace(mark, history=[], migrations=[])
+        self._behind = []
+        if self._epoch_is_over():
+            self._migrate()
+        self._find_those_behind()
+        return True
+
+    def unread(self) -> Iterator[Mark]:
+        return (mark for marks in self._unread for mark in marks)
+
+    def reopen(self) -> None:
+        """The islands have new limits, so none has finished."""
+        self.read = [replace(mark, finished=None) for mark in self.read]
+        self._unread = [deque(replace(mark, finished=None) for mark in marks) for marks in self._unread]
+        self._find_those_behind()
+
+    def marks_of(self, island: int) -> list[Mark]:
+        return [self.read[island], *self._unread[island]]
+
+    def snapshot(self) -> TimelineState:
+        unread = [list(marks) for marks in self._unread]
+        return TimelineState(self.epoch, list(self.read), unread, [dict(mailbox) for mailbox in self.mailboxes])
+
+    def _is_in_epoch(self, mark: Mark) -> bool:
+        return not mark.finished and (mark.parcel is None or mark.epoch < self.epoch)
+
+    def _epoch_is_over(self) -> bool:
+        return not any(map(self._is_in_epoch, self.read)) and any(mark.epoch == self.epoch for mark in self.read)
+
+    def _find_those_behind(self) -> None:
+        levels = {island: mark.level for island, mark in enumerate(self.read) if self._is_in_epoch(mark)}
+        lowest = min(levels.values(), default=0)
+        self._behind = [island for island, level in levels.items() if level == lowest]
+        self.awaited = {island for island in self._behind if not self._unread[island]}
+
+    def _migrate(self) -> None:
+        """An island that has finished goes on sending its last parcel."""
+        deliveries = self.route(self.epoch, [mark.parcel for mark in self.read if mark.parcel])
+        opened = self.epoch + 1 + self._lag
+        for mailbox, delivery in zip(self.mailboxes, deliveries, strict=True):
+            if opened - 1 in mailbox:  # it is not where the run is closed
+                mailbox[opened] = delivery
+            mailbox.pop(self.epoch, None)
+        self.epoch += 1
+
+    def _close_after(self, last_epoch: int) -> None:
+        """The run will end with that epoch, so no later one should start."""
+        for mailbox in self.mailboxes:
+            for epoch in [epoch for epoch in mailbox if epoch > last_epoch]:
+                del mailbox[epoch]

@@ -1,0 +1,1 @@
+"""What the user states about a problem: its variables, and its outputs with their goal and limits."""

@@ -1,0 +1,201 @@
+"""Reading the ways in which people write bounds."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.spec.labels import by_label, by_variable
+from amlga_dist.spec.space import Space, Variable
+
+MAX_VARIABLES = 10_000
+# Beyond this the squares of distances overflow.
+WIDEST_RANGE = 1e150
+_SIDES = ("low", "high"), ("lower", "upper"), ("lb", "ub"), ("min", "max")
+
+
+def parse_space(bounds: Any, integrality: Any = None, x0: Any = None) -> Space:
+    """The space for (low, high) pairs, a (d, 2) array, SciPy's `Bounds`, or a mapping from names to variables.
+
+    As in SciPy, `x0` gives the number of variables where `Bounds` has one low and one high for all.
+    """
+    entries, named = _entries(bounds, x0)
+    if not 1 <= len(entries) <= MAX_VARIABLES:
+        raise SettingsError(f"bounds must have 1 to {MAX_VARIABLES:,} variables, not {len(entries):,}")
+    flags = _integer_flags(integrality, list(entries), named)
+    variables = []
+    for index, (name, entry) in enumerate(entries.items()):
+        label = f"variable {name!r}" if named else f"variable {index} of bounds"
+        variables.append(_variable(name, label, entry, flags[index]))
+    return Space(variables, named)
+
+
+def _entries(bounds: Any, x0: Any) -> tuple[dict[str, Any], bool]:
+    """Each variable's entry by its name, and whether the user chose those names."""
+    if isinstance(bounds, Mapping):
+        sides = _sides_of(bounds)
+        if sides is None:
+            if not all(isinstance(name, str) and name for name in bounds):
+                raise SettingsTypeError("the names in bounds must be text")
+            return dict(bounds), True
+        return _from_sides(*sides)
+    if hasattr(bounds, "iloc"):
+        return _from_pandas(bounds)
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        low, high = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
+        count = np.size(x0[0]) if _is_table(x0) else len(x0) if _is_vector(x0) else 1
+        return _numbered(list(zip(low, high, strict=True)) * (count if len(low) == 1 else 1))
+    if isinstance(bounds, str) or not isinstance(bounds, Iterable):
+        raise SettingsTypeError(f"bounds must be (low, high) pairs or named variables, not {bounds!r}")
+    return _from_rows(list(bounds))
+
+
+def _numbered(entries: Iterable[Any]) -> tuple[dict[str, Any], bool]:
+    return {f"x{index}": entry for index, entry in enumerate(entries)}, False
+
+
+def _sides_of(bounds: Mapping[Any, Any]) -> tuple[Any, Any] | None:
+    """The two sides, if the mapping means all low bounds and all high bounds, and not two variables."""
+    keys = next((pair for pair in _SIDES if set(pair) == set(bounds)), None)
+    if keys is None or not all(_is_vector(bounds[key]) for key in keys):
+        return None
+    first, second = (bounds[key] for key in keys)
+    if len(first) != 2 or len(second) != 2 or by_label(first):
+        return first, second
+    if not (np.asarray(first) <= np.asarray(second)).all():
+        return None
+    if first[0] > first[1] or second[0] > second[1]:
+        return first, second
+    if all(isinstance(side, tuple) and side[0] < side[1] for side in (first, second)):
+        return None  # two pairs, written as pairs always are
+    raise SettingsError(
+        f"bounds can be read in two ways. For all low and all high bounds, write {_pairs(first, second)}. "
+        f'For variables named {keys[0]} and {keys[1]}, write each as {{"low": ..., "high": ...}}'
+    )
+
+
+def _from_sides(low: Any, high: Any) -> tuple[dict[str, Any], bool]:
+    if len(low) != len(high):
+        raise SettingsError(f"bounds has {len(low)} low bounds and {len(high)} high bounds")
+    lows, highs = by_label(low), by_label(high)
+    if lows is None or highs is None:
+        return _numbered(zip(low, high, strict=True))
+    checks.known_keys("variable among the high bounds", highs, lows)
+    return {name: (lows[name], highs[name]) for name in lows}, True
+
+
+def _from_pandas(bounds: Any) -> tuple[dict[str, Any], bool]:
+    """A series of entries, or a table with a row or a column for each variable."""
+    if bounds.ndim == 1:
+        entries = by_label(bounds)
+        return (entries, True) if entries else _from_rows(list(bounds))
+    for table in (bounds, bounds.T):
+        for low, high in _SIDES:
+            if set(table.columns) == {low, high}:
+                return _from_sides(table[low], table[high])
+    raise SettingsError("a table of bounds must have the two columns low and high, and a row for each variable")
+
+
+def _from_rows(rows: list[Any]) -> tuple[dict[str, Any], bool]:
+    if any(np.isscalar(row) for row in rows):
+        raise SettingsError("bounds must have a (low, high) pair for each variable, such as [(-5, 5), (0, 1)]")
+    if len(rows) != 2 or not _is_table(rows):
+        return _numbered(rows)
+    # Two rows of numbers may also be all low bounds and all high bounds, as `least_squares` takes them.
+    if hasattr(rows[0], "iloc") and by_label(rows[0]) and set(rows[0].index) not in map(set, _SIDES):
+        return _from_sides(*rows)
+    first, second = (np.asarray(row) for row in rows)
+    way_out = f"If its two rows are all low and all high bounds, write {_pairs(first, second)}"
+    if len(first) == 2:
+        if (first <= second).all() and (first[0] > first[1] or second[0] > second[1]):
+            index = int(first[0] <= first[1])
+            raise SettingsError(f"{_reversed(f'variable {index} of bounds', *rows[index])}. {way_out}")
+        return _numbered(rows)
+    if len(first) == 3 and all(0 < row[2] <= row[1] - row[0] for row in (first, second)):
+        raise SettingsError(f"if the rows of bounds are (low, high, step), leave out the steps. {way_out}")
+    return _from_sides(*rows)
+
+
+def _reversed(label: str, low: float, high: float) -> str:
+    return f"{label} has its low bound {low:g} above its high bound {high:g}"
+
+
+def _pairs(low: Any, high: Any) -> list[tuple[float, float]]:
+    return list(zip(np.asarray(low).tolist(), np.asarray(high).tolist(), strict=True))
+
+
+def _is_vector(thing: Any) -> bool:
+    if not (isinstance(thing, list | tuple) or getattr(thing, "ndim", 0) == 1):
+        return False
+    return all(isinstance(item, numbers.Real) for item in thing)
+
+
+def _is_table(thing: Any) -> bool:
+    if not (isinstance(thing, list | tuple) or (isinstance(thing, np.ndarray) and thing.ndim == 2)):
+        return False
+    return all(map(_is_vector, thing)) and len({len(row) for row in thing}) == 1
+
+
+def _integer_flags(integrality: Any, names: list[str], named: bool) -> list[bool]:
+    if (labelled := by_variable(integrality, names, named)) is not None:
+        checks.known_keys("variable in integrality", labelled, names)
+        integrality = [labelled.get(name, False) for name in names]
+    try:
+        flags = np.broadcast_to(np.asarray(False if integrality is None else integrality, float), len(names))
+    except (TypeError, ValueError):
+        raise SettingsError(f"integrality must be one flag, or one for each of the {len(names)} variables") from None
+    if not np.isin(flags, (0, 1)).all():
+        raise SettingsError("integrality must hold True or False for each variable, not their numbers")
+    return [bool(flag) for flag in flags]
+
+
+def _variable(name: str, label: str, entry: Any, integer: bool) -> Variable:
+    log = False
+    if isinstance(entry, Mapping):
+        checks.known_keys(f"key of {label}", entry, ("low", "high", "value", "type", "scale"))
+        kind = checks.choice(f"type of {label}", entry.get("type", "float"), ("float", "real", "int", "integer"))
+        integer = integer or kind.startswith("int")
+        log = checks.choice(f"scale of {label}", entry.get("scale", "linear"), ("linear", "log")) == "log"
+        if entry.keys() & {"low", "high", "value"} not in ({"low", "high"}, {"value"}):
+            raise SettingsError(f"{label} needs low and high, or else a fixed value")
+        entry = entry["value"] if "value" in entry else (entry["low"], entry["high"])
+    if isinstance(entry, slice) and entry.step is None:
+        entry = entry.start, entry.stop
+    if np.isscalar(entry):
+        integer = integer or isinstance(entry, numbers.Integral)
+        entry = entry, entry
+    low, high = _range(label, entry, integer, log)
+    return Variable(name, low, high, integer, log)
+
+
+def _range(label: str, entry: Any, integer: bool, log: bool) -> tuple[float, float]:
+    try:
+        given_low, given_high = entry
+    except (TypeError, ValueError):
+        raise SettingsError(f"{label} must be a (low, high) pair, not {entry!r}") from None
+    low = checks.real(f"the low bound of {label}", given_low)
+    high = checks.real(f"the high bound of {label}", given_high)
+    for given, held in ((given_low, low), (given_high, high)):
+        if isinstance(given, numbers.Integral) and int(given) != held and (integer or low == high):
+            raise SettingsError(
+                f"{label} needs the integer {given}, which a float cannot hold exactly. "
+                "Integers are exact up to 2**53: pass a larger constant in args"
+            )
+    if low > high:
+        raise SettingsError(_reversed(label, low, high))
+    if log and low <= 0:
+        raise SettingsError(f"{label} is log-scaled, so its low bound must be above 0, not {low:g}")
+    if not log and high - low > WIDEST_RANGE:
+        raise SettingsError(
+            f"{label} has a range too wide to search: give the bounds within which you expect the optimum, "
+            'with "scale": "log" where they span many powers of ten'
+        )
+    if not integer:
+        return low, high
+    if math.ceil(low) > math.floor(high):
+        raise SettingsError(f"{label} is an integer, but none lies between {low:g} and {high:g}")
+    return float(math.ceil(low)), float(math.floor(high))

@@ -1,0 +1,197 @@
+"""What an evaluation gives: the goal and the limits, and the ranking of points that follows from them."""
+
+import functools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from amlga_dist import checks
+from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.record import Evaluations
+from amlga_dist.search.scores import FAILED, Floats, Score, Scores
+
+VALUE = "value"  # the goal of an objective that returns a number
+RETURNED = "g"  # the constraint values that come with that number
+# The first release kept only the sum of the violations. Its evaluations have that in a column of this name.
+SUMMED_VIOLATION = "(violation)"
+EQUALITY_TOLERANCE = 1e-4
+
+_ENTRY = re.compile(r"(.+)\[(\d+)\]", re.DOTALL)
+_LARGEST = np.finfo(float).max
+
+
+@dataclass(frozen=True)
+class Output:
+    """An output may be a vector, with the columns name[0], name[1], ... It has one limit for all, or one for each."""
+
+    name: str
+    goal: str | None = None
+    low: tuple[float, ...] = (-math.inf,)
+    high: tuple[float, ...] = (math.inf,)
+
+    @property
+    def limited(self) -> bool:
+        return max(self.low) > -math.inf or min(self.high) < math.inf
+
+    def limits_at(self, index: int) -> tuple[float, float]:
+        return self.low[index % len(self.low)], self.high[index % len(self.high)]
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """One output's columns in a record, with the limits of each."""
+
+    columns: list[int]
+    low: Floats
+    high: Floats
+
+    def excess(self, outputs: Floats) -> Floats:
+        """How far each value lies outside its limits. A gap in the record breaks none."""
+        values = outputs[:, self.columns]
+        with np.errstate(invalid="ignore", over="ignore"):
+            above = np.where(values > self.high, values - self.high, 0.0)
+            return np.where(values < self.low, self.low - values, above)
+
+
+class Outputs:
+    """`named` says that the objective returns a mapping. Otherwise it returns the goal's value."""
+
+    def __init__(self, listed: Sequence[Output], named: bool) -> None:
+        self.listed = tuple(listed)
+        self.named = named
+        self.goal = next(output for output in listed if output.goal)
+        self.maximize = self.goal.goal == "max"
+        self.sign = -1.0 if self.maximize else 1.0  # turns the user's values into those that are minimised, and back
+        self._layouts: dict[tuple[str, ...], tuple[int | None, list[_Limits]]] = {}
+
+    def scores(self, done: Evaluations) -> Scores:
+        """The rank keys of search/scores.py."""
+        if done.scores is not None:
+            return done.scores
+        goal, limits = self._layouts.get(done.names) or self._layout(done.names)
+        scores = done.scores = np.zeros(len(done.ids), Score)
+        if goal is not None:
+            scores.imag = -done.outputs[:, goal] if self.maximize else done.outputs[:, goal]
+        if limits:
+            with np.errstate(over="ignore"):
+                scores.real = np.minimum(sum(one.excess(done.outputs).sum(axis=1) for one in limits), _LARGEST)
+        if np.count_nonzero(done.status):
+            scores[done.status > 0] = FAILED
+        return scores
+
+    def readable(self, score: Score) -> tuple[float, float]:
+        """The user's value and the violation."""
+        if score.real == math.inf:
+            return math.nan, math.nan
+        return self.sign * float(score.imag), float(score.real)
+
+    def by_name(self, done: Evaluations) -> dict[str, Any]:
+        """The first row's outputs, with each vector as a list."""
+        listed = {output.name for output in self.listed}
+        found: dict[str, Any] = {}
+        for column, value in zip(done.names, done.outputs[0].tolist(), strict=True):
+            name, index = (column, None) if column in listed else _split(column)
+            if index == 0 and name not in done.names:
+                found[name] = [value]
+            elif isinstance(found.get(name), list) and index == len(found[name]):
+                found[name].append(value)
+            elif column != SUMMED_VIOLATION:
+                found[column] = value
+        return found | done.texts.get(int(done.ids[0]), {})
+
+    def broken_limits(self, done: Evaluations) -> list[tuple[str, float, float]]:
+        """For each limit that the first row breaks: the output, its value, and the limit."""
+        broken = []
+        for limits in self._layout(done.names)[1]:
+            for column, low, high in zip(limits.columns, limits.low.tolist(), limits.high.tolist(), strict=True):
+                name, value = done.names[column], float(done.outputs[0, column])
+                if name != SUMMED_VIOLATION and (value < low or value > high):
+                    broken.append((name, value, low if value < low else high))
+        return broken
+
+    def _layout(self, names: tuple[str, ...]) -> tuple[int | None, list[_Limits]]:
+        """Where a record with these columns has the goal, and each output that has limits."""
+        parts = [_split(name) for name in names]
+        limits = []
+        for output in (*self.listed, Output(SUMMED_VIOLATION, high=(0.0,))):
+            found = {
+                column: output.limits_at(index or 0)
+                for column, (name, index) in enumerate(parts)
+                if output.name in (name, names[column])
+            }
+            if found and output.limited:
+                limits.append(_Limits(list(found), *np.array(list(found.values())).T))
+        if len(self._layouts) > 1000:  # an objective may make up new names for ever
+            self._layouts.clear()
+        self._layouts[names] = names.index(self.goal.name) if self.goal.name in names else None, limits
+        return self._layouts[names]
+
+
+@functools.lru_cache(maxsize=1024)
+def column_names(name: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{name}[{index}]" for index in range(count))
+
+
+def _split(column: str) -> tuple[str, int | None]:
+    match = _ENTRY.fullmatch(column)
+    return (match[1], int(match[2])) if match else (column, None)
+
+
+def parse_outputs(given: Any, maximize: Any = False) -> Outputs:
+    """From the arguments `outputs` and `maximize`."""
+    maximize = checks.flag("maximize", maximize)
+    if given is None:
+        goal = Output(VALUE, "max" if maximize else "min")
+        return Outputs([goal, Output(RETURNED, high=(0.0,))], named=False)
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) and name for name in given):
+        raise SettingsTypeError(
+            f'outputs must be a mapping such as {{"power": {{"goal": "min"}}, "gain": {{"min": 80}}}}, not {given!r}'
+        )
+    listed = [_output(name, entry) for name, entry in given.items()]
+    goals = [output for output in listed if output.goal]
+    if len(goals) != 1:
+        found = f"{' and '.join(output.name for output in goals)} have one" if goals else "none has one"
+        raise SettingsError(f'exactly one of outputs needs a goal, "min" or "max", but {found}')
+    if maximize and goals[0].goal == "min":
+        raise SettingsError(f'maximize contradicts the goal "min" of output {goals[0].name!r}: give the goal alone')
+    return Outputs(listed, named=True)
+
+
+def _output(name: str, entry: Any) -> Output:
+    label = f"output {name!r}"
+    if not isinstance(entry, Mapping):
+        raise SettingsTypeError(f'{label} must be a mapping such as {{"goal": "min"}} or {{"max": 2}}, not {entry!r}')
+    checks.known_keys(f"key of {label}", entry, ("goal", "min", "max", "equals", "tolerance"))
+    goal = checks.choice(f"goal of {label}", entry["goal"], ("min", "max")) if "goal" in entry else None
+    numbers = {key: checks.real(f"{key} of {label}", value) for key, value in entry.items() if key != "goal"}
+    if "equals" in numbers:
+        if numbers.keys() & {"min", "max"}:
+            raise SettingsError(f"{label} takes equals, or min and max, but not both")
+        tolerance = checks.real(f"tolerance of {label}", numbers.get("tolerance", EQUALITY_TOLERANCE), 0)
+        return Output(name, goal, (numbers["equals"] - tolerance,), (numbers["equals"] + tolerance,))
+    if "tolerance" in numbers:
+        raise SettingsError(f"the tolerance of {label} belongs to equals, which it lacks")
+    low = numbers.get("min", -math.inf)
+    high = numbers.get("max", math.inf)
+    if low > high:
+        raise SettingsError(f"{label} has its min {low:g} above its max {high:g}")
+    return Output(name, goal, (low,), (high,))
+
+
+def outputs_to_json(outputs: Outputs) -> list[dict[str, Any]]:
+    def side(limits: tuple[float, ...]) -> list[float | str]:
+        return [limit if math.isfinite(limit) else str(limit) for limit in limits]
+
+    return [{"name": one.name, "goal": one.goal, "min": side(one.low), "max": side(one.high)} for one in outputs.listed]
+
+
+def outputs_from_json(entries: Sequence[Mapping[str, Any]], named: bool) -> Outputs:
+    listed = [
+        Output(entry["name"], entry["goal"], tuple(map(float, entry["min"])), tuple(map(float, entry["max"])))
+        for entry in entries
+    ]
+    return Outputs(listed, named)

@@ -1,0 +1,142 @@
+"""The table of evaluations: the record in columns that pandas and others read, and the way back."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from amlga_dist.islands.plan import Plan
+from amlga_dist.record import Evaluations, Status, join
+from amlga_dist.spec.outputs import SUMMED_VIOLATION, VALUE
+from amlga_dist.store.tables import TableFormat
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+EVALUATIONS = TableFormat(
+    "evaluations",
+    2,
+    {
+        "island": "int32",
+        "number": "int64",
+        "x": "double[]",
+        "value": "double",
+        "violation": "double",
+        "status": "string",
+        "error": "string",
+        "duration": "double",
+        "node": "string",
+        "attempt": "int32",
+    },
+)
+_STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
+_OUTPUT = b"output"  # the key of a column's metadata that holds its output's name
+
+
+def to_table(parts: Sequence[Evaluations], plan: Plan) -> "pa.Table":
+    import pyarrow as pa
+
+    if not parts:
+        return EVALUATIONS.from_rows([])
+    done = join(parts)
+    sizes = [len(part) for part in parts]
+    scores = plan.outputs.scores(done)
+    lost = done.status > 0
+    columns = {
+        "island": np.repeat([part.island for part in parts], sizes),
+        "number": done.ids,
+        "x": pa.ListArray.from_arrays(np.arange(0, done.x.size + 1, plan.space.dim), done.x.ravel()),
+        "value": np.where(lost, np.nan, plan.outputs.sign * scores.imag),
+        "violation": np.where(lost, np.nan, scores.real),
+        "status": _STATUS_NAMES[done.status],
+        "error": [part.errors.get(number) for part in parts for number in part.ids.tolist()],
+        "duration": done.seconds,
+        "node": np.repeat([part.node for part in parts], sizes),
+        "attempt": done.attempt,
+    }
+    table = pa.table(columns, EVALUATIONS.schema())
+    for variable, values in zip(plan.space.variables, done.x.T, strict=True) if plan.space.named else ():
+        array = pa.array(values.astype(np.int64) if variable.integer and np.abs(values).max() < 2**63 else values)
+        table = table.append_column(_free_name(table, variable.name, "x."), array)
+    for name, array in _output_columns(parts, done, plan):
+        column = pa.field(_free_name(table, name, "output."), array.type, metadata={_OUTPUT: json.dumps(name)})
+        table = table.append_column(column, array)
+    return table
+
+
+def from_table(table: "pa.Table", plan: Plan) -> Iterator[Evaluations]:
+    """A record for each island."""
+    if not len(table):
+        return
+    names, outputs, texts = _outputs_in(table, plan)
+    status = np.array([Status[name.upper()] for name in table["status"].to_pylist()], np.uint8)
+    attempt = table["attempt"].to_numpy() if "attempt" in table.column_names else np.ones(len(table))
+    x = table["x"].combine_chunks().flatten().to_numpy().reshape(-1, plan.space.dim)
+    islands, numbers, errors = table["island"].to_numpy(), table["number"].to_numpy(), table["error"].to_pylist()
+    for island in np.unique(islands).tolist():
+        rows = np.flatnonzero(islands == island)
+        by_id = dict(zip(numbers[rows].tolist(), rows.tolist(), strict=True))
+        yield Evaluations(
+            island,
+            numbers[rows],
+            x[rows],
+            names,
+            outputs[rows],
+            status[rows],
+            attempt[rows].astype(np.intp),
+            table["duration"].to_numpy()[rows],
+            errors={number: errors[row] for number, row in by_id.items() if errors[row] is not None},
+            texts={number: texts[row] for number, row in by_id.items() if row in texts},
+        )
+
+
+def latest_attempts(table: "pa.Table") -> "pa.Table":
+    """Without the rows of failures that were tried again."""
+    keys = np.column_stack([table["island"].to_numpy(), table["number"].to_numpy()])
+    from_the_end = np.unique(keys[::-1], axis=0, return_index=True)[1]
+    return table if len(from_the_end) == len(table) else table.take(np.sort(len(table) - 1 - from_the_end))
+
+
+def _free_name(table: "pa.Table", name: str, prefix: str) -> str:
+    while name in table.column_names:
+        name = prefix + name
+    return name
+
+
+def _output_columns(parts: Sequence[Evaluations], done: Evaluations, plan: Plan) -> Iterator[tuple[str, "pa.Array"]]:
+    """Declared outputs are there even if no call has given them, as readers take the columns of the first part."""
+    import pyarrow as pa
+
+    numbers = dict(zip(done.names, done.outputs.T, strict=True))
+    for output in plan.outputs.listed if plan.outputs.named and not numbers else ():
+        if output.goal or output.limited:
+            numbers[output.name] = np.full(len(done), np.nan)
+    rows = [part.texts.get(number, {}) for part in parts for number in part.ids.tolist()] if done.texts else []
+    texts = dict.fromkeys(name for row in rows for name in row)
+    for name, values in numbers.items():
+        if name not in texts and name != SUMMED_VIOLATION and not name == VALUE == plan.outputs.goal.name:
+            yield name, pa.array(values)
+    for name in texts:  # a side result may be a number in some calls and text in others
+        others = [None if np.isnan(one) else repr(one) for one in numbers.get(name, np.full(len(rows), np.nan)).tolist()]
+        yield name, pa.array([row.get(name, other) for row, other in zip(rows, others, strict=True)], pa.string())
+
+
+def _outputs_in(table: "pa.Table", plan: Plan) -> tuple[tuple[str, ...], Any, dict[int, dict[str, str]]]:
+    """The names and values of the numbers, and the texts by row."""
+    import pyarrow as pa
+
+    numbers = {plan.outputs.goal.name: table["value"].to_numpy()}
+    texts: dict[int, dict[str, str]] = {}
+    for column in table.schema:
+        if column.metadata and _OUTPUT in column.metadata:
+            name = json.loads(column.metadata[_OUTPUT])
+            if column.type != pa.string():
+                numbers[name] = table[column.name].to_numpy()
+                continue
+            for row, text in enumerate(table[column.name].to_pylist()):
+                if text is not None:
+                    texts.setdefault(row, {})[name] = text
+    if len(numbers) == 1 and not plan.outputs.goal.limited:  # rows of version 1 have no constraint values
+        numbers[SUMMED_VIOLATION] = table["violation"].to_numpy()
+    return tuple(numbers), np.column_stack(list(numbers.values())), texts

@@ -1,0 +1,1 @@
+"""Reading version 1 of checkpoints, journals and saved optimizers."""

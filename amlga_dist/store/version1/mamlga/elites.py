@@ -1,0 +1,78 @@
+"""What the stages share: the record, the distinct optima found so far, and AMLGA's associative memory of genes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amlga_dist.search.memory import Memory
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Scores, ranking
+from amlga_dist.store.version1.mamlga.progress import WORST
+
+CAPACITY = 12
+# Two points are twins when no gene differs by more than this share of its range.
+TWIN_DISTANCE = 0.01
+# Each variable's memory has a slot for each of this many equal parts of its range.
+SLOTS = 8
+
+
+def twins(points: Points, point: Floats) -> Mask:
+    alike: Mask = np.abs(points - point).max(axis=-1) <= TWIN_DISTANCE
+    return alike
+
+
+@dataclass
+class Elites:
+    point: Floats  # the record: the best point of all
+    score: complex
+    optima: Points  # where attempts ended, best first, without twins
+    optima_scores: Scores
+    memory: Memory | None
+
+    @classmethod
+    def empty(cls, dim: int, memory: bool) -> "Elites":
+        blank = Memory(np.zeros((dim * SLOTS, 1)), np.full(dim * SLOTS, FAILED)) if memory else None
+        return cls(np.full(dim, 0.5), WORST, np.empty((0, dim)), np.empty(0, complex), blank)
+
+    def notice(self, points: Points, scores: Scores) -> None:
+        """Update the record."""
+        best = scores.argmin()
+        if scores[best] < self.score:
+            self.point, self.score = points[best].copy(), complex(scores[best])
+
+    def admit(self, point: Floats, score: complex) -> bool:
+        """Keep an optimum unless it failed, has a twin that is as good, or ranks too low. Its worse twins go."""
+        alike = twins(self.optima, point)
+        if score == WORST or (self.optima_scores[alike] <= score).any():
+            return False
+        self.memorise(np.arange(len(point)), point, np.full(len(point), score))
+        optima, scores = np.vstack([self.optima[~alike], point]), np.append(self.optima_scores[~alike], score)
+        kept = ranking(scores)[:CAPACITY]
+        self.optima, self.optima_scores = optima[kept], scores[kept]
+        return len(scores) - 1 in kept
+
+    def memorise(self, variables: Indices, genes: Floats, scores: Scores) -> None:
+        """Offer one gene for each of these variables to the slot that it falls in."""
+        if self.memory is None:
+            return
+        slots = variables * SLOTS + _slot_of(genes)
+        wins = scores < self.memory.scores[slots]
+        # A copy, because the old memory may be on its way to another island.
+        self.memory = Memory(self.memory.fragments.copy(), self.memory.scores.copy())
+        self.memory.fragments[slots[wins], 0] = genes[wins]
+        self.memory.scores[slots[wins]] = scores[wins]
+
+    def recall(self, variables: Indices, rng: np.random.Generator) -> Floats:
+        """For each variable, one of the three best remembered alternatives to the record's gene, or a random one."""
+        guesses = rng.random(len(variables))
+        if self.memory is None:
+            return guesses
+        rows = np.arange(len(variables))
+        scores = self.memory.scores.reshape(-1, SLOTS)[variables]
+        scores[rows, _slot_of(self.point[variables])] = FAILED
+        slots = ranking(scores)[rows, rng.integers(3, size=len(rows))]
+        return np.where(scores[rows, slots] == FAILED, guesses, self.memory.fragments[variables * SLOTS + slots, 0])
+
+
+def _slot_of(genes: Floats) -> Indices:
+    return np.minimum(genes * SLOTS, SLOTS - 1).astype(np.intp)

@@ -1,0 +1,71 @@
+"""AMLGA's homologous gene replacement (hGR): copy the best gene over the others, then move the copies together."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from amlga_dist.search.protocol import Search
+from amlga_dist.search.scores import Floats, Mask
+from amlga_dist.store.version1.mamlga.cube import clip
+from amlga_dist.store.version1.mamlga.progress import WORST, better, settled
+from amlga_dist.store.version1.mamlga.stage import Context
+
+# At most this many of the record's genes are scored.
+DONORS = 32
+# The shares of the genes that the partial trials replace.
+RATES = np.array([0.1, 0.25, 0.5, 0.75])
+WIDEST_RADIUS = 0.03
+
+
+@dataclass
+class GeneReplacement:
+    point: Floats
+    score: complex
+    copies: Mask  # the genes that hold the copied value
+    radius: float = WIDEST_RADIUS
+    misses: int = 0
+
+    @classmethod
+    def start(cls, context: Context) -> "GeneReplacement":
+        return cls(context.elites.point, WORST, np.zeros(context.dim, bool))
+
+    def step(self, context: Context) -> Search[bool]:
+        if self.copies.any():
+            return (yield from self._move_copies(context))
+        yield from self._replace(context)
+        return False
+
+    def _replace(self, context: Context) -> Search[None]:
+        """Score genes by filling a whole point with each, and copy the best over more and more of those unlike it."""
+        record, dim, rng = context.elites.point, context.dim, context.rng
+        values = np.concatenate([record[rng.permutation(dim)[:DONORS]], (np.arange(8) + rng.random()) / 8])
+        filled = yield values[:, None].repeat(dim, axis=1)
+        gene = values[filled.argmin()]
+        self.point, self.score, self.copies = np.full(dim, gene), complex(filled.min()), np.ones(dim, bool)
+        masks = (-np.abs(record - gene)).argsort().argsort() < np.unique(np.ceil(dim * RATES))[:, None]
+        points = np.where(masks, gene, record)
+        scores = yield points
+        best = scores.argmin()
+        if scores[best] <= context.elites.score:
+            self.point, self.score, self.copies = points[best], complex(scores[best]), masks[best]
+
+    def _move_copies(self, context: Context) -> Search[bool]:
+        """Search the copies' common value, by steps near the last good one and steps of every size."""
+        rng, count = context.rng, max(4, math.ceil(context.width / 4))
+        gene = self.point[self.copies][0]
+        near = self.radius * 2 ** (3 * (np.arange(count) + rng.random()) / count - 2)
+        far = 2 ** (-12 * (np.arange(count) + rng.random()) / count)
+        values = clip(gene + np.concatenate([near, -near, far, -far]))[: context.most_rows]
+        points = np.where(self.copies, values[:, None], self.point)
+        scores = yield points
+        best = scores.argmin()
+        if scores[best] < self.score:
+            self.point, self.score = points[best], complex(scores[best])
+            self.radius, self.misses = min(float(abs(values[best] - gene)) / 2, WIDEST_RADIUS), 0
+        else:
+            self.radius, self.misses = self.radius / 6, self.misses + 1
+        self.radius = max(self.radius, 1e-16)
+        if better(context.elites.score, self.score):
+            return self.misses > 5 or settled(complex(scores[: 2 * count].max()), self.score, context.elites.score, 0.3)
+        return self.misses > 15

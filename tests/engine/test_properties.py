@@ -1,0 +1,98 @@
+"""Whatever the workers do, and however often the driver dies: one result, an exact budget, and nothing lost."""
+
+import os
+import random
+
+import numpy as np
+import pytest
+
+import pinned
+from amlga_dist import Algorithm, Islands, load, minimize
+from amlga_dist.evaluation.objective import Objective
+from amlga_dist.islands.plan import make_plan
+from amlga_dist.spec.bounds import parse_space
+from simulation import World
+from support import essence
+
+SEEDS = range(int(os.environ.get("AMLGA_PROPERTY_SEEDS", "40")))
+pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+
+
+@pytest.fixture(autouse=True)
+def _no_syncs(monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+
+
+def rugged(x):
+    """It fails in two ways, each in a region of its own."""
+    if x[1] > 5:
+        raise ValueError("the mesh collapsed")
+    return pinned.partly_nan(x)
+
+
+def draw_settings(rng):
+    count = rng.choice([1, 1, 2, 3, 5])
+    length = rng.choice([{}, {"interval": 2}, {"interval_evals": 25}])
+    return {
+        "algorithm": rng.choice(
+            ["mamlga", "mamlga", Algorithm("iamlga", population=8), Algorithm("kga", population=6)]
+        ),
+        "islands": Islands(count, lag=rng.choice([0, 1, 2]), topology=rng.choice(["ring", "random"]), **length),
+        "max_evals": rng.randrange(1, 400),
+        "batch": rng.choice([None, None, 1, 4, 7]),
+        "seed": rng.randrange(1000),
+    }
+
+
+def draw_problem(rng):
+    integrality = rng.choice([None, [0, 0, 1, 1], True])
+    constraints = rng.choice([(), pinned.limits])
+    objective = Objective(rugged, parse_space(pinned.BOUNDS, integrality), constraints=constraints, on_error="skip")
+    return objective, {"integrality": integrality, "constraints": constraints, "on_error": "skip"}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_fixed_order_has_one_result(seed, tmp_path):
+    rng = random.Random(seed)
+    objective, problem = draw_problem(rng)
+    stop = rng.choice([{}, {}, {}, {"target": 30}, {"stall": 40}, {"max_generations": 5}, {"callback": 90}])
+    stop_at = stop.pop("callback", None)
+    settings = draw_settings(rng) | stop
+    cache = not (stop or stop_at) and rng.random() < 0.3
+    callback = stop_at and (lambda so_far: so_far.nfev >= stop_at)
+    expected = minimize(
+        rugged, pinned.BOUNDS, run_dir=tmp_path / "calm", callback=callback, cache=cache, **problem, **settings
+    )
+
+    plan = make_plan(objective.space, objective.outputs, **settings)
+    world = World(plan, objective, tmp_path / "wild", seed, cache=cache, stop_at=stop_at)
+    result = world.run()
+
+    assert essence(result) == essence(load(world.folder)) == essence(expected)
+    assert repr(result.outputs) == repr(expected.outputs)
+    assert result.migrations == expected.migrations
+    assert not world.paid_again
+    assert world.most_under_way <= (settings["batch"] or np.inf)
+    if result.stopped == "max_evals":
+        assert result.nfev + result.cache_hits == settings["max_evals"]
+        assert len(result.evaluations) == result.nfev
+        assert cache or len(world.calls) == result.nfev
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_arrival_order_loses_nothing(seed, tmp_path):
+    rng = random.Random(seed)
+    objective, _ = draw_problem(rng)
+    settings = draw_settings(rng)
+    plan = make_plan(objective.space, objective.outputs, order="arrival", **settings)
+    world = World(plan, objective, tmp_path, seed)
+    result = world.run()
+
+    rows = result.evaluations.to_pylist()
+    assert len(rows) == len(world.calls) == result.nfev == settings["max_evals"]
+    assert essence(result) == essence(load(tmp_path))
+    assert not world.paid_again
+    assert world.most_under_way <= (settings["batch"] or 9)
+    usable = [(row["violation"], row["value"]) for row in rows if row["status"] == "ok"]
+    assert result.failures == len(rows) - len(usable)
+    assert not usable or ((result.violation, result.fun) == min(usable) and rugged(result.x) == result.fun)

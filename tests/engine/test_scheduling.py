@@ -1,0 +1,64 @@
+"""Who gets the workers while one call is slow."""
+
+import numpy as np
+import pytest
+
+import pinned
+from amlga_dist import Algorithm, Islands, Optimizer
+
+
+def run_without_the_first_trial(optimizer):
+    """Tell every trial but the first, for as long as there are any. Gives that one, and the others."""
+    late, *told = optimizer.ask_trials(1)
+    while trials := optimizer.ask_trials(1):
+        optimizer.tell_trial(trials[0].id, pinned.sawtooth(trials[0].x))
+        told += trials
+    return late, told
+
+
+@pytest.mark.parametrize("lag", [0, 1, 3])
+def test_an_island_runs_ahead_of_a_slow_one_by_the_lag_and_no_further(lag):
+    islands = Islands(2, lag=lag, interval_evals=10)
+    optimizer = Optimizer(pinned.BOUNDS, algorithm=Algorithm("sga", population=10), islands=islands, seed=1)
+    _, told = run_without_the_first_trial(optimizer)
+    assert [trial.id % 2 for trial in told].count(1) == 10 * (lag + 1)
+
+
+@pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=10)])
+@pytest.mark.parametrize("islands", [1, 3])
+def test_in_arrival_order_a_slow_call_holds_up_nothing_and_still_counts(algorithm, islands):
+    settings = {"algorithm": algorithm, "islands": islands, "max_evals": 900, "batch": 4, "seed": 1}
+    optimizer = Optimizer(pinned.BOUNDS, order="arrival", **settings)
+    late, told = run_without_the_first_trial(optimizer)
+    assert len(told) == 899 and not optimizer.done
+    assert (
+        min(optimizer.result.history.filter(np.array(optimizer.result.history["nfev"]) > 200)["generation"].to_pylist())
+        > 1
+    )
+
+    optimizer.tell_trial(late.id, -1.0)
+    assert optimizer.done and optimizer.result.x.tolist() == late.x.tolist()
+
+
+def test_the_islands_share_the_workers_from_the_start():
+    optimizer = Optimizer(pinned.BOUNDS, islands=4, seed=1)
+    counts = np.zeros(4)
+    for _ in range(400):
+        (trial,) = optimizer.ask_trials(1)
+        optimizer.tell_trial(trial.id, pinned.sawtooth(trial.x))
+        counts[trial.id % 4] += 1
+    assert counts.max() - counts.min() <= 2
+
+
+@pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=10)])
+@pytest.mark.parametrize(("batch", "islands"), [(1, 1), (8, 1), (8, 3), (5, 7), (100, 2)])
+@pytest.mark.parametrize("order", ["fixed", "arrival"])
+def test_ask_gives_a_full_batch_until_the_end(algorithm, batch, islands, order):
+    settings = {"algorithm": algorithm, "islands": islands, "batch": batch, "order": order}
+    optimizer = Optimizer(pinned.BOUNDS, max_evals=843, seed=2, **settings)
+    sizes = []
+    while not optimizer.done:
+        points = optimizer.ask()
+        sizes.append(len(points))
+        optimizer.tell([pinned.sawtooth(x) for x in points])
+    assert sum(sizes) == 843 and set(sizes[:-2]) == {batch}

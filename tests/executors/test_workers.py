@@ -1,0 +1,85 @@
+"""Workers that freeze, die or cannot start."""
+
+import functools
+import os
+import signal
+import time
+
+import psutil
+import pytest
+
+from amlga_dist import Factory, minimize
+from amlga_dist.engine import retries, shifts
+from amlga_dist.executors import evaluators
+from objectives import BOX, Logged, Once, bumpy
+from support import essence, is_running, wait_until
+
+run = functools.partial(minimize, bounds=BOX, max_evals=40, seed=1)
+pytestmark = pytest.mark.usefixtures("shared_ray")
+
+
+def actors(owner, title):
+    found = []
+    for process in psutil.Process(owner).children(recursive=True):
+        if is_running(process.pid) and "".join(process.cmdline()).startswith(title):
+            found.append(process)
+    return found
+
+
+def test_the_driver_keeps_the_time_out_of_a_frozen_actor(tmp_path, monkeypatch):
+    monkeypatch.setattr(evaluators, "TIMEOUT_GRACE_SECONDS", 1.0)
+    owner = os.getpid()
+
+    def freeze():
+        for actor in actors(owner, "ray::EvaluatorActor.work"):
+            (tmp_path / f"{actor.pid}.pid").touch()
+            actor.send_signal(signal.SIGSTOP)
+
+    result = run(Once(tmp_path, 9, freeze), eval_timeout=2, resources={"CPU": 1})
+    assert essence(result) == essence(run(bumpy)) and result.extra_evals == 1
+    wait_until(lambda: not any(is_running(int(path.stem)) for path in tmp_path.glob("*.pid")), 60)
+
+
+def test_a_point_that_ends_every_worker_becomes_a_recorded_crash(monkeypatch):
+    monkeypatch.setattr(retries, "MOST_LOSSES", 1)
+    owner = os.getpid()
+
+    def objective(x):
+        for actor in actors(owner, "ray::EvaluatorActor.work") if not x.any() else ():
+            actor.kill()
+            signal.pause()
+        return bumpy(x)
+
+    with pytest.warns(match="1 of 40 evaluations failed.*workers that held this point were lost"):
+        run(objective, x0=[0] * 4, resources={"CPU": 1})
+
+
+@pytest.mark.parametrize("settings", [{"islands": 3}, {}])
+def test_the_others_go_on_when_a_worker_cannot_build_its_objective(settings, tmp_path):
+    def build():
+        try:
+            (tmp_path / "refused").mkdir()
+        except FileExistsError:
+            return bumpy
+        raise ConnectionError("no licence")
+
+    with pytest.warns(match="of 3 workers could not start, and the others go on"):
+        result = run(Factory(build), workers=3, **settings)
+    assert essence(result) == essence(run(bumpy, **settings))
+
+
+@pytest.mark.filterwarnings("ignore:.*will idle")
+def test_an_actor_that_died_while_idle_blames_no_shift(tmp_path, monkeypatch):
+    monkeypatch.setattr(shifts, "LOSSES_IN_A_ROW", 1)
+    killed = []
+
+    def kill_the_idle(so_far):
+        if not killed:
+            killed.extend(actors(os.getpid(), "ray::IslandActor"))
+            for actor in killed:
+                actor.kill()
+            time.sleep(0.2)
+
+    settings = {"islands": 1, "max_evals": 400}
+    result = run(Logged(tmp_path), workers=2, parallel="islands", callback=kill_the_idle, **settings)
+    assert killed and result.parallel == "islands" and essence(result) == essence(run(bumpy, **settings))

@@ -1,0 +1,174 @@
+"""The real engine and a real folder, with workers whose every move a seed decides. No Ray is involved."""
+
+import pickle
+import random
+from collections import Counter
+from unittest import mock
+
+from amlga_dist import load
+from amlga_dist.engine import recorder, shifts
+from amlga_dist.engine.cache import Cache
+from amlga_dist.engine.dispatcher import Dispatcher
+from amlga_dist.engine.journal_policy import JournalPolicy
+from amlga_dist.engine.loop import drive
+from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.engine.run import Run
+from amlga_dist.engine.sitting import Sitting, usual_conditions
+from amlga_dist.evaluation.reply import Reply
+from amlga_dist.record import Status
+from amlga_dist.store import run_folder
+from amlga_dist.store.journal import stored_evaluations
+
+
+class Killed(BaseException):
+    """The driver is gone, and saves nothing more."""
+
+
+class Workers:
+    """They answer in any order and any pieces. Some vanish, and some calls crash once."""
+
+    def __init__(self, world, count, life):
+        self.world = world
+        self.count = count
+        self.life = life
+        self.jobs = []
+
+    @property
+    def busy(self):
+        return len(self.jobs)
+
+    @property
+    def idle(self):
+        return self.count - len(self.jobs)
+
+    def chunk_size(self):
+        return self.world.rng.choice([1, 1, 3, 1000])
+
+    def submit(self, job, seconds):
+        self.jobs.append(job)
+        self.world.most_under_way = max(self.world.most_under_way, sum(map(len, self.jobs)))
+
+    def collect(self):
+        assert self.jobs, "the engine has no work, and is not done"
+        self.life -= 1
+        if self.life < 0:
+            raise self.world.rng.choice([Killed, KeyboardInterrupt])
+        job = self.jobs.pop(self.world.rng.randrange(len(self.jobs)))
+        return [(job, self.answer(job))]
+
+    def answer(self, request):
+        world = self.world
+        luck = world.rng.random()
+        if luck < world.mishaps and request.losses < 3:
+            return Reply(spoiled=len(request))
+        if luck < 2 * world.mishaps and request.attempt < 3 and not world.is_control(request):
+            return Reply(spoiled=len(request), status=Status.CRASH, message="pre-empted")
+        return world.evaluate(request.take(slice(world.rng.choice([1, 2, None]))))
+
+
+class IslandWorkers(Workers):
+    """Each shift is as short as can be, and all that travels is copied."""
+
+    def submit(self, job, seconds):
+        self.jobs.append(job)
+
+    def answer(self, handover):
+        if self.world.rng.random() < self.world.mishaps:
+            return None
+        with mock.patch.multiple(shifts, _HOLD_SECONDS=0, _WORK_PER_HANDOVER=0):
+            back = shifts.Shift(self.world.plan, pickle.loads(pickle.dumps(handover)), 1e9).work(self.world)
+        return pickle.loads(pickle.dumps(back))
+
+
+class World:
+    """A run that is stopped, killed and resumed until it ends. It counts the calls for itself."""
+
+    def __init__(self, plan, objective, folder, seed, mishaps=0.05, cache=False, stop_at=None):
+        self.plan = plan
+        self.objective = objective
+        self.folder = folder
+        self.rng = random.Random(seed)
+        self.mishaps = mishaps
+        self.cache = cache
+        self.stop_at = stop_at
+        self.calls = Counter()  # by island and id
+        self.paid = set()  # what the folder held when this sitting began
+        self.paid_again = []
+        self.controls = []
+        self.most_under_way = 0
+        self.sittings = 0
+
+    def evaluate(self, request, seconds=1e9):
+        reply = self.objective.evaluate(request, seconds)
+        if self.is_control(request):
+            return reply
+        for number in reply.done.ids.tolist() if reply.done else ():
+            self.calls[request.island, number] += 1
+            if (request.island, number) in self.paid:
+                self.paid_again.append((request.island, number))
+        return reply
+
+    def is_control(self, request):
+        """A point that is known to work is evaluated again to rule out an outage."""
+        return any(request.ids is one.ids or request.ids.base is one.ids for one in self.controls)
+
+    def run(self, lives=(5, 60)):
+        while True:
+            try:
+                return self.sit(self.rng.randint(*lives) * (1 + self.sittings))
+            except (Killed, KeyboardInterrupt):
+                self.note_what_is_paid()
+
+    def note_what_is_paid(self):
+        so_far = load(self.folder)
+        stored = set(zip(*(so_far.evaluations[name].to_pylist() for name in ("island", "number")), strict=True))
+        assert not (self.paid | self.accepted) - stored, "a result was lost"
+        assert so_far.nfev == len(stored), "the result and the table disagree"
+        self.paid = stored
+
+    def sit(self, life):
+        self.sittings += 1
+        self.accepted = set()
+        if self.sittings == 1:
+            opened = run_folder.create(self.folder, run_folder.Settings(self.plan, {}, {}))
+        else:
+            opened = run_folder.reopen(self.folder, lambda plan: plan)
+        with opened as folder:
+            run = self.open(folder)
+            count = self.rng.choice([1, 2, 5, 9])
+            run.change_conditions(usual_conditions(self.plan, count, snapshots=True))
+            with run.running(), self.noting_controls():
+                try:
+                    if self.plan.order == "fixed" and not self.cache and self.rng.random() < 0.3:
+                        drive(shifts.Rota(run), IslandWorkers(self, count, life))
+                        run.change_conditions(run.archipelago.conditions)
+                    drive(run, Workers(self, count, life))
+                except Killed:
+                    run.sitting.recorder = run.sitting.observer = None
+                    raise
+            return run.result()
+
+    def noting_controls(self):
+        send = Dispatcher._send_control
+
+        def noting(dispatcher):
+            control = send(dispatcher)
+            self.controls += [control] if control else []
+            return control
+
+        return mock.patch.object(Dispatcher, "_send_control", noting)
+
+    def open(self, folder):
+        keeper = recorder.Recorder(folder, JournalPolicy(0))
+        keeper.is_due = lambda: self.rng.random() < 0.02
+        cache = Cache(10**6) if self.cache else None
+        for done in stored_evaluations(self.folder, self.plan) if cache else ():
+            cache.add(done)
+        sitting = Sitting(RetryPolicy(), cache, keeper, self.observe, self.stop_at and self.callback)
+        return Run(self.plan, sitting, folder.restored)
+
+    def observe(self, done):
+        self.accepted |= {(done.island, number) for number in done.ids.tolist()}
+
+    def callback(self, so_far):
+        return so_far.nfev >= self.stop_at
