@@ -2,8 +2,8 @@
 
 import contextlib
 import math
+import mmap
 import os
-import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,11 +11,14 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from amlga_dist.cluster import joining
-from amlga_dist.cluster.embedded import embedded_ray, usable_cpus
+import cloudpickle
+
+from amlga_dist.cluster import joining, nesting, ray_internals, sharing, uploading
+from amlga_dist.cluster.embedded import NODE_LABEL, embedded_ray, usable_cpus
+from amlga_dist.cluster.watch import Watch
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.shipping import archive
+from amlga_dist.shipping.archive import RuntimeEnvironment
 from amlga_dist.shipping.packing import Packed, pack_any
 
 WAIT_VARIABLE = "AMLGA_RESOURCE_WAIT"
@@ -24,6 +27,9 @@ _NOTICE_SECONDS = 15.0
 _STRAGGLER_SECONDS = 10.0
 # Each request that waits costs the head something, so an autoscaler is asked for twice what there is, plus this.
 _FIRST_REQUEST = 64
+_ROLL_CALL_SECONDS = 2.0
+# Up to about this size, Ray sends an argument with the call.
+_SMALL_BYTES = 100_000
 
 # The runs of an experiment share its connection, and the files that were sent with it.
 _outer: ContextVar["Cluster | None"] = ContextVar("outer", default=None)
@@ -35,24 +41,30 @@ class Cluster:
     needs: Mapping[str, float]  # of each worker
     embedded: bool
     grows: bool = False  # an autoscaler adds nodes for requests that do not fit
-    runtime_environment: archive.RuntimeEnvironment = field(default_factory=dict)
+    runtime_environment: RuntimeEnvironment = field(default_factory=dict)
     patience: float = _STRAGGLER_SECONDS  # a run starts without the rest when no worker has come for this long
+    # In an embedded Ray whose CPUs another run holds: how many this one would have alone. It asks Ray for none.
+    unreserved_cpus: int = 0
+    watch: Watch = field(default_factory=Watch)
+    has_workers: bool = field(init=False, default=False)
     _last_work: float = field(init=False, default_factory=time.monotonic)
+    _next_roll_call: float = field(init=False, default=0.0)
     _noticed: bool = field(init=False, default=False)
+
+    def nodes(self) -> list[ray_internals.Node]:
+        nodes = self.watch.ask(ray_internals.living_nodes)
+        if self.unreserved_cpus:
+            cpus = {"CPU": self.unreserved_cpus}
+            return [replace(node, resources=node.resources | cpus) for node in nodes]
+        return nodes
 
     def room(self) -> dict[str, int]:
         """How many workers each living node can hold."""
-        import ray
-
-        context, room = ray.get_runtime_context(), {}
-        # An actor that calls us keeps its resources while it waits.
-        in_actor = context.worker.mode == ray.WORKER_MODE and context.get_actor_id()
-        callers = {context.get_node_id(): context.get_assigned_resources()} if in_actor else {}
-        for node in ray.nodes():
-            if node["Alive"]:
-                has, held = node["Resources"], callers.get(node["NodeID"], {})
-                shares = [(has.get(name, 0) - held.get(name, 0)) / need for name, need in self.needs.items()]
-                room[node["NodeID"]] = int(min(shares) + 1e-9)
+        held = self.watch.ask(nesting.held_by_waiting_actors)
+        room = {}
+        for node in self.nodes():
+            shares = [(node.resources.get(name, 0) - held[node.id, name]) / need for name, need in self.needs.items()]
+            room[node.id] = max(0, int(min(shares) + 1e-9))
         return room
 
     def capacity(self) -> int:
@@ -67,9 +79,7 @@ class Cluster:
 
     def cores(self) -> int:
         """A Ray on this machine alone may have been told of more CPUs than there are."""
-        import ray
-
-        return usable_cpus() if joining.started_here() else int(ray.cluster_resources().get("CPU", 0))
+        return usable_cpus() if ray_internals.started_here() else int(self._total("CPU"))
 
     @contextlib.contextmanager
     def reserved(self) -> Iterator[None]:
@@ -96,9 +106,11 @@ class Cluster:
         """`ray.remote` for a worker's class or function."""
         import ray
 
+        self.has_workers = True
         needs = dict(self.needs)
+        cpus = needs.pop("CPU")
         usual = {
-            "num_cpus": needs.pop("CPU"),
+            "num_cpus": 0 if self.unreserved_cpus else cpus,
             "num_gpus": needs.pop("GPU", 0),
             "memory": needs.pop("memory", None),
             "resources": needs,
@@ -115,15 +127,32 @@ class Cluster:
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
         return self.remote(target, num_cpus=0, num_gpus=0, memory=None, resources={}, scheduling_strategy=here)
 
-    def put(self, value: object) -> Any:
-        """`ray.put` for something that holds code of the user's."""
+    def share(self, value: object) -> Any:
+        """An argument for many calls. Only a large one goes to the object store.
+
+        Ray ends a process that has objects there when its own node is found dead.
+        """
         import ray
 
-        return ray.put(_LoadedOnArrival(pack_any(value)))
+        return value if _is_small(value) else ray.put(value)
+
+    def put(self, value: object) -> Any:
+        """`share` for something that holds code of the user's."""
+        return self.share(_LoadedOnArrival(pack_any(value)))
 
     def require_workers(self, working: bool) -> None:
-        """Call this often, to report a long wait for resources. Meanwhile an autoscaler sees what is waiting."""
-        now, longest = time.monotonic(), _longest_wait()
+        """Call this often, to report a lost Ray, or a wait for resources that is long or cannot end.
+
+        Meanwhile an autoscaler sees what is waiting.
+        """
+        self.watch.require_ray()
+        if time.monotonic() >= self._next_roll_call:
+            self.nodes()  # only a question shows that a head elsewhere is gone
+            if not working and nesting.in_actor():
+                self.require_room()
+            self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
+        now = time.monotonic()
+        longest = _longest_wait()
         if working:
             self._last_work = now
         elif now - self._last_work >= longest:
@@ -132,15 +161,32 @@ class Cluster:
             warnings.warn(f"waiting up to {longest:g} s for a worker: {self.shortage()}", stacklevel=1)
             self._noticed = True
 
-    def shortage(self) -> str:
-        import ray
+    def require_room(self) -> None:
+        if self.capacity() or self.may_wait():
+            return
+        message = f"missing resources: {self.shortage()}"
+        if self.watch.ask(nesting.held_by_waiting_actors):
+            message += (
+                ". This run was started inside a Ray worker, and workers keep their resources while they wait. "
+                "Use workers=1 inside an objective, or leave CPUs to spare"
+            )
+        elif self.unreserved_cpus and "GPU" in self.needs:
+            message += ". Another run in this process started Ray, which has GPUs only if that run asked for them"
+        elif not (self.embedded or ray_internals.started_here()):
+            message += f". To wait for nodes, set {WAIT_VARIABLE} to so many seconds"
+        raise RunError(message)
 
+    def shortage(self) -> str:
+        free = self.watch.ask(ray_internals.free_resources)
         needs = ", ".join(f"{amount:g} {name}" for name, amount in self.needs.items())
-        total, free = ray.cluster_resources(), ray.available_resources()
-        has = ", ".join(f"{total.get(name, 0):g} {name} ({free.get(name, 0):g} free)" for name in self.needs)
-        return (
-            f"each worker needs {needs} on one node, and {'this machine' if self.embedded else 'the cluster'} has {has}"
+        has = ", ".join(
+            f"{self._total(name):g} {name} ({sum(node.get(name, 0) for node in free):g} free)" for name in self.needs
         )
+        place = "this machine" if self.embedded else "the cluster"
+        return f"each worker needs {needs} on one node, and {place} has {has}"
+
+    def _total(self, resource: str) -> float:
+        return sum(node.resources.get(resource, 0) for node in self.nodes())
 
 
 @dataclass(frozen=True)
@@ -158,37 +204,55 @@ def connect(
     resources: Mapping[str, float] | None = None,
     objectives: Sequence[Objective] = (),
 ) -> Iterator[Cluster]:
-    """A Ray whose nodes can run the `objectives`. One that the caller started is used and left running."""
+    """A Ray whose nodes can run the `objectives`. One that the caller started is used and left running.
+
+    Threads share a Ray. If it is lost, each call to it within the block raises `RunError`.
+    """
     needs = {"CPU": 1.0, **(resources or {})}
+    cpus = math.ceil(max(usable_cpus(), needs["CPU"]) if workers == -1 else workers * needs["CPU"])
     _longest_wait()
-    with contextlib.ExitStack() as stack:
-        if outer := _outer.get():
+    if outer := _outer.get():
+        outer.watch.require_ray()
+    if address is None or address == "local":
+        start = sharing.Start(None, lambda: embedded_ray(cpus, gpus="GPU" in needs))
+    else:
+        start = sharing.Start(address, lambda: joining.joined(address, objectives))
+
+    with sharing.shared_ray(start) as share, share.watch.guarding(), contextlib.ExitStack() as stack:
+        cluster = Cluster(workers, needs, share.embedded, watch=share.watch)
+        if outer:
             cluster = replace(outer, workers=workers, needs=needs)
-        else:
-            cluster = _open(stack, Cluster(workers, needs, embedded=False), address, objectives)
-        if not (cluster.capacity() or cluster.may_wait()):
-            advice = "" if joining.started_here() else f". To wait for nodes, set {WAIT_VARIABLE} to so many seconds"
-            raise RunError(f"missing resources: {cluster.shortage()}{advice}")
+            if outer.embedded and outer.has_workers:  # they hold their CPUs while a callback runs this
+                cluster.unreserved_cpus = cpus
+        elif share.embedded:
+            cluster.unreserved_cpus = 0 if share.first else cpus
+        elif not ray_internals.started_here():
+            if not share.first:  # the files of the first went with the job
+                cluster.runtime_environment = stack.enter_context(uploading.uploaded(objectives))
+            _survey(cluster, objectives)
+        cluster.require_room()
         stack.callback(_outer.reset, _outer.set(cluster))
         yield cluster
 
 
-def _open(stack: contextlib.ExitStack, asked: Cluster, address: str | None, objectives: Sequence[Objective]) -> Cluster:
-    environment: archive.RuntimeEnvironment = {}
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        if joining.started_here():
-            return asked
-        environment = stack.enter_context(archive.uploaded(objectives))
-    elif address is None or address == "local":
-        each = asked.needs["CPU"]
-        cpus = max(usable_cpus(), each) if asked.workers == -1 else asked.workers * each
-        stack.enter_context(embedded_ray(math.ceil(cpus), gpus="GPU" in asked.needs))
-        return replace(asked, embedded=True)
-    else:
-        with archive.archived(objectives) as for_the_job:
-            stack.enter_context(joining.joined(address, for_the_job))
-    archive.check_nodes([node for node, room in asked.room().items() if room], objectives, environment)
-    return replace(asked, grows=joining.has_autoscaler(), runtime_environment=environment)
+def _survey(cluster: Cluster, objectives: Sequence[Objective]) -> None:
+    """Learn what kind of Ray this is, and check the nodes that can hold a worker."""
+    nodes = cluster.nodes()
+    cluster.embedded = any(NODE_LABEL in node.labels for node in nodes)
+    # `ray up` and KubeRay give each node a type, by which the autoscaler knows it. Nodes started by hand have none.
+    cluster.grows = any(node.type_name for node in nodes)
+    usable = [node for node, room in cluster.room().items() if room]
+    uploading.check_nodes(usable, objectives, cluster.runtime_environment)
+
+
+def _is_small(value: object) -> bool:
+    """Found without a copy of a large value: the pickle stops when its buffer is full."""
+    with mmap.mmap(-1, _SMALL_BYTES) as buffer:
+        try:
+            cloudpickle.dump(value, buffer)
+        except ValueError:
+            return False
+    return True
 
 
 def _longest_wait() -> float:

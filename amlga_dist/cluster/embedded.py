@@ -1,30 +1,37 @@
-"""A Ray of our own that stays on this machine. Every use of Ray's private parts for that is here.
+"""A Ray of our own that stays on this machine.
 
 A stock start asks the cloud metadata addresses where it runs, connects to a public address to learn its own,
 and listens on all interfaces. This one is on loopback alone, needs a token, and reports no usage.
 """
 
 import contextlib
-import logging
 import os
 import secrets
-import shutil
-import signal
 import tempfile
+import threading
 from collections.abc import Iterator
-from unittest import mock
+from concurrent.futures import Future
 
+import psutil
+
+from amlga_dist.cluster import ray_internals
+from amlga_dist.cluster.variables import environment, ray_environment
+from amlga_dist.errors import RunError
 from amlga_dist.process import signals
 from amlga_dist.process.threads import worker_environment
+
+__all__ = ["NODE_LABEL", "embedded_ray", "environment", "usable_cpus"]
+
+# By this a worker knows that no other node will come.
+NODE_LABEL = "amlga-embedded"
 
 # Sockets live in Ray's folder, and their paths are limited to about a hundred bytes.
 _LONGEST_TEMPORARY_PATH = 20
 _OBJECT_STORE_BYTES = 2**29
-
-QUIET_ENVIRONMENT = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run` it would build another environment for the workers
-    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # an objective sees the GPUs that it would see in the driver
+# Ray ends a process that touches the object store of a dead raylet. Two things would do so unasked.
+_AWAY_FROM_THE_STORE = {
+    "max_direct_call_object_size": 10 * 2**20,  # dropping a reply that came through the store
+    "health_check_failure_threshold": 10**9,  # recovering objects, once the node counts as dead
 }
 
 
@@ -36,73 +43,67 @@ def usable_cpus() -> int:
 
 
 @contextlib.contextmanager
-def environment(values: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
+def embedded_ray(cpus: int, gpus: bool = False) -> Iterator[None]:
+    """Any thread may end the block. Ray's processes die with the thread that starts them, so they get their own."""
+    started: Future[None] = Future()
+    released = threading.Event()
+
+    def keep() -> None:
+        with contextlib.ExitStack() as stack:
+            try:
+                stack.enter_context(_running(cpus, gpus))
+            except BaseException as error:
+                started.set_exception(error)
             else:
-                os.environ[name] = value
+                started.set_result(None)
+                released.wait()
 
-
-@contextlib.contextmanager
-def initialised(**options: object) -> Iterator[None]:
-    """`ray.init` and `ray.shutdown`, leaving the signal handlers as they were."""
-    import ray
-    from ray._private import ray_constants, utils
-    from ray._raylet import AuthenticationTokenLoader
-
-    tokens = AuthenticationTokenLoader.instance()
-    tokens.reset_cache()  # or the token of an earlier connection is sent
+    keeper = threading.Thread(target=keep, name="embedded Ray", daemon=True)
+    keeper.start()
     try:
-        with (
-            mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
-            mock.patch.object(utils, "set_sigterm_handler"),
-            signals.held() if options["address"] == "local" else contextlib.nullcontext(),
-        ):
-            ray.init(logging_level=logging.ERROR, **options)
-            with contextlib.suppress(ValueError, TypeError):  # Ray's C++ has just taken SIGTERM over
-                signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+        with signals.held():
+            error = started.exception()
+        if error:
+            raise RunError(f"Ray could not start on this machine: {error}") from error
         yield
     finally:
         with signals.held():
-            ray.shutdown()
-            tokens.reset_cache()
+            released.set()
+            keeper.join()
 
 
 @contextlib.contextmanager
-def embedded_ray(cpus: int, gpus: bool = False) -> Iterator[None]:
-    # Ray reads its settings when it is imported. Import it first, so that ours do not outlast this block.
-    from ray._private import ray_constants, worker
-    from ray._private.node import Node
-
+def _running(cpus: int, gpus: bool) -> Iterator[None]:
     local = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
     }
     parent = tempfile.gettempdir()
-    folder = tempfile.mkdtemp(prefix="ray", dir=parent if len(parent) <= _LONGEST_TEMPORARY_PATH else "/tmp")
-    try:
-        with (
-            environment(QUIET_ENVIRONMENT | worker_environment() | local),
-            mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
-            mock.patch.object(Node, "start_api_server"),  # the source of the metadata requests
-            mock.patch.object(Node, "start_monitor"),  # the autoscaler, which has nothing to scale
-            mock.patch.object(worker, "listen_error_messages"),  # reports on stdout of faults that we recover from
-            initialised(
-                address="local",
-                num_cpus=cpus,
-                num_gpus=None if gpus else 0,
-                include_dashboard=False,
-                object_store_memory=_OBJECT_STORE_BYTES,
-                _temp_dir=folder,
-            ),
-        ):
-            yield
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    if len(parent) > _LONGEST_TEMPORARY_PATH:
+        parent = "/tmp"
+    with (
+        tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder,
+        ray_environment(worker_environment() | local),
+        ray_internals.kept_on_this_machine(),
+        contextlib.ExitStack() as after_shutdown,
+        ray_internals.initialised(
+            address="local",
+            num_cpus=cpus,
+            num_gpus=None if gpus else 0,
+            labels={NODE_LABEL: "true"},
+            include_dashboard=False,
+            object_store_memory=_OBJECT_STORE_BYTES,
+            _system_config=dict(_AWAY_FROM_THE_STORE),
+            _temp_dir=folder,
+        ),
+    ):
+        # With the head dead, the raylet's agents would try to reach it for minutes.
+        after_shutdown.callback(_kill, psutil.Process(ray_internals.raylet_pid()).children())
+        yield
+
+
+def _kill(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.kill()

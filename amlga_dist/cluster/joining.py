@@ -2,13 +2,14 @@
 
 import contextlib
 import socket
-from collections.abc import Iterator
-from unittest import mock
+from collections.abc import Iterator, Sequence
 from urllib.parse import urlsplit
 
-from amlga_dist.cluster.embedded import QUIET_ENVIRONMENT, environment, initialised
+from amlga_dist.cluster import ray_internals
+from amlga_dist.cluster.variables import ray_environment
 from amlga_dist.errors import RunError, SettingsError
-from amlga_dist.shipping.archive import RuntimeEnvironment
+from amlga_dist.evaluation.objective import Objective
+from amlga_dist.shipping.archive import archived
 
 _ANSWER_SECONDS = 5.0
 # A gRPC server, which Ray's head is, answers this opening of HTTP/2 with its settings: a frame of type 4.
@@ -16,20 +17,20 @@ _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 
 
 @contextlib.contextmanager
-def joined(address: str, runtime_environment: RuntimeEnvironment) -> Iterator[None]:
-    from ray._private import ray_constants, services
+def joined(address: str, objectives: Sequence[Objective]) -> Iterator[None]:
+    """Join as a job whose workers have the files of the `objectives`."""
     from ray.exceptions import AuthenticationError
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(environment(QUIET_ENVIRONMENT))
+        files = stack.enter_context(archived(objectives))
+        stack.enter_context(ray_environment({}))
         try:
-            head = services.get_ray_address_from_environment("auto", None) if address == "auto" else address
+            head = ray_internals.usual_head() if address == "auto" else address
             _require_an_answer(head)
-            services.find_gcs_addresses.cache_clear()
-            if not services.find_node_ids():
+            if not ray_internals.machine_is_a_node():
                 raise ConnectionError("this machine is not one of its nodes. Run the command on one, such as the head")
-            with mock.patch.object(ray_constants, "NUM_REDIS_GET_RETRIES", 2):
-                stack.enter_context(initialised(address=head, runtime_env=runtime_environment))
+            with ray_internals.few_connection_attempts():
+                stack.enter_context(ray_internals.initialised(address=head, runtime_env=files))
         except SettingsError:
             raise
         except AuthenticationError:
@@ -40,20 +41,6 @@ def joined(address: str, runtime_environment: RuntimeEnvironment) -> Iterator[No
         except Exception as error:
             raise RunError(f"cannot join the Ray cluster at {address}: {error}") from None
         yield
-
-
-def started_here() -> bool:
-    """Whether the connected Ray is one that this process started for itself, and so has no other machine."""
-    from ray._private import worker
-
-    return bool(worker._global_node and worker._global_node.head)
-
-
-def has_autoscaler() -> bool:
-    """`ray up` and KubeRay give each node a type, by which the autoscaler knows it. Nodes started by hand have none."""
-    from ray._private.worker import global_worker
-
-    return any(node.node_type_name for node in global_worker.gcs_client.get_all_node_info().values())
 
 
 def _require_an_answer(address: str) -> None:

@@ -39,18 +39,35 @@ def run_as_tasks(
     `work` must not raise. A job that keeps killing its worker gets the result `crashed(job, reason)`.
     """
     import ray
+    from ray.exceptions import LocalRayletDiedError, NodeDiedError, ObjectLostError, RayError
 
     task = cluster.remote(_name_node_and_work, max_retries=0)
     shared_work = cluster.put(work)
     queue = _Queue(iter(jobs), count)
     flying: dict[Any, _Group] = {}
     nodes: dict[Any, str] = {}  # of the tasks that have begun
-    roll_call, room = 0.0, cluster.room()
+    roll_call = 0.0
+    room = cluster.room()
 
     def launch() -> None:
         limit = cluster.size(useful=len(flying) + len(queue))
         while len(flying) < limit and (group := queue.take(limit)):
             flying[task.remote(shared_work, group.jobs)] = group
+
+    def leave_lost_nodes() -> None:
+        nonlocal room, task
+        before = room
+        room = cluster.room()
+        cluster.require_workers(working=any(room.values()))
+        # Ray waits for minutes for a node that has gone silent, even once it counts as dead. A task that has
+        # not begun may be on its way there, and new ones queue behind it unless their options differ.
+        if gone := {*before, *nodes.values()} - room.keys():
+            elsewhere = {"ray.io/node-id": f"!in({','.join(gone)})"}
+            task = cluster.remote(_name_node_and_work, max_retries=0, label_selector=elsewhere)
+            for stream in [stream for stream in flying if nodes.get(stream) not in room]:
+                ray.cancel(stream, force=True)
+                queue.put_back(flying.pop(stream).jobs)
+                nodes.pop(stream, None)
 
     try:
         launch()
@@ -66,28 +83,21 @@ def run_as_tasks(
                         continue
                     results += answer
                     queue.put_back(group.jobs[len(answer) :])
-                except (ray.exceptions.NodeDiedError, ray.exceptions.ObjectLostError):
+                except (NodeDiedError, LocalRayletDiedError, ObjectLostError):
                     queue.put_back(group.jobs)
-                except ray.exceptions.RayError as error:
+                except RayError as error:
                     if not queue.retry(group):
                         results.append(crashed(group.jobs[0], str(error)))
                 del flying[stream]
                 nodes.pop(stream, None)
-            if time.monotonic() >= roll_call:
-                roll_call, before, room = time.monotonic() + SLICE_SECONDS, room, cluster.room()
-                cluster.require_workers(working=any(room.values()))
-                # Ray waits for minutes for a node that has gone silent, even once it counts as dead. A task that has
-                # not begun may be on its way there, and new ones queue behind it unless their options differ.
-                if gone := {*before, *nodes.values()} - room.keys():
-                    elsewhere = {"ray.io/node-id": f"!in({','.join(gone)})"}
-                    task = cluster.remote(_name_node_and_work, max_retries=0, label_selector=elsewhere)
-                    for stream in [stream for stream in flying if nodes.get(stream) not in room]:
-                        ray.cancel(stream, force=True)
-                        queue.put_back(flying.pop(stream).jobs)
-                        nodes.pop(stream, None)
-            launch()
-            if results:
-                yield results
+            try:
+                if time.monotonic() >= roll_call:
+                    roll_call = time.monotonic() + SLICE_SECONDS
+                    leave_lost_nodes()
+                launch()
+            finally:
+                if results:  # they are paid for, even if Ray has just been lost
+                    yield results
     finally:
         for stream in flying:
             ray.cancel(stream, force=True)
