@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 
 from amlga_dist.cluster import joining, nesting, ray_internals, sharing, uploading
-from amlga_dist.cluster.embedded import NODE_LABEL, embedded_ray, usable_cpus
+from amlga_dist.cluster.embedded import INLINE_BYTES, NODE_LABEL, embedded_ray, usable_cpus
 from amlga_dist.cluster.watch import Watch
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective
@@ -28,8 +28,7 @@ _STRAGGLER_SECONDS = 10.0
 # Each request that waits costs the head something, so an autoscaler is asked for twice what there is, plus this.
 _FIRST_REQUEST = 64
 _ROLL_CALL_SECONDS = 2.0
-# Up to about this size, Ray sends an argument with the call.
-_SMALL_BYTES = 100_000
+_USUAL_INLINE_BYTES = 100_000  # up to about this size, a stock Ray sends an argument with the call
 
 # The runs of an experiment share its connection, and the files that were sent with it.
 _outer: ContextVar["Cluster | None"] = ContextVar("outer", default=None)
@@ -134,7 +133,8 @@ class Cluster:
         """
         import ray
 
-        return value if _is_small(value) else ray.put(value)
+        limit = INLINE_BYTES if self.embedded else _USUAL_INLINE_BYTES
+        return value if _fits(value, limit) else ray.put(value)
 
     def put(self, value: object) -> Any:
         """`share` for something that holds code of the user's."""
@@ -245,9 +245,9 @@ def _survey(cluster: Cluster, objectives: Sequence[Objective]) -> None:
     uploading.check_nodes(usable, objectives, cluster.runtime_environment)
 
 
-def _is_small(value: object) -> bool:
+def _fits(value: object, size: int) -> bool:
     """Found without a copy of a large value: the pickle stops when its buffer is full."""
-    with mmap.mmap(-1, _SMALL_BYTES) as buffer:
+    with mmap.mmap(-1, size) as buffer:
         try:
             cloudpickle.dump(value, buffer)
         except ValueError:

@@ -20,17 +20,19 @@ from amlga_dist.errors import RunError
 from amlga_dist.process import signals
 from amlga_dist.process.threads import worker_environment
 
-__all__ = ["NODE_LABEL", "embedded_ray", "environment", "usable_cpus"]
+__all__ = ["INLINE_BYTES", "NODE_LABEL", "embedded_ray", "environment", "usable_cpus"]
 
 # By this a worker knows that no other node will come.
 NODE_LABEL = "amlga-embedded"
+# Arguments and replies up to this size bypass the object store.
+INLINE_BYTES = 2**23
 
 # Sockets live in Ray's folder, and their paths are limited to about a hundred bytes.
 _LONGEST_TEMPORARY_PATH = 20
 _OBJECT_STORE_BYTES = 2**29
 # Ray ends a process that touches the object store of a dead raylet. Two things would do so unasked.
 _AWAY_FROM_THE_STORE = {
-    "max_direct_call_object_size": 10 * 2**20,  # dropping a reply that came through the store
+    "max_direct_call_object_size": INLINE_BYTES,  # dropping a reply that came through the store
     "health_check_failure_threshold": 10**9,  # recovering objects, once the node counts as dead
 }
 

@@ -50,8 +50,11 @@ def users_value(name: str) -> str | None:
 def ray_environment(values: Mapping[str, str]) -> Iterator[None]:
     """The variables for a connection of ours. Ray follows them within the block, and the user's after it."""
     import_ray()
+    # Ray ends a driver that cannot reach its raylet if this process is gone or, without it, if the driver's
+    # parent is process 1, as in a container. A raylet gives its workers the true value.
+    never_gone = {"RAY_RAYLET_PID": str(os.getpid())}
     try:
-        with environment({**_FOR_RAY, **values}), _restored("PYTHONBREAKPOINT"):
+        with environment({**_FOR_RAY, **never_gone, **values}), _restored("PYTHONBREAKPOINT"):
             ray_internals.reread_environment()
             yield
     finally:
