@@ -16,7 +16,7 @@ from support import python
 WITHOUT_A_NETWORK = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
 RUN_AND_LOOK = """
-    import os, json, subprocess, psutil
+    import os, json, subprocess, psutil, threadpoolctl  # which sets a variable at import
     from amlga_dist import minimize
     from objectives import BOX, bumpy
 
@@ -36,7 +36,7 @@ RUN_AND_LOOK = """
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     result = minimize(bumpy, BOX, islands=8, workers=-1, max_evals=2000, callback=look)
     left = psutil.wait_procs(seen.pop("family"), timeout=20)[1]
-    changed = {name for name in before if os.environ.get(name) != before[name]} | {"RAY_AUTH_TOKEN"} & set(os.environ)
+    changed = {name for name, _ in set(before.items()) ^ set(os.environ.items())}
     left = [process.cmdline() for process in left if process.status() != psutil.STATUS_ZOMBIE]
     print(json.dumps(seen | {"left": left, "changed": sorted(changed), "parallel": result.parallel}))
 """
@@ -48,9 +48,8 @@ def test_the_embedded_ray_is_loopback_only_authenticated_quiet_and_tidy(tmp_path
         pytest.skip("needs strace and a network namespace")
     # With no route out, the suite's own guard can be lifted, so that what is seen is the product's.
     (home := tmp_path / "home").mkdir()
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")} | {
-        "HOME": str(home)
-    }
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    environment |= {"HOME": str(home), "RAY_AUTH_MODE": "disabled"}  # the token is needed even so
     trace = ["strace", "-f", "--seccomp-bpf", "-s", "300", "-e", "trace=execve,connect,bind", "-o", tmp_path / "trace"]
     command = [*WITHOUT_A_NETWORK, *trace, *python(RUN_AND_LOOK)]
     finished = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
