@@ -226,6 +226,8 @@ def connect(
                 cluster.unreserved_cpus = cpus
         elif share.embedded:
             cluster.unreserved_cpus = 0 if share.first else cpus
+        elif ray_internals.in_worker() and NODE_LABEL in cluster.nodes()[0].labels:
+            cluster.embedded = True
         elif not ray_internals.started_here():
             if not share.first:  # the files of the first went with the job
                 cluster.runtime_environment = stack.enter_context(uploading.uploaded(objectives))
@@ -236,11 +238,9 @@ def connect(
 
 
 def _survey(cluster: Cluster, objectives: Sequence[Objective]) -> None:
-    """Learn what kind of Ray this is, and check the nodes that can hold a worker."""
-    nodes = cluster.nodes()
-    cluster.embedded = any(NODE_LABEL in node.labels for node in nodes)
+    """Learn whether the cluster grows, and check the nodes that can hold a worker."""
     # `ray up` and KubeRay give each node a type, by which the autoscaler knows it. Nodes started by hand have none.
-    cluster.grows = any(node.type_name for node in nodes)
+    cluster.grows = any(node.type_name for node in cluster.nodes())
     usable = [node for node, room in cluster.room().items() if room]
     uploading.check_nodes(usable, objectives, cluster.runtime_environment)
 
