@@ -127,7 +127,6 @@ class Trial:
         tally["journaled calls repeated"] += self._repeats(kept)
         tally["journaled calls lost"] += sum((journaled - kept).total() for _, journaled in self.paid)
         tally["calls in flight, made again"] += len(self._calls()) - result.nfev
-        tally["processes left"] += self._wait_for(self.seen)
 
     def _is_undisturbed(self, result: Result, kept: Counter[str]) -> bool:
         if self.order == "arrival":
@@ -142,7 +141,7 @@ class Trial:
         return fingerprint(result) == fingerprint(reference) and points == kept
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        self._wait_for(self.callers)  # so that no call of the last driver's is logged as one of the next
+        wait_for(self.callers)  # so that no call of the last driver's is logged as one of the next
         (self.folder / "order").unlink(missing_ok=True)
         words = ["--drive", str(self.folder), self.mode, json.dumps(self.settings)]
         return subprocess.Popen([sys.executable, __file__, *words], stderr=subprocess.DEVNULL)
@@ -183,12 +182,13 @@ class Trial:
             }
         )
 
-    def _wait_for(self, processes: set[psutil.Process]) -> int:
-        """Wait for them to end, and say how many did not."""
-        deadline = time.monotonic() + 60
-        while any(map(_title, processes)) and time.monotonic() < deadline:
-            time.sleep(0.05)
-        return sum(bool(_title(process)) for process in processes)
+
+def wait_for(processes: set[psutil.Process]) -> int:
+    """Wait for them to end, and say how many did not."""
+    deadline = time.monotonic() + 90
+    while any(map(_title, processes)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return sum(bool(_title(process)) for process in processes)
 
 
 def _title(process: psutil.Process) -> str:
@@ -207,10 +207,15 @@ def main() -> int:
     if options.drive:
         drive(Path(options.drive[0]), options.drive[1], json.loads(options.drive[2]))
         return 0
-    rng, tally = random.Random(options.seed), Counter[str]()
+    rng = random.Random(options.seed)
+    tally = Counter[str]()
+    seen: set[psutil.Process] = set()
     while sum(count for name, count in tally.items() if name.startswith("kills")) < options.kills:
         with tempfile.TemporaryDirectory() as folder:
-            Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], rng).run(tally)
+            trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], rng)
+            trial.run(tally)
+            seen |= trial.seen
+    tally["processes left"] = wait_for(seen)  # only now, as Ray's agents take a minute to notice a killed driver
     print(json.dumps(dict(sorted(tally.items())), indent=2))
     return int(any(tally[name] for name in FAULTS))
 

@@ -10,6 +10,7 @@ import ray
 from ray.exceptions import RayError
 
 from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.watch import RayLost
 from amlga_dist.engine.shifts import Handover, Shift
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.tracebacks import portable
@@ -70,6 +71,7 @@ class RemoteCoordinator:
 
     def __init__(self, plan: Plan, cluster: Cluster) -> None:
         self._plan = plan
+        self._cluster = cluster
         self._class = cluster.remote_beside_driver(CoordinatorActor)
         self._build()
 
@@ -81,20 +83,32 @@ class RemoteCoordinator:
             yield
         finally:
             timeline.route = in_driver
-            ray.kill(self._actor)
+            with contextlib.suppress(RayLost):
+                ray.kill(self._actor)
 
     def wait_until_ready(self) -> None:
-        ray.wait([self._actor.__ray_ready__.remote()])
+        self._wait_for(self._actor.__ray_ready__.remote())
 
     def _route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
+        """An answer depends on the question alone, so the driver can stand in for an actor that is out of reach."""
+        with contextlib.suppress(RunError):
+            return self._ask_actor(epoch, parcels)
+        return Coordinator(self._plan).route(epoch, parcels)
+
+    def _ask_actor(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
         for _ in range(_COORDINATOR_ATTEMPTS):
             try:
-                deliveries: list[Delivery | None] = ray.get(self._actor.route.remote(epoch, parcels))
+                deliveries: list[Delivery | None] = ray.get(self._wait_for(self._actor.route.remote(epoch, parcels)))
                 return deliveries
             except RayError as error:
                 last = error
                 self._build()
         raise RunError(f"the coordinator keeps dying: {last}")
+
+    def _wait_for(self, call: Any) -> Any:
+        while not ray.wait([call], timeout=0.2)[0]:
+            self._cluster.require_workers(working=True)  # which notices a lost Ray
+        return call
 
     def _build(self) -> None:
         self._actor: Any = self._class.remote(self._plan)

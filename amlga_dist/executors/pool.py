@@ -1,5 +1,6 @@
 """A pool of actors that replaces the dead and grows with the cluster."""
 
+import contextlib
 import math
 import time
 import warnings
@@ -7,9 +8,11 @@ from dataclasses import dataclass
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import ray
-from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
+from ray.exceptions import OutOfMemoryError, RayActorError, RayError, RayTaskError
 
 from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.ray_internals import actor_is_placed
+from amlga_dist.cluster.watch import RayLost
 from amlga_dist.errors import RunError
 
 Job = TypeVar("Job")
@@ -58,7 +61,7 @@ class Pool(Generic[Job]):
         self.capacity = 0
         self._cluster = cluster
         self._class = cluster.remote(actor_class)
-        self._arguments = [ray.put(argument) for argument in arguments]
+        self._arguments = [cluster.share(argument) for argument in arguments]
         self._most = most or 2**31
         self._useful = most or useful
         self._actors: list[Any] = []
@@ -74,8 +77,9 @@ class Pool(Generic[Job]):
         return self
 
     def __exit__(self, *_: object) -> None:
-        for actor in self._actors:
-            ray.kill(actor)
+        with contextlib.suppress(RayLost):  # and they with it
+            for actor in self._actors:
+                ray.kill(actor)
 
     @property
     def idle(self) -> int:
@@ -198,13 +202,9 @@ def _kind_of_loss(call: _Call[Any], error: RayError) -> Loss:
         return "memory"
     try:
         if call.roll_call is not None:
-            ray.get(call.roll_call)
-    except RayError:
+            ray.get(call.roll_call, timeout=0)
+    except RayActorError:
         return "idle"
+    except RayError:
+        pass
     return "unknown"
-
-
-def actor_is_placed(actor: Any) -> bool:
-    from ray._private.state import actors
-
-    return bool(actors(actor._actor_id.hex()).get("State") == "ALIVE")

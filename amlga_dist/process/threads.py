@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 import sys
+import threading
 from typing import Any
 
 _USER_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -14,11 +15,32 @@ def worker_environment() -> dict[str, str]:
     return {"OMP_NUM_THREADS": "1"} | {name: os.environ[name] for name in _USER_SETTINGS if name in os.environ}
 
 
-def threads_as_in_a_worker() -> contextlib.AbstractContextManager[Any]:
-    if any(name in os.environ for name in _USER_SETTINGS):
-        return contextlib.nullcontext()
-    limit: contextlib.AbstractContextManager[Any] = _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
-    return limit
+class _SharedLimit:
+    """The count of threads belongs to the process, so it is put back only when the last run has ended."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._stack = contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if all(os.environ.get(name, "1") == "1" for name in _USER_SETTINGS):
+                self._stack.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+
+_LIMIT = _SharedLimit()
+
+
+def threads_as_in_a_worker() -> contextlib.AbstractContextManager[None]:
+    return _LIMIT
 
 
 @functools.lru_cache(maxsize=1)

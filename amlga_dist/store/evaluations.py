@@ -118,7 +118,9 @@ def _output_columns(parts: Sequence[Evaluations], done: Evaluations, plan: Plan)
         if name not in texts and name != SUMMED_VIOLATION and not name == VALUE == plan.outputs.goal.name:
             yield name, pa.array(values)
     for name in texts:  # a side result may be a number in some calls and text in others
-        others = [None if np.isnan(one) else repr(one) for one in numbers.get(name, np.full(len(rows), np.nan)).tolist()]
+        others = [
+            None if np.isnan(one) else repr(one) for one in numbers.get(name, np.full(len(rows), np.nan)).tolist()
+        ]
         yield name, pa.array([row.get(name, other) for row, other in zip(rows, others, strict=True)], pa.string())
 
 

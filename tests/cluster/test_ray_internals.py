@@ -8,7 +8,7 @@ from support import ROOT
 def test_one_module_has_all_of_rays_private_parts():
     private = re.compile(r"\bray(\.\w+)*\._[a-z]|\._actor_id")
     users = {path.name for path in (ROOT / "amlga_dist").rglob("*.py") if private.search(path.read_text())}
-    assert users - {"pool.py"} == {"ray_internals.py"}
+    assert users == {"ray_internals.py"}
 
 
 def test_an_actor_is_placed_once_it_has_its_resources(shared_ray):
