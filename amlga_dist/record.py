@@ -1,5 +1,6 @@
 """The record of evaluations. It goes unchanged from the worker to the search and to the disk."""
 
+import functools
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -62,9 +63,17 @@ class Evaluations:
     errors: dict[int, str] = field(default_factory=dict)  # by id, for each failure other than a NaN
     texts: dict[int, dict[str, str]] = field(default_factory=dict)  # by id, the side results that are no numbers
     scores: Scores | None = field(default=None, init=False, repr=False)  # `Outputs.scores` keeps its answer here
+    failures: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.failures = int(np.count_nonzero(self.status))
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def from_cache(self) -> bool:
+        return not self.attempt.item(0)
 
     def take(self, rows: Rows) -> "Evaluations":
         ids = self.ids[rows]
@@ -99,8 +108,7 @@ def evaluated(request: Request, names: tuple[str, ...], outputs: Floats, status:
     count = len(outputs)
     if count < len(request.ids):
         request = request.take(slice(count))
-    attempt = np.empty(count, np.intp)
-    attempt.fill(request.attempt)
+    attempt = _constant(count, request.attempt)
     return Evaluations(request.island, request.ids, request.x, names, outputs, status, attempt, seconds)
 
 
@@ -163,7 +171,13 @@ KEY_BYTES = 16
 def point_keys(points: Points) -> list[bytes]:
     """A hash of each point, by which a repeat is known."""
     plain = np.ascontiguousarray(points + 0.0)  # adding 0 turns -0 into 0
-    return [hashlib.blake2b(row.data, digest_size=KEY_BYTES).digest() for row in plain]
+    rows: list[bytes] = plain.view(f"V{plain.shape[1] * plain.itemsize}").ravel().tolist()
+    return [hashlib.blake2b(row, digest_size=KEY_BYTES).digest() for row in rows]
+
+
+@functools.lru_cache(maxsize=64)
+def _constant(count: int, value: int) -> Indices:
+    return np.broadcast_to(np.intp(value), count)
 
 
 def _only(by_id: dict[int, Any], ids: Indices) -> dict[int, Any]:

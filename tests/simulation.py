@@ -13,7 +13,7 @@ from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.sitting import Sitting, usual_conditions
+from amlga_dist.engine.sitting import Sitting
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.record import Status
 from amlga_dist.store import run_folder
@@ -136,7 +136,7 @@ class World:
         with opened as folder:
             run = self.open(folder)
             count = self.rng.choice([1, 2, 5, 9])
-            run.change_conditions(usual_conditions(self.plan, count, snapshots=True))
+            run.change_conditions(run.sitting.conditions(self.plan, count))
             with run.running(), self.noting_controls():
                 try:
                     if self.plan.order == "fixed" and not self.cache and self.rng.random() < 0.3:

@@ -13,7 +13,7 @@ from amlga_dist.engine.loop import drive
 from amlga_dist.engine.recorder import Recorder
 from amlga_dist.engine.run import Run
 from amlga_dist.engine.shifts import Rota
-from amlga_dist.engine.sitting import Sitting, usual_conditions
+from amlga_dist.engine.sitting import Sitting
 from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.executors.local import local_executor
@@ -110,8 +110,7 @@ class Launch:
         if cluster.workers > (fit := cluster.capacity()) > 0:
             warnings.warn(f"only {fit} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=5)
 
-        snapshots = run.parallel == "islands" or self._sitting.recorder is not None
-        conditions = usual_conditions(plan, workers, snapshots)
+        conditions = self._sitting.conditions(plan, workers, in_actors=run.parallel == "islands")
         run.change_conditions(conditions)
         if run.parallel == "islands":
             trouble = self._run_islands(run, cluster, objective)

@@ -17,7 +17,6 @@ from amlga_dist.engine.sitting import Sitting
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.columns import Columns, to_record
 from amlga_dist.evaluation.reply import Reply
-from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan, make_plan, plan_from_json, plan_to_json
 from amlga_dist.islands.topology import Islands
 from amlga_dist.process.threads import threads_as_in_a_worker
@@ -202,7 +201,7 @@ class Optimizer:
     def _start(
         self, plan: Plan, restored: Restored | None, out: list[Request], asked: bool, constraints: int | None
     ) -> None:
-        self._run = Run(plan, Sitting(conditions=Conditions(plan.batch, longest_replay=0)), restored)
+        self._run = Run(plan, Sitting(by_hand=True), restored)
         self._out = out
         self._asked = asked
         self._constraints = constraints  # how many values each point has had

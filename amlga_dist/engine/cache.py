@@ -1,6 +1,7 @@
 """Remembering the results of points, up to a fixed number of them, so that none is paid for twice."""
 
 from collections import OrderedDict
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,8 +50,9 @@ class Cache:
 
 def _answer(request: Request, entry: _Entry) -> Evaluations:
     names, values, status, error, texts = entry
-    done = evaluated(request, names, np.frombuffer(values)[None], np.array([status], np.uint8), np.zeros(1))
-    done.attempt[:] = 0
+    done = evaluated(
+        replace(request, attempt=0), names, np.frombuffer(values)[None], np.array([status], np.uint8), np.zeros(1)
+    )
     number = int(request.ids[0])
     done.errors = {} if error is None else {number: error}
     done.texts = {} if texts is None else {number: texts}

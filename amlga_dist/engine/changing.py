@@ -11,9 +11,9 @@ class Changing:
     def __init__(self) -> None:
         self.is_sound = True
         self.seconds = 0.0
+        self._held = signals.held()
 
     def __enter__(self) -> None:
-        self._held = signals.held()
         self._held.__enter__()
         self.is_sound = False
         self._start = perf_counter()

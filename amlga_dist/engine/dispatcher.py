@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 import sys
 from typing import Protocol
 
@@ -75,7 +74,7 @@ class Dispatcher:
 
     def enqueue(self, request: Request) -> None:
         epoch = self._client.island(request.island).state.epoch
-        heapq.heappush(self._queue, (epoch, int(request.ids[0]), next(self._serial), request))
+        heapq.heappush(self._queue, (epoch, request.ids.item(0), next(self._serial), request))
         self._queued += len(request.ids)
 
     def ask(self, most: int, idle: int, new_points: bool = True) -> Request | None:
@@ -88,16 +87,17 @@ class Dispatcher:
         room = self._batch - self.under_way
         if room <= 0:
             return None
-        most = min(most, math.ceil(room / idle))
+        most = min(most, -(-room // idle))
         if new_points and self._to_ask and not self._ask_islands(most, every=idle > 1):
             return None
         while self._queue:
             request = heapq.heappop(self._queue)[-1]
-            size = min(most, math.ceil(self._queued / idle))
-            self._queued -= len(request.ids)
+            size = min(most, -(-self._queued // idle))
+            count = len(request.ids)
+            self._queued -= count
             if request.island in self.errors:
                 continue
-            if size < len(request.ids):
+            if size < count:
                 self.enqueue(request.take(slice(size, None)))
                 request = request.take(slice(size))
             return self._send(request)
@@ -107,6 +107,11 @@ class Dispatcher:
         self.under_way -= len(request.ids)
         if request is self._control:
             self._read_control(reply)
+            return
+        done = reply.done
+        if done is not None and len(done.ids) == len(request.ids) and not (done.errors or self.guard.streak):
+            self.guard.successes += len(done.ids)  # the usual case, and the one that must be quick
+            self._accept(done)
             return
         decision = self._policy.decide(request, reply)
         self.wasted += decision.wasted

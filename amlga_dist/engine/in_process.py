@@ -3,14 +3,19 @@
 import sys
 import time
 
+import numpy as np
+
 from amlga_dist.evaluation.reply import Evaluator, Reply
 from amlga_dist.record import Request
+from amlga_dist.search.protocol import MAX_BATCH_ENTRIES
 
 _PAUSE_SECONDS = 0.05
 
 
 class InProcess:
     def __init__(self, evaluator: Evaluator, chunk_size: int = sys.maxsize) -> None:
+        # Once it has freed a block this large, glibc keeps freed batches instead of faulting their pages in again.
+        np.empty(MAX_BATCH_ENTRIES)
         self.evaluator = evaluator
         self._chunk_size = chunk_size
         self.idle = 1

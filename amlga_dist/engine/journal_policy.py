@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from amlga_dist.record import Evaluations, Status
 
 SLOW_CALL_SECONDS = 1e-3
@@ -20,12 +22,12 @@ class JournalPolicy:
         """A job reports after this long, so that a slow call holds back no quick ones."""
         return 0.0 if self._calls < self.first_calls else SLOW_CALL_SECONDS
 
-    def choose(self, done: Evaluations, seconds: float) -> Evaluations | None:
-        """The rows to keep, of calls that took so many `seconds` in all. Failures are kept to be tried again."""
+    def choose(self, done: Evaluations) -> Evaluations | None:
+        """The rows to keep. Failures are kept to be tried again."""
         is_early = self._calls < self.first_calls
         self._calls += len(done.ids)
-        self._seconds += seconds
+        self._seconds += float(np.add.reduce(done.seconds))
         # One very slow call is worth keeping even among many quick ones.
-        if is_early or max(self._seconds / self._calls, done.seconds[-1] / 100) >= self.slower_than:
+        if is_early or max(self._seconds / self._calls, done.seconds.item(-1) / 100) >= self.slower_than:
             return done
         return done.take(done.status > Status.NAN) if done.errors else None

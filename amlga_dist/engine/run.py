@@ -5,12 +5,10 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from amlga_dist.engine.changing import Changing
 from amlga_dist.engine.dispatcher import Dispatcher
 from amlga_dist.engine.outage import OutageGuard
-from amlga_dist.engine.sitting import Sitting, usual_conditions
+from amlga_dist.engine.sitting import Sitting
 from amlga_dist.engine.status import Status
 from amlga_dist.errors import ObjectiveError, RunError
 from amlga_dist.evaluation.reply import Reply
@@ -44,8 +42,7 @@ class Run:
         self._raised: ObjectiveError | None = None
         self._has_news = True
 
-        conditions = usual_conditions(plan, 1, snapshots=sitting.recorder is not None)
-        self.archipelago, self.retrial = restore(plan, restored, sitting.conditions or conditions)
+        self.archipelago, self.retrial = restore(plan, restored, sitting.conditions(plan))
         accounts = self.archipelago.accounts()
         failures = sum(tally.failures for tally in accounts)
         spent = sum(tally.spent for tally in accounts)
@@ -106,6 +103,7 @@ class Run:
     def tell(self, request: Request, reply: Reply) -> None:
         if not reply.interrupt:
             signals.check()  # an objective that swallowed the signal may have returned anything
+        self.objective_seconds += reply.seconds
         with self.changing:
             self.dispatcher.tell(request, reply)
         if reply.interrupt:
@@ -118,7 +116,7 @@ class Run:
             self._watch_trouble()
         if self.sitting.recorder and self.sitting.recorder.is_due():
             self._save()
-        if self._status.is_due():
+        if self.sitting.progress.shown and self._status.is_due():
             self._show_progress()
 
     def island(self, index: int) -> Island:
@@ -132,7 +130,7 @@ class Run:
         self._has_news = True
 
     def accept(self, done: Evaluations) -> None:
-        if done.attempt[0]:
+        if not done.from_cache:
             self._log(done)
         if self.retrial.requests:
             self.retrial.settle(done)
@@ -182,10 +180,8 @@ class Run:
 
     def _log(self, done: Evaluations) -> None:
         sitting = self.sitting
-        seconds = float(np.add.reduce(done.seconds))
-        self.objective_seconds += seconds
         if sitting.recorder:
-            sitting.recorder.note(done if self.retrial.requests else sitting.recorder.policy.choose(done, seconds))
+            sitting.recorder.note(done if self.retrial.requests else sitting.recorder.policy.choose(done))
         if sitting.observer:
             sitting.observer(done)
 

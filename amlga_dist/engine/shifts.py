@@ -6,8 +6,6 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from amlga_dist.engine.dispatcher import Dispatcher
 from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.journal_policy import JournalPolicy
@@ -109,6 +107,7 @@ class Shift:
     def tell(self, request: Request, reply: Reply) -> None:
         if reply.interrupt:
             raise reply.interrupt
+        self._handover.objective_seconds += reply.seconds
         self._dispatcher.tell(request, reply)
 
     def tick(self) -> None:
@@ -126,10 +125,8 @@ class Shift:
         island.marks = []
 
     def accept(self, done: Evaluations) -> None:
-        seconds = float(np.add.reduce(done.seconds))
         self._has_worked = True
-        self._handover.objective_seconds += seconds
-        if journaled := self._handover.journal_policy.choose(done, seconds):
+        if journaled := self._handover.journal_policy.choose(done):
             self._handover.journaled.append(journaled)
         self._island.tell(done)
         self._dispatcher.wake(self._island)

@@ -25,9 +25,13 @@ class Sitting:
     callback: Callable[[Result], bool] | None = None
     progress: Progress = field(default_factory=lambda: Progress(False))
     max_time: float | None = None
-    conditions: Conditions | None = None
+    by_hand: bool = False  # the user hands out the points, and may save at any time
 
-
-def usual_conditions(plan: Plan, workers: int, snapshots: bool) -> Conditions:
-    batch = plan.batch or (workers if plan.order == "arrival" else None)
-    return Conditions(batch, max(1000, _LONGEST_REPLAY // plan.islands.count) if snapshots else None)
+    def conditions(self, plan: Plan, workers: int = 1, in_actors: bool = False) -> Conditions:
+        if self.by_hand:
+            return Conditions(plan.batch, longest_replay=0)
+        batch = plan.batch or (workers if plan.order == "arrival" else None)
+        longest_replay = None
+        if self.recorder or in_actors:
+            longest_replay = max(1000, _LONGEST_REPLAY // plan.islands.count)
+        return Conditions(batch, longest_replay, self.callback is not None)

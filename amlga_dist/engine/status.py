@@ -18,7 +18,7 @@ class Status:
     def __init__(self, plan: Plan, progress: Progress) -> None:
         self._plan = plan
         self._progress = progress
-        self._due = 0.0 if progress.shown else math.inf
+        self._due = 0.0
         self._started = 0.0
         self._error_shown = False
         self._outage_shown: float | None = None

@@ -172,6 +172,7 @@ class Objective:
             times = np.array(clock[: len(rows) + 1])
             reply.done = to_record(request, stack(rows), times[1:] - times[:-1], THIS_NODE)
             reply.done.errors = errors
+            reply.seconds = clock[-1] - clock[0]
         return reply
 
     def _together(self, call: Callable[[Points], Any], request: Request) -> Reply:
@@ -185,9 +186,10 @@ class Objective:
                 return Reply(None, count, Status.ERROR, _explain(error), perf_counter() - start)
             where = f"on a batch of {count} points, the first being {self._show(points[0])}"
             return Reply(spoiled=count, error=self._blame(where, error))
-        seconds = np.empty(count)
-        seconds.fill((perf_counter() - start) / count)
-        return Reply(to_record(request, found, seconds, THIS_NODE))
+        seconds = perf_counter() - start
+        each = np.empty(count)
+        each.fill(seconds / count)
+        return Reply(to_record(request, found, each, THIS_NODE), seconds=seconds)
 
     def _read_one(self, returned: Any, point: Points) -> Columns:
         if self.outputs.named:

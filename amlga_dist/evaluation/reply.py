@@ -22,7 +22,7 @@ class Reply:
     spoiled: int = 0
     status: Status | None = None  # of that call, or None if its worker vanished
     message: str = ""
-    seconds: float = 0.0
+    seconds: float = 0.0  # of all its calls
     node: str = THIS_NODE
     error: ObjectiveError | None = None  # it raised, and the user wants to see the exception
     interrupt: KeyboardInterrupt | None = None

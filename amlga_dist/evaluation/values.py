@@ -59,6 +59,8 @@ def one_result(returned: Any, constraints: int) -> Columns:
 
 def many_results(returned: Any, count: int, constraints: int) -> Columns:
     """A row for each of `count` points: its value, followed by its constraint values."""
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == float and not constraints:
+        return Columns(ONLY_VALUE, returned[:, None].copy(), np.isnan(returned).view(np.uint8))  # the usual case
     if constraints and isinstance(returned, tuple):
         parts = _parts(returned)
         found = np.column_stack(parts) if {part.shape[:1] for part in parts} == {(count,)} else np.empty(0)

@@ -20,6 +20,8 @@ class Coordinator:
 
     def route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
         """Each island's delivery, from the parcels that all sent at the end of `epoch`."""
+        if len(parcels) == 1:
+            return [None]
         rng = np.random.default_rng(
             np.random.SeedSequence(self._stream.entropy, spawn_key=(*self._stream.spawn_key, epoch))
         )

@@ -54,6 +54,7 @@ class Conditions:
 
     batch: int | None  # points under way at once, over all islands
     longest_replay: int | None  # None where no snapshot will be taken
+    has_callback: bool = False
 
 
 class Island:
@@ -70,6 +71,8 @@ class Island:
         self._mailbox = mailbox
         self._conditions = conditions
         self._in_rounds = plan.order == "fixed"
+        # A lone island that nothing watches needs marks only at the ends of its epochs.
+        self._marks_matter = conditions.has_callback or plan.stall is not None or plan.islands.count > 1
         self._start_count = len(plan.starts[index :: plan.islands.count])
         self._pending = Pending(state.pending)
         self._unsent = deque(state.pending)
@@ -192,10 +195,11 @@ class Island:
         if self._in_rounds:
             most = self._round_size()
         points = self.searcher.ask(min(most, self._budget_left()))
-        if not len(points):
+        count = len(points)
+        if not count:
             return None
-        request = Request(self.index, np.arange(state.asked, state.asked + len(points)), points)
-        state.asked += len(points)
+        request = Request(self.index, np.arange(state.asked, state.asked + count), points)
+        state.asked += count
         state.rounds += 1
         self._pending.add(request)
         return request
@@ -260,6 +264,8 @@ class Island:
         due = tally.generation >= state.epoch_end[0] or tally.spent >= state.epoch_end[1]
         # Where batches are filled, an epoch does not wait for the end of a step, so that the islands keep pace.
         ends_epoch = finished or (due and (between_steps or self._plan.fills_batches))
+        if not (ends_epoch or self._marks_matter or tally.best is None):
+            return
         level = level_of(self._plan, tally.spent)
         if not ends_epoch and level == state.level:
             return

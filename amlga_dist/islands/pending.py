@@ -29,12 +29,12 @@ class Pending:
 
     def add(self, request: Request) -> None:
         count = len(request.ids)
-        self._entries[int(request.ids[0])] = _Entry(request, count)
+        self._entries[request.ids.item(0)] = _Entry(request, count)
         self.count += count
 
     def remove(self, ids: Indices) -> None:
         """These rising ids are all of one request."""
-        first = int(ids[0])
+        first = ids.item(0)
         if first not in self._entries:
             first = next(start for start in reversed(self._entries) if start <= first)
         entry = self._entries[first]

@@ -40,8 +40,8 @@ class Tally:
         """Count results with rising ids, which all come from calls or all from the cache."""
         self.spent += len(scores)
         self._note_best(done, scores)
-        failures = int(np.count_nonzero(done.status))
-        if not done.attempt[0]:
+        failures = done.failures
+        if done.from_cache:
             self.cache_hits += len(scores)
             self.cached_failures += failures
         if failures:
@@ -54,14 +54,16 @@ class Tally:
     def replace_failures(self, done: Evaluations, scores: Scores) -> None:
         """Take the new results of failures that were tried again."""
         self._note_best(done, scores)
-        self.failures -= len(done) - int(np.count_nonzero(done.status))
+        self.failures -= len(done) - done.failures
         if self.failures <= self.cached_failures:
             self.first_error = None
 
     def _note_best(self, done: Evaluations, scores: Scores) -> None:
         row = scores.argmin()
         score = scores[row]
-        if score < self.score or (score == self.score and self.best and done.ids[row] < self.best.ids[0]):
+        if score > self.score:
+            return
+        if score < self.score or (self.best and done.ids.item(row) < self.best.ids.item(0)):
             self.score = score
             self.best = done.row(int(row))
 

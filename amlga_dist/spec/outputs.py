@@ -79,7 +79,7 @@ class Outputs:
         if limits:
             with np.errstate(over="ignore"):
                 scores.real = np.minimum(sum(one.excess(done.outputs).sum(axis=1) for one in limits), _LARGEST)
-        if np.count_nonzero(done.status):
+        if done.failures:
             scores[done.status > 0] = FAILED
         return scores
 

@@ -7,7 +7,7 @@ name a function that builds the new class from the old fields. tests/samples/sto
 from collections.abc import Callable
 from typing import Any
 
-from amlga_dist.islands.adapter.batch import Batch
+from amlga_dist.islands.adapter.batch import BatchState
 from amlga_dist.islands.adapter.searcher import AdapterState
 from amlga_dist.islands.adapter.seen import SeenState
 from amlga_dist.islands.adapter.steps import Origin, StepsState
@@ -51,7 +51,7 @@ TYPES: dict[str, Callable[..., Any]] = {
     "role": Role,
     "origin": Origin,
     "steps": StepsState,
-    "batch": Batch,
+    "batch": BatchState,
     "seen": SeenState,
     "adapter": AdapterState,
     "tally": Tally,

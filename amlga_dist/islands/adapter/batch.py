@@ -7,23 +7,41 @@ import numpy as np
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Score, Scores
 
-# What `ids` holds for a row that is not under way.
+# What `ids` holds for a row that is not under way. A repeat waits for the result of an equal point.
 UNASKED, ANSWERED, REPEAT = -1, -2, -3
 
 
-@dataclass(slots=True)
-class Batch:
-    """A `REPEAT` waits for the result of an equal point."""
-
-    x: Points  # in the user's units
+@dataclass(frozen=True)
+class BatchState:
+    x: Points
     ids: Indices
     scores: Scores
 
+
+class Batch:
+    """Most batches go out and come back whole, so the rows get a state of their own only when one is needed."""
+
+    __slots__ = "_first_id", "_ids", "scores", "x"
+
+    def __init__(self, x: Points) -> None:
+        self.x = x  # in the user's units
+        self._first_id: int | None = None
+        self._ids: Indices | None = None
+
     @classmethod
-    def of(cls, x: Points) -> "Batch":
-        ids = np.empty(len(x), np.intp)
-        ids.fill(UNASKED)
-        return cls(x, ids, np.empty(len(x), Score))
+    def restored(cls, state: BatchState) -> "Batch":
+        batch = cls(state.x)
+        batch._ids = state.ids.copy()
+        batch.scores = state.scores.copy()
+        return batch
+
+    @property
+    def ids(self) -> Indices:
+        if self._ids is None:
+            count = len(self.x)
+            self._ids = np.full(count, UNASKED) if self._first_id is None else self._first_id + np.arange(count)
+            self.scores: Scores = np.full(count, FAILED)
+        return self._ids
 
     @property
     def complete(self) -> bool:
@@ -34,9 +52,13 @@ class Batch:
         return not np.count_nonzero(self.ids == UNASKED)
 
     def hand_out(self, first_id: int, most: int) -> Points:
-        rows = (self.ids == UNASKED).nonzero()[0][:most]
+        if self._ids is None and self._first_id is None and most >= len(self.x):
+            self._first_id = first_id
+            return self.x
+        rows: Indices = (self.ids == UNASKED).nonzero()[0][:most]
         self.ids[rows] = np.arange(first_id, first_id + len(rows))
-        return self.x if len(rows) == len(self.x) else self.x[rows]
+        points: Points = self.x[rows]
+        return points
 
     def answer(self, ids: Indices, x: Points, scores: Scores, tolerance: Floats) -> Mask:
         """Take the results that are for its points, and say which those are.
@@ -59,5 +81,5 @@ class Batch:
         """Rank the points that are still under way last."""
         self.fill(self.ids != ANSWERED, FAILED)
 
-    def copy(self) -> "Batch":
-        return Batch(self.x, self.ids.copy(), np.where(self.ids == ANSWERED, self.scores, FAILED))
+    def snapshot(self) -> BatchState:
+        return BatchState(self.x, self.ids.copy(), self.scores.copy())

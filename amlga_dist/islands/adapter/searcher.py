@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from amlga_dist.islands.adapter.batch import ANSWERED, REPEAT, UNASKED, Batch
+from amlga_dist.islands.adapter.batch import ANSWERED, REPEAT, UNASKED, Batch, BatchState
 from amlga_dist.islands.adapter.fillers import LARGEST_LISTED_SPACE, make_fillers
 from amlga_dist.islands.adapter.seen import UNDER_WAY, Seen, SeenState
 from amlga_dist.islands.adapter.steps import ROUNDING, Build, Origin, Steps, StepsState, first_steps_state, jumped
@@ -37,7 +37,7 @@ class AdapterState:
     skips_repeats: bool
     asked: int = 0
     under_way: int = 0
-    batch: Batch | None = None
+    batch: BatchState | None = None
     best_other: Members | None = None  # the best result outside the algorithm's batches that it has yet to hear of
     inbox: list[tuple[int, Delivery]] = field(default_factory=list)  # by epoch; it waits for the end of the step
     receipts: list[Row] = field(default_factory=list)
@@ -86,10 +86,11 @@ class StepSearcher:
         self._seen = Seen(state.seen) if state.seen and wanted else None
         self._starts = plan.starts[role.island :: role.islands]
         self._seconds = 0.0
+        self._fills = plan.fills_batches
 
         build = build or functools.partial(_build, plan)
         self._steps = Steps(build, space.box, space.reduce(self._starts), role, state.steps, longest_replay)
-        self._batch = state.batch and state.batch.copy()
+        self._batch = Batch.restored(state.batch) if state.batch else None
         if self._steps.strayed:
             self._drop_batch()
 
@@ -108,7 +109,7 @@ class StepSearcher:
     def ask(self, most: int) -> Points:
         state = self._state
         points = self._next_points(most)
-        if self._plan.fills_batches and len(points) < most and (len(points) or state.under_way):
+        if self._fills and len(points) < most and (len(points) or state.under_way):
             points = np.concatenate([points, self._fillers(most - len(points), near_best=True)])
         state.asked += len(points)
         state.under_way += len(points)
@@ -117,7 +118,7 @@ class StepSearcher:
     def tell(self, done: Evaluations) -> None:
         scores = self._plan.outputs.scores(done)
         batch = self._batch
-        self._seconds += done.seconds[0] * len(scores)
+        self._seconds += done.seconds.item(0) * len(scores)
         self._state.under_way = max(0, self._state.under_way - len(scores))
         if self._seen:
             self._seen.add(done.x, scores)
@@ -161,7 +162,7 @@ class StepSearcher:
             steps=self._steps.snapshot(),
             rng=dict(self._rng.bit_generator.state),
             seen=self._seen.snapshot() if self._seen else None,
-            batch=self._batch and self._batch.copy(),
+            batch=self._batch.snapshot() if self._batch else None,
             inbox=list(self._state.inbox),
             receipts=list(self._state.receipts),
         )
@@ -171,7 +172,7 @@ class StepSearcher:
         if self._batch is None and state.idle_steps >= IDLE_STEPS:
             state.idle_steps = 0
             self._drop_stale_claims()
-            count = most if self._plan.fills_batches else min(most, 4 + state.asked // 10)
+            count = most if self._fills else min(most, 4 + state.asked // 10)
             return self._fillers(count, near_best=False)
         if self._batch is None:
             self._begin_step()
@@ -215,9 +216,7 @@ class StepSearcher:
         steps = self._steps
         self._state.overtaking = 0
         while steps.points is not None:
-            batch = self._batch = Batch.of(
-                self._exact_starts() if steps.on_starts else self._space.expand(steps.points)
-            )
+            batch = self._batch = Batch(self._exact_starts() if steps.on_starts else self._space.expand(steps.points))
             if not (self._seen and self._state.skips_repeats):
                 return
             new = self._seen.claim(point_keys(batch.x))

@@ -13,7 +13,7 @@ import numpy as np
 from amlga_dist.search.genetic.encoding import Encoding, Genes
 from amlga_dist.search.genetic.probes import score_in_context, score_points
 from amlga_dist.search.memory import Memory
-from amlga_dist.search.protocol import Search
+from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Search
 from amlga_dist.search.scores import Indices, Mask, Score, Scores
 
 
@@ -52,7 +52,7 @@ def cross_genes_with_memory(
     at once, so that they can be evaluated as one batch, and then updated in order.
     """
     pairs, _, dim = parents.shape
-    tails = tail_masks(np.arange(encoding.bits), encoding, 1).take(cuts)
+    tails = encoding.tails.take(cuts)
     children = cross(parents, tails)
     position, child, own_parent, variable = _consulted(pairs, dim, quarter)
     place = own_parent * dim + variable
@@ -62,18 +62,26 @@ def cross_genes_with_memory(
     contested = np.where(child, ~tail, tail)
     mates, kept = (genes & contested)[:, None], genes & ~contested
     slots = cuts.take(position) - 1 + child * (encoding.bits - 1)
-    candidates = genes.repeat(2)  # each duel is the mate's gene, then the memory's
-    own_parents, variables = own_parent.repeat(2), variable.repeat(2)
-
-    edges = np.searchsorted(position, np.arange(0, pairs * dim + wave, wave)).tolist()
+    mate_values = encoding.decode(genes, variable)
+    own_parents = own_parent.repeat(2)  # each duel is the mate's gene, then the memory's
+    fragments = memory.fragments[:, 0]
+    recalled = np.empty_like(genes)
     mate_won = np.empty(len(genes), bool)
-    for start, end in pairwise(edges):
-        duels, probes = slice(start, end), slice(2 * start, 2 * end)
-        candidates[probes][1::2] = kept[duels] | memory.fragments[:, 0].take(slots[duels])
-        values = encoding.decode(candidates[probes], variables[probes])
-        scores = yield from score_in_context(contexts, own_parents[probes], variables[probes], values)
-        mate_won[duels] = _settle(memory, slots[duels], mates[duels], scores)
-    children.put(place, np.where(mate_won, genes, candidates[1::2]))
+
+    for duels, probes, cells in _waves(pairs, dim, quarter, wave):
+        slot = slots[duels]
+        np.bitwise_or(kept[duels], fragments.take(slot), out=recalled[duels])
+        values = encoding.decode(recalled[duels], variable[duels])
+        if cells is None:
+            both = np.column_stack([mate_values[duels], values]).ravel()
+            scores = yield from score_in_context(contexts, own_parents[probes], variable[duels].repeat(2), both)
+        else:
+            points = contexts.take(own_parents[probes], axis=0)
+            points.put(cells[0], mate_values[duels])
+            points.put(cells[1], values)
+            scores = yield points
+        mate_won[duels] = _settle(memory, slot, mates[duels], scores)
+    children.put(place, np.where(mate_won, genes, recalled))
     return children
 
 
@@ -106,6 +114,19 @@ def _consulted(pairs: int, dim: int, quarter: bool) -> tuple[Indices, Indices, I
     consulted[::2, ::2, 0] = consulted[1::2, 1::2, 1] = True
     pair, variable, child = consulted.nonzero()
     return pair * dim + variable, child.copy(), 2 * pair + child, variable.copy()
+
+
+@functools.lru_cache(maxsize=1)
+def _waves(pairs: int, dim: int, quarter: bool, wave: int) -> list[tuple[slice, slice, tuple[Indices, Indices] | None]]:
+    """Each wave's duels and probes. If it fits in one batch, also the cells that its two kinds of probe change."""
+    position, _, _, variable = _consulted(pairs, dim, quarter)
+    edges = np.searchsorted(position, np.arange(0, pairs * dim + wave, wave)).tolist()
+    waves = []
+    for start, end in pairwise(edges):
+        cells = 2 * dim * np.arange(end - start) + variable[start:end]
+        fits = 0 < 2 * (end - start) * dim <= MAX_BATCH_ENTRIES
+        waves.append((slice(start, end), slice(2 * start, 2 * end), (cells, cells + dim) if fits else None))
+    return waves
 
 
 def _settle(memory: Memory, slots: Indices, mates: Genes, scores: Scores) -> Mask:

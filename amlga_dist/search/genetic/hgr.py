@@ -3,7 +3,7 @@
 import numpy as np
 
 from amlga_dist.search.genetic.encoding import Encoding, Genes
-from amlga_dist.search.genetic.probes import in_batches, score_genes
+from amlga_dist.search.genetic.probes import flat_indices, in_batches, score_genes
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import FAILED, Indices, Scores, ranking
 
@@ -43,7 +43,7 @@ def replace_genes(
             no_worse = found <= to_match
             running, to_match = running[no_worse], found[no_worse]
     else:
-        trials.reshape(-1)[:] = yield from score_trials(*np.indices(trials.shape).reshape(2, -1))
+        trials.reshape(-1)[:] = yield from score_trials(*flat_indices(trials.shape))
 
     best_trial = trials.reshape(count, -1).argmin(axis=1) + np.arange(0, trials.size, trials.size // count)
     series, best_size = np.unravel_index(best_trial, trials.shape)

@@ -1,11 +1,18 @@
 """Evaluating many points in batches of bounded size."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points, Search
 from amlga_dist.search.scores import Floats, Indices, Score, Scores
+
+
+@functools.lru_cache(maxsize=4)
+def flat_indices(shape: tuple[int, ...]) -> Indices:
+    """Each axis's index for every entry of an array. Every generation needs the same ones."""
+    return np.indices(shape).reshape(len(shape), -1)
 
 
 def in_batches(count: int, dim: int, build: Callable[[slice], Points]) -> Search[Scores]:
@@ -39,6 +46,6 @@ def score_in_context(contexts: Points, context: Indices, variable: Indices, valu
 def score_genes(points: Points, bases: Points) -> Search[Scores]:
     """Score each gene alone, with every other variable held at a base (Table II). Indexed by point, base and gene."""
     shape = len(points), len(bases), points.shape[1]
-    _, base, variable = np.indices(shape).reshape(3, -1)
+    _, base, variable = flat_indices(shape)
     scores = yield from score_in_context(bases, base, variable, points.repeat(len(bases), axis=0).reshape(-1))
     return scores.reshape(shape)

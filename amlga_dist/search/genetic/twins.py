@@ -12,6 +12,8 @@ from amlga_dist.search.scores import Indices, Mask, Scores
 
 # Unrelated folds differ in about 32 bits, so beyond this many they rule out too few chromosomes.
 _FOLD_LIMIT = 22
+# With more suspects than this, one matrix product is quicker than comparing each pair.
+_MOST_PAIRS_PER_ROW = 8
 
 
 def remove_twins(
@@ -34,19 +36,38 @@ def _find_twins(population: Genes, bits: int, ccf: float) -> tuple[Indices, Mask
     """The chromosomes that have a twin, and which of them are twins of each other."""
     dim = population.shape[1]
     allowed = dim * bits - math.ceil(ccf * dim * bits - 1e-9)
-    rows = np.arange(len(population))
-    if allowed < _FOLD_LIMIT:
-        folds, fold_of, counts = np.unique(_fold(population), return_inverse=True, return_counts=True)
-        near = np.bitwise_count(folds[:, None] ^ folds) <= allowed
-        np.fill_diagonal(near, counts > 1)
-        rows = np.flatnonzero(near.any(axis=0)[fold_of])
     # A converged population is mostly exact copies, which need to be compared only once.
-    suspects = population[rows]
-    _, first, copy_of = np.unique(suspects.view(f"V{dim * suspects.itemsize}")[:, 0], True, True)
-    close = (_differing_bits(suspects[first]) <= allowed).take(copy_of, axis=0).take(copy_of, axis=1)
-    np.fill_diagonal(close, False)
-    paired = np.flatnonzero(close.any(axis=1))
-    return rows[paired], close.take(paired, axis=0).take(paired, axis=1)
+    kinds: dict[bytes, int] = {}
+    keys = population.view(f"V{dim * population.itemsize}").ravel().tolist()
+    kind_of = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
+    distinct = np.frombuffer(b"".join(kinds), population.dtype).reshape(-1, dim)
+    alike = _alike(distinct, allowed)
+    has_twin = alike.any(axis=0)
+    has_twin |= np.bincount(kind_of) > 1
+    rows = has_twin[kind_of].nonzero()[0]
+    np.fill_diagonal(alike, True)
+    are_twins = alike.take(kind_of[rows], axis=0).take(kind_of[rows], axis=1)
+    np.fill_diagonal(are_twins, False)
+    return rows, are_twins
+
+
+def _alike(distinct: Genes, allowed: int) -> Mask:
+    """Which of these different chromosomes differ in no more than so many bits."""
+    count = len(distinct)
+    if allowed == 0:
+        return np.zeros((count, count), bool)
+    if allowed < _FOLD_LIMIT:
+        folds = _fold(distinct)
+        alike: Mask = np.bitwise_count(folds[:, None] ^ folds) <= allowed
+        np.fill_diagonal(alike, False)
+        if np.count_nonzero(alike) <= _MOST_PAIRS_PER_ROW * count:
+            first, second = divmod(alike.ravel().nonzero()[0], count)
+            differing = np.bitwise_count(distinct.take(first, axis=0) ^ distinct.take(second, axis=0))
+            alike[first, second] = differing.sum(axis=1) <= allowed
+            return alike
+    alike = _differing_bits(distinct) <= allowed
+    np.fill_diagonal(alike, False)
+    return alike
 
 
 def _fold(population: Genes) -> NDArray[np.uint64]:
@@ -73,11 +94,10 @@ def _differing_bits(population: Genes) -> NDArray[np.float32]:
 
 
 def _keep_earlier(are_twins: Mask) -> Mask:
-    later = np.triu(are_twins)
-    replaced = np.zeros(len(later), bool)
-    for row in np.flatnonzero(later.any(axis=1)).tolist():
-        if not replaced[row]:
-            replaced |= later[row]
+    replaced = np.zeros(len(are_twins), bool)
+    for row in range(len(are_twins)):
+        if not replaced[row]:  # so no earlier twin of it stays
+            replaced |= are_twins[row]
     return replaced
 
 

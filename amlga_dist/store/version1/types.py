@@ -30,11 +30,12 @@ class Answers:
         lost = failed(self.scores)
         outputs = np.column_stack([plan.outputs.sign * self.scores.imag, self.scores.real])
         outputs[lost] = np.nan
-        request = Request(self.island, self.numbers, x)
-        done = evaluated(request, (VALUE, SUMMED_VIOLATION), outputs, lost.astype(np.uint8), np.zeros(len(x)))
+        status = lost.astype(np.uint8)
         for failure in self.failures:
-            done.status[failure.row] = Status[failure.status.upper()]
-            done.errors[int(self.numbers[failure.row])] = failure.message
+            status[failure.row] = Status[failure.status.upper()]
+        request = Request(self.island, self.numbers, x)
+        done = evaluated(request, (VALUE, SUMMED_VIOLATION), outputs, status, np.zeros(len(x)))
+        done.errors = {int(self.numbers[failure.row]): failure.message for failure in self.failures}
         return done
 
 
