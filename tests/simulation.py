@@ -12,6 +12,7 @@ from amlga_dist.engine.dispatcher import Dispatcher
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.engine.rota import Rota
 from amlga_dist.engine.run import Run
 from amlga_dist.engine.sitting import Sitting
 from amlga_dist.evaluation.reply import Reply
@@ -140,7 +141,7 @@ class World:
             with run.running(), self.noting_controls():
                 try:
                     if self.plan.order == "fixed" and not self.cache and self.rng.random() < 0.3:
-                        drive(shifts.Rota(run), IslandWorkers(self, count, life))
+                        drive(Rota(run), IslandWorkers(self, count, life))
                         run.change_conditions(run.archipelago.conditions)
                     drive(run, Workers(self, count, life))
                 except Killed:

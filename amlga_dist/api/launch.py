@@ -11,8 +11,8 @@ from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.recorder import Recorder
+from amlga_dist.engine.rota import Rota
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.shifts import Rota
 from amlga_dist.engine.sitting import Sitting
 from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Objective
@@ -41,7 +41,9 @@ class Launch:
         execution.require_fit(plan)
         self._objective = objective
         self._execution = execution
-        self._sitting = Sitting(execution.policy, None, None, None, callback, Progress(progress), execution.max_time)
+        self._sitting = Sitting(
+            execution.policy, callback=callback, progress=Progress(progress), max_time=execution.max_time
+        )
         self._packed = pack(objective) if execution.on_ray or execution.sandboxed else None
 
     def carry_out(self, plan: Plan, folder: RunFolder | None, retry_failed: bool = False) -> Result:

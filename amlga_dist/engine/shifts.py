@@ -1,9 +1,6 @@
 """Running whole islands elsewhere. A shift is one island's turn on a worker, which runs the same loop on it."""
 
-import heapq
 import time
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from amlga_dist.engine.dispatcher import Dispatcher
@@ -12,7 +9,6 @@ from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.engine.retries import RetryPolicy
-from amlga_dist.engine.run import Run
 from amlga_dist.errors import ObjectiveError
 from amlga_dist.evaluation.reply import Evaluator, Reply
 from amlga_dist.islands.island import Conditions, Island, IslandState, Mailbox
@@ -25,9 +21,6 @@ SHIFT_SECONDS = 0.5
 _HOLD_SECONDS = 0.03
 # A shift lasts at least this many times as long as handing the island over takes, up to a few seconds.
 _WORK_PER_HANDOVER, _LONGEST_HANDOVER_SECONDS = 20, 0.15
-# Without a folder, a shift ends early only for calls so slow that losing its worker would hurt.
-_WORTH_A_MESSAGE_SECONDS = 0.05
-LOSSES_IN_A_ROW = 3
 
 
 @dataclass
@@ -130,104 +123,3 @@ class Shift:
             self._handover.journaled.append(journaled)
         self._island.tell(done)
         self._dispatcher.wake(self._island)
-
-
-class Rota:
-    """The `Source` of shifts in the driver. The island that is furthest behind goes first.
-
-    It gives up, and says why in `trouble`, where only single evaluations can find the cause of a fault.
-    """
-
-    def __init__(self, run: Run, is_outgrown: Callable[[], bool] = bool) -> None:
-        self.trouble: str | None = None
-        self._run = run
-        self._is_outgrown = is_outgrown
-        self._queue: list[tuple[int, int, int]] = []
-        self._claimed: set[int] = set()  # queued, or with a worker
-        self._losses: Counter[int] = Counter()
-        self._guards: dict[int, OutageGuard] = {}
-        self._costs: dict[int, float] = {}
-        self._epoch_seen: object = None
-        self._stopped_at: float | None = None
-        recorder = run.sitting.recorder
-        self._journal_policy = recorder.policy if recorder else JournalPolicy(_WORTH_A_MESSAGE_SECONDS, 0)
-
-    @property
-    def active(self) -> bool:
-        return self._run.active and not self.trouble
-
-    @property
-    def draining(self) -> bool:
-        """After a stop, the shifts get a moment to report the calls that they made past it."""
-        if self._run.draining:
-            return True
-        self._stopped_at = self._stopped_at or time.monotonic()
-        return time.monotonic() < self._stopped_at + 3 * SHIFT_SECONDS
-
-    def seconds(self) -> float:
-        return self._run.time_left
-
-    def ask(self, most: int, idle: int) -> Handover | None:
-        archipelago = self._run.archipelago
-        # Only a new epoch or a new budget gives a waiting island more to do.
-        if self._epoch_seen != (now := (archipelago.timeline.epoch, archipelago.islands[0].state.phase)):
-            self._epoch_seen = now
-            for island in archipelago.islands:
-                self._enqueue(island)
-        if not (self.active and self._queue):
-            return None
-        index = heapq.heappop(self._queue)[-1]
-        return Handover(
-            index,
-            archipelago.islands[index].snapshot(),
-            dict(archipelago.timeline.mailboxes[index]),
-            archipelago.conditions,
-            self._run.sitting.policy,
-            self._journal_policy,
-            self._guards.get(index) or OutageGuard(longest_wait=0),
-            self._costs.get(index, 0.0),
-        )
-
-    def tell(self, sent: Handover, back: Handover | None) -> None:
-        """Nothing comes back from a worker that was lost."""
-        run, index = self._run, sent.index
-        self._claimed.remove(index)
-        with run.changing:
-            if back is None:
-                self._losses[index] += 1
-            else:
-                self._take_back(back)
-            if self._losses[index] >= LOSSES_IN_A_ROW:
-                self.trouble = "island actors keep dying"
-            self._enqueue(run.island(index))
-
-    def tick(self) -> None:
-        self._run.tick()
-        if self._is_outgrown():
-            self.trouble = "there are now more workers than islands"
-
-    def _take_back(self, back: Handover) -> None:
-        run = self._run
-        if recorder := run.sitting.recorder:
-            recorder.note(*back.journaled)
-        island = run.archipelago.put_back(back.index, back.state)
-        island.marks = back.marks
-        run.note_marks(island)
-        run.objective_seconds += back.objective_seconds
-        run.changing.seconds += back.search_seconds
-        run.dispatcher.wasted += back.wasted
-        if back.error:
-            run.dispatcher.errors[back.index] = back.error
-        if back.guard.gave_up:
-            self.trouble = "every call fails"
-        self._journal_policy = back.journal_policy
-        if back.objective_seconds:
-            self._losses[back.index] = 0
-        self._guards[back.index] = back.guard
-        self._costs[back.index] = back.cost
-
-    def _enqueue(self, island: Island) -> None:
-        index = island.index
-        if index not in self._claimed and not island.is_waiting and index not in self._run.dispatcher.errors:
-            self._claimed.add(index)
-            heapq.heappush(self._queue, (island.state.epoch, island.state.asked, index))

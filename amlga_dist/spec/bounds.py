@@ -13,8 +13,8 @@ from amlga_dist.spec.labels import by_label, by_variable
 from amlga_dist.spec.space import Space, Variable
 
 MAX_VARIABLES = 10_000
-# Beyond this the squares of distances overflow.
-WIDEST_RANGE = 1e150
+# A step past the bounds of a wider range could overflow.
+WIDEST_RANGE = 1e300
 _SIDES = ("low", "high"), ("lower", "upper"), ("lb", "ub"), ("min", "max")
 
 

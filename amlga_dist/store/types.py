@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from amlga_dist.islands.adapter.batch import BatchState
-from amlga_dist.islands.adapter.searcher import AdapterState
 from amlga_dist.islands.adapter.seen import SeenState
+from amlga_dist.islands.adapter.state import AdapterState
 from amlga_dist.islands.adapter.steps import Origin, StepsState
 from amlga_dist.islands.archipelago import ArchipelagoState
 from amlga_dist.islands.island import IslandState

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from amlga_dist import Factory, minimize
-from amlga_dist.engine import retries, shifts
+from amlga_dist.engine import retries, rota
 from amlga_dist.executors import evaluators
 from objectives import BOX, Logged, Once, bumpy
 from support import essence, is_running, wait_until
@@ -70,7 +70,7 @@ def test_the_others_go_on_when_a_worker_cannot_build_its_objective(settings, tmp
 
 @pytest.mark.filterwarnings("ignore:.*will idle")
 def test_an_actor_that_died_while_idle_blames_no_shift(tmp_path, monkeypatch):
-    monkeypatch.setattr(shifts, "LOSSES_IN_A_ROW", 1)
+    monkeypatch.setattr(rota, "LOSSES_IN_A_ROW", 1)
     killed = []
 
     def kill_the_idle(so_far):

@@ -10,6 +10,7 @@ from amlga_dist.experiments.baselines import BASELINES
 from amlga_dist.experiments.baselines.cma_es import EDGE, fold
 from amlga_dist.experiments.meter import Meter
 from amlga_dist.experiments.rows import trace_marks
+from amlga_dist.record import Request
 from amlga_dist.spec.bounds import parse_space
 
 EVERY_KIND = [*BASELINES, "mamlga", "bamlga:islands=3"]
@@ -87,9 +88,10 @@ def test_fold_is_the_bound_handling_of_pycma():
 
 @given(st.lists(st.lists(st.floats(-9, 9) | st.just(np.nan), min_size=1, max_size=60), min_size=1, max_size=8))
 def test_a_thinned_trace_is_exact_at_every_mark(batches):
-    meter = Meter(Objective(lambda points: points[:, 0], parse_space([(-9, 9)]), vectorized=True), target=-5.0)
+    objective = Objective(lambda points: points[:, 0], parse_space([(-9, 9)]), vectorized=True)
+    meter = Meter(objective.outputs, target=-5.0)
     for batch in batches:
-        meter.evaluate(np.array(batch)[:, None])
+        meter.observe(objective.evaluate(Request(0, np.arange(len(batch)), np.array(batch)[:, None])).done)
     values = np.nan_to_num(np.concatenate(batches), nan=np.inf)
     counts, bests = meter.trace(dim=3)
     for mark in trace_marks(3, len(values)):

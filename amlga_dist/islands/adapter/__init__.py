@@ -1,5 +1,6 @@
 """Algorithms that are written as generators, made into `Searcher`s."""
 
-from amlga_dist.islands.adapter.searcher import AdapterState, StepSearcher, first_adapter_state
+from amlga_dist.islands.adapter.searcher import StepSearcher
+from amlga_dist.islands.adapter.state import AdapterState, first_adapter_state
 
 __all__ = ["AdapterState", "StepSearcher", "first_adapter_state"]

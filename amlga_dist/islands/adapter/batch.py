@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amlga_dist.islands.adapter.seen import UNDER_WAY, Seen
+from amlga_dist.record import point_keys
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Score, Scores
 
@@ -45,7 +47,7 @@ class Batch:
 
     @property
     def complete(self) -> bool:
-        return not np.count_nonzero(self.ids != ANSWERED)
+        return self._ids is not None and not np.count_nonzero(self._ids != ANSWERED)
 
     @property
     def handed_out(self) -> bool:
@@ -72,6 +74,21 @@ class Batch:
         own: Mask = asked & (np.abs(self.x[rows] - x) <= tolerance).all(axis=1)
         self.fill(rows[own], scores[own])
         return own
+
+    def claim(self, seen: Seen) -> None:
+        """Leave only the points that are new to be asked for."""
+        new = seen.claim(point_keys(self.x))
+        if len(new) < len(self.x):
+            self.ids.fill(REPEAT)
+            self.ids[new] = UNASKED
+            self.look_up(seen)
+
+    def look_up(self, seen: Seen) -> None:
+        """Answer the rows that are not under way, if their points have a score by now."""
+        rows = ((self.ids == REPEAT) | (self.ids == UNASKED)).nonzero()[0]
+        scores = np.array([seen.scores.get(key, UNDER_WAY) for key in point_keys(self.x[rows])], Score)
+        known = ~np.isnan(scores)
+        self.fill(rows[known], scores[known])
 
     def fill(self, rows: Indices | Mask, scores: Scores | Score) -> None:
         self.ids[rows] = ANSWERED

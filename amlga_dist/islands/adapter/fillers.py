@@ -12,6 +12,11 @@ LARGEST_LISTED_SPACE = 10_000
 _DRAWS = 4
 
 
+def is_listable(space: Space) -> bool:
+    """Whether it has so few points that an island can remember them all."""
+    return space.size <= LARGEST_LISTED_SPACE
+
+
 def make_fillers(space: Space, count: int, best: Floats | None, seen: Seen | None, rng: np.random.Generator) -> Points:
     """Mutants of the `best` point of the box, or else random points. They are fewer only if no new ones are left."""
     if seen is None:
@@ -22,7 +27,7 @@ def make_fillers(space: Space, count: int, best: Floats | None, seen: Seen | Non
         found = np.concatenate([found, points[seen.claim(point_keys(points))]])
         if len(found) == count:
             return found
-    if space.size > LARGEST_LISTED_SPACE:  # a range so narrow that it holds few floats: repeats it is
+    if not is_listable(space):  # a range so narrow that it holds few floats leaves only repeats
         return np.concatenate([found, _draw(space, count - len(found), None, rng)])
     points = rng.permutation(space.every_point())
     unseen = points[[key not in seen.scores for key in point_keys(points)]][: count - len(found)]

@@ -2,70 +2,30 @@
 
 import copy
 import functools
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from amlga_dist.islands.adapter.batch import ANSWERED, REPEAT, UNASKED, Batch, BatchState
-from amlga_dist.islands.adapter.fillers import LARGEST_LISTED_SPACE, make_fillers
-from amlga_dist.islands.adapter.seen import UNDER_WAY, Seen, SeenState
-from amlga_dist.islands.adapter.steps import ROUNDING, Build, Origin, Steps, StepsState, first_steps_state, jumped
+from amlga_dist.islands.adapter.batch import ANSWERED, UNASKED, Batch
+from amlga_dist.islands.adapter.deliveries import deliver
+from amlga_dist.islands.adapter.fillers import is_listable, make_fillers
+from amlga_dist.islands.adapter.seen import NOTHING_SEEN, Seen
+from amlga_dist.islands.adapter.state import AdapterState, remembered
+from amlga_dist.islands.adapter.steps import ROUNDING, Build, Steps
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row
-from amlga_dist.record import Evaluations, point_keys
+from amlga_dist.record import Evaluations
 from amlga_dist.search.algorithm import is_published, make_stepper
-from amlga_dist.search.protocol import Members, Points, Role
-from amlga_dist.search.scores import Score, Scores, failed
+from amlga_dist.search.protocol import Members, Points, Role, Stepper
+from amlga_dist.search.scores import Mask, Scores, failed
 
-# So many of a run's first evaluations are remembered. Beyond them, looking up a point costs more than repeats do.
-SMALL_BUDGET = 10_000
 # After so many steps that asked for nothing new, the search is sent elsewhere.
 IDLE_STEPS = 10
 # In arrival order, the algorithm goes on without a call that this many later ones on each worker have overtaken.
 OVERTAKEN = 3
 # A replay is cheap beside calls that took this long, so the algorithm's state is copied at the next step.
 _WORTH_A_COPY_SECONDS = 0.02
-
-
-@dataclass
-class AdapterState:
-    steps: StepsState
-    rng: dict[str, Any]  # for fillers, which thus leave the algorithm's own stream alone
-    seen: SeenState | None
-    seen_until: int  # the count of points at which `seen` is dropped
-    skips_repeats: bool
-    asked: int = 0
-    under_way: int = 0
-    batch: BatchState | None = None
-    best_other: Members | None = None  # the best result outside the algorithm's batches that it has yet to hear of
-    inbox: list[tuple[int, Delivery]] = field(default_factory=list)  # by epoch; it waits for the end of the step
-    receipts: list[Row] = field(default_factory=list)
-    idle_steps: int = 0
-    overtaking: int = 0  # results told since the whole batch was handed out
-
-
-def first_adapter_state(plan: Plan, rng: dict[str, Any], algorithm: Any = None, asked: int = 0) -> AdapterState:
-    limits = plan.budget_phases[0]
-    endless = limits.max_evals is None and limits.max_generations is None
-    # A published variant asks for points again as the paper does, unless nothing else would end the run.
-    skips = not is_published(plan.algorithm) or plan.space.size == 1 or (endless and _is_small(plan))
-    return AdapterState(
-        first_steps_state(Origin(algorithm, rng)),
-        jumped(rng, 2**20),
-        SeenState(b"", np.empty(0, Score)),
-        asked + _remembered(plan),
-        skips,
-        asked,
-    )
-
-
-def _remembered(plan: Plan) -> int:
-    return max(SMALL_BUDGET // plan.islands.count, 100)
-
-
-def _is_small(plan: Plan) -> bool:
-    return plan.space.size <= LARGEST_LISTED_SPACE
 
 
 class StepSearcher:
@@ -104,7 +64,11 @@ class StepSearcher:
 
     @property
     def exhausted(self) -> bool:
-        return self._seen is not None and self._state.skips_repeats and self._seen.knows(self._space.size)
+        return self._to_skip is not None and self._to_skip.knows(self._space.size)
+
+    @property
+    def _to_skip(self) -> Seen | None:
+        return self._seen if self._state.skips_repeats else None
 
     def ask(self, most: int) -> Points:
         state = self._state
@@ -131,7 +95,8 @@ class StepSearcher:
             others = ~self._answer(batch, done, scores)
         self._keep_best(done.x[others], scores[others])
         if batch is not None:
-            self._fill_repeats(batch)
+            if self._to_skip:
+                batch.look_up(self._to_skip)
             is_late = self._state.overtaking > OVERTAKEN * max(self.role.width, 1) and batch.handed_out
             if is_late and self._plan.order == "arrival":
                 batch.give_up()
@@ -198,7 +163,7 @@ class StepSearcher:
                 self._read_inbox()
             if state.best_other:
                 self._share_best()
-        if self._seen and state.asked >= state.seen_until and not _is_small(self._plan):
+        if self._seen and state.asked >= state.seen_until and not is_listable(self._space):
             self._seen = None
         if self._seconds >= _WORTH_A_COPY_SECONDS:
             self._seconds = 0.0
@@ -216,16 +181,11 @@ class StepSearcher:
         steps = self._steps
         self._state.overtaking = 0
         while steps.points is not None:
-            batch = self._batch = Batch(self._exact_starts() if steps.on_starts else self._space.expand(steps.points))
-            if not (self._seen and self._state.skips_repeats):
-                return
-            new = self._seen.claim(point_keys(batch.x))
-            if len(new) == len(batch.x):
-                return
-            batch.ids.fill(REPEAT)
-            batch.ids[new] = UNASKED
-            self._fill_repeats(batch)
-            if not batch.complete:
+            x = self._exact_starts() if steps.on_starts else self._space.expand(steps.points)
+            batch = self._batch = Batch(x)
+            if self._to_skip:
+                batch.claim(self._to_skip)
+            if not (self._to_skip and batch.complete):
                 return
             steps.send(batch.scores)
         self._batch = None
@@ -235,24 +195,15 @@ class StepSearcher:
         integer = [variable.integer for variable in self._space.variables]
         return np.where(integer, self._space.expand(self._space.reduce(self._starts)), self._starts)
 
-    def _answer(self, batch: Batch, done: Evaluations, scores: Scores) -> Any:
+    def _answer(self, batch: Batch, done: Evaluations, scores: Scores) -> Mask:
         asked = batch.ids >= 0
         own = batch.answer(done.ids, done.x, scores, self._tolerance)
         if (asked & (batch.ids == UNASKED)).any():
-            self._skip_repeats_from_now()
-            self._seen_or_new().add(done.x, scores)
+            self._skip_repeats_from_now().add(done.x, scores)
         elif self._seen and own.any():  # the point as it was asked may differ from the stored one by rounding
             answered = asked & (batch.ids == ANSWERED)
             self._seen.add(batch.x[answered], batch.scores[answered])
         return own
-
-    def _fill_repeats(self, batch: Batch) -> None:
-        if not (self._seen and self._state.skips_repeats):
-            return
-        rows = ((batch.ids == REPEAT) | (batch.ids == UNASKED)).nonzero()[0]
-        scores = np.array([self._seen.scores.get(key, UNDER_WAY) for key in point_keys(batch.x[rows])], Score)
-        known = ~np.isnan(scores)
-        batch.fill(rows[known], scores[known])
 
     def _drop_batch(self) -> None:
         """The algorithm no longer asks for the saved batch. What was paid for counts as data."""
@@ -263,12 +214,10 @@ class StepSearcher:
             answered = batch.ids == ANSWERED
             self._keep_best(batch.x[answered], batch.scores[answered])
 
-    def _skip_repeats_from_now(self) -> None:
+    def _skip_repeats_from_now(self) -> Seen:
         self._state.skips_repeats = True
-        self._state.seen_until = self._state.asked + _remembered(self._plan)
-
-    def _seen_or_new(self) -> Seen:
-        self._seen = self._seen or Seen(SeenState(b"", np.empty(0, Score)))
+        self._state.seen_until = self._state.asked + remembered(self._plan)
+        self._seen = self._seen or Seen(NOTHING_SEEN)
         return self._seen
 
     def _keep_best(self, x: Points, scores: Scores) -> None:
@@ -290,36 +239,17 @@ class StepSearcher:
 
     def _fillers(self, count: int, near_best: bool) -> Points:
         best = next(iter(self._best().points), None) if near_best else None
-        return make_fillers(self._space, count, best, self._seen if self._state.skips_repeats else None, self._rng)
+        return make_fillers(self._space, count, best, self._to_skip, self._rng)
 
     def _read_inbox(self) -> None:
         for epoch, delivery in self._state.inbox:
+            if self._seen and not is_published(self._plan.algorithm):  # whose migrants are rounded to their genes
+                self._seen.add(self._space.expand(delivery.migrants.points), delivery.migrants.scores)
             arrival = {"epoch": epoch, "destination": self.role.island}
-            self._state.receipts += [arrival | row for row in self._take_in(delivery)]
+            self._state.receipts += [arrival | row for row in deliver(delivery, self._steps.algorithm, self._plan)]
         self._state.inbox = []
         self._steps.forget_origin()
 
-    def _take_in(self, delivery: Delivery) -> list[Row]:
-        algorithm = self._steps.algorithm
-        migrants = copy.deepcopy(delivery.migrants)
-        rows = []
-        if len(migrants.scores):
-            points = self._space.expand(migrants.points)
-            if self._seen and not is_published(self._plan.algorithm):
-                self._seen.add(points, migrants.scores)
-            kept = algorithm.add_migrants(migrants).tolist()
-            for source, x, score, took in zip(
-                delivery.migrant_sources, points.tolist(), migrants.scores, kept, strict=True
-            ):
-                value, violation = self._plan.outputs.readable(score)
-                found = {"value": value, "violation": violation, "x": x}
-                rows.append({"kind": "migrant", "source": source, "accepted": took} | found)
-        if delivery.memory:
-            slots = algorithm.merge_memory(delivery.memory)
-            source_alone = delivery.memory_sources[0] if len(delivery.memory_sources) == 1 else None
-            rows.append({"kind": "memory", "source": source_alone, "accepted": slots > 0, "slots": slots})
-        return rows
 
-
-def _build(plan: Plan, role: Role, rng: np.random.Generator, state: Any) -> Any:
+def _build(plan: Plan, role: Role, rng: np.random.Generator, state: Any) -> Stepper:
     return make_stepper(plan.algorithm, plan.space.box, role, rng, state)

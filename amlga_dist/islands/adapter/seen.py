@@ -18,6 +18,9 @@ class SeenState:
     scores: Scores
 
 
+NOTHING_SEEN = SeenState(b"", np.empty(0, Score))
+
+
 class Seen:
     """Each point's score by its key, or `UNDER_WAY`."""
 
