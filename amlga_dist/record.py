@@ -66,7 +66,7 @@ class Evaluations:
     failures: int = field(init=False)
 
     def __post_init__(self) -> None:
-        self.failures = int(np.count_nonzero(self.status))
+        self.failures = len(self.status) - self.status.tobytes().count(Status.OK)  # quicker than NumPy on a batch
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -19,7 +19,7 @@ TESTS = ["tests/engine/test_properties.py", "tests/engine/test_scheduling.py"]
 # Each break's file, the text that it replaces there, and the replacement.
 BREAKS = {
     "the journal is ignored": ("store/checkpoint.py", "archipelago.islands[index].restock(join_by_id(parts))", "pass"),
-    "lag is a barrier": ("islands/timeline.py", "opened = self.epoch + 1 + self._lag", "opened = self.epoch + 1"),
+    "lag is a barrier": ("islands/island.py", "state.epoch not in self._mailbox", "state.epoch != min(self._mailbox)"),
     "a round is told as it arrives": (
         "islands/island.py",
         "if not self._in_rounds or not (self._pending.count or state.arrived):",
@@ -29,8 +29,8 @@ BREAKS = {
     "a snapshot forgets the results that wait": ("islands/island.py", "arrived=list(self.arrived)", "arrived=[]"),
     "the budget ignores the points under way": (
         "islands/island.py",
-        "state.budget - state.tally.spent - self._out)",
-        "state.budget - state.tally.spent)",
+        "state.budget - state.tally.spent - self._out",
+        "state.budget - state.tally.spent",
     ),
     "a lost worker's points are dropped": (
         "engine/retries.py",

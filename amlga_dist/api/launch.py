@@ -49,15 +49,7 @@ class Launch:
     def carry_out(self, plan: Plan, folder: RunFolder | None, retry_failed: bool = False) -> Result:
         with threads_as_in_a_worker():
             run = self._open(plan, folder, retry_failed) if folder else self._start(plan)
-        try:
-            with signals.catching(), threads_as_in_a_worker(), self._sitting.progress, run.running():
-                if run.active:
-                    self._dispatch(run)
-        except KeyboardInterrupt:
-            raise Interrupted(run.result(), signals.received()) from None
-        except RunError as error:
-            error.result = run.result()
-            _raise_the_users_own(error)
+            self._drive(run)
         result = run.result()
         if result.stopped == "outage":
             way_on = "resume the run when it works again" if folder else "give run_dir to resume such a run"
@@ -66,6 +58,17 @@ class Launch:
             count = f"{result.failures:,} of {result.nfev:,} evaluations failed and were ranked last"
             warnings.warn(f"{count}. The first: {result.first_error}", EvaluationWarning, stacklevel=3)
         return result
+
+    def _drive(self, run: Run) -> None:
+        try:
+            with signals.catching(), self._sitting.progress, run.running():
+                if run.active:
+                    self._dispatch(run)
+        except KeyboardInterrupt:
+            raise Interrupted(run.result(), signals.received()) from None
+        except RunError as error:
+            error.result = run.result()
+            _raise_the_users_own(error)
 
     def _start(self, plan: Plan) -> Run:
         self._sitting.cache = Cache(self._execution.cache_size) if self._execution.cache_size else None
@@ -108,9 +111,9 @@ class Launch:
             run.parallel, reason = "evaluations", "to try failures again"
         say(f"{describe(plan)} on {counted(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
         if advice := idle_advice(plan, run.parallel, workers):
-            warnings.warn(advice, stacklevel=5)
+            warnings.warn(advice, stacklevel=6)
         if cluster.workers > (fit := cluster.capacity()) > 0:
-            warnings.warn(f"only {fit} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=5)
+            warnings.warn(f"only {fit} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=6)
 
         conditions = self._sitting.conditions(plan, workers, in_actors=run.parallel == "islands")
         run.change_conditions(conditions)

@@ -73,6 +73,7 @@ class Island:
         self._in_rounds = plan.order == "fixed"
         # A lone island that nothing watches needs marks only at the ends of its epochs.
         self._marks_matter = conditions.has_callback or plan.stall is not None or plan.islands.count > 1
+        self._is_finite = plan.space.size < math.inf
         self._start_count = len(plan.starts[index :: plan.islands.count])
         self._pending = Pending(state.pending)
         self._unsent = deque(state.pending)
@@ -107,9 +108,10 @@ class Island:
             if state.epoch_end is None:
                 self._begin_epoch()
                 continue
-            if not self._budget_left() or (self._in_rounds and self._pending.count and not self._unsent):
+            left = _UNLIMITED if state.budget is None else state.budget - state.tally.spent - self._out
+            if left <= 0 or (self._in_rounds and self._pending.count and not self._unsent):
                 return None
-            request = self._resend() if self._unsent else self._new_request(most)
+            request = self._resend(left) if self._unsent else self._new_request(most, left)
             if request is None and self._pending.count:
                 return None
             if request is None:
@@ -177,24 +179,19 @@ class Island:
         searcher = self.searcher.snapshot() if "searcher" in vars(self) else self.state.searcher
         return replace(self.state.copy(), searcher=searcher, pending=self._pending.requests())
 
-    def _budget_left(self) -> int:
-        state = self.state
-        return _UNLIMITED if state.budget is None else max(0, state.budget - state.tally.spent - self._out)
-
-    def _resend(self) -> Request:
+    def _resend(self, left: int) -> Request:
         """A point that was pending when the state was saved, as far as the budget now allows."""
         request = self._unsent[0]
-        left = self._budget_left()
         if left >= len(request):
             return self._unsent.popleft()
         self._unsent[0] = request.take(slice(left, None))
         return request.take(slice(left))
 
-    def _new_request(self, most: int) -> Request | None:
+    def _new_request(self, most: int, left: int) -> Request | None:
         state = self.state
         if self._in_rounds:
-            most = self._round_size()
-        points = self.searcher.ask(min(most, self._budget_left()))
+            most = left if self._plan.batch is None else self._share_of(self._plan.batch)
+        points = self.searcher.ask(min(most, left))
         count = len(points)
         if not count:
             return None
@@ -204,12 +201,10 @@ class Island:
         self._pending.add(request)
         return request
 
-    def _round_size(self) -> int:
+    def _share_of(self, batch: int) -> int:
         """The islands take turns at the points that do not divide among them."""
-        if self._plan.batch is None:
-            return _UNLIMITED
         count = self._plan.islands.count
-        share, spare = divmod(self._plan.batch, count)
+        share, spare = divmod(batch, count)
         return max(1, share + ((self.index + self.state.rounds) % count < spare))
 
     def _replay(self, request: Request, stored: Evaluations) -> Request | None:
@@ -246,7 +241,8 @@ class Island:
             return "max_evals"
         if tally.generation >= (plan.budget_phases[state.phase].max_generations or math.inf):
             return "max_generations"
-        return "exhausted" if self.searcher.exhausted and not self._pending.count else None
+        is_exhausted = self._is_finite and not self._pending.count and self.searcher.exhausted
+        return "exhausted" if is_exhausted else None
 
     def _review(self) -> None:
         """Add to the history, and leave a mark, where either is due."""
@@ -254,8 +250,8 @@ class Island:
         tally = state.tally
         assert state.epoch_end is not None
         tally.generation = searcher.generation
-        finished = self.why_finished()
         between_steps = searcher.between_steps
+        finished = self.why_finished()
         grown = between_steps and tally.spent > max(state.in_history * HISTORY_GROWTH, self._start_count)
         if grown or (finished and tally.spent > state.in_history):
             state.history.append(history_row(self._plan, self.index, state.epoch, tally, searcher.diversity()))

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy loads, so that every contender has one core
 
+import order
 import overhead
 import parallel
 import pool
@@ -24,6 +25,8 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "lag": parallel.lag,
     "archipelago": parallel.archipelago,
     "busy": pool.busy,
+    "straggler": pool.straggler,
+    "order": order.quality,
     "scale": pool.scale,
 }
 

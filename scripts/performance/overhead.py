@@ -1,6 +1,7 @@
 """What one process spends outside the objective: time, checkpoints and memory."""
 
 import functools
+import gc
 import resource
 import statistics
 import tempfile
@@ -86,36 +87,38 @@ CONTENDERS: dict[str, Contender] = {
 }
 
 
-def microseconds(names: list[str], dim: int, population: int, budget: int, repeats: int) -> dict[str, list[float]]:
-    """Each contender's median own and total processor time per evaluation. They take turns, after one warm-up."""
+def microseconds(names: list[str], dim: int, population: int, budget: int, repeats: int) -> dict[str, Any]:
+    """Each contender's own and total processor time per evaluation, in each round. They take turns, after a warm-up."""
     samples: dict[str, list[tuple[float, float]]] = {name: [] for name in names}
     for name in names:
         CONTENDERS[name](Timed(10), 20, 1000, 1)
     for seed in range(1, repeats + 1):
         for name in names:
+            gc.collect()  # so that nobody pays for another's garbage
             f, start = Timed(dim), time.process_time()
             CONTENDERS[name](f, population, budget, seed)
             total = time.process_time() - start
             samples[name].append((1e6 * (total - f.seconds) / f.points, 1e6 * total / f.points))
-    return {name: np.median(found, axis=0).tolist() for name, found in samples.items()}
+    return {name: np.array(found).T for name, found in samples.items()}
 
 
 def own_time() -> None:
-    found = microseconds(list(CONTENDERS), 30, 200, 300_000, 5)
-    table(
-        ["optimizer", "own µs", "of SciPy's", "µs with the objective"],
-        (
-            [name, *(["", ""] if own == total else [own, own / found["SciPy DE"][0]]), total]
-            for name, (own, total) in found.items()
-        ),
-    )
+    """The machine's speed drifts, so the share is taken within each round."""
+    found = microseconds(list(CONTENDERS), 30, 200, 300_000, 15)
+
+    def row(name: str) -> list[Any]:
+        own, total = found[name]
+        share = float(np.median(own / found["SciPy DE"][0]))
+        return [name, *(["", ""] if (own == total).all() else [float(np.median(own)), share]), float(np.median(total))]
+
+    table(["optimizer", "own µs", "of SciPy's", "µs with the objective"], map(row, found))
 
 
 def growth() -> None:
     names = ["iamlga", "mamlga", "SciPy DE", "pygmo sga"]
 
     def row(dim: int, population: int) -> list[Any]:
-        found = microseconds(names, dim, population, 400_000, 1)
+        found = {name: one[:, 0].tolist() for name, one in microseconds(names, dim, population, 400_000, 1).items()}
         return [dim, population, *(found[name][0] for name in names[:3]), found["iamlga"][1], found["pygmo sga"][1]]
 
     header = ["variables", "population", *(f"{name}, own" for name in names[:3]), "iamlga, total", "pygmo sga, total"]

@@ -24,13 +24,24 @@ class Sleeper:
     log: Path
     shortest: float
     longest: float
+    straggler: float = 0.0  # the seconds of one call, soon after the start
 
     def __call__(self, x: Any) -> float:
         start = time.time()
-        time.sleep(self.shortest + (self.longest - self.shortest) * zlib.crc32(x.tobytes()) / 2**32)
+        usual = self.shortest + (self.longest - self.shortest) * zlib.crc32(x.tobytes()) / 2**32
+        time.sleep(self.straggler if self._is_straggler() else usual)
         with self.log.open("a") as log:
             log.write(f"{start} {time.time()} {os.getpid()}\n")
         return float((x * x - np.cos(3 * x)).sum())
+
+    def _is_straggler(self) -> bool:
+        if not (self.straggler and self.log.exists() and self.log.stat().st_size > 2000):
+            return False
+        try:
+            self.log.with_suffix(".straggled").mkdir()
+        except FileExistsError:
+            return False
+        return True
 
     def busy(self, workers: int) -> float:
         """The share of the workers' time spent in calls, between the first call and the last."""
@@ -57,6 +68,23 @@ def busy() -> None:
             return [workers, workers // 2, *(f"{one.busy(workers):.1%}" for one in (ours, usual, small))]
 
     table(["workers", "islands", "mamlga", "SciPy, 150 members", "SciPy, 30 members"], map(row, (8, 16)))
+
+
+def straggler() -> None:
+    from scipy.optimize import differential_evolution
+
+    with tempfile.TemporaryDirectory() as folder:
+        arrival, fixed, theirs = (Sleeper(Path(folder, name), 0.1, 0.3, 15.0) for name in "abc")
+        settings: dict[str, Any] = {"workers": 8, "max_evals": 800, "seed": 1}
+        minimize(arrival, BOUNDS, order="arrival", run_dir=Path(folder, "run"), **settings)
+        minimize(fixed, BOUNDS, batch=8, **settings)
+        differential_evolution(
+            theirs, BOUNDS, workers=8, updating="deferred", popsize=8, maxiter=9, polish=False, rng=1
+        )
+        table(
+            ["arrival order", "fixed order, batch=8", "SciPy"],
+            [[f"{one.busy(8):.1%}" for one in (arrival, fixed, theirs)]],
+        )
 
 
 def modelled_efficiency(workers: int, call: float, travel: float, service: float) -> float:

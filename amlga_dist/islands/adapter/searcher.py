@@ -183,9 +183,10 @@ class StepSearcher:
         while steps.points is not None:
             x = self._exact_starts() if steps.on_starts else self._space.expand(steps.points)
             batch = self._batch = Batch(x)
-            if self._to_skip:
-                batch.claim(self._to_skip)
-            if not (self._to_skip and batch.complete):
+            if (seen := self._to_skip) is None:
+                return
+            batch.claim(seen)
+            if not batch.complete:
                 return
             steps.send(batch.scores)
         self._batch = None

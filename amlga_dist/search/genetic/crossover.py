@@ -13,7 +13,7 @@ import numpy as np
 from amlga_dist.search.genetic.encoding import Encoding, Genes
 from amlga_dist.search.genetic.probes import score_in_context, score_points
 from amlga_dist.search.memory import Memory
-from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Search
+from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points, Search
 from amlga_dist.search.scores import Indices, Mask, Score, Scores
 
 
@@ -44,19 +44,18 @@ def seed_memory(best: Genes, score: Score, encoding: Encoding) -> Memory:
 
 
 def cross_genes_with_memory(
-    parents: Genes, cuts: Indices, memory: Memory, encoding: Encoding, wave: int, quarter: bool
+    parents: Genes, contexts: Points, cuts: Indices, memory: Memory, encoding: Encoding, wave: int, quarter: bool
 ) -> Search[Genes]:
     """LAmC (Table XII, step 2d): a child's gene takes the mate's fragment or the remembered one.
 
-    Each of the two is scored in that child's own parent. The memory is read for `wave` gene positions
-    at once, so that they can be evaluated as one batch, and then updated in order.
+    Each of the two is scored in that child's own parent, of which `contexts` has the points. The memory is
+    read for `wave` gene positions at once, so that they can be evaluated as one batch, and then updated in order.
     """
     pairs, _, dim = parents.shape
     tails = encoding.tails.take(cuts)
     children = cross(parents, tails)
     position, child, own_parent, variable = _consulted(pairs, dim, quarter)
     place = own_parent * dim + variable
-    contexts = encoding.decode(parents.reshape(-1, dim))
 
     genes, tail = children.take(place), tails.take(position)
     contested = np.where(child, ~tail, tail)

@@ -14,7 +14,6 @@ Genes = NDArray[np.unsignedinteger[Any]]
 COMMON_INTEGER_BITS, COMMON_FRACTION_BITS = 3, 28
 DEFAULT_FRACTION_BITS = 16
 MAX_MAGNITUDE_BITS = 53  # all that a float holds exactly
-_SIGNS = np.array([1.0, -1.0])
 
 
 class Encoding:
@@ -31,8 +30,13 @@ class Encoding:
         integer_bits, fraction_bits = widths if mapped else _fitting_widths(box, integer_bits, fraction_bits)
         self.bits = 1 + integer_bits + fraction_bits
         self.dtype: type[np.unsignedinteger[Any]] = np.uint32 if self.bits <= 32 else np.uint64
-        self._signed = np.int32 if self.bits <= 32 else np.int64
+        self._signed: Any = np.int32 if self.bits <= 32 else np.int64
         self._largest = 2 ** (self.bits - 1) - 1
+        # NumPy takes arrays without dimensions more quickly than Python's numbers.
+        word = 8 * np.dtype(self.dtype).itemsize
+        self._spare_bits: Genes = np.array(word - self.bits, self.dtype)
+        self._sign_place = np.array(word - 1, self._signed)
+        self._magnitude_bits: Genes = np.array(self._largest, self.dtype)
         self.tails: Genes = ((1 << np.arange(self.bits, 0, -1)) - 1).astype(self.dtype)  # the bits after each cut
         if mapped:
             origin = box.low / 2 + box.high / 2
@@ -43,8 +47,7 @@ class Encoding:
         # Where all variables have the same range, plain numbers are much quicker than a column for each.
         scales = np.array([step, origin, box.low, box.high])
         self._alike = bool((scales == scales[:, :1]).all())
-        self._scales: Any = scales[:, 0].tolist() if self._alike else scales
-        self._signed_steps = _SIGNS * step[0]
+        self._scales: Any = tuple(map(np.array, scales[:, 0])) if self._alike else scales
         # Table II holds the other variables at 0 and at 1, in the units of the format.
         self.bases = np.clip([origin, origin + 2.0**fraction_bits * step], box.low, box.high)
 
@@ -59,10 +62,14 @@ class Encoding:
     def decode(self, genes: Genes, variables: Indices | slice = slice(None)) -> Floats:
         """The values of chromosomes, or of single genes of the given variables, clipped to the bounds."""
         step, origin, low, high = self._scales if self._alike else self._scales[:, variables]
-        # A product with the signed step is exact in its sign, and much quicker than copying signs.
-        signs = (genes >> (self.bits - 1)).astype(np.intp)
-        values: Floats = self._signed_steps.take(signs) if self._alike else _SIGNS.take(signs) * step
-        values *= (genes & self._largest).view(self._signed)
+        # Negating as integers is much quicker than copying signs. `negative` has all bits set, or none.
+        negative = (genes << self._spare_bits).view(self._signed)
+        negative >>= self._sign_place
+        steps = (genes & self._magnitude_bits).view(self._signed)
+        steps ^= negative
+        steps -= negative
+        values: Floats = steps.astype(float)
+        values *= step
         values += origin
         return values.clip(low, high, out=values)
 

@@ -13,8 +13,8 @@ from amlga_dist.search.genetic.selection import spin_wheel
 from amlga_dist.search.genetic.settings import VARIANTS, GeneticSettings
 from amlga_dist.search.genetic.twins import remove_twins
 from amlga_dist.search.memory import Memory
-from amlga_dist.search.protocol import Box, Members, Role, Search
-from amlga_dist.search.scores import FAILED, Mask, Scores, failed, ranking
+from amlga_dist.search.protocol import Box, Members, Points, Role, Search
+from amlga_dist.search.scores import FAILED, Indices, Mask, Scores, failed, ranking
 
 
 @dataclass
@@ -38,6 +38,7 @@ class Genetic:
         self._hgr_sizes = settings.hgr_sizes(box.dim)
         size = settings.population
         self.state = state or GeneticState(self._encoding.random(size, rng), np.full(size, FAILED))
+        self._points = self._encoding.decode(self.state.genes)  # kept, as a generation needs them three times
 
     @property
     def generation(self) -> int:
@@ -60,12 +61,13 @@ class Genetic:
 
     def elites(self, count: int) -> Members:
         rows = (~failed(self.state.scores[:count])).nonzero()[0]
-        return Members(self._encoding.decode(self.state.genes[rows]), self.state.scores[rows])
+        return Members(self._points[rows], self.state.scores[rows])
 
     def add_migrants(self, arrivals: Members) -> Mask:
         """Arrivals replace the worst members and keep their scores. Those already here are dropped."""
         genes, scores = self.state.genes.copy(), self.state.scores.copy()
-        points, newcomers = self._encoding.decode(genes), self._encoding.encode(arrivals.points)
+        points = self._points.copy()
+        newcomers = self._encoding.encode(arrivals.points)
         kept = np.zeros(len(newcomers), bool)
         worst = len(genes) - 1
         for row in ranking(arrivals.scores):
@@ -73,7 +75,7 @@ class Genetic:
             if worst >= self._settings.elites * self.state.evaluated and not (points == point).all(axis=1).any():
                 genes[worst], scores[worst], points[worst] = newcomers[row], arrivals.scores[row], point
                 kept[row], worst = True, worst - 1
-        self._adopt(genes, scores)
+        self._adopt(genes, points, scores)
         return kept
 
     def merge_memory(self, memory: Memory) -> int:
@@ -85,8 +87,7 @@ class Genetic:
 
     def diversity(self) -> float:
         box = self._encoding.box
-        offsets = self._encoding.decode(self.state.genes)
-        offsets -= offsets.mean(axis=0)
+        offsets = self._points - self._points.mean(axis=0)
         offsets /= box.high - box.low
         return float(np.sqrt(np.einsum("nd,nd->d", offsets, offsets) / len(offsets)).mean())
 
@@ -97,10 +98,12 @@ class Genetic:
             state.genes[elite], state.scores[elite] = yield from replace_genes(
                 state.genes[elite], state.scores[elite], encoding, self._hgr_sizes, settings.hgr_stop_early
             )
-        parents = state.genes[spin_wheel(state.scores, 2 * settings.pairs, rng).reshape(-1, 2)]
-        children = (yield from self._cross(parents)).reshape(-1, encoding.box.dim)
+            self._points[elite] = encoding.decode(state.genes[elite])
+        children = (yield from self._cross(spin_wheel(state.scores, 2 * settings.pairs, rng))).reshape(
+            -1, encoding.box.dim
+        )
         others = rng.integers(settings.elites, settings.population, settings.mutants)  # equation 11
-        mutants = mutate(state.genes[others], encoding, variant.local, rng)
+        mutants = mutate(state.genes.take(others, axis=0), encoding, variant.local, rng)
         # The paper's rates leave places unfilled.
         strangers = encoding.random(settings.population - settings.elites - len(children) - len(mutants), rng)
         population = np.concatenate([state.genes[elite], children, mutants, strangers])
@@ -109,16 +112,20 @@ class Genetic:
         ccf = settings.ccf(state.generation)
         return (yield from remove_twins(population, encoding, ccf, variant.twins == "fitter", rng))
 
-    def _cross(self, parents: Genes) -> Search[Genes]:
+    def _cross(self, chosen: Indices) -> Search[Genes]:
         encoding, memory, local = self._encoding, self.state.memory, self._variant.local
         dim = encoding.box.dim
+        parents = self.state.genes.take(chosen.reshape(-1, 2), axis=0)
         cuts = crossover.draw_cuts(len(parents), encoding, local, self._rng)
         if memory is None:
             return crossover.cross(parents, crossover.tail_masks(cuts, encoding, 1 if local else dim))
         wave = self._settings.wave_size(dim)
         if local:
             quarter = self._variant.memory == "quarter"
-            return (yield from crossover.cross_genes_with_memory(parents, cuts, memory, encoding, wave, quarter))
+            points = self._points.take(chosen, axis=0)
+            return (
+                yield from crossover.cross_genes_with_memory(parents, points, cuts, memory, encoding, wave, quarter)
+            )
         return (yield from crossover.cross_chromosomes_with_memory(parents, cuts, memory, encoding, wave))
 
     def _first_memory(self) -> Search[Memory]:
@@ -132,8 +139,11 @@ class Genetic:
         return crossover.seed_memory(genes[row, [gene]], scores[row, base, gene], encoding)
 
     def _evaluate(self, genes: Genes) -> Search[None]:
-        self._adopt(genes, (yield from score_points(self._encoding.decode(genes))))
+        points = self._encoding.decode(genes)
+        self._adopt(genes, points, (yield from score_points(points)))
 
-    def _adopt(self, genes: Genes, scores: Scores) -> None:
+    def _adopt(self, genes: Genes, points: Points, scores: Scores) -> None:
         order = ranking(scores)
-        self.state.genes, self.state.scores = genes[order], scores[order]
+        self.state.genes = genes.take(order, axis=0)
+        self.state.scores = scores[order]
+        self._points = points.take(order, axis=0)

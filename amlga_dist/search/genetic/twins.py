@@ -72,9 +72,9 @@ def _alike(distinct: Genes, allowed: int) -> Mask:
 
 def _fold(population: Genes) -> NDArray[np.uint64]:
     """Each chromosome XORed into one word. Two words differ in no more bits than their chromosomes do."""
-    turns = np.arange(population.shape[1], dtype=np.uint64) * 23 % 63 + 1
-    words = population.astype(np.uint64)
-    folds: NDArray[np.uint64] = np.bitwise_xor.reduce(words << turns | words >> (64 - turns), axis=1)
+    words = population.T.astype(np.uint64, order="C")
+    words <<= (np.arange(0, 11 * len(words), 11, dtype=np.uint64) % 33)[:, None]
+    folds: NDArray[np.uint64] = np.bitwise_xor.reduce(words, axis=0)
     return folds
 
 

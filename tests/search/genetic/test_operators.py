@@ -181,7 +181,8 @@ def test_local_memory_assisted_crossover(rng, wave, quarter):
                 expected[-1][child].append(plain.duel(one, two, cut, child, in_own_parent) if consults else plain_gene)
             if ((i - 1) * DIM + j) % wave == 0:
                 plain.end_wave()
-    children, _ = drive(crossover.cross_genes_with_memory(parents, cuts, memory, ENCODING, wave, quarter), f)
+    points = ENCODING.decode(parents.reshape(-1, parents.shape[2]))
+    children, _ = drive(crossover.cross_genes_with_memory(parents, points, cuts, memory, ENCODING, wave, quarter), f)
     assert text(children) == expected
     assert text(memory.fragments[:, 0]) == plain.rows()
 
