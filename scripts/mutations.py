@@ -18,7 +18,11 @@ TESTS = ["tests/engine/test_properties.py", "tests/engine/test_scheduling.py"]
 
 # Each break's file, the text that it replaces there, and the replacement.
 BREAKS = {
-    "the journal is ignored": ("store/checkpoint.py", "archipelago.islands[index].restock(join_by_id(parts))", "pass"),
+    "the journal is ignored": (
+        "store/checkpoint.py",
+        "archipelago.islands[index].add_journaled(join_by_id(parts))",
+        "pass",
+    ),
     "lag is a barrier": ("islands/island.py", "state.epoch not in self._mailbox", "state.epoch != min(self._mailbox)"),
     "a round is told as it arrives": (
         "islands/island.py",
@@ -40,7 +44,11 @@ BREAKS = {
     "a crash is not tried again": ("engine/retries.py", "CRASH_RETRIES = 2", "CRASH_RETRIES = 0"),
     "the rest of a chunk is dropped": ("engine/retries.py", "if begun < len(request.ids):", "if False:"),
     "the batch is no limit": ("engine/dispatcher.py", "room = self._batch - self.under_way", "room = sys.maxsize"),
-    "a stop counts work that ran ahead": ("islands/archipelago.py", "if at_a_reading else", "if False else"),
+    "a stop counts work that ran ahead": (
+        "islands/archipelago.py",
+        "if self._is_at_a_reading(stopped) else",
+        "if False else",
+    ),
     "migrants that wait for a step are not saved": (
         "islands/adapter/searcher.py",
         "inbox=list(self._state.inbox)",
@@ -52,7 +60,11 @@ BREAKS = {
         "",
     ),
     "arrival order waits for a slow call": ("islands/adapter/searcher.py", "batch.give_up()", "pass"),
-    "a shift's calls are not journaled": ("engine/rota.py", "recorder.note(*back.journaled)", "recorder.note()"),
+    "a time slice's calls are not journaled": (
+        "engine.slice_scheduler.py",
+        "recorder.note(*back.journaled)",
+        "recorder.note()",
+    ),
     "history after a checkpoint stays": ("store/tables.py", "if len(part) > count:", "if False:"),
 }
 

@@ -5,16 +5,18 @@ import random
 from collections import Counter
 from unittest import mock
 
+import numpy as np
+
 from amlga_dist import load
-from amlga_dist.engine import recorder, shifts
+from amlga_dist.engine import recorder, time_slice
 from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.dispatcher import Dispatcher
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.loop import drive
+from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.retries import RetryPolicy
-from amlga_dist.engine.rota import Rota
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.sitting import Sitting
+from amlga_dist.engine.slice_scheduler import SliceScheduler
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.record import Status
 from amlga_dist.store import run_folder
@@ -68,16 +70,16 @@ class Workers:
 
 
 class IslandWorkers(Workers):
-    """Each shift is as short as can be, and all that travels is copied."""
+    """Each time slice is as short as can be, and all that travels is copied."""
 
     def submit(self, job, seconds):
         self.jobs.append(job)
 
-    def answer(self, handover):
+    def answer(self, job):
         if self.world.rng.random() < self.world.mishaps:
             return None
-        with mock.patch.multiple(shifts, _HOLD_SECONDS=0, _WORK_PER_HANDOVER=0):
-            back = shifts.Shift(self.world.plan, pickle.loads(pickle.dumps(handover)), 1e9).work(self.world)
+        with mock.patch.multiple(time_slice, _HOLD_SECONDS=0, _WORK_PER_HANDOVER=0):
+            back = time_slice.TimeSlice(self.world.plan, pickle.loads(pickle.dumps(job)), 1e9).work(self.world)
         return pickle.loads(pickle.dumps(back))
 
 
@@ -111,7 +113,7 @@ class World:
 
     def is_control(self, request):
         """A point that is known to work is evaluated again to rule out an outage."""
-        return any(request.ids is one.ids or request.ids.base is one.ids for one in self.controls)
+        return any(np.shares_memory(request.ids, one.ids) for one in self.controls)
 
     def run(self, lives=(5, 60)):
         while True:
@@ -137,15 +139,15 @@ class World:
         with opened as folder:
             run = self.open(folder)
             count = self.rng.choice([1, 2, 5, 9])
-            run.change_conditions(run.sitting.conditions(self.plan, count))
+            run.change_conditions(run.options.conditions(self.plan, count))
             with run.running(), self.noting_controls():
                 try:
                     if self.plan.order == "fixed" and not self.cache and self.rng.random() < 0.3:
-                        drive(Rota(run), IslandWorkers(self, count, life))
+                        drive(SliceScheduler(run), IslandWorkers(self, count, life))
                         run.change_conditions(run.archipelago.conditions)
                     drive(run, Workers(self, count, life))
                 except Killed:
-                    run.sitting.recorder = run.sitting.observer = None
+                    run.options.recorder = run.options.observer = None
                     raise
             return run.result()
 
@@ -165,8 +167,8 @@ class World:
         cache = Cache(10**6) if self.cache else None
         for done in stored_evaluations(self.folder, self.plan) if cache else ():
             cache.add(done)
-        sitting = Sitting(RetryPolicy(), cache, keeper, self.observe, self.stop_at and self.callback)
-        return Run(self.plan, sitting, folder.restored)
+        options = RunOptions(RetryPolicy(), cache, keeper, self.observe, self.stop_at and self.callback)
+        return Run(self.plan, options, folder.restored)
 
     def observe(self, done):
         self.accepted |= {(done.island, number) for number in done.ids.tolist()}

@@ -10,10 +10,10 @@ from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.loop import drive
+from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.recorder import Recorder
-from amlga_dist.engine.rota import Rota
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.sitting import Sitting
+from amlga_dist.engine.slice_scheduler import SliceScheduler
 from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.executors.local import local_executor
@@ -41,7 +41,7 @@ class Launch:
         execution.require_fit(plan)
         self._objective = objective
         self._execution = execution
-        self._sitting = Sitting(
+        self._options = RunOptions(
             execution.policy, callback=callback, progress=Progress(progress), max_time=execution.max_time
         )
         self._packed = pack(objective) if execution.on_ray or execution.sandboxed else None
@@ -61,7 +61,7 @@ class Launch:
 
     def _drive(self, run: Run) -> None:
         try:
-            with signals.catching(), self._sitting.progress, run.running():
+            with signals.catching(), self._options.progress, run.running():
                 if run.active:
                     self._dispatch(run)
         except KeyboardInterrupt:
@@ -71,22 +71,29 @@ class Launch:
             _raise_the_users_own(error)
 
     def _start(self, plan: Plan) -> Run:
-        self._sitting.cache = Cache(self._execution.cache_size) if self._execution.cache_size else None
-        return Run(plan, self._sitting)
+        self._options.cache = Cache(self._execution.cache_size) if self._execution.cache_size else None
+        return Run(plan, self._options)
 
     def _open(self, plan: Plan, folder: RunFolder, retry_failed: bool) -> Run:
-        execution, sitting = self._execution, self._sitting
+        execution, options = self._execution, self._options
         everything = execution.journal_all or execution.cache_size  # a resume fills the cache from the journal
-        sitting.recorder = Recorder(folder, JournalPolicy(0) if everything else JournalPolicy())
+        options.recorder = Recorder(folder, JournalPolicy(0) if everything else JournalPolicy())
         if execution.cache_size:
-            sitting.cache = Cache(execution.cache_size)
+            options.cache = Cache(execution.cache_size)
             for done in stored_evaluations(folder.path, plan):
-                sitting.cache.add(done)
-        run = Run(plan, sitting, folder.restored)
+                options.cache.add(done)
+        run = Run(plan, options, folder.restored)
         # Where nothing has succeeded, the points were hardly the cause.
         if retry_failed or not any(tally.best for tally in run.archipelago.accounts()):
             for failures in stored_failures(folder.path, plan):
                 run.retry(failures)
+        failed = sum(tally.failures - tally.cached_failures for tally in run.archipelago.accounts())
+        if retry_failed and (missed := failed - len(run.failure_retries.requests)) > 0:
+            warnings.warn(
+                f"{missed:,} of {failed:,} failures cannot be tried again: their calls were too quick to be "
+                "journaled. Give journal_all to a run to keep them all",
+                stacklevel=4,
+            )
         return run
 
     def _dispatch(self, run: Run) -> None:
@@ -95,7 +102,7 @@ class Launch:
             with connect(execution.workers, execution.address, execution.resources, [self._objective]) as cluster:
                 self._on_ray(run, cluster, self._packed)
             return
-        self._sitting.progress.say(f"{describe(run.plan)} in this process")
+        self._options.progress.say(f"{describe(run.plan)} in this process")
         with local_executor(self._packed or self._objective, execution.eval_timeout) as executor:
             run.begin()
             drive(run, executor)
@@ -103,11 +110,11 @@ class Launch:
     def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective) -> None:
         from amlga_dist.executors.evaluators import EvaluatorPool
 
-        plan, say = run.plan, self._sitting.progress.say
+        plan, say = run.plan, self._options.progress.say
         # An autoscaler is asked for a worker for each island. A single island needs evaluations mode to use more.
         workers = cluster.size(useful=plan.batch or max(2, plan.islands.count))
         run.parallel, reason = choose_mode(plan, self._execution, workers)
-        if run.retrial.requests:
+        if run.failure_retries.requests:
             run.parallel, reason = "evaluations", "to try failures again"
         say(f"{describe(plan)} on {counted(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
         if advice := idle_advice(plan, run.parallel, workers):
@@ -115,7 +122,7 @@ class Launch:
         if cluster.workers > (fit := cluster.capacity()) > 0:
             warnings.warn(f"only {fit} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=6)
 
-        conditions = self._sitting.conditions(plan, workers, in_actors=run.parallel == "islands")
+        conditions = self._options.conditions(plan, workers, in_actors=run.parallel == "islands")
         run.change_conditions(conditions)
         if run.parallel == "islands":
             trouble = self._run_islands(run, cluster, objective)
@@ -137,15 +144,15 @@ class Launch:
         coordinator = RemoteCoordinator(run.plan, cluster)
         with IslandPool(cluster, run.plan, objective) as pool, coordinator.serving(run.archipelago.timeline):
             may_grow = self._execution.parallel == "auto" and cluster.workers == -1
-            rota = Rota(run, is_outgrown=lambda: may_grow and pool.capacity > run.plan.islands.count)
+            scheduler = SliceScheduler(run, is_outgrown=lambda: may_grow and pool.capacity > run.plan.islands.count)
             try:
                 pool.wait_for_workers()
                 coordinator.wait_until_ready()
                 run.begin()
-                drive(rota, pool)
+                drive(scheduler, pool)
             except WorkersKeepDying:
                 return "island actors keep dying"
-        return rota.trouble
+        return scheduler.trouble
 
 
 def _raise_the_users_own(error: RunError) -> NoReturn:

@@ -12,8 +12,8 @@ import numpy as np
 from amlga_dist import checks
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.api.told import read_told
+from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.sitting import Sitting
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.columns import Columns, to_record
 from amlga_dist.evaluation.reply import Reply
@@ -201,15 +201,14 @@ class Optimizer:
     def _start(
         self, plan: Plan, restored: Restored | None, out: list[Request], asked: bool, constraints: int | None
     ) -> None:
-        self._run = Run(plan, Sitting(by_hand=True), restored)
+        self._run = Run(plan, RunOptions(by_hand=True), restored)
         self._out = out
         self._asked = asked
         self._constraints = constraints  # how many values each point has had
         for request in out:
             self._run.island(request.island).mark_as_out(request.ids)
             self._run.dispatcher.under_way += len(request)
-        with threads_as_in_a_worker():
-            self._run.tick()
+        self._look_ahead()
 
     def _take(self, count: int) -> list[Request]:
         taken: list[Request] = []
@@ -224,7 +223,15 @@ class Optimizer:
     def _give(self, request: Request, found: Columns) -> None:
         with threads_as_in_a_worker():
             self._run.tell(request, Reply(to_record(request, found, np.zeros(len(request)))))
+        self._look_ahead()
+
+    def _look_ahead(self) -> None:
+        """An island may learn only when it is asked that it has finished, and `done` must be true by then."""
+        with threads_as_in_a_worker():
             self._run.tick()
+            most = sys.maxsize if self._run.plan.order == "fixed" else 1
+            if not self._run.dispatcher.under_way and (request := self._run.ask(most, 1)) is not None:
+                self._run.tell(request, Reply())  # it was not begun, so it waits at the head of the queue
 
     def _read(self, values: Any, constraints: Any, points: Points) -> Columns:
         found, self._constraints = read_told(self._run.plan.outputs, values, constraints, points, self._constraints)

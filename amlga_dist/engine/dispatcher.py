@@ -11,16 +11,18 @@ from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.errors import ObjectiveError
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.islands.island import Island
+from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Request, Status
 
 
 class Client(Protocol):
     """Whom the dispatcher works for."""
 
+    plan: Plan
+
     def island(self, index: int) -> Island: ...
 
-    def control(self) -> Request | None:
-        """A point that is known to work."""
+    def best(self) -> Evaluations | None: ...
 
     def note_marks(self, island: Island) -> None: ...
 
@@ -41,6 +43,7 @@ class Dispatcher:
     ) -> None:
         self.guard = guard
         self.errors: dict[int, ObjectiveError] = {}  # an island whose objective has raised gets no further call
+        self.takes_new_points = True  # but not while old failures are tried again
         self.under_way = 0
         self.wasted = 0
         self._client = client
@@ -61,11 +64,15 @@ class Dispatcher:
         """Whether asking again at once may give a request."""
         if self.guard.checking or self.under_way >= self._batch:
             return False
-        return bool(self._queue or self._to_ask or (self.guard.held and not self.under_way))
+        return bool(self._queue or self._may_ask_islands or (self.guard.held and not self.under_way))
 
     @property
     def is_stuck(self) -> bool:
         return not (self.can_go_on or self.under_way or self.guard.checking)
+
+    @property
+    def _may_ask_islands(self) -> bool:
+        return self.takes_new_points and bool(self._to_ask)
 
     def wake(self, island: Island) -> None:
         if island.index not in self._awake:
@@ -77,7 +84,7 @@ class Dispatcher:
         heapq.heappush(self._queue, (epoch, request.ids.item(0), next(self._serial), request))
         self._queued += len(request.ids)
 
-    def ask(self, most: int, idle: int, new_points: bool = True) -> Request | None:
+    def ask(self, most: int, idle: int) -> Request | None:
         """A fair part of the waiting points, for one of `idle` workers."""
         guard = self.guard
         if guard.held and not guard.checking:
@@ -88,7 +95,7 @@ class Dispatcher:
         if room <= 0:
             return None
         most = min(most, -(-room // idle))
-        if new_points and self._to_ask and not self._ask_islands(most, every=idle > 1):
+        if self._may_ask_islands and not self._ask_islands(most, every=idle > 1):
             return None
         while self._queue:
             request = heapq.heappop(self._queue)[-1]
@@ -110,7 +117,7 @@ class Dispatcher:
             return
         done = reply.done
         if done is not None and len(done.ids) == len(request.ids) and not (done.errors or self.guard.streak):
-            self.guard.successes += len(done.ids)  # the usual case, and the one that must be quick
+            self.guard.note_successes(done)  # the usual case, and the one that must be quick
             self._accept(done)
             return
         decision = self._policy.decide(request, reply)
@@ -120,7 +127,7 @@ class Dispatcher:
         if decision.error:
             self.errors.setdefault(request.island, decision.error)
         for done in decision.final:
-            if done.errors and self.guard.is_late_victim(request):
+            if done.errors and self.guard.was_sent_in_outage(request):
                 self._try_again(done)
                 continue
             for accepted in self.guard.screen(request, done, self._sent):
@@ -129,7 +136,7 @@ class Dispatcher:
     def close(self) -> None:
         """At a stop, accept the held failures unless they look like an outage's. A resume evaluates the others."""
         guard = self.guard
-        is_outage = guard.checking or (guard.is_suspicious(other_work=False) and self._client.control())
+        is_outage = guard.checking or (guard.is_suspicious(other_work=False) and self._client.best())
         for done in guard.release():
             if is_outage:
                 self.wasted += len(done)
@@ -172,13 +179,13 @@ class Dispatcher:
 
     def _try_again(self, done: Evaluations) -> None:
         self.wasted += len(done)
-        self.enqueue(done.request())
+        self.enqueue(done.request(1 if self.takes_new_points else int(done.attempt.max())))
 
     def _examine_failures(self) -> None:
-        other_work = bool(self._queue or self._to_ask or self.under_way)
-        has_control = self._client.control() is not None
+        other_work = bool(self._queue or self._may_ask_islands or self.under_way)
+        has_control = self._client.best() is not None
         if has_control and self.guard.is_suspicious(other_work):
-            self.guard.checking = True
+            self.guard.begin_check()
         elif not (has_control and other_work):
             for done in self.guard.release():
                 self._accept(done)
@@ -186,8 +193,10 @@ class Dispatcher:
     def _send_control(self) -> Request | None:
         if self._control is not None or not self.guard.check_is_due():
             return None
-        self._control = self._client.control()
-        return self._control and self._send(self._control)
+        best = self._client.best()
+        assert best is not None
+        self._control = self.guard.control(best, self._client.plan.space)
+        return self._send(self._control)
 
     def _read_control(self, reply: Reply) -> None:
         self._control = None

@@ -1,19 +1,23 @@
 """Telling an outage from points that fail by themselves, so that an outage spends no budget.
 
 A failure is held back until a later call succeeds. If instead more calls fail in a row than this run is used to,
-the control is evaluated again: a point that is known to work. If that fails too, the fault is not the points'.
+two controls are evaluated: the best point again, and a random one. If both fail, the fault is not the points'.
 """
 
 import time
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from amlga_dist.record import Evaluations, Request, Status
+from amlga_dist.spec.space import Space
 
 # After so many successes, a run that has had no failure takes its first for a possible outage.
 SETTLED_IN = 10
 # While there is other work to hand out, the check waits for this many more failures.
 EXTRA_FAILURES = 10
-FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 1.0, 30.0
+FIRST_PAUSE_SECONDS = 1.0
+LONGEST_PAUSE_SECONDS = 30.0
 
 
 @dataclass
@@ -24,21 +28,22 @@ class OutageGuard:
     streak: int = 0
     held: list[tuple[int, Evaluations]] = field(default_factory=list)  # each with the requests sent by its arrival
     checking: bool = False
-    since: float | None = None  # when the control first failed
+    since: float | None = None  # when the controls first failed
     gave_up: bool = False
     reason: str = ""
     _next_check: float = 0.0
+    _best_failed: bool = False
     _recovered_at: int = 0
 
-    def is_late_victim(self, request: Request) -> bool:
+    def was_sent_in_outage(self, request: Request) -> bool:
         """Whether a failed request was sent before the last outage was over."""
         return request.sent < self._recovered_at
 
+    def note_successes(self, done: Evaluations) -> None:
+        self.successes += len(done.ids)
+
     def screen(self, request: Request, done: Evaluations, sent: int) -> list[Evaluations]:
         """Take a request's results, when `sent` requests have gone out. Return those that can be accepted now."""
-        if not (self.streak or done.errors):
-            self.successes += len(done.ids)
-            return [done]
         answered = (done.status <= Status.NAN).nonzero()[0]
         if not len(answered):
             self._hold(done, sent)
@@ -61,13 +66,26 @@ class OutageGuard:
         self.held = []
         return held
 
+    def begin_check(self) -> None:
+        self.checking = True
+
+    def control(self, best: Evaluations, space: Space) -> Request:
+        """The random point is for an objective that has changed around the best one, or that refuses a repeat."""
+        if not self._best_failed:
+            return best.request()
+        point = np.random.default_rng().uniform(space.box.low, space.box.high, (1, space.box.dim))
+        return Request(best.island, best.ids, space.expand(point))
+
     def check_is_due(self) -> bool:
         return not self.gave_up and time.monotonic() >= self._next_check
 
     def control_failed(self, reason: str) -> None:
+        self._best_failed = not self._best_failed
+        if self._best_failed:
+            self.reason = reason
+            return
         now = time.monotonic()
         self.since = self.since or now
-        self.reason = reason
         waited = now - self.since
         self.gave_up = waited >= self.longest_wait
         pause = min(max(waited, FIRST_PAUSE_SECONDS), LONGEST_PAUSE_SECONDS, self.longest_wait - waited)
@@ -82,7 +100,7 @@ class OutageGuard:
         else:
             self.longest_streak = max(self.longest_streak, self.streak)
         self.streak = 0
-        self.checking = False
+        self.checking = self._best_failed = False
         self.since = None
         return ([], held) if was_outage else (held, [])
 

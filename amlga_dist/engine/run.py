@@ -5,11 +5,11 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
-from amlga_dist.engine.changing import Changing
 from amlga_dist.engine.dispatcher import Dispatcher
+from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.outage import OutageGuard
-from amlga_dist.engine.sitting import Sitting
-from amlga_dist.engine.status import Status
+from amlga_dist.engine.reporter import Reporter
+from amlga_dist.engine.state_change import StateChange
 from amlga_dist.errors import ObjectiveError, RunError
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.islands.island import Conditions, Island
@@ -23,33 +23,35 @@ from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint, 
 
 # With nothing to journal, a job reports this often, for the progress line and the time limit.
 _LONGEST_JOB_SECONDS = 0.1
+STUCK = "the run has nothing left to evaluate, and yet has reached no stop. This is a fault in amlga-dist"
 
 
 class Run:
     """The `Source` of requests for the loop, and the dispatcher's `Client`."""
 
-    def __init__(self, plan: Plan, sitting: Sitting, restored: Restored | None = None) -> None:
+    def __init__(self, plan: Plan, options: RunOptions, restored: Restored | None = None) -> None:
         restored = restored or Restored(first_checkpoint(plan))
         self.plan = plan
-        self.sitting = sitting
+        self.options = options
         self.parallel = "serial"
         self.stopped: str | None = None
         self.objective_seconds = 0.0
-        self.changing = Changing()
-        self._status = Status(plan, sitting.progress)
+        self.state_change = StateChange()
+        self._reporter = Reporter(plan, options.progress)
         self._created = self._began = time.monotonic()
+        self._has_begun = False
         self._deadline = math.inf
         self._raised: ObjectiveError | None = None
         self._has_news = True
 
-        self.archipelago, self.retrial = restore(plan, restored, sitting.conditions(plan))
+        self.archipelago, self.failure_retries = restore(plan, restored, options.conditions(plan))
         accounts = self.archipelago.accounts()
         failures = sum(tally.failures for tally in accounts)
         spent = sum(tally.spent for tally in accounts)
         # A run in which all had failed gets as long again.
         self._patience = plan.patience() + (spent if spent == failures >= plan.patience() else 0)
         self._called_back_at = sum(tally.spent for tally in self.archipelago.timeline.tallies)
-        self._guard = OutageGuard(sitting.policy.outage_wait, spent - failures, min(failures, 1))
+        self._guard = OutageGuard(options.policy.outage_wait, spent - failures, min(failures, 1))
         self.archipelago.enter_due_phase()
         self._start_dispatcher(restored.checkpoint.wasted)
         self._judge()
@@ -60,16 +62,18 @@ class Run:
         self.archipelago.change_conditions(conditions)
         self._start_dispatcher(self.dispatcher.wasted)
         self.dispatcher.errors = errors
+        self.dispatcher.takes_new_points = not self.failure_retries.requests
 
     def begin(self) -> None:
         """Start-up is over: the time limit counts from here."""
-        if self._began == self._created:
+        if not self._has_begun:
+            self._has_begun = True
             self._began = time.monotonic()
-            self._deadline = self._began + (self.sitting.max_time or math.inf)
+            self._deadline = self._began + (self.options.max_time or math.inf)
 
     def retry(self, failures: Evaluations) -> None:
         """Evaluate these failures again before anything else."""
-        for request in self.retrial.add(failures):
+        for request in self.failure_retries.add(failures):
             self.dispatcher.enqueue(request)
         self._judge()
 
@@ -86,17 +90,19 @@ class Run:
         return self._deadline - time.monotonic()
 
     def seconds(self) -> float:
-        recorder = self.sitting.recorder
+        recorder = self.options.recorder
         return min(recorder.policy.longest_job() if recorder else _LONGEST_JOB_SECONDS, self.time_left)
 
     def ask(self, most: int, idle: int) -> Request | None:
         while self.active:
-            with self.changing:
-                request = self.dispatcher.ask(most, idle, new_points=not self.retrial.requests)
+            with self.state_change:
+                request = self.dispatcher.ask(most, idle)
             if request is not None:
                 return request
             self.tick()
-            if self.retrial.requests or not self.dispatcher.can_go_on:
+            if self.active and self.dispatcher.is_stuck:
+                raise RunError(STUCK)
+            if not self.dispatcher.can_go_on:
                 break
         return None
 
@@ -104,7 +110,7 @@ class Run:
         if not reply.interrupt:
             signals.check()  # an objective that swallowed the signal may have returned anything
         self.objective_seconds += reply.seconds
-        with self.changing:
+        with self.state_change:
             self.dispatcher.tell(request, reply)
         if reply.interrupt:
             raise reply.interrupt
@@ -114,16 +120,16 @@ class Run:
             self._read_marks()
         if self.dispatcher.errors or self._guard.checking:
             self._watch_trouble()
-        if self.sitting.recorder and self.sitting.recorder.is_due():
+        if self.options.recorder and self.options.recorder.is_due():
             self._save()
-        if self.sitting.progress.shown and self._status.is_due():
+        if self.options.progress.shown and self._reporter.is_due():
             self._show_progress()
 
     def island(self, index: int) -> Island:
         return self.archipelago.islands[index]
 
-    def control(self) -> Request | None:
-        return self.archipelago.control()
+    def best(self) -> Evaluations | None:
+        return self.archipelago.best()
 
     def note_marks(self, island: Island) -> None:
         self.archipelago.collect_marks(island)
@@ -132,8 +138,9 @@ class Run:
     def accept(self, done: Evaluations) -> None:
         if not done.from_cache:
             self._log(done)
-        if self.retrial.requests:
-            self.retrial.settle(done)
+        if self.failure_retries.requests:
+            self.failure_retries.settle(done)
+            self._judge()
             self._has_news = True
             return
         island = self.archipelago.islands[done.island]
@@ -157,7 +164,7 @@ class Run:
         self._close("max_time" if self._guard.since is None else "outage")
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self.archipelago.snapshot(), self._wasted(), list(self.retrial.requests.values()))
+        return Checkpoint(self.archipelago.snapshot(), self._wasted(), list(self.failure_retries.requests.values()))
 
     def result(self) -> Result:
         latest = self.archipelago.latest_rows(self.stopped)[0]
@@ -165,10 +172,10 @@ class Run:
 
     def _start_dispatcher(self, wasted: int) -> None:
         batch = self.archipelago.conditions.batch
-        self.dispatcher = Dispatcher(self, self.sitting.policy, self._guard, self.sitting.cache, batch)
+        self.dispatcher = Dispatcher(self, self.options.policy, self._guard, self.options.cache, batch)
         self.dispatcher.wasted = wasted
         self._wake_all()
-        for request in self.retrial.requests.values():
+        for request in self.failure_retries.requests.values():
             self.dispatcher.enqueue(request)
 
     def _wake_all(self) -> None:
@@ -176,33 +183,33 @@ class Run:
             self.dispatcher.wake(island)
 
     def _wasted(self) -> int:
-        return self.dispatcher.wasted + self.retrial.settled
+        return self.dispatcher.wasted + self.failure_retries.settled
 
     def _log(self, done: Evaluations) -> None:
-        sitting = self.sitting
-        if sitting.recorder:
-            sitting.recorder.note(done if self.retrial.requests else sitting.recorder.policy.choose(done))
-        if sitting.observer:
-            sitting.observer(done)
+        options = self.options
+        if options.recorder:
+            options.recorder.note(done if self.failure_retries.requests else options.recorder.policy.choose(done))
+        if options.observer:
+            options.observer(done)
 
     def _save(self) -> None:
-        if self.sitting.recorder and self.changing.is_sound:
+        if self.options.recorder and self.state_change.is_sound:
             with signals.held():
-                self.sitting.recorder.save(self.checkpoint, self.archipelago, self.result)
+                self.options.recorder.save(self.checkpoint, self.archipelago, self.result)
 
     def _show_progress(self) -> None:
-        share_of_time = (time.monotonic() - self._began) / (self.sitting.max_time or math.inf)
-        self._status.show(self.archipelago.accounts(), share_of_time)
+        share_of_time = (time.monotonic() - self._began) / (self.options.max_time or math.inf)
+        self._reporter.show(self.archipelago.accounts(), share_of_time)
 
     def _summarise(self, tallies: list[Tally], history: list[Row]) -> Result:
         seconds = {
             "startup": self._began - self._created,
             "run": time.monotonic() - self._began,
             "objective": self.objective_seconds,
-            "search": self.changing.seconds,
+            "search": self.state_change.seconds,
         }
         calls = sum(tally.spent - tally.cache_hits for tally in self.archipelago.accounts())
-        recorder = self.sitting.recorder
+        recorder = self.options.recorder
         return summarise(
             self.plan,
             tallies,
@@ -218,23 +225,24 @@ class Run:
     def _read_marks(self) -> None:
         self._has_news = False
         timeline = self.archipelago.timeline
-        while self.stopped is None and not self.retrial.requests:
+        while self.stopped is None and not self.failure_retries.requests:
             epoch = timeline.epoch
-            with self.changing:
+            with self.state_change:
                 advanced = timeline.advance()
                 entered = self.archipelago.enter_due_phase()
                 if entered or timeline.epoch > epoch:
                     self._wake_all()
                 self._judge()
-            if not self.sitting.recorder:
+            if not self.options.recorder:
                 timeline.migrations.clear()  # only a folder keeps them
-            if advanced and self.sitting.callback:
-                self._call_back(self.sitting.callback)
+            if advanced and self.options.callback:
+                self._call_back(self.options.callback)
             if timeline.awaited or not (advanced or entered):
                 return
 
     def _judge(self) -> None:
-        self.stopped = None if self.retrial.requests else self.archipelago.verdict(self._patience)
+        self.dispatcher.takes_new_points = not self.failure_retries.requests
+        self.stopped = None if self.failure_retries.requests else self.archipelago.verdict(self._patience)
 
     def _call_back(self, callback: Callable[[Result], bool]) -> None:
         tallies = self.archipelago.timeline.tallies
@@ -249,21 +257,21 @@ class Run:
         errors = self.dispatcher.errors
         if errors and self.stopped is None and self._raised is None:
             needed = errors.keys() & self.archipelago.timeline.awaited
-            if needed or self.retrial.requests or self.plan.order != "fixed" or self.dispatcher.is_stuck:
+            if needed or self.failure_retries.requests or self.plan.order != "fixed" or self.dispatcher.is_stuck:
                 self._raised = errors[min(needed or errors)]
-                self._status.note_exception(self.dispatcher.under_way)
+                self._reporter.note_exception(self.dispatcher.under_way)
         if self._guard.since is not None:
-            self._status.note_outage(self._guard)
+            self._reporter.note_outage(self._guard)
             if self._guard.gave_up:
                 self.stopped = self.stopped or "outage"
 
     def _close(self, reason: str) -> None:
-        if self.changing.is_sound and self.stopped in (None, "outage"):
+        if self.state_change.is_sound and self.stopped in (None, "outage"):
             with signals.held():
                 self.dispatcher.close()
         self.stopped = self.stopped or reason
         self.dispatcher.wasted += self.dispatcher.under_way
         self.dispatcher.under_way = 0
-        if self.sitting.progress.shown:
+        if self.options.progress.shown:
             self._show_progress()
         self._save()

@@ -1,4 +1,4 @@
-"""Islands mode: islands take shifts on actors that call the objective themselves. It suits quick objectives."""
+"""Islands mode: islands take time slices on actors that call the objective themselves. It suits quick objectives."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ from ray.exceptions import RayError
 
 from amlga_dist.cluster.connection import Cluster
 from amlga_dist.cluster.watch import RayLost
-from amlga_dist.engine.shifts import Handover, Shift
+from amlga_dist.engine.time_slice import IslandJob, TimeSlice
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.tracebacks import portable
 from amlga_dist.executors.pool import Pool
@@ -34,14 +34,14 @@ class IslandActor:
             return portable(error)
         return None
 
-    def work(self, handover: Handover, time_left: float) -> tuple[Handover, bool]:
-        handover = Shift(self._plan, handover, time_left).work(self._objective)
-        handover.error = handover.error and portable(handover.error)
-        return handover, False
+    def work(self, job: IslandJob, time_left: float) -> tuple[IslandJob, bool]:
+        job = TimeSlice(self._plan, job, time_left).work(self._objective)
+        job.error = job.error and portable(job.error)
+        return job, False
 
 
-class IslandPool(Pool[Handover]):
-    """An `Executor`. An actor that was dead before its shift hands the island back as it was, without blame."""
+class IslandPool(Pool[IslandJob]):
+    """An `Executor`. An actor that was dead before its time slice hands the island back as it was, without blame."""
 
     def __init__(self, cluster: Cluster, plan: Plan, objective: PackedObjective) -> None:
         super().__init__(cluster, IslandActor, (plan, objective), most=min(plan.islands.count, plan.batch or 2**31))
@@ -49,10 +49,10 @@ class IslandPool(Pool[Handover]):
     def chunk_size(self) -> int:
         return 1
 
-    def submit(self, job: Handover, seconds: float) -> None:
+    def submit(self, job: IslandJob, seconds: float) -> None:
         self.send(job, (job, seconds))
 
-    def collect(self) -> list[tuple[Handover, Handover | None]]:
+    def collect(self) -> list[tuple[IslandJob, IslandJob | None]]:
         return [(one.job, one.job if one.loss == "idle" else one.value) for one in self.outcomes()]
 
 

@@ -43,7 +43,7 @@ class _Call(Generic[Job]):
     actor: Any
     job: Job | None = None  # None while the actor starts
     deadline: float = math.inf
-    roll_call: Any = None  # answered if the actor was alive when the job was sent
+    ping: Any = None  # answered if the actor was alive when the job was sent
 
 
 class Pool(Generic[Job]):
@@ -69,6 +69,7 @@ class Pool(Generic[Job]):
         self._calls: dict[ray.ObjectRef[Any], _Call[Job]] = {}
         self._refusals: list[RunError] = []  # of the workers that could not start, and are not replaced
         self._refusals_shown = 0
+        self._fault: RunError | None = None  # raised once the replies that came with it are handed on
         self._largest = 0
         self._deaths = 0
         self._resize_due = 0.0
@@ -102,12 +103,14 @@ class Pool(Generic[Job]):
         """Give the job to an idle actor, which counts as lost if it has not answered within `limit` seconds."""
         actor, idle_since = self._idle.pop()
         now = time.monotonic()
-        roll_call = actor.__ray_ready__.remote() if now - idle_since > _UNWATCHED_SECONDS else None
-        self._calls[actor.work.remote(*arguments)] = _Call(actor, job, now + limit, roll_call)
+        ping = actor.__ray_ready__.remote() if now - idle_since > _UNWATCHED_SECONDS else None
+        self._calls[actor.work.remote(*arguments)] = _Call(actor, job, now + limit, ping)
         self.busy += 1
 
     def outcomes(self) -> list[Outcome[Job]]:
         """The jobs that have ended. Returns after a moment, or as soon as anything happens."""
+        if self._fault:
+            raise self._fault
         is_due = self._maintain()
         if not self._calls:
             time.sleep(_POLL_SECONDS / 4)
@@ -133,7 +136,8 @@ class Pool(Generic[Job]):
         try:
             answer = ray.get(reference)
         except RayTaskError as error:
-            raise error.cause if isinstance(error.cause, RunError) else RunError(f"a worker failed: {error}") from None
+            self._fault = error.cause if isinstance(error.cause, RunError) else RunError(f"a worker failed: {error}")
+            return None
         except RayError as error:
             return self._lose(call, error, _kind_of_loss(call, error))
         if call.job is None:
@@ -165,7 +169,7 @@ class Pool(Generic[Job]):
         self._remove(call.actor)
         self._deaths += loss != "memory"  # those end with the point that causes them
         if self._deaths > _DEATHS_PER_WORKER * (self._largest + 1):
-            raise WorkersKeepDying(f"workers keep dying before they finish anything. The last: {cause}")
+            self._fault = WorkersKeepDying(f"workers keep dying before they finish anything. The last: {cause}")
         return None if call.job is None else Outcome(call.job, None, loss)
 
     def _expected(self) -> int:
@@ -201,8 +205,8 @@ def _kind_of_loss(call: _Call[Any], error: RayError) -> Loss:
     if isinstance(error, OutOfMemoryError) or "running low on memory" in str(error):
         return "memory"
     try:
-        if call.roll_call is not None:
-            ray.get(call.roll_call, timeout=0)
+        if call.ping is not None:
+            ray.get(call.ping, timeout=0)
     except RayActorError:
         return "idle"
     except RayError:

@@ -16,9 +16,9 @@ from amlga_dist import checks
 from amlga_dist.api.execution import make_execution
 from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.loop import drive
+from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.sitting import Sitting
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
@@ -146,7 +146,7 @@ class Trials:
 
 def _run_ours(plan: Plan, executor: InProcess, policy: RetryPolicy, meter: Meter) -> int:
     """Gives the number of generations."""
-    run = Run(plan, Sitting(policy, observer=meter.observe))
+    run = Run(plan, RunOptions(policy, observer=meter.observe))
     with threads_as_in_a_worker(), run.running():
         drive(run, executor)
     result = run.result()

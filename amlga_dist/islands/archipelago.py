@@ -6,15 +6,15 @@ import numpy as np
 
 from amlga_dist.islands.adapter import first_adapter_state
 from amlga_dist.islands.island import Conditions, Island, IslandState
-from amlga_dist.islands.marks import history_row
+from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
-from amlga_dist.record import Evaluations, Request
+from amlga_dist.record import Evaluations
 
 # A run that ends for one of these reasons has the result of its last reading, whatever work ran ahead of that.
-STOPS_AT_A_READING = "target", "exhausted", "stall", "callback", "failed"
+STOPS_AT_A_READING = *ENDS_THE_RUN, "stall", "callback", "failed"
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Archipelago:
         """Take the new results of failures that were tried again."""
         island = self.islands[done.island]
         if stored := island.state.stored:
-            island.restock(done)
+            island.add_journaled(done)
             done = done.take(~np.isin(done.ids, stored.ids))
         if not len(done):
             return
@@ -103,14 +103,13 @@ class Archipelago:
 
     def tallies(self, stopped: str | None) -> list[Tally]:
         """What the result is made of."""
-        at_a_reading = stopped in STOPS_AT_A_READING and self.plan.order == "fixed"
-        return self.timeline.tallies if at_a_reading else self.accounts()
+        return self.timeline.tallies if self._is_at_a_reading(stopped) else self.accounts()
 
     def latest_rows(self, stopped: str | None) -> tuple[list[Row], list[Row]]:
         """The history and migrations after the last reading, so that each island's history ends with its tally."""
         history: list[Row] = []
         migrations: list[Row] = []
-        if stopped not in STOPS_AT_A_READING or self.plan.order != "fixed":
+        if not self._is_at_a_reading(stopped):
             history += [row for mark in self.timeline.unread() for row in mark.history]
             history += [row for island in self.islands for row in island.state.history]
             migrations += [row for mark in self.timeline.unread() for row in mark.migrations]
@@ -126,10 +125,11 @@ class Archipelago:
     def snapshot(self) -> ArchipelagoState:
         return ArchipelagoState([island.snapshot() for island in self.islands], self.timeline.snapshot())
 
-    def control(self) -> Request | None:
-        """The best point, as one that is known to work."""
-        best = leader([island.state.tally for island in self.islands]).best
-        return best.request() if best else None
+    def best(self) -> Evaluations | None:
+        return leader([island.state.tally for island in self.islands]).best
+
+    def _is_at_a_reading(self, stopped: str | None) -> bool:
+        return stopped in STOPS_AT_A_READING and self.plan.order == "fixed"
 
     def _build(self, index: int, state: IslandState) -> Island:
         return Island(self.plan, index, state, self.timeline.mailboxes[index], self.conditions)
@@ -141,7 +141,7 @@ class Archipelago:
             reasons = {mark.finished for mark in timeline.read if mark.epoch < timeline.epoch}
         else:
             reasons = {mark.finished for mark in (*timeline.read, *timeline.unread())}
-        return next((reason for reason in ("target", "exhausted") if reason in reasons), None)
+        return next((reason for reason in ENDS_THE_RUN if reason in reasons), None)
 
     def _since_last_gain(self) -> int:
         """The islands count as keeping pace with each other."""
@@ -153,5 +153,7 @@ class Archipelago:
 
 def _shares(total: int | None, spent: list[int]) -> list[int | None]:
     """Each island's budget: what it has spent, and an equal part of what is left."""
-    share, spare = divmod(max(0, (total or 0) - sum(spent)), len(spent))
-    return [total and used + share + (index < spare) for index, used in enumerate(spent)]
+    if total is None:
+        return [None] * len(spent)
+    share, spare = divmod(max(0, total - sum(spent)), len(spent))
+    return [used + share + (index < spare) for index, used in enumerate(spent)]

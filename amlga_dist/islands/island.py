@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,7 @@ class IslandState:
 
 @dataclass(frozen=True)
 class Conditions:
-    """What an island needs to know of this sitting."""
+    """What an island needs to know of how it is being run."""
 
     batch: int | None  # points under way at once, over all islands
     longest_replay: int | None  # None where no snapshot will be taken
@@ -78,11 +77,18 @@ class Island:
         self._pending = Pending(state.pending)
         self._unsent = deque(state.pending)
         self._out = 0
+        self._searcher: Searcher | None = None
 
-    @cached_property
+    @property
     def searcher(self) -> Searcher:
         """Built when first needed: a driver whose islands run in actors only passes their states on."""
-        return StepSearcher(self._plan, self.role, self.state.searcher, self._conditions.longest_replay)
+        if self._searcher is None:
+            self._searcher = StepSearcher(self._plan, self.role, self.state.searcher, self._conditions.longest_replay)
+        return self._searcher
+
+    @searcher.setter
+    def searcher(self, searcher: Searcher) -> None:
+        self._searcher = searcher
 
     @property
     def role(self) -> Role:
@@ -120,6 +126,8 @@ class Island:
             self._out += len(request.ids)
             if state.stored is not None:
                 request = self._replay(request, state.stored)
+            if request is not None and state.stored is not None and state.budget is not None:
+                return self._spare_the_stored(request, state.stored, state.budget)
             if request is not None:
                 return request
         return None
@@ -142,7 +150,7 @@ class Island:
         if state.epoch_end is not None:
             self._review()
 
-    def restock(self, journaled: Evaluations) -> None:
+    def add_journaled(self, journaled: Evaluations) -> None:
         """Keep the evaluations that this state has not counted, to use in place of calls."""
         state = self.state
         waiting = [request.ids for request in self._pending.requests()]
@@ -169,14 +177,14 @@ class Island:
         state.budget = budget
         state.finished = False
         state.epoch = max(state.epoch, epoch)
-        if "searcher" in vars(self):
+        if self._searcher:
             self.searcher.role = self.role
         if state.epoch_end is not None:
             self._plan_epoch()
             self._review()
 
     def snapshot(self) -> IslandState:
-        searcher = self.searcher.snapshot() if "searcher" in vars(self) else self.state.searcher
+        searcher = self.searcher.snapshot() if self._searcher else self.state.searcher
         return replace(self.state.copy(), searcher=searcher, pending=self._pending.requests())
 
     def _resend(self, left: int) -> Request:
@@ -191,7 +199,7 @@ class Island:
         state = self.state
         if self._in_rounds:
             most = left if self._plan.batch is None else self._share_of(self._plan.batch)
-        points = self.searcher.ask(min(most, left))
+        points = self.searcher.ask(state.asked, min(most, left))
         count = len(points)
         if not count:
             return None
@@ -217,6 +225,22 @@ class Island:
         self.state.stored = stored.take(left) or None
         self.tell(stored.take(rows))
         return request.take(~np.isin(request.ids, stored.ids[rows])) or None
+
+    def _spare_the_stored(self, request: Request, stored: Evaluations, budget: int) -> Request | None:
+        """Stored results count too. Under a tighter budget, the gaps between them may be more than is left."""
+        state = self.state
+        affordable = max(0, budget - state.tally.spent - (self._out - len(request)) - len(stored))
+        if affordable >= len(request):
+            return request
+        self._unsent.appendleft(request.take(slice(affordable, None)))
+        self._out -= len(request) - affordable
+        if not self._out:
+            state.stored = None
+            state.asked = max(state.asked, int(stored.ids[-1]) + 1)
+            state.tally.add(stored, self._plan.outputs.scores(stored))
+            self.searcher.tell(stored)
+            self._review()
+        return request.take(slice(affordable)) or None
 
     def _begin_epoch(self) -> None:
         state = self.state

@@ -1,7 +1,7 @@
 """What an island reports of itself, at places that the seed decides."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Parcel, Row
@@ -11,6 +11,8 @@ from amlga_dist.islands.tally import Tally
 MARK_GROWTH = 1.05
 # So that `stall` is overrun by no more than about a tenth.
 MARKS_PER_STALL = 10
+# An island that finishes for one of these reasons ends the run, whatever its limits become.
+ENDS_THE_RUN = "target", "exhausted"
 
 
 @dataclass(slots=True)
@@ -22,6 +24,9 @@ class Mark:
     migrations: list[Row]
     parcel: Parcel | None = None  # at the end of an epoch
     finished: str | None = None  # why the island does no more
+
+    def reopened(self) -> "Mark":
+        return self if self.finished in ENDS_THE_RUN else replace(self, finished=None)
 
 
 def level_of(plan: Plan, spent: int) -> int:

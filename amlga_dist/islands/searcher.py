@@ -29,10 +29,7 @@ class Delivery:
 
 
 class Searcher(Protocol):
-    """A search never calls the objective, and what it knows can be saved at any moment.
-
-    The island numbers the points from 0, in the order in which `ask` gives them.
-    """
+    """A search never calls the objective, and what it knows can be saved at any moment."""
 
     role: Role  # the island changes it when a run is extended
 
@@ -47,8 +44,11 @@ class Searcher(Protocol):
     def exhausted(self) -> bool:
         """Whether it knows the result of every point that there is."""
 
-    def ask(self, most: int) -> Points:
-        """Up to `most` of the user's points. With none, it needs results first, or has ended a step without any."""
+    def ask(self, first_id: int, most: int) -> Points:
+        """Up to `most` of the user's points, which get the ids from `first_id` on.
+
+        With none, it needs results first, or has ended a step without any.
+        """
 
     def tell(self, done: Evaluations) -> None:
         """Take any results, in any order.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from amlga_dist.islands.coordinator import Coordinator
-from amlga_dist.islands.marks import Mark
+from amlga_dist.islands.marks import ENDS_THE_RUN, Mark
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row
 from amlga_dist.islands.tally import Tally
@@ -60,7 +60,7 @@ class Timeline:
     def add(self, island: int, marks: list[Mark]) -> None:
         self._unread[island].extend(marks)
         self.awaited.discard(island)
-        if marks[-1].finished in ("target", "exhausted"):
+        if marks[-1].finished in ENDS_THE_RUN:
             self._close_after(marks[-1].epoch)
 
     def advance(self) -> bool:
@@ -84,9 +84,9 @@ class Timeline:
         return (mark for marks in self._unread for mark in marks)
 
     def reopen(self) -> None:
-        """The islands have new limits, so none has finished."""
-        self.read = [replace(mark, finished=None) for mark in self.read]
-        self._unread = [deque(replace(mark, finished=None) for mark in marks) for marks in self._unread]
+        """The islands have new limits, so none has finished with those."""
+        self.read = [mark.reopened() for mark in self.read]
+        self._unread = [deque(mark.reopened() for mark in marks) for marks in self._unread]
         self._find_those_behind()
 
     def marks_of(self, island: int) -> list[Mark]:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from amlga_dist.islands.archipelago import Archipelago, ArchipelagoState, first_archipelago_state
+from amlga_dist.islands.failure_retries import FailureRetries
 from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.retrial import Retrial
 from amlga_dist.islands.searcher import Row
 from amlga_dist.record import Evaluations, Request, join_by_id
 
@@ -32,16 +32,16 @@ def first_checkpoint(plan: Plan) -> Checkpoint:
     return Checkpoint(first_archipelago_state(plan))
 
 
-def restore(plan: Plan, restored: Restored, conditions: Conditions) -> tuple[Archipelago, Retrial]:
+def restore(plan: Plan, restored: Restored, conditions: Conditions) -> tuple[Archipelago, FailureRetries]:
     """The islands as they were saved, each with the journaled calls that it has yet to ask for again."""
     archipelago = Archipelago(plan, restored.checkpoint.islands, restored.history, conditions)
-    retrial = Retrial(archipelago, restored.checkpoint.retrying)
+    failure_retries = FailureRetries(archipelago, restored.checkpoint.retrying)
     journaled: dict[int, list[Evaluations]] = {}
     for done in restored.journal:
         journaled.setdefault(done.island, []).append(done)
     for index, parts in journaled.items():
-        archipelago.islands[index].restock(join_by_id(parts))
-    for done in restored.journal if retrial.requests else ():
-        if retrial.is_answered_by(done):
-            retrial.settle(done)
-    return archipelago, retrial
+        archipelago.islands[index].add_journaled(join_by_id(parts))
+    for done in restored.journal if failure_retries.requests else ():
+        if failure_retries.is_answered_by(done):
+            failure_retries.settle(done)
+    return archipelago, failure_retries

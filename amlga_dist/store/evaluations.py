@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,7 +72,7 @@ def from_table(table: "pa.Table", plan: Plan) -> Iterator[Evaluations]:
         return
     names, outputs, texts = _outputs_in(table, plan)
     status = np.array([Status[name.upper()] for name in table["status"].to_pylist()], np.uint8)
-    attempt = table["attempt"].to_numpy() if "attempt" in table.column_names else np.ones(len(table))
+    attempt = table["attempt"].to_numpy()
     x = table["x"].combine_chunks().flatten().to_numpy().reshape(-1, plan.space.dim)
     islands, numbers, errors = table["island"].to_numpy(), table["number"].to_numpy(), table["error"].to_pylist()
     for island in np.unique(islands).tolist():
@@ -89,6 +90,16 @@ def from_table(table: "pa.Table", plan: Plan) -> Iterator[Evaluations]:
             errors={number: errors[row] for number, row in by_id.items() if errors[row] is not None},
             texts={number: texts[row] for number, row in by_id.items() if row in texts},
         )
+
+
+def read_part(path: Path) -> "pa.Table":
+    """A part of the table, in today's columns."""
+    import pyarrow as pa
+
+    table = EVALUATIONS.read_part(path)
+    if "attempt" in table.column_names:
+        return table
+    return table.append_column("attempt", pa.array(np.ones(len(table), np.int32)))
 
 
 def latest_attempts(table: "pa.Table") -> "pa.Table":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations
 from amlga_dist.store import frames
-from amlga_dist.store.evaluations import EVALUATIONS, from_table, latest_attempts, to_table
+from amlga_dist.store.evaluations import EVALUATIONS, from_table, latest_attempts, read_part, to_table
 from amlga_dist.store.files import writing
 from amlga_dist.store.tables import numbered
 
@@ -106,7 +106,7 @@ def _tables(folder: Path, plan: Plan, only_newer: bool = False) -> Iterator[tupl
     journaled = {number: _read_if_there(path, plan) for number, path in segments(folder).items()}
     parts = EVALUATIONS.parts(folder)
     for number in sorted(journaled.keys() if only_newer else journaled.keys() | parts.keys()):
-        table = EVALUATIONS.read_part(parts[number]) if number in parts else EVALUATIONS.from_rows([])
+        table = read_part(parts[number]) if number in parts else EVALUATIONS.from_rows([])
         if sum(map(len, journaled.get(number, ()))) > len(table):
             yield number, to_table(journaled[number], plan)
         elif not only_newer:

@@ -87,3 +87,20 @@ def test_a_result_that_comes_after_the_end_is_taken():
     assert optimizer.done and not optimizer.ask_trials(1)
     optimizer.tell_trial(second.id, -2.0)
     assert (optimizer.result.fun, optimizer.result.nfev) == (-2, 2)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_an_optimizer_that_is_not_done_has_points(seed):
+    rng = random.Random(seed)
+    limit = rng.choice([{"max_evals": rng.randrange(1, 60)}, {"max_generations": rng.randrange(1, 9)}])
+    settings = {
+        "algorithm": rng.choice(["mamlga", Algorithm("iamlga", population=6)]),
+        "islands": rng.choice([1, 3]),
+        "batch": rng.choice([None, 8]),
+        "order": rng.choice(["fixed", "arrival"]),
+        "integrality": rng.random() < 0.5,
+    }
+    optimizer = Optimizer([(0, 3), (0, 4)], seed=seed, **limit, **settings)
+    while not optimizer.done:
+        optimizer.tell(bumpy(optimizer.ask()))
+    assert optimizer.result.success

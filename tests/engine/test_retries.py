@@ -9,7 +9,8 @@ import pytest
 
 from amlga_dist import Algorithm, EvaluationWarning, Interrupted, Program, load, minimize, resume
 from amlga_dist.engine import outage
-from objectives import BOX, Logged, Outage, bumpy, raises_in_a_region
+from amlga_dist.engine.journal_policy import JournalPolicy
+from objectives import BOX, Logged, Outage, bumpy, half_nan, raises_in_a_region
 from support import amlga, essence
 
 pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:the run began with")
@@ -141,3 +142,32 @@ def test_an_outage_on_the_command_line(tmp_path):
     (tmp_path / "mended").touch()
     assert "evaluations  30 (" in amlga("resume", "run", "--retry-failed", cwd=tmp_path).stdout
     assert load(tmp_path / "run").failures == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_failures_that_fail_again_stay_failures(seed, tmp_path):
+    before = run(raises_in_a_region, bounds=[(-5, -1)] * 4, seed=seed, run_dir=tmp_path)
+    after = resume(tmp_path, raises_in_a_region, retry_failed=True)
+    assert essence(after) == essence(before) and before.failures > 2
+    assert {row["attempt"] for row in after.evaluations.to_pylist() if row["status"] == "error"} == {2}
+    assert resume(tmp_path, raises_in_a_region, max_evals=150).nfev == 150
+
+
+def test_failures_that_were_too_quick_for_the_journal_are_counted_out(tmp_path, monkeypatch):
+    monkeypatch.setattr("amlga_dist.api.launch.JournalPolicy", lambda: JournalPolicy(slower_than=10))
+    before = run(half_nan, algorithm="iamlga", max_evals=400, run_dir=tmp_path)
+    with pytest.warns(match=f"of {before.failures} failures cannot be tried again.*journal_all"):
+        assert 0 < resume(tmp_path, bumpy, retry_failed=True).failures < before.failures
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_objective_that_refuses_a_repeated_point_is_in_no_outage(seed):
+    cases = set()
+
+    def objective(x):
+        if x.tobytes() in cases or (len(cases) > 30 and x[0] > 4.9):
+            raise FileExistsError("that case has a folder already")
+        cases.add(x.tobytes())
+        return -x[0] + bumpy(x) / 1000
+
+    assert run(objective, batch=1, seed=seed, max_evals=300, outage_wait=5).stopped == "max_evals"

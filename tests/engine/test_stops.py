@@ -1,5 +1,6 @@
 """Stops, callbacks and history follow the evaluations, and not the epochs."""
 
+import shutil
 import signal
 import time
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from amlga_dist import Algorithm, Interrupted, Islands, load, minimize, resume
+from amlga_dist.engine.journal_policy import JournalPolicy
 from objectives import BOX, Logged, Once, bumpy
 from support import essence
 
@@ -142,3 +144,33 @@ def test_calls_under_way_at_an_exception_are_kept(tmp_path, shared_ray):
     with pytest.raises(ZeroDivisionError):
         minimize(objective, [(0, 2)], x0=[[1], [0]], workers=2, run_dir=tmp_path)
     assert load(tmp_path).evaluations["x"].to_pylist() == [[1]]
+
+
+def test_a_reached_target_still_ends_a_run_that_gets_a_tighter_limit(tmp_path):
+    objective = Once(tmp_path, 10, lambda: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(Interrupted):
+        minimize(
+            objective, BOX, x0=[0.5, 1, 1.5, 2], target=0, islands=4, max_generations=200, run_dir=tmp_path / "run"
+        )
+    result = resume(tmp_path / "run", objective, max_evals=100)
+    assert result.stopped == "target" and result.nfev <= 100
+
+
+@pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+@pytest.mark.parametrize("settings", [{}, {"order": "arrival", "islands": 2}])
+def test_a_budget_is_exact_where_a_kill_left_gaps_in_the_journal(settings, tmp_path, monkeypatch):
+    monkeypatch.setattr("amlga_dist.api.launch.JournalPolicy", lambda: JournalPolicy(slower_than=10))
+    monkeypatch.setattr("amlga_dist.engine.recorder.Recorder.is_due", lambda self: False)
+    once = Once(tmp_path, 1500, lambda: shutil.copytree(tmp_path / "live", tmp_path / "run"))
+
+    def objective(x):
+        return float(once(x)) / int(x[0] < 3)
+
+    search = {"algorithm": "iamlga", "max_generations": 3, "seed": 1, "on_error": "skip"} | settings
+    minimize(objective, BOX, run_dir=tmp_path / "live", **search)
+    kept = load(tmp_path / "run").nfev
+    for budget in (kept + 150, kept + 400):
+        calls = len(once.log.lines())
+        result = resume(tmp_path / "run", objective, max_evals=budget)
+        assert result.nfev == budget and len(once.log.lines()) - calls <= budget - kept + result.extra_evals
+        kept = budget

@@ -88,3 +88,11 @@ def test_a_published_variant_in_an_optimizer_ends_as_it_would_have():
         points = optimizer.ask()
         optimizer.tell([pinned.partly_nan(x) for x in points], [pinned.limits(x) for x in points])
     assert optimizer.result.x.tolist() == EXPECTED["optimizer-iamlga"]["x"]
+
+
+def test_its_failures_can_be_tried_again(tmp_path):
+    folder = shutil.copytree(SAMPLES / "finished-iamlga", tmp_path / "run")
+    before = load(folder)
+    result = resume(folder, pinned.sawtooth, retry_failed=True)
+    assert (result.nfev, result.failures, result.extra_evals) == (150, 0, before.failures) and before.failures
+    assert result.evaluations["attempt"].to_pylist().count(2) == before.failures

@@ -70,8 +70,9 @@ class StepSearcher:
     def _to_skip(self) -> Seen | None:
         return self._seen if self._state.skips_repeats else None
 
-    def ask(self, most: int) -> Points:
+    def ask(self, first_id: int, most: int) -> Points:
         state = self._state
+        state.asked = first_id
         points = self._next_points(most)
         if self._fills and len(points) < most and (len(points) or state.under_way):
             points = np.concatenate([points, self._fillers(most - len(points), near_best=True)])

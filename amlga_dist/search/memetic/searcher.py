@@ -14,6 +14,9 @@ from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Box, Members, Points, Role, Search
 from amlga_dist.search.scores import Mask, failed
 
+# Batches widen to suit the workers only so far. Beyond it the stages would spend their shares in too few rounds.
+WIDEST_FOR_WORKERS = 8
+
 
 @dataclass
 class MemeticState:
@@ -38,7 +41,9 @@ class Memetic:
             state = MemeticState(elites, Ledger.open(settings, elites.point))
         self.state = state
         self._cube, self._budget = Cube(box), role.budget
-        self._context = Context(rng, state.elites, self._cube.grain, max(settings.width, role.width))
+        self._context = Context(
+            rng, state.elites, self._cube.grain, max(settings.width, min(role.width, WIDEST_FOR_WORKERS))
+        )
         self._schedule = Schedule(state.ledger, self._context, role)
 
     @property

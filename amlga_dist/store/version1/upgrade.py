@@ -63,7 +63,7 @@ def _upgrade(plan: Plan, old: Any, journaled: dict[int, list[Evaluations]], is_o
         calls = join_by_id(journaled[index]) if journaled.get(index) else None
         _catch_up(island, _paid_for(plan, index, old, calls), must_ask=is_optimizer)
         if calls:
-            island.restock(calls)
+            island.add_journaled(calls)
         state = island.snapshot()
         states.append(replace(state, searcher=_adapter_of_today(plan, state, calls, before.dropped_step)))
         unread.append(island.marks)

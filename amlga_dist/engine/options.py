@@ -17,7 +17,7 @@ _LONGEST_REPLAY = 20_000
 
 
 @dataclass
-class Sitting:
+class RunOptions:
     policy: RetryPolicy = field(default_factory=RetryPolicy)
     cache: Cache | None = None
     recorder: Recorder | None = None

@@ -1,4 +1,4 @@
-"""Failures of an earlier sitting that are evaluated again. Their new results take the place of the old."""
+"""Recorded failures that are evaluated again. Their new results take the place of the old."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ from amlga_dist.islands.archipelago import Archipelago
 from amlga_dist.record import Evaluations, Request
 
 
-class Retrial:
+class FailureRetries:
     """`requests` has one for each failure that is still to do, by island and id."""
 
     def __init__(self, archipelago: Archipelago, requests: Iterable[Request]) -> None:

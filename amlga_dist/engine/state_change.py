@@ -5,7 +5,7 @@ from time import perf_counter
 from amlga_dist.process import signals
 
 
-class Changing:
+class StateChange:
     """A first signal waits for the block's end. If the block is cut short all the same, the state must not be saved."""
 
     def __init__(self) -> None:

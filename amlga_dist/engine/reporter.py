@@ -14,7 +14,7 @@ _PAUSE_SECONDS = 0.1
 _WORK_PER_LOOK = 50  # times as long as adding up the islands took
 
 
-class Status:
+class Reporter:
     def __init__(self, plan: Plan, progress: Progress) -> None:
         self._plan = plan
         self._progress = progress

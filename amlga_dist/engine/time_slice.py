@@ -1,4 +1,4 @@
-"""Running whole islands elsewhere. A shift is one island's turn on a worker, which runs the same loop on it."""
+"""Running whole islands elsewhere. A time slice is one island's turn on a worker, which runs the same loop on it."""
 
 import time
 from dataclasses import dataclass, field
@@ -16,15 +16,16 @@ from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Request
 
-SHIFT_SECONDS = 0.5
+SLICE_SECONDS = 0.5
 # Calls for the journal wait this long for company, so that messages cost little beside them.
 _HOLD_SECONDS = 0.03
-# A shift lasts at least this many times as long as handing the island over takes, up to a few seconds.
-_WORK_PER_HANDOVER, _LONGEST_HANDOVER_SECONDS = 20, 0.15
+# A time slice lasts at least this many times as long as handing the island over takes, up to a few seconds.
+_WORK_PER_HANDOVER = 20
+_LONGEST_HANDOVER_SECONDS = 0.15
 
 
 @dataclass
-class Handover:
+class IslandJob:
     """An island with all that goes with it, on the way to a worker and on the way back."""
 
     index: int
@@ -43,38 +44,39 @@ class Handover:
     error: ObjectiveError | None = None
 
 
-class Shift:
+class TimeSlice:
     """The `Source` on the worker, and its dispatcher's `Client`."""
 
     draining = True
 
-    def __init__(self, plan: Plan, handover: Handover, time_left: float) -> None:
+    def __init__(self, plan: Plan, job: IslandJob, time_left: float) -> None:
         self._start = time.monotonic()
-        self._handover = handover
-        self._island = Island(plan, handover.index, handover.state, handover.mailbox, handover.conditions)
-        self._dispatcher = Dispatcher(self, handover.policy, handover.guard)
+        self.plan = plan
+        self._job = job
+        self._island = Island(plan, job.index, job.state, job.mailbox, job.conditions)
+        self._dispatcher = Dispatcher(self, job.policy, job.guard)
         self._dispatcher.wake(self._island)
         self._deadline = self._start + time_left
-        least = _WORK_PER_HANDOVER * min(handover.cost, _LONGEST_HANDOVER_SECONDS)
-        self._end = self._start + max(SHIFT_SECONDS, least)
+        least = _WORK_PER_HANDOVER * min(job.cost, _LONGEST_HANDOVER_SECONDS)
+        self._end = self._start + max(SLICE_SECONDS, least)
         self._end_with_journal = self._start + max(_HOLD_SECONDS, least)
         self._has_worked = False
 
-    def work(self, evaluator: Evaluator) -> Handover:
-        handover = self._handover
+    def work(self, evaluator: Evaluator) -> IslandJob:
+        job = self._job
         _ = self._island.searcher
         restored = time.monotonic()
         drive(self, InProcess(evaluator))
         self._dispatcher.close()
         ended = time.monotonic()
-        handover.state = self._island.snapshot()
-        handover.marks += self._island.marks
-        handover.wasted = self._dispatcher.wasted
-        handover.error = self._dispatcher.errors.get(handover.index)
+        job.state = self._island.snapshot()
+        job.marks += self._island.marks
+        job.wasted = self._dispatcher.wasted
+        job.error = self._dispatcher.errors.get(job.index)
         now = time.monotonic()
-        handover.cost = (restored - self._start) + (now - ended)
-        handover.search_seconds = now - self._start - handover.objective_seconds
-        return handover
+        job.cost = (restored - self._start) + (now - ended)
+        job.search_seconds = now - self._start - job.objective_seconds
+        return job
 
     @property
     def active(self) -> bool:
@@ -83,13 +85,13 @@ class Shift:
             return False
         if dispatcher.guard.held or not self._has_worked:
             return True
-        if self._handover.journaled:
+        if self._job.journaled:
             return now < self._end_with_journal
         # An island is cheapest to hand over between two steps.
-        return now < self._end + (0 if self._island.searcher.between_steps else SHIFT_SECONDS / 2)
+        return now < self._end + (0 if self._island.searcher.between_steps else SLICE_SECONDS / 2)
 
     def seconds(self) -> float:
-        return min(self._handover.journal_policy.longest_job(), self._deadline - time.monotonic())
+        return min(self._job.journal_policy.longest_job(), self._deadline - time.monotonic())
 
     def ask(self, most: int, idle: int) -> Request | None:
         while self.active:
@@ -100,7 +102,7 @@ class Shift:
     def tell(self, request: Request, reply: Reply) -> None:
         if reply.interrupt:
             raise reply.interrupt
-        self._handover.objective_seconds += reply.seconds
+        self._job.objective_seconds += reply.seconds
         self._dispatcher.tell(request, reply)
 
     def tick(self) -> None:
@@ -109,17 +111,16 @@ class Shift:
     def island(self, index: int) -> Island:
         return self._island
 
-    def control(self) -> Request | None:
-        best = self._island.state.tally.best
-        return best.request() if best else None
+    def best(self) -> Evaluations | None:
+        return self._island.state.tally.best
 
     def note_marks(self, island: Island) -> None:
-        self._handover.marks += island.marks
+        self._job.marks += island.marks
         island.marks = []
 
     def accept(self, done: Evaluations) -> None:
         self._has_worked = True
-        if journaled := self._handover.journal_policy.choose(done):
-            self._handover.journaled.append(journaled)
+        if journaled := self._job.journal_policy.choose(done):
+            self._job.journaled.append(journaled)
         self._island.tell(done)
         self._dispatcher.wake(self._island)
