@@ -17,6 +17,8 @@ Rows = slice | Indices | Mask
 Codes = NDArray[np.uint8]
 
 RETURNED_NAN = "the objective or a constraint returned NaN"
+# A NaN with bits of its own, for an output that other calls gave and this one did not.
+_GAP = np.uint64(0x7FF8_0000_0000_0001)
 
 
 class Status(IntEnum):
@@ -95,6 +97,12 @@ class Evaluations:
         """A copy of one row, which does not keep the whole batch in memory."""
         return self.take(np.array([row]))
 
+    def outputs_at(self, row: int) -> dict[str, float]:
+        """Those that this call gave."""
+        values = self.outputs[row]
+        columns = zip(self.names, values.tolist(), (values.view(np.uint64) != _GAP).tolist(), strict=True)
+        return {name: value for name, value, given in columns if given}
+
     def error_at(self, row: int) -> str:
         return self.errors.get(int(self.ids[row]), RETURNED_NAN)
 
@@ -157,7 +165,7 @@ def join_columns(blocks: Sequence[tuple[tuple[str, ...], Any]]) -> tuple[tuple[s
         return blocks[0][0], np.concatenate([rows for _, rows in blocks])
     all_names = tuple(dict.fromkeys(name for names in layouts for name in names))
     column = {name: index for index, name in enumerate(all_names)}
-    table = np.full((sum(len(rows) for _, rows in blocks), len(all_names)), np.nan)
+    table = np.full((sum(len(rows) for _, rows in blocks), len(all_names)), _GAP).view(float)
     start = 0
     for names, rows in blocks:
         table[start : start + len(rows), [column[name] for name in names]] = rows

@@ -75,13 +75,15 @@ class Result:
         """The best point by name. Variables without names are x0, x1 and so on."""
         return self._plan.space.by_name(self.x)
 
-    def _output_lines(self) -> list[tuple[str, str, str]]:
-        """The outputs as text, each with what it breaks. A lone goal needs none."""
+    def _output_lines(self) -> list[tuple[str, str, str, str]]:
+        """The outputs as text, each with what is asked of it and what it misses. A lone goal needs none."""
+        asked = {output.name: str(output) for output in self._plan.outputs.listed}
         lines = []
         for name, value in self.outputs.items() if len(self.outputs) > 1 else ():
             broken = {key: by for key, by in self.violations.items() if key == name or key.startswith(f"{name}[")}
             notes = [f"{'' if key == name else f'{key} '}misses its limit by {by:.6g}" for key, by in broken.items()]
-            lines.append((name, reprlib.repr(value) if isinstance(value, list) else repr(value), ", ".join(notes)))
+            text = reprlib.repr(value) if isinstance(value, list) else repr(value)
+            lines.append((name, text, asked.get(name, ""), ", ".join(notes)))
         return lines
 
     @cached_property
@@ -136,6 +138,8 @@ def summarise(
         shortfall = f", but no feasible point was found{_in_words(broken)}"
     elif stopped in _NORMAL_ENDS and stopped != "target" and math.isinf(value):
         shortfall = ", but the best value is infinite"
+    elif stopped in _NORMAL_ENDS and stopped != "target" and best and (name := plan.space.unresolved(best.x[0])):
+        shortfall = f", but the bounds of {name} are too wide to tell its values near 0 apart: narrow them"
     elif stopped in _NORMAL_ENDS and plan.target is not None and not plan.reached_target(winner.score):
         shortfall = ", short of the target"
     return Result(

@@ -1,4 +1,4 @@
-"""The runs whose outcome under the first release is kept in samples/release-1.
+"""The runs whose outcomes are kept in samples/release-1 and samples/version-2.
 
 The objective uses exact arithmetic alone, so that every processor gives the same values.
 """
@@ -25,6 +25,10 @@ def partly_nan(x):
 
 def limits(x):
     return [x[0] + x[1] - 1.5, -x[2] - 1.75]
+
+
+def named(x):
+    return {"cost": sawtooth(x), "sum": float(x[0] + x[1]), "pair": [float(x[2]), float(x[3])], "solver": "direct"}
 
 
 SCENARIOS = {

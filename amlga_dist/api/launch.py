@@ -83,6 +83,8 @@ class Launch:
             for done in stored_evaluations(folder.path, plan):
                 options.cache.add(done)
         run = Run(plan, options, folder.restored)
+        if run.stopped == "stall" and not retry_failed:
+            warnings.warn(f"the run has stalled, so it goes on only with a stall above {plan.stall:,}", stacklevel=4)
         # Where nothing has succeeded, the points were hardly the cause.
         if retry_failed or not any(tally.best for tally in run.archipelago.accounts()):
             for failures in stored_failures(folder.path, plan):

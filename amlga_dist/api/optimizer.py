@@ -234,7 +234,7 @@ class Optimizer:
                 self._run.tell(request, Reply())  # it was not begun, so it waits at the head of the queue
 
     def _read(self, values: Any, constraints: Any, points: Points) -> Columns:
-        found, self._constraints = read_told(self._run.plan.outputs, values, constraints, points, self._constraints)
+        found, self._constraints = read_told(self._run.plan, values, constraints, points, self._constraints)
         return found
 
     def _trials(self, requests: list[Request]) -> list[Trial]:

@@ -1,6 +1,7 @@
 """Starting points: one, several, or the best of an earlier run."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +43,10 @@ def _in_order(given: Any, space: Space) -> Any:
     entries = by_variable(given, space.names, space.named)
     if entries is None:
         return [_in_order(part, space) for part in given] if isinstance(given, list | tuple) else given
-    checks.known_keys("variable in x0", entries, space.names)
-    if missing := [name for name in space.searched if name not in entries]:
+    missing = [name for name in space.searched if name not in entries]
+    if missing or isinstance(given, Mapping):  # a table may have other columns too
+        checks.known_keys("variable in x0", entries, space.names)
+    if missing:
         raise SettingsError(f"x0 has no value for variable {missing[0]!r}")
     columns = [np.asarray(entries.get(variable.name, variable.low), float) for variable in space.variables]
     return np.stack(np.broadcast_arrays(*columns), axis=-1)

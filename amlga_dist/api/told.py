@@ -7,21 +7,22 @@ import numpy as np
 
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.columns import ONLY_VALUE, Columns, stack
-from amlga_dist.evaluation.values import WrongShapeError, constraint_values, named_results, numbers
+from amlga_dist.evaluation.values import WrongShapeError, constraint_values, named_results, numbers, require_same_order
+from amlga_dist.islands.plan import Plan
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.labels import by_label, in_index_order
-from amlga_dist.spec.outputs import RETURNED, Outputs, column_names
+from amlga_dist.spec.outputs import RETURNED, column_names
 
 
 def read_told(
-    outputs: Outputs, values: Any, constraints: Any, points: Points, expected: int | None
+    plan: Plan, values: Any, constraints: Any, points: Points, expected: int | None
 ) -> tuple[Columns, int | None]:
     """The points' outputs, and how many constraint values each has. That must be as `expected`, if it is known."""
     values = list(values) if isinstance(values, Iterator) else in_index_order(values)
-    if outputs.named:
+    if plan.outputs.named:
         if constraints is not None:
             raise SettingsError("with outputs, the constraint values belong in each point's mapping")
-        return _named(outputs, values, len(points)), None
+        return _named(plan, values, points), None
     count = len(points)
     try:
         found = numbers(values)
@@ -45,12 +46,16 @@ def read_told(
     return Columns.judged(ONLY_VALUE + column_names(RETURNED, each), table), expected
 
 
-def _named(outputs: Outputs, values: Any, count: int) -> Columns:
+def _named(plan: Plan, values: Any, points: Points) -> Columns:
+    listed, count = plan.outputs.listed, len(points)
     try:
         if by_label(values) is not None:
-            return named_results(values, outputs.listed, count)
-        if len(values) != count:
+            found = named_results(values, listed, count)
+        elif len(values) == count:
+            found = stack([named_results(one, listed, None) for one in values])
+        else:
             raise WrongShapeError(f"it needs {count} mappings, one for each point of ask, not {len(values)}")
-        return stack([named_results(one, outputs.listed, None) for one in values])
+        require_same_order(found, plan.space.names, points)
     except TypeError as error:
         raise SettingsTypeError(f"tell cannot use these results: {error}") from None
+    return found

@@ -46,9 +46,8 @@ def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None,
         say(way_on() or "Only a run with --out DIR can be resumed.")
         raise typer.Exit(128 + stop.signal) from None
     _print(result, as_json)
-    if result.stopped == "outage":
-        say(way_on() or "Only a run with --out DIR can be resumed.")
     if result.stopped in ("failed", "outage"):
+        say(way_on() or "Only a run with --out DIR can be resumed.")
         raise typer.Exit(1)
 
 
@@ -75,8 +74,8 @@ def _print(result: Result, as_json: bool) -> None:
 
 def print_outputs(result: Result) -> None:
     if lines := result._output_lines():
-        width = max(len(name) for name, _, _ in lines)
-        rows = (f"  {name:<{width}} = {value}" + f"  ({note})" * bool(note) for name, value, note in lines)
+        width = max(len(line[0]) for line in lines)
+        rows = (f"  {name:<{width}} = {value}" + f"  ({miss})" * bool(miss) for name, value, _, miss in lines)
         print("its outputs", *rows, sep="\n")
 
 

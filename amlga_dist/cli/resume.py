@@ -57,7 +57,10 @@ def resume(
     before, now = source.get("stated", problem.stated()), problem.stated()
     edited = [name for name in before | now if before.get(name) != now.get(name)]
     if fixed := [name for name in edited if name not in context.params]:
-        raise SettingsError(f"{fixed[0]} in {objective} has changed since the run began, which a resume cannot follow")
+        raise SettingsError(
+            f"{fixed[0]} in {objective} has changed since the run began, which a resume cannot follow. "
+            f"Undo that, or start a new run with --x0 {folder}"
+        )
     kept = ("args", "constraints", "workers", "address", "parallel", *edited)
     settings: dict[str, Any] = {name: problem.options[name] for name in kept if name in problem.options}
     settings |= shared.given_settings(context, runs.resume)

@@ -86,7 +86,7 @@ def run(
     settings |= _given(
         x0=_starts(x0),
         algorithm=algorithm and parse_algorithm(algorithm),
-        outputs=parse_outputs_text(outputs) if outputs else None,
+        outputs=parse_outputs_text(outputs, problem.options.get("outputs")) if outputs else None,
     )
     chosen = settings.get("algorithm") or Algorithm()
     chosen = Algorithm(chosen.name, **chosen.settings | _given(population=population))

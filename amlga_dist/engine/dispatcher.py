@@ -195,7 +195,7 @@ class Dispatcher:
             return None
         best = self._client.best()
         assert best is not None
-        self._control = self.guard.control(best, self._client.plan.space)
+        self._control = self.guard.control(best.request(), self._client.plan.space)
         return self._send(self._control)
 
     def _read_control(self, reply: Reply) -> None:

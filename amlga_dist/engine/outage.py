@@ -69,10 +69,10 @@ class OutageGuard:
     def begin_check(self) -> None:
         self.checking = True
 
-    def control(self, best: Evaluations, space: Space) -> Request:
+    def control(self, best: Request, space: Space) -> Request:
         """The random point is for an objective that has changed around the best one, or that refuses a repeat."""
         if not self._best_failed:
-            return best.request()
+            return best
         point = np.random.default_rng().uniform(space.box.low, space.box.high, (1, space.box.dim))
         return Request(best.island, best.ids, space.expand(point))
 

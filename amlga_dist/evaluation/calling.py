@@ -37,7 +37,7 @@ class Caller:
         self._extra = {one.name: value for one, value in zip(others, args, strict=False)}
         self._lone_x = self.keywords == ["x"] and space.dim > 1
         if self.keywords:
-            self._require_fit(others)
+            self._require_fit(others, [name for name in space.names if name not in parameters])
 
     def bound(self) -> Callable[[Points], Any]:
         function, space, args = self._function, self._space, self._args
@@ -55,11 +55,10 @@ class Caller:
             values["x"] = (_IntegerX if isinstance(values["x"], int) else _RealX)(values["x"])
         return self._function(**{name: values[name] for name in self.keywords}, **self._extra)
 
-    def _require_fit(self, others: Sequence[Parameter]) -> None:
+    def _require_fit(self, others: Sequence[Parameter], unused: list[str]) -> None:
         name = getattr(self._function, "__name__", "the function")
         if len(self._args) > len(others):
             raise SettingsError(f"{name} takes {', '.join(self.keywords)} as variables, and has no place left for args")
-        unused = [variable for variable in self._space.names if variable not in self.keywords]
         for parameter in others[len(self._args) :]:
             is_misspelt = difflib.get_close_matches(parameter.name, unused, cutoff=0.85)
             if is_misspelt or parameter.default is parameter.empty:

@@ -19,7 +19,7 @@ from amlga_dist.evaluation.program import Program, ProgramFailure
 from amlga_dist.evaluation.reply import THIS_NODE, Reply
 from amlga_dist.evaluation.scratch import Scratch
 from amlga_dist.evaluation.tracebacks import blame, user_traceback
-from amlga_dist.evaluation.values import WrongShapeError, many_results, named_results, one_result
+from amlga_dist.evaluation.values import WrongShapeError, many_results, named_results, one_result, require_same_order
 from amlga_dist.record import Request, Status
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.outputs import RETURNED, VALUE, Outputs, parse_outputs
@@ -202,6 +202,7 @@ class Objective:
     def _read_many(self, returned: Any, points: Points) -> Columns:
         if self.outputs.named:
             found = named_results(returned, self._returned, len(points))
+            require_same_order(found, self.space.names, points)
         else:
             found = many_results(returned, len(points), self.returned_constraints)
         if not self.constraints:

@@ -1,5 +1,6 @@
 """Reading what an objective returned. Anything but numbers of the right shape is refused by name."""
 
+import functools
 import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -28,7 +29,8 @@ def constraint_values(returned: Any) -> Floats:
 
 def numbers(returned: Any, source: str = "the objective") -> Floats:
     try:
-        array = np.ma.filled(returned, np.nan) if type(returned) is np.ma.MaskedArray else np.asarray(returned)
+        is_masked = isinstance(returned, np.ma.MaskedArray) and np.ma.is_masked(returned)
+        array = np.ma.filled(returned.astype(float), np.nan) if is_masked else np.asarray(returned)
         if array.dtype.kind == "O" and not any(item is None or isinstance(item, str) for item in array.flat):
             array = array.astype(float)
     except (TypeError, ValueError):
@@ -39,7 +41,8 @@ def numbers(returned: Any, source: str = "the objective") -> Floats:
             'say what to do with it, as in outputs={"cost": {"goal": "min"}}'
         )
     if array.dtype.kind not in "fiub":
-        raise TypeError(f"{source} returned {reprlib.repr(returned)}, which is not a real number")
+        advice = ": give NaN for an evaluation that failed" if returned is None else ""
+        raise TypeError(f"{source} returned {reprlib.repr(returned)}, which is not a real number{advice}")
     return array.astype(float, copy=False)
 
 
@@ -100,12 +103,24 @@ def named_results(returned: Any, listed: Sequence[Output], count: int | None) ->
     return found
 
 
+def require_same_order(found: Columns, names: Sequence[str], points: Floats) -> None:
+    """Refuse a table whose own copies of the variables show that its rows were shuffled."""
+    for name in set(names) & set(found.names):
+        told, asked = found.values[:, found.names.index(name)], points[:, names.index(name)]
+        close = functools.partial(np.allclose, rtol=1e-5, atol=1e-5 * np.ptp(asked))
+        if close(np.sort(told), np.sort(asked)) and not close(told, asked):
+            raise WrongShapeError(f"the column {name!r} shows that the rows are not in the order of the points")
+
+
 def _bare_nan(returned: Any, listed: Sequence[Output], rows: int) -> Columns:
     """A NaN in place of the mapping is the usual way to report a failure."""
     if isinstance(returned, float | np.floating | np.ndarray) and np.isnan(returned).all():
         return Columns((), np.empty((rows, 0)), np.ones(rows, np.uint8))
     names = ", ".join(output.name for output in listed)
-    raise WrongShapeError(f"with outputs, the objective must return a mapping of {names}, not {reprlib.repr(returned)}")
+    raise WrongShapeError(
+        f"with outputs, the objective must return a mapping of {names}, or NaN for a failure, "
+        f"not {reprlib.repr(returned)}"
+    )
 
 
 def _judged_entry(entry: Any, output: Output, count: int | None) -> Floats:
@@ -114,6 +129,8 @@ def _judged_entry(entry: Any, output: Output, count: int | None) -> Floats:
         values = values[None]
     elif values.shape[:1] != (count,):
         raise WrongShapeError(f"the output {output.name!r} needs a row for each of {count} points, not {values.shape}")
+    if not values.size:  # a solver that wrote no results must not meet every limit
+        return np.full(len(values), np.nan)
     if not output.goal:
         return values
     if values.size != len(values):

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.reply import Evaluator
 from amlga_dist.experiments.rows import trace_marks
 from amlga_dist.record import Evaluations, Request
+from amlga_dist.result import MESSAGES
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED, Floats, Indices, Score, Scores
 from amlga_dist.spec.outputs import Outputs
@@ -78,6 +81,8 @@ class Rationed:
         self._policy = policy
         self._meter = meter
         self._max_evals = max_evals
+        self._guard = OutageGuard(longest_wait=0)
+        self._sent = 0
         self.finished = False
         self.error: Exception | None = None
 
@@ -97,11 +102,29 @@ class Rationed:
             done, self.error = self._policy.evaluate_all(self._evaluator, request)
             if done is not None:
                 meter.observe(done)
+                self.error = self.error or self._outage(done)
             self.finished = bool(self.error or meter.nfev >= self._max_evals or meter.nfev_to_target)
         if self.finished or done is None:
             raise Finished
         values = _as_numbers(self._outputs.scores(done))
         return values if points.ndim == 2 else float(values[0])
+
+    def _outage(self, done: Evaluations) -> RunError | None:
+        """Another's optimizer cannot be made to wait or to forget, so an outage fails its run."""
+        self._sent += 1
+        guard = self._guard
+        guard.screen(Request(0, done.ids, done.x, sent=self._sent), done, self._sent - 1)
+        guard.release()
+        if self._meter.best_point is None or not guard.is_suspicious(other_work=True):
+            return None
+        while not guard.gave_up:
+            control = guard.control(Request(0, done.ids[:1], self._meter.best_point[None]), self._space)
+            found, error = self._policy.evaluate_all(self._evaluator, control)
+            if found and not found.failures:
+                guard.control_worked(self._sent)
+                return None
+            guard.control_failed(found.error_at(0) if found else str(error))
+        return RunError(f"{MESSAGES['outage']}. The last error was: {guard.reason}")
 
 
 def _as_numbers(scores: Scores) -> Floats:

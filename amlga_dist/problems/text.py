@@ -50,17 +50,24 @@ def parse_point(text: str) -> list[float] | dict[str, Any]:
         raise SettingsError(f"--x0 takes numbers between commas, or a run's folder, not {text!r}") from None
 
 
-def parse_outputs_text(texts: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Entries between commas, such as `power=min,gain>=80,mass<=2,total==1`."""
-    outputs: dict[str, dict[str, Any]] = {}
+def parse_outputs_text(texts: Iterable[str], stated: Any = None) -> dict[str, dict[str, Any]]:
+    """Entries between commas, such as `power=min,gain>=80,mass<=2,total==1,area`.
+
+    They replace those of the same name in the `stated` outputs, whose order stays: a program prints in it.
+    """
+    given: dict[str, dict[str, Any]] = {}
     for entry in (part for text in texts for part in text.split(",")):
-        match = re.fullmatch(r"\s*([^<>=]+?)\s*(<=|>=|==|=)\s*(\S+)\s*", entry)
+        match = re.fullmatch(r"\s*([^<>=]+?)\s*(?:(<=|>=|==|=)\s*([^<>=\s]+)\s*)?", entry)
         if not match or (match[2] == "=") != (match[3] in ("min", "max")):
-            raise SettingsError(
-                f"--outputs takes NAME=min, NAME=max, NAME>=LOW, NAME<=HIGH or NAME==VALUE, not {entry!r}"
-            )
-        outputs.setdefault(match[1], {})[_RELATIONS[match[2]]] = _value(match[3])
-    return outputs
+            forms = "NAME=min, NAME=max, NAME>=LOW, NAME<=HIGH, NAME==VALUE or a NAME alone"
+            raise SettingsError(f"--outputs takes {forms}, not {entry!r}")
+        given.setdefault(match[1], {}).update({_RELATIONS[match[2]]: _value(match[3])} if match[2] else {})
+    new_goal = any("goal" in entry for entry in given.values())
+    kept = {
+        name: {key: value for key, value in entry.items() if not (new_goal and key == "goal")}
+        for name, entry in (stated or {}).items()
+    }
+    return kept | given
 
 
 def _value(text: str) -> Any:

@@ -15,7 +15,11 @@ from amlga_dist.spec.space import Space, Variable
 MAX_VARIABLES = 10_000
 # A step past the bounds of a wider range could overflow.
 WIDEST_RANGE = 1e300
-_SIDES = ("low", "high"), ("lower", "upper"), ("lb", "ub"), ("min", "max")
+_SIDES = [
+    (low + ending, high + ending)
+    for low, high in (("low", "high"), ("lower", "upper"), ("lb", "ub"), ("min", "max"), ("lo", "hi"), ("xl", "xu"))
+    for ending in ("", "s", "_bound", "_bounds")
+]
 
 
 def parse_space(bounds: Any, integrality: Any = None, x0: Any = None) -> Space:

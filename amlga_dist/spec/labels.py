@@ -1,5 +1,6 @@
 """Data that carries its own labels: mappings, pandas and Arrow objects, and structured arrays."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -50,6 +51,8 @@ def by_label(data: Any) -> dict[Any, Any] | None:
     """The entries, or a table's columns, by their labels. None for data that has only positions."""
     if isinstance(data, Mapping):
         return dict(data)
+    if dataclasses.is_dataclass(data) and not isinstance(data, type):
+        return {one.name: getattr(data, one.name) for one in dataclasses.fields(data)}
     if isinstance(data, NamedArray):
         labels = data.names
     elif isinstance(data, np.ndarray | np.void):

@@ -37,6 +37,16 @@ class Output:
     def limited(self) -> bool:
         return max(self.low) > -math.inf or min(self.high) < math.inf
 
+    def __str__(self) -> str:
+        """What is asked of it, in words."""
+        sides = {"at least": self.low, "at most": self.high}
+        limits = [
+            f"{words} {side[0]:.12g}" if len(side) == 1 else f"{words} {list(side)}"
+            for words, side in sides.items()
+            if any(map(math.isfinite, side))
+        ]
+        return ", ".join([f"goal: {self.goal}"] * bool(self.goal) + limits)
+
     def limits_at(self, index: int) -> tuple[float, float]:
         return self.low[index % len(self.low)], self.high[index % len(self.high)]
 
@@ -93,9 +103,9 @@ class Outputs:
         """The first row's outputs, with each vector as a list."""
         listed = {output.name for output in self.listed}
         found: dict[str, Any] = {}
-        for column, value in zip(done.names, done.outputs[0].tolist(), strict=True):
+        for column, value in done.outputs_at(0).items():
             name, index = (column, None) if column in listed else _split(column)
-            if index == 0 and name not in done.names:
+            if index == 0 and name not in found:
                 found[name] = [value]
             elif isinstance(found.get(name), list) and index == len(found[name]):
                 found[name].append(value)

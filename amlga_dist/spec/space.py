@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.search.protocol import Box, Points
+from amlga_dist.search.scores import Floats
+
+STANDS_FOR_INFINITY = 1e20
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,14 @@ class Space:
             points = points.repeat(count, axis=0)
             points[:, index] += np.arange(len(points)) % count
         return points
+
+    def unresolved(self, point: Floats) -> str | None:
+        """A variable whose bounds stand for infinity, and whose value is lost in the rounding of so wide a range."""
+        widths = self.high - self.low
+        lost = (widths >= STANDS_FOR_INFINITY) & (np.abs(point) <= 1e-12 * widths)
+        return next(
+            (one.name for one, is_lost in zip(self.variables, lost, strict=True) if is_lost and not one.log), None
+        )
 
     def by_name(self, point: Iterable[float]) -> dict[str, float]:
         """A point's values by name, with integer variables as `int`."""

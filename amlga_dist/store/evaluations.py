@@ -35,7 +35,8 @@ _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 _OUTPUT = b"output"  # the key of a column's metadata that holds its output's name
 
 
-def to_table(parts: Sequence[Evaluations], plan: Plan) -> "pa.Table":
+def to_table(parts: Sequence[Evaluations], plan: Plan, earlier: dict[str, Any]) -> "pa.Table":
+    """`earlier` has the types of the earlier parts' columns. A column keeps its type, so that all read as one."""
     import pyarrow as pa
 
     if not parts:
@@ -59,9 +60,10 @@ def to_table(parts: Sequence[Evaluations], plan: Plan) -> "pa.Table":
     table = pa.table(columns, EVALUATIONS.schema())
     for variable, values in zip(plan.space.variables, done.x.T, strict=True) if plan.space.named else ():
         array = pa.array(values.astype(np.int64) if variable.integer and np.abs(values).max() < 2**63 else values)
-        table = table.append_column(_free_name(table, variable.name, "x."), array)
+        table = table.append_column(_free_name(table.column_names, variable.name, "x."), array)
     for name, array in _output_columns(parts, done, plan):
-        column = pa.field(_free_name(table, name, "output."), array.type, metadata={_OUTPUT: json.dumps(name)})
+        taken = [*table.column_names, *(other for other, kind in earlier.items() if kind != array.type)]
+        column = pa.field(_free_name(taken, name, "output."), array.type, metadata={_OUTPUT: json.dumps(name)})
         table = table.append_column(column, array)
     return table
 
@@ -92,6 +94,10 @@ def from_table(table: "pa.Table", plan: Plan) -> Iterator[Evaluations]:
         )
 
 
+def column_types(table: "pa.Table") -> dict[str, Any]:
+    return {column.name: column.type for column in table.schema}
+
+
 def read_part(path: Path) -> "pa.Table":
     """A part of the table, in today's columns."""
     import pyarrow as pa
@@ -109,8 +115,8 @@ def latest_attempts(table: "pa.Table") -> "pa.Table":
     return table if len(from_the_end) == len(table) else table.take(np.sort(len(table) - 1 - from_the_end))
 
 
-def _free_name(table: "pa.Table", name: str, prefix: str) -> str:
-    while name in table.column_names:
+def _free_name(taken: list[str], name: str, prefix: str) -> str:
+    while name in taken:
         name = prefix + name
     return name
 
@@ -123,16 +129,12 @@ def _output_columns(parts: Sequence[Evaluations], done: Evaluations, plan: Plan)
     for output in plan.outputs.listed if plan.outputs.named and not numbers else ():
         if output.goal or output.limited:
             numbers[output.name] = np.full(len(done), np.nan)
-    rows = [part.texts.get(number, {}) for part in parts for number in part.ids.tolist()] if done.texts else []
-    texts = dict.fromkeys(name for row in rows for name in row)
     for name, values in numbers.items():
-        if name not in texts and name != SUMMED_VIOLATION and not name == VALUE == plan.outputs.goal.name:
+        if name != SUMMED_VIOLATION and not name == VALUE == plan.outputs.goal.name:
             yield name, pa.array(values)
-    for name in texts:  # a side result may be a number in some calls and text in others
-        others = [
-            None if np.isnan(one) else repr(one) for one in numbers.get(name, np.full(len(rows), np.nan)).tolist()
-        ]
-        yield name, pa.array([row.get(name, other) for row, other in zip(rows, others, strict=True)], pa.string())
+    rows = [part.texts.get(number, {}) for part in parts for number in part.ids.tolist()] if done.texts else []
+    for name in dict.fromkeys(name for row in rows for name in row):
+        yield name, pa.array([row.get(name) for row in rows], pa.string())
 
 
 def _outputs_in(table: "pa.Table", plan: Plan) -> tuple[tuple[str, ...], Any, dict[int, dict[str, str]]]:

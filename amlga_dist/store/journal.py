@@ -4,12 +4,12 @@ import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations
 from amlga_dist.store import frames
-from amlga_dist.store.evaluations import EVALUATIONS, from_table, latest_attempts, read_part, to_table
+from amlga_dist.store.evaluations import EVALUATIONS, column_types, from_table, latest_attempts, read_part, to_table
 from amlga_dist.store.files import writing
 from amlga_dist.store.tables import numbered
 
@@ -30,6 +30,7 @@ class Journal:
         self._plan = plan
         self._number: int | None = None
         self._parts: list[Evaluations] = []
+        self._types: dict[str, Any] = {}
         self._size = self._rows = self._tabulated = 0
         self._synced = time.monotonic()
 
@@ -53,10 +54,14 @@ class Journal:
     def tabulate(self) -> None:
         """Bring the table of evaluations up to date."""
         if self._number is None:
-            for number, table in _tables(self._folder, self._plan, only_newer=True):
-                EVALUATIONS.write_part(self._folder, number, table)
+            for number, table, is_newer in _tables(self._folder, self._plan):
+                self._types |= column_types(table)
+                if is_newer:
+                    EVALUATIONS.write_part(self._folder, number, table)
         elif self._rows > self._tabulated:
-            EVALUATIONS.write_part(self._folder, self._number, to_table(self._parts, self._plan))
+            table = to_table(self._parts, self._plan, self._types)
+            self._types |= column_types(table)
+            EVALUATIONS.write_part(self._folder, self._number, table)
             self._tabulated = self._rows
 
     def go_on_from(self, checkpoint: int, oldest_kept: int) -> None:
@@ -84,12 +89,12 @@ def read_segment(path: Path, plan: Plan) -> list[Evaluations]:
 
 def read_evaluations(folder: Path, plan: Plan) -> "pa.Table":
     """Every journaled call, those since the last checkpoint included."""
-    return latest_attempts(EVALUATIONS.join([table for _, table in _tables(folder, plan)]))
+    return latest_attempts(EVALUATIONS.join([table for _, table, _ in _tables(folder, plan)]))
 
 
 def stored_evaluations(folder: Path, plan: Plan) -> Iterator[Evaluations]:
     """The same as records, a part at a time. A failure that was tried again comes before its new result."""
-    for _, table in _tables(folder, plan):
+    for _, table, _ in _tables(folder, plan):
         yield from from_table(table, plan)
 
 
@@ -101,16 +106,18 @@ def stored_failures(folder: Path, plan: Plan) -> Iterator[Evaluations]:
         yield from from_table(read_evaluations(folder, plan).filter(pc.field("status") != "ok"), plan)
 
 
-def _tables(folder: Path, plan: Plan, only_newer: bool = False) -> Iterator[tuple[int, "pa.Table"]]:
-    """Each part of the table, or its segment where that has more."""
+def _tables(folder: Path, plan: Plan) -> Iterator[tuple[int, "pa.Table", bool]]:
+    """Each part of the table by its number, or its segment if that is newer, and whether it is."""
     journaled = {number: _read_if_there(path, plan) for number, path in segments(folder).items()}
     parts = EVALUATIONS.parts(folder)
-    for number in sorted(journaled.keys() if only_newer else journaled.keys() | parts.keys()):
+    types: dict[str, Any] = {}
+    for number in sorted(journaled.keys() | parts.keys()):
         table = read_part(parts[number]) if number in parts else EVALUATIONS.from_rows([])
-        if sum(map(len, journaled.get(number, ()))) > len(table):
-            yield number, to_table(journaled[number], plan)
-        elif not only_newer:
-            yield number, table
+        is_newer = sum(map(len, journaled.get(number, ()))) > len(table)
+        if is_newer:
+            table = to_table(journaled[number], plan, types | column_types(table))
+        types |= column_types(table)
+        yield number, table, is_newer
 
 
 def _read_if_there(path: Path, plan: Plan) -> list[Evaluations]:

@@ -66,12 +66,6 @@ class TableFormat:
     def join(self, parts: list["pa.Table"]) -> "pa.Table":
         import pyarrow as pa
 
-        # A side result may be a number in one part and text in another.
-        texts = {column.name for part in parts for column in part.schema if column.type == pa.string()}
-        for index, part in enumerate(parts):
-            if any(column.name in texts and column.type != pa.string() for column in part.schema):
-                columns = [one.with_type(pa.string()) if one.name in texts else one for one in part.schema]
-                parts[index] = part.cast(pa.schema(columns))
         return pa.concat_tables([self.from_rows([]), *parts], promote_options="default")
 
 

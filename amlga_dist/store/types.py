@@ -1,7 +1,7 @@
 """The only classes that a file can make us build, by the tags under which they are stored.
 
 A tag never changes, so a class can be moved or renamed. If its fields change, give it a new tag, and let the old tag
-name a function that builds the new class from the old fields. tests/samples/stored-fields-2.txt lists those fields.
+name a function that builds the new class from the old fields. The tests keep a list of those fields.
 """
 
 from collections.abc import Callable

@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from scipy.optimize import NonlinearConstraint
@@ -83,9 +84,11 @@ def test_side_results_may_come_and_go_and_only_judged_nans_fail(tmp_path):
 
     outputs = {"power": {"goal": "min"}, "gain": {"min": 3}}
     minimize(moody, VARIABLES, outputs=outputs, max_evals=150, seed=1, run_dir=tmp_path, cache=True)
-    rows = resume(tmp_path, moody, max_evals=300).evaluations.to_pylist()
+    result = resume(tmp_path, moody, max_evals=300)
+    rows = result.evaluations.to_pylist()
+    assert result.outputs.keys() == {name for name, value in moody(*result.x).items() if value is not None}
     assert all((row["status"] == "nan") == (not 2 <= row["width"] <= 8) for row in rows)
-    assert all(row["output.status"] == "hot" for row in rows if row["current"] > 3 and 4 < row["width"] <= 8)
+    assert all("hot" in row.values() for row in rows if row["current"] > 3 and 4 < row["width"] <= 8)
     assert all(row["steps[2]"] == 2 for row in rows if 3 <= row["width"] <= 4)
 
 
@@ -146,3 +149,45 @@ def test_the_command_line_and_a_problem_file_carry_the_same_names(tmp_path):
     assert "gain  = 2.0  (misses its limit by 1)" in amlga("resume", "run", "--stall", 99, cwd=tmp_path).stdout
     assert "misses its limit by 1" in amlga("report", "run", cwd=tmp_path).stdout
     assert "&lt;b&gt;" in (tmp_path / "run" / "report.html").read_text()
+
+
+@pytest.mark.parametrize("nothing", [np.ma.masked_invalid([np.nan]).max(), [], np.ma.masked_equal([1, 2], 2)])
+def test_a_masked_or_empty_output_is_a_failure(nothing):
+    def solve(current, width):
+        return {"power": current, "stress": [width, 1] if current > 1 else nothing}
+
+    result = minimize(solve, VARIABLES, outputs={"power": {"goal": "min"}, "stress": {"max": 9}}, max_evals=300, seed=1)
+    assert result.fun > 1 and result.failures
+    assert minimize(lambda x: x[0] if x[0] > 1 else np.ma.masked, [(0, 2)], max_evals=100, seed=1).fun > 1
+
+
+def test_a_table_whose_rows_were_shuffled_is_refused():
+    optimizer = Optimizer(VARIABLES, outputs=SPECS, seed=1)
+    table = pd.DataFrame([{"width": x[1], **amplifier(*x)} for x in optimizer.ask()]).drop(columns="poles").round(6)
+    with pytest.raises(TypeError, match="'width' shows that the rows are not in the order"):
+        optimizer.tell(table.sort_values("power").reset_index(drop=True))
+    optimizer.tell(table.sort_values("power"))
+    assert optimizer.result.outputs["area"] == pytest.approx(optimizer.result.x["width"])
+
+
+def test_a_side_result_that_changes_its_type_leaves_the_table_readable(tmp_path):
+    settings = {"outputs": {"power": {"goal": "min"}}, "run_dir": tmp_path}
+    minimize(lambda x: {"power": x[0], "steps": 12}, VARIABLES, max_evals=30, **settings)
+    result = resume(tmp_path, lambda x: {"power": x[0], "steps": "diverged"}, max_evals=80)
+    assert pd.read_parquet(tmp_path / "evaluations.parquet")["steps"].count() == 30
+    assert result.evaluations["output.steps"].to_pylist().count("diverged") == 50
+
+
+def test_the_option_changes_a_files_outputs_by_name(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        'command = ["sh", "-c", "echo 7 $0 2", "{a}"]\n[variables]\na = [0, 1]\n'
+        '[outputs]\nmass = { goal = "min" }\nstress = { max = 1 }\nsag = {}\n'
+    )
+    words = "run", "p.toml", "--check", "--json", "--outputs"
+    found = json.loads(amlga(*words, "sag<=1,stress=max", cwd=tmp_path).stdout)
+    assert (found["fun"], found["outputs"], found["violations"]) == (
+        0.5,
+        {"mass": 7, "stress": 0.5, "sag": 2},
+        {"sag": 1},
+    )
+    assert "--outputs takes" in amlga(*words, "5<=stress<=20", cwd=tmp_path).stderr

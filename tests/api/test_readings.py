@@ -53,6 +53,7 @@ def test_a_constraint_on_the_variable_x_gets_that_alone():
         ({"fun": lambda width, rib=3: width}, "unknown variable 'rib': did you mean 'ribs'"),
         ({"fun": Factory(lambda: lambda width, rib=3: width)}, "did you mean 'ribs'"),
         ({"fun": lambda width, count=3: width}, "but not ribs"),
+        ({"fun": lambda width, rib=3, **rest: width}, "did you mean 'ribs'"),
         ({"fun": lambda width: width}, "but not ribs"),
         ({"fun": lambda point, ribs: ribs}, "unknown variable 'point'"),
         ({"fun": lambda width, ribs: ribs, "args": (1,)}, "no place left for args"),
@@ -68,6 +69,7 @@ def test_a_variable_that_would_go_unused_is_refused(settings, complaint):
     "x0",
     [
         pd.DataFrame({"b": [1], "a": [7]}),
+        pd.DataFrame({"island": [0], "b": [1], "a": [7]}),
         pd.Series({"b": 1, "a": 7}),
         [pd.Series({"b": 1, "a": 7})],
         pa.table({"b": [1], "a": [7]}),
@@ -131,6 +133,12 @@ def test_the_widest_log_scale_is_searched_well(algorithm):
     variables = {"a": {"low": 1e-300, "high": sys.float_info.max, "scale": "log"}}
     result = minimize(lambda a: abs(math.log(a) - 2), variables, algorithm=algorithm, max_evals=4000, seed=1)
     assert result.fun < 1 and not result.failures
+
+
+@pytest.mark.parametrize("bounds", [(-1e20, 1e20), (0, 1e30), (-1e30, 1e30)])
+def test_bounds_that_stand_for_infinity_give_no_false_success(bounds):
+    result = minimize(lambda a: (a - 1) ** 2, {"a": bounds}, max_evals=3000, seed=1)
+    assert not result.success and "bounds of a are too wide" in result.message
 
 
 def test_values_arrive_exactly_and_in_their_type():

@@ -10,6 +10,7 @@ import pytest
 from amlga_dist import Algorithm, EvaluationWarning, Interrupted, Program, load, minimize, resume
 from amlga_dist.engine import outage
 from amlga_dist.engine.journal_policy import JournalPolicy
+from amlga_dist.experiments import bench
 from objectives import BOX, Logged, Outage, bumpy, half_nan, raises_in_a_region
 from support import amlga, essence
 
@@ -171,3 +172,11 @@ def test_an_objective_that_refuses_a_repeated_point_is_in_no_outage(seed):
         return -x[0] + bumpy(x) / 1000
 
     assert run(objective, batch=1, seed=seed, max_evals=300, outage_wait=5).stopped == "max_evals"
+
+
+@pytest.mark.parametrize("algorithm", ["random", "scipy-de"])
+def test_an_outage_fails_a_baselines_run_and_a_region_of_failures_does_not(algorithm, tmp_path):
+    settings = {"bounds": BOX, "algorithms": algorithm, "seeds": 1, "max_evals": 300, "on_error": "skip"}
+    hit = bench(tmp_path / "hit", functions={"f": Outage(tmp_path, start=20)}, **settings)
+    assert hit.failed == 1 and "no licence" in hit.runs["failure"][0].as_py()
+    assert not bench(tmp_path / "spared", functions=[raises_in_a_region], **settings).failed

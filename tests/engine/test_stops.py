@@ -49,7 +49,8 @@ def test_stall_stops_soon_after_the_last_gain(islands, tmp_path):
     result = minimize(objective, BOX, islands=islands, stall=500, seed=1, run_dir=tmp_path / "run")
     last_gain = 1 + int(np.argmax(bumpy(objective.points()) <= 30))
     assert result.stopped == "stall" and result.success and 450 <= result.nfev - last_gain <= 700
-    assert essence(resume(tmp_path / "run", objective)) == essence(result)
+    with pytest.warns(match="only with a stall above 500"):
+        assert essence(resume(tmp_path / "run", objective, max_evals=10**6)) == essence(result)
     assert resume(tmp_path / "run", objective, stall=1000).nfev > result.nfev + 300
 
 

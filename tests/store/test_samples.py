@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from amlga_dist import Optimizer, load, resume
+from amlga_dist.store.version1.types import TYPES
 from objectives import half_nan
 from support import TESTS
 
@@ -32,3 +33,12 @@ def test_a_saved_optimizer_takes_the_values_that_it_asked_for():
     while not optimizer.done:
         optimizer.tell(half_nan(optimizer.ask()))
     assert optimizer.result.nfev == 300
+
+
+@pytest.mark.parametrize(
+    "line", (SAMPLES / "stored-fields-1.txt").read_text().splitlines(), ids=lambda line: line.split()[0]
+)
+def test_each_stored_class_can_still_be_built_from_its_stored_fields(line):
+    name, *fields = line.split()
+    built = TYPES[name](**dict.fromkeys(fields, name))
+    assert all(getattr(built, field) == name for field in fields)

@@ -35,7 +35,7 @@ def run_page(folder: Path, reference: str | None) -> Page:
     best_point = Table("best-point", "Best point", point_columns, point)
     sections = [
         Section("Result", [_outcome(result), best_point, *_outputs(result)]),
-        Section("Islands", [*_progress_plots(history, result.fun), _islands(history, arrivals)]),
+        Section("Islands", [*_progress_plots(history, result), _islands(history, arrivals)]),
         Section("Migration", [_kept_by_epoch(arrivals), _routes(arrivals)]),
     ]
     text = f"{plan.algorithm!r}, {plan.space.dim:,} variables, seed {plan.seed}. Islands: {plan.islands.count}."
@@ -57,18 +57,18 @@ def _outcome(result: Result) -> Table:
 
 
 def _outputs(result: Result) -> list[Table]:
-    rows: list[list[Cell]] = [[name, value, note] for name, value, note in result._output_lines()]
-    columns = [Column("output"), Column("value"), Column("limit")]
+    rows: list[list[Cell]] = [list(line) for line in result._output_lines()]
+    columns = [Column("output"), Column("value"), Column("asked for"), Column("missed")]
     return [Table("outputs", "Outputs at the best point", columns, rows, headline=True)] if rows else []
 
 
-def _progress_plots(history: dict[Any, list[Row]], best: float) -> list[Plot]:
+def _progress_plots(history: dict[Any, list[Row]], result: Result) -> list[Plot]:
     def draw(column: str, axes: "Axes") -> None:
         for (island,), rows in history.items():
             style = legend.get(f"island {island}", {"color": COLOURS[0], "alpha": 0.4})
-            feasible = [row for row in rows if column == "diversity" or row["violation"] == 0]
+            feasible = [row for row in rows if column in ("diversity", "violation") or row["violation"] == 0]
             numbers = drawable(
-                [abs(row["best"] - best) or math.nan if column == "gap" else row[column] for row in feasible]
+                [abs(row["best"] - result.fun) or math.nan if column == "gap" else row[column] for row in feasible]
             )
             marker = "o" if len(feasible) == 1 else ""
             axes.plot([row["nfev"] for row in feasible], numbers, drawstyle="steps-post", marker=marker, **style)
@@ -85,6 +85,13 @@ def _progress_plots(history: dict[Any, list[Row]], best: float) -> list[Plot]:
         ),
         "diversity": ("diversity", "diversity", "The population's standard deviation, as a share of the range."),
     }
+    if not result.feasible:  # there is no feasible value to draw
+        violation = (
+            "violation",
+            "sum of the violations",
+            "How far each island's best point was from meeting the limits.",
+        )
+        described = {"violation": violation, "diversity": described["diversity"]}
     return [
         Plot(name, name.title(), {"": partial(draw, column)}, "evaluations on the island", label, legend, note)
         for column, (name, label, note) in described.items()

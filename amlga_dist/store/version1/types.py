@@ -1,5 +1,6 @@
 """What the tags of version 1 stand for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -11,8 +12,8 @@ from amlga_dist.record import Evaluations, Request, Status, evaluated
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices, Scores, failed
 from amlga_dist.spec.outputs import SUMMED_VIOLATION, VALUE
+from amlga_dist.store import types
 from amlga_dist.store.codec import Codec
-from amlga_dist.store.types import TYPES
 from amlga_dist.store.version1.mamlga import cmaes, de, descent, elites, genes, hgr, schedule, searcher
 
 
@@ -55,20 +56,19 @@ class Calls:
         return done
 
 
-CODEC = Codec(
-    {
-        **{tag: TYPES[tag] for tag in ("Memory", "Members", "Delivery", "GeneticState")},
-        **dict.fromkeys(("Checkpoint", "RunState", "IslandState", "Tally", "Failure"), SimpleNamespace),
-        "Answers": Answers,
-        "Calls": Calls,
-        "MemeticState": searcher.MemeticState,
-        "Elites": elites.Elites,
-        "Ledger": schedule.Ledger,
-        "Account": schedule.Account,
-        "Cmaes": cmaes.Cmaes,
-        "Descent": descent.Descent,
-        "DifferentialEvolution": de.DifferentialEvolution,
-        "GeneSweep": genes.GeneSweep,
-        "GeneReplacement": hgr.GeneReplacement,
-    }
-)
+TYPES: dict[str, Callable[..., Any]] = {
+    **{tag: types.TYPES[tag] for tag in ("Memory", "Members", "Delivery", "GeneticState")},
+    **dict.fromkeys(("Checkpoint", "RunState", "IslandState", "Tally", "Failure"), SimpleNamespace),
+    "Answers": Answers,
+    "Calls": Calls,
+    "MemeticState": searcher.MemeticState,
+    "Elites": elites.Elites,
+    "Ledger": schedule.Ledger,
+    "Account": schedule.Account,
+    "Cmaes": cmaes.Cmaes,
+    "Descent": descent.Descent,
+    "DifferentialEvolution": de.DifferentialEvolution,
+    "GeneSweep": genes.GeneSweep,
+    "GeneReplacement": hgr.GeneReplacement,
+}
+CODEC = Codec(TYPES)

@@ -1,0 +1,44 @@
+"""Files of version 2 carry on. tests/samples/version-2/record.py made them; never write them again."""
+
+import dataclasses
+import inspect
+import shutil
+
+import pytest
+
+import pinned
+from amlga_dist import Optimizer, load, resume
+from amlga_dist.store.types import TYPES
+from support import TESTS
+
+SAMPLES = TESTS / "samples" / "version-2"
+FIELDS = {tag: fields for tag, *fields in map(str.split, (SAMPLES / "stored-fields.txt").read_text().splitlines())}
+pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:the run began with")
+
+
+def test_a_killed_run_pays_only_for_what_it_lacks(tmp_path):
+    stored = load(folder := shutil.copytree(SAMPLES / "killed", tmp_path / "run"))
+    paid = stored.evaluations["x"].to_pylist()
+    assert stored.nfev == len(paid) == 130 and stored.outputs == pinned.named(stored.x)
+    calls = []
+    result = resume(folder, lambda x: calls.append(x.tolist()) or pinned.named(x))
+    assert result.nfev == 130 + len(calls) == 300 and not any(point in paid for point in calls)
+
+
+def test_an_optimizer_takes_its_pending_trials():
+    optimizer = Optimizer.load(SAMPLES / "optimizer")
+    first, *others = optimizer.pending
+    assert optimizer.result.nfev == 50 and len(others) == 2
+    optimizer.tell_trial(first.id, {"cost": -1, "sum": 0})
+    while not optimizer.done:
+        optimizer.tell([pinned.named(x) for x in optimizer.ask()])
+    assert optimizer.result.nfev == 300 and optimizer.result.x.tolist() == first.x.tolist()
+
+
+@pytest.mark.parametrize("tag", TYPES)
+def test_each_tag_is_built_from_the_fields_that_were_stored_under_it(tag):
+    """A new tag needs a line in stored-fields.txt, and new fields need a new tag."""
+    inspect.signature(TYPES[tag]).bind(**dict.fromkeys(FIELDS[tag]))
+    if dataclasses.is_dataclass(TYPES[tag]):
+        assert [one.name for one in dataclasses.fields(TYPES[tag]) if one.init] == FIELDS[tag]
+    assert FIELDS.keys() <= TYPES.keys()
