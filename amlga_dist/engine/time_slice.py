@@ -17,7 +17,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Request
 
 SLICE_SECONDS = 0.5
-# Calls for the journal wait this long for company, so that messages cost little beside them.
+# Migrants, and calls for the journal, wait this long for company, so that messages cost little beside them.
 _HOLD_SECONDS = 0.03
 # A time slice lasts at least this many times as long as handing the island over takes, up to a few seconds.
 _WORK_PER_HANDOVER = 20
@@ -59,7 +59,7 @@ class TimeSlice:
         self._deadline = self._start + time_left
         least = _WORK_PER_HANDOVER * min(job.cost, _LONGEST_HANDOVER_SECONDS)
         self._end = self._start + max(SLICE_SECONDS, least)
-        self._end_with_journal = self._start + max(_HOLD_SECONDS, least)
+        self._end_with_news = self._start + max(_HOLD_SECONDS, least)
         self._has_worked = False
 
     def work(self, evaluator: Evaluator) -> IslandJob:
@@ -86,7 +86,9 @@ class TimeSlice:
         if dispatcher.guard.held or not self._has_worked:
             return True
         if self._job.journaled:
-            return now < self._end_with_journal
+            return now < self._end_with_news
+        if self._island.state.epoch > self._job.state.epoch and self._island.state.epoch_end is None:
+            return now < self._end_with_news  # other islands may be waiting for its migrants
         # An island is cheapest to hand over between two steps.
         return now < self._end + (0 if self._island.searcher.between_steps else SLICE_SECONDS / 2)
 
