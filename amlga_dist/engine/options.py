@@ -13,7 +13,7 @@ from amlga_dist.record import Evaluations
 from amlga_dist.result import Result
 
 # Restoring the islands replays about so many scores in all.
-_LONGEST_REPLAY = 20_000
+_LONGEST_REPLAY = 50_000
 
 
 @dataclass
