@@ -17,7 +17,7 @@ from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
 from amlga_dist.process.threads import worker_environment
 from amlga_dist.shipping.packing import pack
-from amlga_dist.shipping.selection import OUR_PACKAGES, Cargo, import_folders, objective_folders
+from amlga_dist.shipping.selection import OUR_PACKAGES, Selection, import_folders, objective_folders
 from amlga_dist.shipping.unpacking import FILES, MANIFEST, Manifest
 from amlga_dist.store.files import writing
 
@@ -34,24 +34,24 @@ def archived(objectives: Sequence[Objective]) -> Iterator[RuntimeEnvironment]:
 
 
 def write_archive(path: Path, objectives: Sequence[Objective]) -> None:
-    cargo, (first, later) = Cargo(), import_folders()
+    selection, (first, later) = Selection(), import_folders()
     folders: list[Path] = []
     if not (shared_disk := os.environ.get("AMLGA_SHARED_DISK", "0") not in ("", "0")):
         programs = [objective.fun.folder for objective in objectives if isinstance(objective.fun, Program)]
         folders = objective_folders({name for one in objectives for name in pack(one).modules}, programs)
         for folder in folders:
-            cargo.add_whole(folder)
+            selection.add_whole(folder)
         for folder in first + later:
-            if folder not in cargo.folders:
-                cargo.add_code(folder)
+            if folder not in selection.folders:
+                selection.add_code(folder)
     manifest = Manifest(
         numpy=np.__version__,
         shared_disk=shared_disk,
         folders=list(map(str, folders)),
         imports_first=list(map(str, first)),
         imports_later=list(map(str, later)),
-        executables=[str(file) for file in cargo.files if os.access(file, os.X_OK)],
-        ignored=list(map(str, cargo.ignored)),
+        executables=[str(file) for file in selection.files if os.access(file, os.X_OK)],
+        ignored=list(map(str, selection.ignored)),
         serial=secrets.token_hex(8),
     )
     with (
@@ -63,6 +63,6 @@ def write_archive(path: Path, objectives: Sequence[Objective]) -> None:
             for file in package.rglob("*"):
                 if file.is_file() and file.suffix != ".pyc":
                     archive.write(file, file.relative_to(package.parent))
-        for entry in (*sorted(cargo.folders), *cargo.files):
+        for entry in (*sorted(selection.folders), *selection.files):
             with contextlib.suppress(FileNotFoundError):  # another program's passing file
                 archive.write(entry, f"{FILES}{entry}")

@@ -28,7 +28,7 @@ _NOT_THE_USERS = {"amlga_dist", "amlga_functions", "cloudpickle", "numpy", *sys.
 _RESULT_MARKS = "run.json", "campaign.json", "scaling.json"
 
 
-class Cargo:
+class Selection:
     """Files and folders, by their absolute paths. `ignored` are those that an ignore file names."""
 
     def __init__(self) -> None:
