@@ -34,7 +34,7 @@ def column_control(x: Array) -> float:
 
 
 # thickness in nm of each layer, from the glass outwards
-COATING_BOUNDS = [(10.0, 300.0)] * 14
+COATING_BOUNDS = [(0.0, 260.0), (0.0, 160.0)] * 7
 INDICES = np.tile([2.35, 1.46], 7)
 GLASS = 1.52
 WAVELENGTHS = np.concatenate([np.linspace(420, 540, 20), np.linspace(580, 720, 20)])
