@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,22 @@ ENGINEERING = {
     "reactor_control": "lost_yield",
     "thomson": "energy",
     "brachistochrone": "travel_time",
+}
+SIMULATORS = {
+    "mass_dampers": "peak_response",
+    "ode_fit": "misfit",
+    "fm_sound": "mismatch",
+    "orbit_tour": "cost",
+    "amplifier": "cost",
+    "antenna_array": "side_lobe_level",
+    "triplet_lens": "blur",
+    "power_dispatch": "fuel_cost",
+    "iir_filter": "response_error",
+    "glider_wing": "sink_rate",
+    "radar_code": "peak_side_lobe",
+    "spin_pulse": "lost_signal",
+    "lennard_jones": "energy",
+    "reactor_control": "lost_yield",
 }
 
 
@@ -99,12 +116,12 @@ def _bbob(selection: Selection) -> Iterator[Instance]:
                 yield Instance(problem, number, minimum)
 
 
-def _engineering(selection: Selection) -> Iterator[Instance]:
+def _examples(objectives: Mapping[str, str], max_evals: int, selection: Selection) -> Iterator[Instance]:
     if selection.dims:
         raise SettingsError("each engineering problem has its own dimension, so the suite takes no dims")
-    for name in selection.among(list(ENGINEERING)):
-        problem = load_problem(f"{name}.py:{ENGINEERING[name]}", vectorized=True, folder=amlga_functions.EXAMPLES)
-        yield Instance(replace(problem, name=name, options=problem.options | {"max_evals": 50_000}))
+    for name in selection.among(list(objectives)):
+        problem = load_problem(f"{name}.py:{objectives[name]}", vectorized=True, folder=amlga_functions.EXAMPLES)
+        yield Instance(replace(problem, name=name, options=problem.options | {"max_evals": max_evals}))
 
 
 SUITES = {
@@ -112,7 +129,8 @@ SUITES = {
     "variants": Suite(_variants, "bamlga,hgrga,ltrga,lsga,kga,trga,fnga,sga"),
     "shifted": Suite(_shifted, "iamlga,bamlga,cmaes,ssa", numbered=True),
     "bbob": Suite(_bbob, seeds=1, numbered=True),
-    "engineering": Suite(_engineering),
+    "engineering": Suite(partial(_examples, ENGINEERING, 50_000)),
+    "simulators": Suite(partial(_examples, SIMULATORS, 200), "mamlga,cobyqa,dycors"),
 }
 
 

@@ -10,24 +10,31 @@ from scipy.optimize import minimize
 from scipy.signal import freqz_zpk
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
+from scipy.spatial.transform import Rotation
 
 from amlga_functions import EXAMPLES
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 OBJECTIVES = {
+    "amplifier": "cost",
     "antenna_array": "side_lobe_level",
     "brachistochrone": "travel_time",
     "fm_sound": "mismatch",
+    "glider_wing": "sink_rate",
     "iir_filter": "response_error",
     "lennard_jones": "energy",
+    "mass_dampers": "peak_response",
     "ode_fit": "misfit",
+    "orbit_tour": "cost",
     "power_dispatch": "fuel_cost",
     "pressure_vessel": "cost",
     "radar_code": "peak_side_lobe",
     "reactor_control": "lost_yield",
+    "spin_pulse": "lost_signal",
     "tension_spring": "weight",
     "thomson": "energy",
+    "triplet_lens": "blur",
 }
 
 
@@ -185,6 +192,97 @@ def test_brachistochrone_lies_between_the_cycloid_and_the_straight_line():
     assert example.travel_time(line) == pytest.approx(np.sqrt((np.pi**2 + 4) / example.GRAVITY))
     assert polish(example, line).fun == pytest.approx(example.BEST_KNOWN, abs=1e-8)
     assert 1 < example.BEST_KNOWN / (np.pi / np.sqrt(example.GRAVITY)) < 1.002
+
+
+def test_amplifier_follows_the_formulas_of_a_miller_stage():
+    example = load("amplifier")
+    tail, bias, length, miller = 0.01, 1.0, 0.5, 5.0
+    pair, driver = example.transconductance(tail / 2, 10, length), example.transconductance(bias, 50, length)
+    # This resistor cancels the zero, and the second pole is far away, so the gain falls as that of one pole.
+    gain, bandwidth, margin = example.figures(np.array([tail, 10, length, bias, 50, length, miller, 1 / driver]))
+    early = example.EARLY_VOLTAGE * length
+    first, second = pair * early / tail, driver * early / (2 * bias)
+    # The formulas take the mirror to be perfect. This one loses 1.5%.
+    assert 10 ** (gain / 20) == pytest.approx(first * second, rel=0.02)
+    assert bandwidth == pytest.approx(1000 * pair * second / (2 * np.pi * miller * (1 + second)), rel=0.03)
+    assert 87 < margin < 90
+
+
+def test_mass_dampers_meet_den_hartogs_optimum_and_the_equations_of_motion():
+    example, mass = load("mass_dampers"), 0.05
+    damper = example.damper_stiffness(mass, 1 / (1 + mass), np.sqrt(3 * mass / (8 * (1 + mass))))
+    assert 1 / np.abs(1 - example.FREQUENCIES**2 + damper).min() == pytest.approx(np.sqrt(1 + 2 / mass), rel=0.005)
+
+    x = sample(example, 1)[0]
+    own, masses = np.transpose(example.MODES)
+    own, masses = np.append(own, x[1::2]), np.append(masses, example.TOTAL_MASS * np.array([x[0], 1 - x[0]]))
+    dampings = np.append([example.FLOOR_DAMPING] * 3, x[2::2])
+    floor = np.array([1, 1, 1, 0, 0])
+    stretches = np.eye(5) - np.outer(1 - floor, floor)
+    rates = example.FREQUENCIES[:, None, None]
+    matrices = (stretches.T * masses * (own**2 + 2j * dampings * own * rates)) @ stretches - rates**2 * np.diag(masses)
+    assert example.peak_response(x) == pytest.approx(np.abs(np.linalg.solve(matrices, floor) @ floor).max())
+
+
+def test_orbit_tour_reaches_its_waypoints_under_an_ode_solver():
+    example = load("orbit_tour")
+    orbits = sample(example, 1)[0]
+    waypoints = np.column_stack([example.UP, example.AHEAD])
+    velocity, burns = np.zeros(2), 0
+
+    def motion(_, state):
+        up, _, climb, advance = state
+        return climb, advance, 3 * up + 2 * advance, -2 * climb
+
+    for leg, leaving in enumerate(example.velocities(orbits)[0].T):
+        burns += np.linalg.norm(leaving - velocity)
+        coast = solve_ivp(motion, (0, 2 * np.pi * orbits[leg]), [*waypoints[leg], *leaving], "DOP853", rtol=1e-9)
+        place, velocity = coast.y[:, -1].reshape(2, 2)
+        assert place == pytest.approx(waypoints[leg + 1], abs=1e-4)
+    fuel = example.SPEED * (burns + np.linalg.norm(velocity))
+    assert example.cost(orbits) == pytest.approx(fuel + example.TIME_CHARGE * orbits.sum(), rel=1e-5)
+
+
+def test_triplet_lens_has_its_focal_length_and_obeys_snells_law():
+    example = load("triplet_lens")
+    design = np.array([0.06, 0.005, -0.028, 0.067, 0.023, 5, 4, 1, 6, 1.5, 0])
+    curvatures, distances = example.surfaces(design)
+    x, y, backwards = example.trace(curvatures, distances)
+    assert not backwards.any()
+    # Near the axis, rays meet at the focus, and the image's height is the focal length times the angle's tangent.
+    assert np.hypot(x, y)[0, 0].max() < 0.05
+    assert y[0, 1, 0] == pytest.approx(50 * np.tan(np.radians(12)), rel=0.005)
+
+    # One surface, with the angles of a ray that comes in parallel to the axis.
+    x, y, _ = example.trace([0.1], [20.0])
+    heights = np.abs(example.PUPIL)
+    incidence = np.arcsin(0.1 * heights)
+    turn = incidence - np.arcsin(np.sin(incidence) / 1.62)
+    assert np.hypot(x, y)[0, 0] == pytest.approx(heights - (10 + 10 * np.cos(incidence)) * np.tan(turn))
+
+
+def test_glider_wing_has_the_elliptic_loading_and_a_rectangle_has_more_drag():
+    example, span, flat = load("glider_wing"), np.array([12.0]), np.zeros(20)
+    elliptic = example.lift_series(span, np.sin(example.ANGLES), flat, 5.0)
+    assert elliptic == pytest.approx(np.eye(20)[0] * 5 / (np.pi * 12**2))
+    series = example.lift_series(span, np.full(20, 2.0), flat, 5.0)
+    # At an aspect ratio of 6, the induced drag is about 5% above the ellipse's.
+    assert example.ORDERS @ (series / series[0]) ** 2 == pytest.approx(1.05, abs=0.005)
+
+
+def test_spin_pulse_follows_rabis_formula_and_scipys_rotations():
+    example = load("spin_pulse")
+    amplitudes = 7 * example.COIL_GAINS
+    rates = np.hypot(amplitudes, example.OFFSETS)
+    flipped = (amplitudes / rates * np.sin(np.pi * rates * 12 * example.STEP)) ** 2
+    assert example.magnetisation(np.tile([7, 0.4], 12))[2] == pytest.approx(1 - 2 * flipped)
+
+    pulse, spins = sample(example, 1)[0], [0, 0, 1]
+    for amplitude, phase in pulse.reshape(-1, 2):
+        field = amplitude * np.exp(1j * phase) * example.COIL_GAINS
+        turns = 2 * np.pi * example.STEP * np.column_stack([field.real, field.imag, example.OFFSETS])
+        spins = Rotation.from_rotvec(turns).apply(spins)
+    assert example.lost_signal(pulse) == pytest.approx(1 - spins[:, 0].mean())
 
 
 @pytest.mark.parametrize(

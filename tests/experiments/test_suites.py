@@ -1,0 +1,18 @@
+"""The suites that are made of examples."""
+
+import pytest
+
+from amlga_dist.experiments.suites import SUITES, Selection
+
+
+@pytest.mark.parametrize(
+    ("suite", "max_evals", "dims"),
+    [
+        ("engineering", 50_000, [6, 6, 10, 12, 13, 20, 30, 40, 64, 80]),
+        ("simulators", 200, [5, 6, 6, 6, 8, 10, 11, 12, 13, 16, 20, 24, 30, 40]),
+    ],
+)
+def test_sizes_and_budgets(suite, max_evals, dims):
+    problems = [instance.problem for instance in SUITES[suite].instances(Selection(None, None, None))]
+    assert [len(problem.bounds) for problem in problems] == dims
+    assert {problem.options["max_evals"] for problem in problems} == {max_evals}
