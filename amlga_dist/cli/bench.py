@@ -35,12 +35,16 @@ def bench(
     ] = None,
     bounds: shared.Bounds = None,
     vectorized: shared.Vectorized = False,
+    digits: Annotated[
+        int | None,
+        Option(metavar="N", help="The algorithms see values with N significant digits.", rich_help_panel=PROBLEM),
+    ] = None,
     algorithms: Annotated[
         list[str] | None,
         Option(
             metavar="A,B,...",
             help="Ours, with any settings (mamlga:hgr=false, or the sweep iamlga:islands=1/2/4), and the baselines "
-            "cmaes, bipop-cmaes, ssa, scipy-de, lshade, arrde and random.",
+            "cmaes, bipop-cmaes, ssa, scipy-de, lshade, arrde, cobyqa, dycors, pybads, tpe and random.",
             rich_help_panel=SEARCH,
         ),
     ] = None,
@@ -50,6 +54,15 @@ def bench(
     max_evals: shared.MaxEvals = None,
     evals_per_variable: Annotated[
         int | None, Option(parser=shared.count, metavar="N", help="Instead of --max-evals.", rich_help_panel=STOPS)
+    ] = None,
+    rounds: Annotated[
+        int | None,
+        Option(
+            parser=shared.count, metavar="R", help="Instead of --max-evals: R rounds of calls.", rich_help_panel=STOPS
+        ),
+    ] = None,
+    batch: Annotated[
+        int | None, Option(metavar="W", help="The most calls in each of --rounds (1).", rich_help_panel=STOPS)
     ] = None,
     max_generations: shared.MaxGenerations = None,
     target: Annotated[float | None, Option(help="The value that counts as success.", rich_help_panel=STOPS)] = None,
@@ -81,6 +94,9 @@ def bench(
                 evals_per_variable=evals_per_variable,
                 max_generations=max_generations,
                 target=target,
+                batch=batch,
+                rounds=rounds,
+                digits=digits,
                 eval_timeout=eval_timeout,
                 on_error=on_error,
                 workers=workers,

@@ -60,6 +60,9 @@ def bench(
     evals_per_variable: int | None = None,
     max_generations: int | None = None,
     target: float | None = None,
+    batch: int | None = None,
+    rounds: int | None = None,
+    digits: int | None = None,
     eval_timeout: float | None = None,
     on_error: str | None = None,
     workers: int | None = None,
@@ -85,6 +88,10 @@ def bench(
         `optimizer(fun, bounds, max_evals, seed)`. A mapping gives them labels.
     max_evals, evals_per_variable, max_generations, target
         When a run stops, if not by the suite's rules.
+    batch, rounds
+        Compare as a user would who has `batch` workers (by default 1) and time for `rounds` calls on each.
+    digits
+        The algorithms see each value with so many significant digits. The rows hold the true values.
     workers, address
         As for `minimize`. On Ray, each run is part of a task.
     retry_failed
@@ -95,7 +102,9 @@ def bench(
     path, workers = Path(out).expanduser(), check_workers(workers, address)
     on_ray = workers != 1 or address is not None
     suite = "paper" if suite is None and functions is None else suite
-    protocol = Protocol(suite, max_evals, evals_per_variable, max_generations, target, eval_timeout, on_error)
+    protocol = Protocol(
+        suite, max_evals, evals_per_variable, max_generations, target, eval_timeout, on_error, batch, rounds, digits
+    )
     source, selection = _select(suite, functions, dims, instances, bounds, vectorized)
     contenders = parse_contenders(source.algorithms if algorithms is None else algorithms)
     seeds = _numbers("seeds", source.seeds if seeds is None else seeds)

@@ -10,6 +10,7 @@ from typing import Any
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.experiments.baselines import BASELINES, PACKAGES, Optimizer
+from amlga_dist.experiments.baselines.packages import EXTRAS
 from amlga_dist.islands.topology import Islands
 from amlga_dist.problems import parse_settings
 from amlga_dist.search.algorithm import ALGORITHMS, Algorithm
@@ -117,4 +118,6 @@ def _parse_text(text: str) -> list[Contender]:
 
 def require_package(package: str, user: str) -> None:
     if importlib.util.find_spec(package) is None:
-        raise SettingsError(f"{user} needs the package {package}: install amlga-dist with its extra, [bench]")
+        raise SettingsError(
+            f"{user} needs the package {package}: install amlga-dist with its extra, [{EXTRAS[package]}]"
+        )

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
-from amlga_dist.islands.plan import EVALS_PER_VARIABLE
+from amlga_dist.islands.plan import EVALS_PER_VARIABLE, MAX_BATCH
+
+# So many tell any two floats apart.
+MAX_DIGITS = 17
 
 
 @dataclass(frozen=True)
@@ -18,20 +21,33 @@ class Protocol:
     target: float | None = None
     eval_timeout: float | None = None
     on_error: str | None = None
+    batch: int | None = None
+    rounds: int | None = None
+    digits: int | None = None
 
     def __post_init__(self) -> None:
-        if self.max_evals is not None and self.evals_per_variable is not None:
-            raise SettingsError("give max_evals or evals_per_variable, not both")
+        budgets = [name for name in ("max_evals", "evals_per_variable", "rounds") if getattr(self, name) is not None]
+        if len(budgets) > 1:
+            raise SettingsError(f"give {budgets[0]} or {budgets[1]}, not both")
+        if self.batch is not None and self.rounds is None:
+            raise SettingsError("batch needs rounds: the budget is so many rounds of at most batch calls each")
+        if self.batch is None and self.rounds is not None:
+            vars(self)["batch"] = 1
         for name in ("max_evals", "evals_per_variable", "max_generations"):
             vars(self)[name] = checks.optional(checks.whole, name, getattr(self, name), 1, 2**48)
         vars(self).update(
             target=checks.optional(checks.real, "target", self.target),
             eval_timeout=checks.optional(checks.positive, "eval_timeout", self.eval_timeout),
+            batch=checks.optional(checks.whole, "batch", self.batch, 1, MAX_BATCH),
+            rounds=checks.optional(checks.whole, "rounds", self.rounds, 1, 10**9),
+            digits=checks.optional(checks.whole, "digits", self.digits, 1, MAX_DIGITS),
         )
 
     def options(self, defaults: dict[str, object], dim: int) -> dict[str, object]:
         """A problem's own options, overridden by these rules."""
         max_evals = self.evals_per_variable * dim if self.evals_per_variable else self.max_evals
+        if self.batch and self.rounds:
+            max_evals = self.batch * self.rounds
         given = {key: getattr(self, key) for key in ("max_generations", "target", "eval_timeout", "on_error")}
         options = defaults | {
             key: value for key, value in (given | {"max_evals": max_evals}).items() if value is not None

@@ -11,6 +11,7 @@ from amlga_dist.store.tables import TableFormat
 RunKey = tuple[str, int, int, str, int]
 KEY_COLUMNS = ("function", "dim", "instance", "algorithm", "seed")
 MARKS_PER_DECADE = 20
+MARKED_ROUNDS = 200
 RUNS = TableFormat(
     "runs",
     1,
@@ -90,3 +91,8 @@ def trace_marks(dim: int, last: int) -> Floats:
     first, stop = (math.floor(MARKS_PER_DECADE * math.log10(count / dim)) for count in (1, last))
     marks = np.rint(dim * 10.0 ** (np.arange(first, stop + 1) / MARKS_PER_DECADE))
     return np.unique(np.append(marks, last).clip(1, last))
+
+
+def round_marks(last: int) -> Floats:
+    """The rounds, up to `last`, at which a trace is exact in a campaign by rounds."""
+    return np.union1d(np.arange(1, min(last, MARKED_ROUNDS) + 1), trace_marks(1, last))

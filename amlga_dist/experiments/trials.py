@@ -1,7 +1,6 @@
 """One run of a campaign, from its identity to its row."""
 
 import hashlib
-import importlib
 import json
 import time
 import warnings
@@ -24,16 +23,19 @@ from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
 from amlga_dist.evaluation.tracebacks import user_traceback
 from amlga_dist.executors.local import local_executor
+from amlga_dist.experiments.baselines.packages import import_package
 from amlga_dist.experiments.contenders import Contender, Ours, Outsider
-from amlga_dist.experiments.meter import Finished, Meter, Rationed
+from amlga_dist.experiments.digits import PrintedValues
+from amlga_dist.experiments.meter import Meter
 from amlga_dist.experiments.protocol import Protocol
+from amlga_dist.experiments.rationed import Finished, Rationed
 from amlga_dist.experiments.rows import Row, RunKey
 from amlga_dist.experiments.suites import Instance
 from amlga_dist.islands.plan import Plan, make_plan
 from amlga_dist.problems import with_bit_widths
 from amlga_dist.process import signals
 from amlga_dist.process.threads import threads_as_in_a_worker
-from amlga_dist.record import RETURNED_NAN
+from amlga_dist.record import RETURNED_NAN, Evaluations
 from amlga_dist.shipping.packing import PackedObjective, pack
 
 # A problem file's other settings would favour our algorithms, or are the campaign's to decide.
@@ -52,6 +54,8 @@ class Setup:
     sandboxed: bool
     policy: RetryPolicy
     definition: str
+    batch: int | None
+    digits: int | None
 
     @property
     def key(self) -> tuple[str, int, int]:
@@ -59,6 +63,11 @@ class Setup:
 
     def plan(self, contender: Ours, objective: Objective, seed: int) -> Plan:
         algorithm, blank = contender.algorithm(), self.blank
+        settings = contender.run_settings()
+        if self.batch and settings.setdefault("batch", self.batch) != self.batch:
+            raise SettingsError(
+                f"its batch must be the campaign's, {self.batch}: give each batch a campaign of its own"
+            )
         return make_plan(
             objective.space,
             objective.outputs,
@@ -68,8 +77,9 @@ class Setup:
             seed=seed,
             max_evals=blank.max_evals,
             max_generations=self.max_generations,
-            target=blank.target,
-            **contender.run_settings(),
+            # The run would judge its target on printed values, so with those the meter stops it.
+            target=None if self.digits else blank.target,
+            **settings,
         )
 
 
@@ -92,7 +102,17 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
     sandboxed = timeout is not None or isinstance(problem.fun, Program)
     travelling = pack(objective) if on_ray or sandboxed else objective
     policy = make_execution(objective, **{name: options[name] for name in _POLICY if name in options}).policy
-    setup = Setup(blank, travelling, options.get("max_generations"), timeout, sandboxed, policy, _definition(instance))
+    setup = Setup(
+        blank,
+        travelling,
+        max_generations=options.get("max_generations"),
+        eval_timeout=timeout,
+        sandboxed=sandboxed,
+        policy=policy,
+        definition=_definition(instance),
+        batch=protocol.batch,
+        digits=protocol.digits,
+    )
     for label, contender in contenders.items():
         if isinstance(contender, Ours):
             try:
@@ -116,10 +136,13 @@ class Trials:
         meter, generations, failure = None, None, None
         try:
             if isinstance(contender, Outsider) and contender.package:
-                importlib.import_module(contender.package)  # not on the run's time, and before BLAS is limited
+                import_package(contender.package)  # not on the run's time, and before BLAS is limited
             objective = setup.objective.unpack() if isinstance(setup.objective, PackedObjective) else setup.objective
             with local_executor(setup.objective if setup.sandboxed else objective, setup.eval_timeout) as executor:
-                meter = Meter(objective.outputs, None if row.target is None else row.sign * row.target)
+                meter = Meter(objective.outputs, None if row.target is None else row.sign * row.target, setup.batch)
+                if setup.digits:
+                    goal = objective.outputs.goal.name
+                    executor.evaluator = PrintedValues(executor.evaluator, goal, setup.digits, row.minimum)
                 if isinstance(contender, Ours):
                     plan = setup.plan(contender, objective, row.rng_seed)
                     generations = _run_ours(plan, executor, setup.policy, meter)
@@ -146,7 +169,13 @@ class Trials:
 
 def _run_ours(plan: Plan, executor: InProcess, policy: RetryPolicy, meter: Meter) -> int:
     """Gives the number of generations."""
-    run = Run(plan, RunOptions(policy, observer=meter.observe))
+
+    def observe(done: Evaluations) -> None:
+        meter.observe(done)
+        if meter.nfev_to_target and plan.target is None:
+            run.stopped = "target"
+
+    run = Run(plan, RunOptions(policy, observer=observe))
     with threads_as_in_a_worker(), run.running():
         drive(run, executor)
     result = run.result()

@@ -13,7 +13,9 @@ from amlga_dist.experiments.rows import trace_marks
 from amlga_dist.record import Request
 from amlga_dist.spec.bounds import parse_space
 
-EVERY_KIND = [*BASELINES, "mamlga", "bamlga:islands=3"]
+# Those that fit models are too slow for these budgets: test_model_baselines.py has them.
+QUICK = [name for name in BASELINES if name not in ("cobyqa", "dycors", "pybads", "tpe")]
+EVERY_KIND = [*QUICK, "mamlga", "bamlga:islands=3"]
 
 
 def only_row(folder, **settings):
@@ -40,7 +42,7 @@ def test_budget_and_bounds_are_exact_and_the_row_is_true(tmp_path, algorithm, bu
     assert row["trace_best"] == [values[:count].min() for count in row["trace_nfev"]]
 
 
-@pytest.mark.parametrize("algorithm", BASELINES)
+@pytest.mark.parametrize("algorithm", QUICK)
 def test_the_seed_alone_decides_and_the_global_generator_is_left_alone(tmp_path, algorithm):
     settings = {"functions": "rastrigin", "dims": 3, "algorithms": algorithm, "max_evals": 400, "seeds": [0, 1]}
     before = np.random.get_state()[1].tolist()  # noqa: NPY002
@@ -49,7 +51,7 @@ def test_the_seed_alone_decides_and_the_global_generator_is_left_alone(tmp_path,
     assert np.random.get_state()[1].tolist() == before  # noqa: NPY002
 
 
-@pytest.mark.parametrize("algorithm", sorted(set(BASELINES) - {"random"}))
+@pytest.mark.parametrize("algorithm", sorted(set(QUICK) - {"random"}))
 def test_each_solves_a_bowl_with_a_negative_floor_and_stops_there(tmp_path, algorithm):
     def bowl(points):
         return ((points - 0.3) ** 2).sum(axis=1) - 50
@@ -59,7 +61,7 @@ def test_each_solves_a_bowl_with_a_negative_floor_and_stops_there(tmp_path, algo
     assert row["success"] and row["nfev_to_target"] <= row["nfev"] < 15_000
 
 
-@pytest.mark.parametrize("algorithm", BASELINES)
+@pytest.mark.parametrize("algorithm", QUICK)
 def test_nan_never_wins(tmp_path, algorithm):
     def half(x):
         return np.nan if x[0] < 0 else float(x.sum())

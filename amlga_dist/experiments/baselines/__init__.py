@@ -2,6 +2,7 @@
 
 Each has the signature that a user's own optimizer has: `optimizer(fun, bounds, max_evals, seed)`.
 None counts its evaluations: `fun` raises once the budget is spent or the target is met.
+`fun.batch` is the number of workers in a campaign by rounds, and otherwise 1.
 """
 
 from collections.abc import Callable
@@ -11,16 +12,21 @@ import numpy as np
 
 from amlga_dist.experiments.baselines.cma_es import bipop_cmaes, cmaes
 from amlga_dist.experiments.baselines.differential import arrde, lshade, scipy_de
+from amlga_dist.experiments.baselines.dycors import dycors
+from amlga_dist.experiments.baselines.populations import whole_rounds
+from amlga_dist.experiments.baselines.serial import cobyqa, pybads
 from amlga_dist.experiments.baselines.spiders import social_spiders
+from amlga_dist.experiments.baselines.tpe import tpe
+from amlga_dist.experiments.rationed import Rationed
 from amlga_dist.search.scores import Floats
 
-Optimizer = Callable[[Callable[[Any], Any], Floats, int, int], object]
+Optimizer = Callable[[Any, Floats, int, int], object]
 
 
-def random_search(fun: Callable[[Floats], Floats], bounds: Floats, max_evals: int, seed: int) -> None:
+def random_search(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
     rng = np.random.default_rng(seed)
     while True:
-        fun(rng.uniform(bounds[:, 0], bounds[:, 1], size=(200, len(bounds))))
+        fun(rng.uniform(bounds[:, 0], bounds[:, 1], size=(whole_rounds(200, fun.batch), len(bounds))))
 
 
 BASELINES: dict[str, Optimizer] = {
@@ -31,6 +37,10 @@ BASELINES: dict[str, Optimizer] = {
     "bipop-cmaes": bipop_cmaes,
     "lshade": lshade,
     "arrde": arrde,
+    "cobyqa": cobyqa,
+    "dycors": dycors,
+    "pybads": pybads,
+    "tpe": tpe,
 }
 # The package that each one needs.
 PACKAGES = {
@@ -39,4 +49,8 @@ PACKAGES = {
     "bipop-cmaes": "cma",
     "lshade": "minionpy",
     "arrde": "minionpy",
+    "cobyqa": "scipy.optimize",
+    "dycors": "pySOT",
+    "pybads": "pybads",
+    "tpe": "optuna",
 }

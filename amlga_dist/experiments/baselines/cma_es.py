@@ -4,25 +4,26 @@ It searches [-5, 5] in every variable, which is then stretched onto the bounds.
 """
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from amlga_dist.experiments.baselines.populations import whole_rounds
+from amlga_dist.experiments.rationed import Rationed
 from amlga_dist.search.scores import Floats
 
 EDGE = 5.0
 MARGIN = EDGE / 20
 
 
-def cmaes(fun: Callable[[Floats], Floats], bounds: Floats, max_evals: int, seed: int) -> None:
+def cmaes(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
     """The paper's set-up: the default population, a first step of half the range, and plain restarts."""
     rng = np.random.default_rng(seed)
     while True:
         _converge(fun, bounds, rng, step=EDGE)
 
 
-def bipop_cmaes(fun: Callable[[Floats], Floats], bounds: Floats, max_evals: int, seed: int) -> None:
+def bipop_cmaes(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
     """Restarts that share the budget between ever larger populations and small ones, as `cma.fmin2(bipop=True)`."""
     rng = np.random.default_rng(seed)
     step = 0.4 * EDGE
@@ -30,7 +31,7 @@ def bipop_cmaes(fun: Callable[[Floats], Floats], bounds: Floats, max_evals: int,
     spent_small, spent_large, growth = first.countevals, 0, 2
     while True:
         if spent_small < spent_large:
-            size = int(first.popsize * growth ** (rng.uniform() ** 2))
+            size = whole_rounds(int(first.popsize * growth ** (rng.uniform() ** 2)), fun.batch)
             limit = min(first.opts["maxiter"], 0.5 * spent_large / size)
             small_step = step * 0.01 ** rng.uniform()
             spent_small += _converge(fun, bounds, rng, small_step, popsize=size, maxiter=limit).countevals
@@ -50,9 +51,7 @@ def fold(points: Floats) -> Floats:
     return np.where(gap < 2 * MARGIN, np.sign(mirrored) * (EDGE - gap**2 / (4 * MARGIN)), mirrored)
 
 
-def _converge(
-    fun: Callable[[Floats], Floats], bounds: Floats, rng: np.random.Generator, step: float, **options: float
-) -> Any:
+def _converge(fun: Rationed, bounds: Floats, rng: np.random.Generator, step: float, **options: float) -> Any:
     """One run from a random start, until pycma stops it. Returns the finished strategy."""
     import cma
 
@@ -71,6 +70,8 @@ def _converge(
     }
     # pycma needs two variables, so a lone one gets an idle partner.
     start = rng.uniform(-0.8 * EDGE, 0.8 * EDGE, max(len(bounds), 2))
+    if fun.batch > 1:
+        settings["popsize"] = whole_rounds(4 + int(3 * np.log(len(start))), fun.batch)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="cma")
         strategy = cma.CMAEvolutionStrategy(start, step, settings | options)

@@ -3,10 +3,10 @@
 Unlike their sample code, it stays within the bounds and accepts negative values.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from amlga_dist.experiments.baselines.populations import whole_rounds
+from amlga_dist.experiments.rationed import Rationed
 from amlga_dist.search.scores import Floats
 
 SPIDERS = 25
@@ -15,16 +15,17 @@ KEEP_MASK = 0.7
 MASK_RATE = 0.1
 
 
-def social_spiders(fun: Callable[[Floats], Floats], bounds: Floats, max_evals: int, seed: int) -> None:
+def social_spiders(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
     from scipy.spatial.distance import cdist
 
     rng = np.random.default_rng(seed)
     low, high = bounds.T
-    shape, spiders, variables = (SPIDERS, len(bounds)), np.arange(SPIDERS), np.arange(len(bounds))
+    count = whole_rounds(SPIDERS, fun.batch)
+    shape, spiders, variables = (count, len(bounds)), np.arange(count), np.arange(len(bounds))
     positions, moves, masks = rng.uniform(low, high, shape), np.zeros(shape), np.zeros(shape, bool)
     # A target's signal is kept as its value and attenuation, because the floor below all values can move.
-    targets, target_values, target_attenuations = positions.copy(), np.full(SPIDERS, np.inf), np.zeros(SPIDERS)
-    idle, floor = np.zeros(SPIDERS), 0.0
+    targets, target_values, target_attenuations = positions.copy(), np.full(count, np.inf), np.zeros(count)
+    idle, floor = np.zeros(count), 0.0
     while True:
         values = fun(positions)
         floor = min(floor, values.min())
@@ -38,12 +39,12 @@ def social_spiders(fun: Callable[[Floats], Floats], bounds: Floats, max_evals: i
         target_attenuations[stronger] = attenuations[stronger, heard]
 
         idle = np.where(stronger, 0, idle + 1)
-        restless = rng.random(SPIDERS) > KEEP_MASK**idle
+        restless = rng.random(count) > KEEP_MASK**idle
         masks[restless] = rng.random((restless.sum(), len(bounds))) < MASK_RATE
         idle[restless] = 0
 
-        followed = np.where(masks, positions[rng.integers(SPIDERS, size=shape), variables], targets)
-        moved = positions + rng.random((SPIDERS, 1)) * moves + rng.random(shape) * (followed - positions)
+        followed = np.where(masks, positions[rng.integers(count, size=shape), variables], targets)
+        moved = positions + rng.random((count, 1)) * moves + rng.random(shape) * (followed - positions)
         # A spider that would leave the web stops at a random point on its way to the edge.
         inside = moved.clip(low, high)
         moved = np.where(inside == moved, moved, positions + rng.random(shape) * (inside - positions))

@@ -1,0 +1,120 @@
+"""The objective as a baseline or a user's own optimizer gets it."""
+
+import contextlib
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from amlga_dist.engine.outage import OutageGuard
+from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.errors import RunError
+from amlga_dist.evaluation.objective import Objective
+from amlga_dist.evaluation.reply import Evaluator
+from amlga_dist.experiments.meter import Meter, RecordingMeter
+from amlga_dist.record import Evaluations, Request, join
+from amlga_dist.result import MESSAGES
+from amlga_dist.search.scores import Floats, Scores
+
+# Other optimizers know one number per point. Infeasible points are sent above this, and failures far above.
+HIGHEST_VALUE = 1e120
+
+
+class Finished(BaseException):
+    """The run is over. It is no `Exception`, so that an optimizer that skips failed calls does not go on for ever."""
+
+
+class Rationed:
+    """A function of a point or a batch of `space.box`. A call with n points takes n / `batch` rounds, rounded up.
+
+    It moves points into the bounds, cuts the last batch to the budget, and then raises `Finished`.
+    """
+
+    def __init__(
+        self, objective: Objective, evaluator: Evaluator, policy: RetryPolicy, meter: Meter, max_evals: int
+    ) -> None:
+        self._objective = objective
+        self._space = objective.space
+        self._evaluator = evaluator
+        self._policy = policy
+        self._meter = meter
+        self._max_evals = max_evals
+        self._guard = OutageGuard(longest_wait=0)
+        self._sent = 0
+        self.batch = meter.batch or 1
+        self.finished = False
+        self.error: Exception | None = None
+
+    def __call__(self, x: Any) -> Any:
+        box, meter = self._space.box, self._meter
+        points = np.asarray(x, float)
+        if points.ndim not in (1, 2) or points.shape[-1] != box.dim:
+            raise ValueError(f"fun takes shape ({box.dim},) or (n, {box.dim}), not {points.shape}")
+        if np.isnan(points).any():
+            raise ValueError("the optimizer asked for a point that holds NaN")
+        if not self.finished:
+            batch = np.atleast_2d(points)[: self._max_evals - meter.spent]
+            if not len(batch):
+                return np.empty(0)
+            ids = np.arange(meter.nfev, meter.nfev + len(batch))
+            request = Request(0, ids, self._space.expand(batch.clip(box.low, box.high)))
+            done, self.error = self._policy.evaluate_all(self._evaluator, request)
+            if done is not None:
+                meter.observe(done)
+                meter.end_round()
+                self.error = self.error or self._outage(done)
+            self.finished = bool(self.error or meter.spent >= self._max_evals or meter.nfev_to_target)
+        if self.finished or done is None:
+            raise Finished
+        values = _as_numbers(self._objective.outputs.scores(done))
+        return values if points.ndim == 2 else float(values[0])
+
+    def side_by_side(self, search: Callable[["Rationed"], object]) -> None:
+        """Spend the whole budget on one copy of a serial `search` for each worker.
+
+        The copies run one after another, and the meter then gets their calls round by round.
+        """
+        if self.batch == 1:
+            search(self)
+            return
+        rounds = self._max_evals // self.batch
+        records: list[list[Evaluations]] = []
+        try:
+            while len(records) < self.batch and not self.error:
+                meter = RecordingMeter(self._objective.outputs, self._meter.target)
+                records.append(meter.records)
+                copy = Rationed(self._objective, self._evaluator, self._policy, meter, rounds)
+                with contextlib.suppress(Finished):
+                    search(copy)
+                self.error = copy.error
+                rounds = meter.nfev_to_target or rounds
+        finally:
+            for calls in itertools.islice(itertools.zip_longest(*records), rounds):
+                self._meter.observe(join([call for call in calls if call is not None]))
+                self._meter.end_round()
+        self.finished = True
+
+    def _outage(self, done: Evaluations) -> RunError | None:
+        """Another's optimizer cannot be made to wait or to forget, so an outage fails its run."""
+        self._sent += 1
+        guard = self._guard
+        guard.screen(Request(0, done.ids, done.x, sent=self._sent), done, self._sent - 1)
+        guard.release()
+        if self._meter.best_point is None or not guard.is_suspicious(other_work=True):
+            return None
+        while not guard.gave_up:
+            control = guard.control(Request(0, done.ids[:1], self._meter.best_point[None]), self._space)
+            found, error = self._policy.evaluate_all(self._evaluator, control)
+            if found and not found.failures:
+                guard.control_worked(self._sent)
+                return None
+            guard.control_failed(found.error_at(0) if found else str(error))
+        return RunError(f"{MESSAGES['outage']}. The last error was: {guard.reason}")
+
+
+def _as_numbers(scores: Scores) -> Floats:
+    values = scores.imag.clip(-HIGHEST_VALUE, HIGHEST_VALUE)
+    if not scores.real.any():
+        return values
+    return np.where(scores.real > 0, HIGHEST_VALUE * (2 + scores.real.clip(max=1e20)), values)
