@@ -22,6 +22,8 @@ _HOLD_SECONDS = 0.03
 # A time slice lasts at least this many times as long as handing the island over takes, up to a few seconds.
 _WORK_PER_HANDOVER = 20
 _LONGEST_HANDOVER_SECONDS = 0.15
+# It ends sooner with calls for the journal, which a kill would lose.
+_JOURNALED_WORK_PER_HANDOVER = 4
 
 
 @dataclass
@@ -57,9 +59,10 @@ class TimeSlice:
         self._dispatcher = Dispatcher(self, job.policy, job.guard)
         self._dispatcher.wake(self._island)
         self._deadline = self._start + time_left
-        least = _WORK_PER_HANDOVER * min(job.cost, _LONGEST_HANDOVER_SECONDS)
-        self._end = self._start + max(SLICE_SECONDS, least)
-        self._end_with_news = self._start + max(_HOLD_SECONDS, least)
+        handover = min(job.cost, _LONGEST_HANDOVER_SECONDS)
+        self._end = self._start + max(SLICE_SECONDS, _WORK_PER_HANDOVER * handover)
+        self._end_with_migrants = self._start + max(_HOLD_SECONDS, _WORK_PER_HANDOVER * handover)
+        self._end_with_calls = self._start + max(_HOLD_SECONDS, _JOURNALED_WORK_PER_HANDOVER * handover)
         self._has_worked = False
 
     def work(self, evaluator: Evaluator) -> IslandJob:
@@ -86,9 +89,9 @@ class TimeSlice:
         if dispatcher.guard.held or not self._has_worked:
             return True
         if self._job.journaled:
-            return now < self._end_with_news
+            return now < self._end_with_calls
         if self._island.state.epoch > self._job.state.epoch and self._island.state.epoch_end is None:
-            return now < self._end_with_news  # other islands may be waiting for its migrants
+            return now < self._end_with_migrants  # other islands may be waiting for its migrants
         # An island is cheapest to hand over between two steps.
         return now < self._end + (0 if self._island.searcher.between_steps else SLICE_SECONDS / 2)
 

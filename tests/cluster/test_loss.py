@@ -8,12 +8,15 @@ def test_each_way_to_lose_the_embedded_ray_leaves_the_process_fit_to_run():
         family = []
 
         def lose(action, cause):
+            actions = [action]
+
             def callback(_):
                 family.extend(psutil.Process().children(recursive=True))
-                action()
+                if actions:
+                    actions.pop()()
 
             with pytest.raises(RunError, match=f"Ray was lost.*{cause}"):
-                run(max_evals=10**5, callback=callback)
+                run(max_evals=10**8, callback=callback)
 
         def kill(name):
             process = process_named(name)

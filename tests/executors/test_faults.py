@@ -47,7 +47,7 @@ def f(x):
         print(os.getpid(), file=calls)
     if len((here / "calls").read_text().split()) > 12 and not (here / "hurry").exists():
         subprocess.run(["sh", "-c", f"echo $$ >> '{here}/children'; sleep 3600 & echo $! >> '{here}/children'; wait"])
-    time.sleep(0.04)
+    time.sleep(0.12)
     return float((x ** 2).sum())
 """
 
