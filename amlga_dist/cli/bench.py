@@ -20,7 +20,10 @@ LONGEST_RANGE = 10**6
 def bench(
     out: Annotated[Path, Option(help="The campaign's folder. Its finished runs are kept.", rich_help_panel=OUTPUT)],
     suite: Annotated[
-        str | None, Option(help="paper (the default), variants, shifted, bbob or engineering.", rich_help_panel=PROBLEM)
+        str | None,
+        Option(
+            help="paper (the default), variants, shifted, bbob, engineering or simulators.", rich_help_panel=PROBLEM
+        ),
     ] = None,
     functions: Annotated[
         list[str] | None,

@@ -22,9 +22,13 @@ RANKED_DIGITS = 10
 
 @dataclass(frozen=True)
 class Sample:
-    """One algorithm's runs on one case. Where nothing succeeded, the costs of success are NaN."""
+    """One algorithm's runs on one case. Where nothing succeeded, the costs of success are NaN.
+
+    In a campaign by rounds, every round counts as `batch` evaluations.
+    """
 
     runs: Sequence[Row]
+    batch: int | None = None
 
     @cached_property
     def values(self) -> Floats:
@@ -64,8 +68,13 @@ class Sample:
 
     @property
     def expected_running_time(self) -> float:
-        """All evaluations spent, per success. A run that broke off is charged its whole budget."""
-        spent = sum(run.nfev_to_target or (run.failure and run.max_evals) or run.nfev for run in self.runs)
+        """All evaluations spent, per success. A run that broke off is charged its whole budget.
+
+        So is any unsuccessful run by rounds, as its `nfev` leaves out the idle workers.
+        """
+        spent = sum(
+            run.nfev_to_target or ((run.failure or self.batch) and run.max_evals) or run.nfev for run in self.runs
+        )
         return spent / len(self.successes) if self.successes else math.nan
 
     def errors_at(self, evaluations: ArrayLike) -> Floats:
@@ -88,6 +97,10 @@ class Case:
     @property
     def example(self) -> Row:
         return next(iter(self.samples.values())).runs[0]
+
+    @property
+    def batch(self) -> int | None:
+        return next(iter(self.samples.values())).batch
 
     @property
     def same_instances(self) -> bool:
@@ -113,12 +126,14 @@ class Comparison:
     verdict: int
 
 
-def group_cases(rows: Iterable[Row]) -> list[Case]:
+def group_cases(rows: Iterable[Row], batch: int | None = None) -> list[Case]:
     """The cases, by dimension and then in the order of the rows."""
     grouped: dict[tuple[str, int], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         grouped[row.function, row.dim][row.algorithm].append(row)
-    cases = [Case(*key, {name: Sample(runs) for name, runs in samples.items()}) for key, samples in grouped.items()]
+    cases = [
+        Case(*key, {name: Sample(runs, batch) for name, runs in samples.items()}) for key, samples in grouped.items()
+    ]
     return sorted(cases, key=lambda case: case.dim)
 
 
@@ -158,7 +173,11 @@ def deviation(numbers: Floats) -> float:
 
 def target_shares(case: Case, algorithm: str, per_variable: ArrayLike) -> Floats:
     """The share of the 51 targets that each run (a row) had reached at each budget per variable (a column)."""
-    errors = case.samples[algorithm].errors_at(np.asarray(per_variable) * case.dim)
+    return shares_of(case.samples[algorithm].errors_at(np.asarray(per_variable) * case.dim))
+
+
+def shares_of(errors: Floats) -> Floats:
+    """The share of the 51 targets that each error meets."""
     return np.asarray((errors[..., None] <= TARGETS).mean(axis=-1))
 
 

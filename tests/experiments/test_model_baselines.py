@@ -35,13 +35,15 @@ def test_each_finds_a_bowl_beside_failures_and_repeats_without_a_trace(tmp_path,
     assert first["best"] - 1000 < (1e-2 if algorithm == "tpe" else 1e-3)
     assert first["x"] == second["x"]
     assert process_state() == before
-    assert capfd.readouterr() == ("", "") and not caplog.records
+    assert capfd.readouterr() == ("", "")
+    assert [record for record in caplog.records if not record.name.startswith("matplotlib")] == []
 
 
 @pytest.mark.parametrize("algorithm", MODELS)
 def test_each_copes_with_one_variable_and_no_rounds(tmp_path, algorithm):
-    (row,) = bench(tmp_path, functions="sphere", dims=1, algorithms=algorithm, max_evals=7, seeds=1).runs.to_pylist()
-    assert row["failure"] is None and (row["nfev"] == 7 or row["success"])
+    settings = {"functions": lambda x: float(x[0]), "bounds": [(2, 3)], "max_evals": 7, "seeds": 1}
+    (row,) = bench(tmp_path, algorithms=algorithm, **settings).runs.to_pylist()
+    assert row["failure"] is None and row["nfev"] == 7
 
 
 @pytest.mark.parametrize(

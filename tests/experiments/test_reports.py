@@ -133,3 +133,23 @@ def test_the_published_success_rates_add_up(algorithm, percent):
     cases = [published("paper", name, dim, algorithm) for name in names for dim in amlga_functions.get(name).paper_dims]
     assert len(cases) == 62
     assert np.mean([case.success_percent for case in cases]) == pytest.approx(percent, abs=0.05)
+
+
+def test_a_campaign_by_rounds_is_reported_by_rounds(tmp_path):
+    def stepwise(fun, bounds, max_evals, seed):
+        for x in (50, 5, 5, 0.05, 0.05, 0.05, 0):  # one point a round, with errors of 2500, 25, 0.0025 and 0
+            fun([x])
+
+    bench(tmp_path, functions="sphere", dims=1, algorithms=stepwise, batch=3, rounds=8, seeds=1)
+    tables = tables_of(tmp_path)
+    (shares,), (cost,) = tables["targets"], tables["cost"]
+    assert [float(shares[f"at round {count}"]) for count in (2, 4, 8)] == pytest.approx([4 / 51, 24 / 51, 1])
+    assert float(cost["rounds"]) == float(cost["ERT"]) == 7
+    report(tmp_path)
+    assert all("rounds of 3" in (tmp_path / f"report/{name}.svg").read_text() for name in ("targets", "convergence-1"))
+
+
+def test_a_small_budget_has_its_share_of_targets_at_the_end(tmp_path):
+    bench(tmp_path, functions="sphere", dims=1, algorithms={"one": lambda fun, *_: fun([5])}, max_evals=30, seeds=1)
+    (shares,) = tables_of(tmp_path)["targets"]
+    assert float(shares["at the end"]) == pytest.approx(4 / 51) and not shares["at 100"]

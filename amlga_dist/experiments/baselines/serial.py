@@ -1,7 +1,7 @@
 """SciPy's COBYQA and PyBADS, which ask for one point at a time.
 
-Each worker runs a copy of its own, which starts from a random point and again whenever it stops. They search [-1, 1]
-in every variable, which is then stretched onto the bounds.
+Each worker runs a copy of its own, which starts again whenever it stops. The very first start is the centre, as a
+user's would be, and the others are random. They search [-1, 1] in every variable, stretched onto the bounds.
 """
 
 from collections.abc import Callable
@@ -56,6 +56,7 @@ def _restart_on_each_worker(
     centre = bounds.mean(axis=1)
     stretch = np.ptp(bounds, axis=1) / 2
     streams = np.random.default_rng(seed)
+    first_starts = [np.zeros(len(bounds))]
 
     def function(worker: Rationed, penalties: RunningPenalties, point: Floats) -> float:
         return penalties(worker(centre + stretch * point))
@@ -63,6 +64,7 @@ def _restart_on_each_worker(
     def search(worker: Rationed) -> None:
         (rng,) = streams.spawn(1)
         while True:
-            descend(partial(function, worker, RunningPenalties()), rng.uniform(-1, 1, len(bounds)), rng)
+            start = first_starts.pop() if first_starts else rng.uniform(-1, 1, len(bounds))
+            descend(partial(function, worker, RunningPenalties()), start, rng)
 
     fun.side_by_side(search)

@@ -17,7 +17,7 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
     campaign, rows = read_campaign(folder), read_rows(folder)
     if not rows:
         raise SettingsError(f"the campaign in {folder} has no finished run yet")
-    cases = statistics.group_cases(rows)
+    cases = statistics.group_cases(rows, campaign.protocol.batch)
     present = statistics.algorithms_in(cases)
     names = [name for name in campaign.algorithms if name in present]
     reference = names[0] if reference is None else checks.choice("reference", reference, names)
@@ -31,14 +31,16 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
     summary: list[Table | Plot] = [
         tables.overview(cases, names, reference),
         tables.ranks_by_dimension(cases, names),
-        tables.targets_reached(cases, names),
+        tables.targets_reached(cases, names, campaign.protocol),
         plots.targets_reached(cases, styles),
         tables.failures(rows),
     ]
     sections = [
         Section("Summary", summary),
         Section("Solution quality", [tables.quality(cases), plots.final_errors(cases, styles)]),
-        Section("Cost of success", [tables.cost(cases), plots.success_performance(cases, styles)]),
+        Section(
+            "Cost of success", [tables.cost(cases, campaign.protocol.batch), plots.success_performance(cases, styles)]
+        ),
         Section("Significance", [tables.rank_sums(cases, reference)]),
         Section("Beside the paper", [tables.beside_published(cases, suite)]),
         Section("Convergence", plots.convergence(cases, styles)),

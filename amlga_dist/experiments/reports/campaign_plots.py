@@ -9,7 +9,7 @@ import numpy as np
 from amlga_dist.experiments import statistics
 from amlga_dist.experiments.pages import Plot
 from amlga_dist.experiments.pages.plots import Style, drawable, fit_scale
-from amlga_dist.experiments.rows import trace_marks
+from amlga_dist.experiments.rows import round_marks, trace_marks
 from amlga_dist.experiments.statistics import Case
 from amlga_dist.search.scores import Floats
 
@@ -27,16 +27,22 @@ FAMILIES = {"unimodal": ("I", "III"), "multimodal": ("IV", "VI"), "rotated, shif
 
 def targets_reached(cases: Sequence[Case], styles: Styles) -> Plot:
     def draw(group: Sequence[Case], axes: "Axes") -> None:
-        budgets = _budgets(group)
+        evaluations = _marks(group)
         for name in group[0].samples:
-            shares = [statistics.target_shares(case, name, budgets).mean(axis=0) for case in group]
-            axes.plot(budgets, np.mean(shares, axis=0), **styles[name])
-        axes.set(xscale="log", ylim=(0, 1.02))
+            shares = [statistics.shares_of(case.samples[name].errors_at(evaluations)).mean(axis=0) for case in group]
+            axes.plot(evaluations / (batch or group[0].dim), np.mean(shares, axis=0), **styles[name])
+        if batch:
+            _count_rounds(axes, evaluations[-1] / batch)
+            axes.set_ylim(bottom=0)  # few rounds reach few targets, so a full axis would squeeze the lines together
+        else:
+            axes.set(xscale="log", ylim=(0, 1.02))
 
+    batch = cases[0].batch
     groups = statistics.by_dimension(statistics.with_minimum(cases))
     panels = {f"d = {dim}, cases: {len(group)}": partial(draw, group) for dim, group in groups.items()}
     title, note = "Share of targets against budget", "Higher is better."
-    return Plot("targets", title, panels, "evaluations per variable", "share of the 51 targets", styles, note)
+    x_label = f"rounds of {batch:,}" if batch else "evaluations per variable"
+    return Plot("targets", title, panels, x_label, "share of the 51 targets", styles, note)
 
 
 def final_errors(cases: Sequence[Case], styles: Styles) -> Plot:
@@ -83,17 +89,23 @@ def success_performance(cases: Sequence[Case], styles: Styles) -> Plot:
 
 def convergence(cases: Sequence[Case], styles: Styles) -> list[Plot]:
     def draw(case: Case, axes: "Axes") -> None:
-        evaluations = _budgets([case]) * case.dim
+        evaluations = _marks([case])
+        places = evaluations / (batch or 1)
         for name, sample in case.samples.items():
             errors = case.example.sign * sample.errors_at(evaluations)
             if case.example.minimum is not None:
                 errors = errors.clip(min=LEAST_ERROR)
             low, median, high = drawable(np.quantile(errors.clip(-1e300, 1e300), [0.25, 0.5, 0.75], axis=0))
-            axes.plot(evaluations, median, **styles[name])
-            axes.fill_between(evaluations, low, high, color=styles[name]["color"], alpha=0.18, linewidth=0)
-        axes.set(xlim=(0.9 * evaluations[0], 1.1 * evaluations[-1]), xscale="log")
+            axes.plot(places, median, **styles[name])
+            axes.fill_between(places, low, high, color=styles[name]["color"], alpha=0.18, linewidth=0)
+        if batch:
+            _count_rounds(axes, places[-1])
+        else:
+            axes.set(xlim=(0.9 * places[0], 1.1 * places[-1]), xscale="log")
         fit_scale(axes)
 
+    batch = cases[0].batch
+    x_label = f"rounds of {batch:,}" if batch else "evaluations"
     note = "The median run, in a band from the first to the third quartile."
     y_label = "error, or the value where no minimum is known"
     plots = []
@@ -101,16 +113,23 @@ def convergence(cases: Sequence[Case], styles: Styles) -> list[Plot]:
         part = cases[start : start + PANELS_PER_PLOT]
         panels = {f"{case.function}, d = {case.dim}": partial(draw, case) for case in part}
         title = f"Best so far, cases {start + 1} to {start + len(part)}"
-        plots.append(Plot(f"convergence-{number}", title, panels, "evaluations", y_label, styles, note))
+        plots.append(Plot(f"convergence-{number}", title, panels, x_label, y_label, styles, note))
     return plots
 
 
-def _budgets(cases: Sequence[Case]) -> Floats:
-    """Evaluations per variable at which the traces of these cases, all of one dimension, are exact."""
+def _marks(cases: Sequence[Case]) -> Floats:
+    """The evaluations at which the traces of these cases, all of one dimension, are exact."""
+    if batch := cases[0].batch:
+        return batch * round_marks((cases[0].example.max_evals or batch) // batch)
     runs = [run for case in cases for sample in case.samples.values() for run in sample.runs]
     dim, longest = cases[0].dim, max(1, *(run.nfev for run in runs))
     marks = trace_marks(dim, longest)
-    return marks[marks >= min(dim, longest / 100)] / dim
+    return marks[marks >= min(dim, longest / 100)]
+
+
+def _count_rounds(axes: "Axes", last: float) -> None:
+    axes.set_xlim(0, last)
+    axes.locator_params("x", integer=True, nbins=5)
 
 
 def _gaps(case: Case, name: str) -> Floats:

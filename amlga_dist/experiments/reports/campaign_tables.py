@@ -1,5 +1,6 @@
 """The tables of a campaign's report."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +10,8 @@ import numpy as np
 
 from amlga_dist.experiments import published, statistics
 from amlga_dist.experiments.pages import Cell, Column, Spread, Table
-from amlga_dist.experiments.rows import Row
+from amlga_dist.experiments.protocol import Protocol
+from amlga_dist.experiments.rows import Row, round_marks
 from amlga_dist.experiments.statistics import Case, Sample
 from amlga_dist.search.scores import Floats
 
@@ -71,28 +73,41 @@ def ranks_by_dimension(cases: Sequence[Case], names: Sequence[str]) -> Table:
     return Table("ranks", "Mean rank by dimension", columns, rows if several else [], "Rank 1 is the best.")
 
 
-def targets_reached(cases: Sequence[Case], names: Sequence[str]) -> Table:
-    def shares(case: Case, name: str, budget: int) -> Floats:
-        return statistics.target_shares(case, name, [budget])[:, 0]
+def targets_reached(cases: Sequence[Case], names: Sequence[str], protocol: Protocol) -> Table:
+    def shares(case: Case, name: str, evaluations: float) -> Floats:
+        return statistics.shares_of(case.samples[name].errors_at([evaluations]))[:, 0]
 
+    groups = statistics.by_dimension(statistics.with_minimum(cases))
+    readings = {dim: _readings(group, protocol) for dim, group in groups.items()}
+    titles = [] if protocol.rounds else [f"at {budget:,}" for budget in BUDGETS_PER_VARIABLE]
+    titles = list(dict.fromkeys(itertools.chain(titles, *readings.values())))
     rows: list[list[Cell]] = []
-    for dim, group in statistics.by_dimension(statistics.with_minimum(cases)).items():
-        allowed = min(case.example.max_evals or math.inf for case in group)
+    for dim, group in groups.items():
         for name in (name for name in names if name in group[0].samples):
-            cells = [
-                Spread(*statistics.average(group, partial(shares, name=name, budget=budget)))
-                if budget * dim <= allowed
-                else None
-                for budget in BUDGETS_PER_VARIABLE
-            ]
-            rows += [[dim, len(group), name, *cells]] * any(cells)
-    columns = [*map(Column, ("dim", "cases", "algorithm"))]
-    columns += [Column(f"at {budget:,}", ".3f", "se") for budget in BUDGETS_PER_VARIABLE]
+            cells = {
+                title: Spread(*statistics.average(group, partial(shares, name=name, evaluations=evaluations)))
+                for title, evaluations in readings[dim].items()
+            }
+            rows.append([dim, len(group), name, *map(cells.get, titles)])
+    columns = [*map(Column, ("dim", "cases", "algorithm")), *(Column(title, ".3f", "se") for title in titles)]
     note = (
         "The targets are 51 errors from 1e2 to 1e-8, evenly spaced in the logarithm. "
         "Each run had the whole budget, and is read at these points."
     )
-    return Table("targets", "Share of targets reached, by evaluations per variable", columns, rows, note, headline=True)
+    unit = f"rounds of {protocol.batch:,}" if protocol.rounds else "evaluations per variable"
+    return Table("targets", f"Share of targets reached, by {unit}", columns, rows, note, headline=True)
+
+
+def _readings(cases: Sequence[Case], protocol: Protocol) -> dict[str, float]:
+    """The evaluations at which these cases, all of one dimension, are read, by the title of their column."""
+    if protocol.batch and protocol.rounds:
+        marks = round_marks(protocol.rounds)
+        rounds = [int(marks[marks.searchsorted(part * protocol.rounds)]) for part in (0.25, 0.5, 1)]
+        return {f"at round {count:,}": count * protocol.batch for count in rounds}
+    dim = cases[0].dim
+    allowed = min(case.example.max_evals or math.inf for case in cases)
+    readings = {f"at {budget:,}": float(budget * dim) for budget in BUDGETS_PER_VARIABLE if budget * dim <= allowed}
+    return readings if allowed in readings.values() else readings | {"at the end": math.inf}
 
 
 def failures(runs: Sequence[Row]) -> Table:
@@ -121,12 +136,14 @@ def quality(cases: Sequence[Case]) -> Table:
     return Table("quality", "Final results", columns, rows, note, headline=len(rows) <= 20)
 
 
-def cost(cases: Sequence[Case]) -> Table:
+def cost(cases: Sequence[Case], batch: int | None) -> Table:
+    unit = "rounds" if batch else "evaluations"
+    per_unit = batch or 1
     rows: list[list[Cell]] = [
         [
             *(case.function, case.dim, name, 100 * sample.success_rate),
-            *(sample.evaluations_to_success, sample.generations_to_success),
-            *(case.normalised_success_performance(name), sample.expected_running_time),
+            *(sample.evaluations_to_success / per_unit, sample.generations_to_success),
+            *(case.normalised_success_performance(name), sample.expected_running_time / per_unit),
         ]
         for case in cases
         if case.example.target is not None
@@ -134,12 +151,12 @@ def cost(cases: Sequence[Case]) -> Table:
     ]
     columns = [
         *CASE_COLUMNS,
-        *(SUCCESS, EVALUATIONS, GENERATIONS, Column("normalised SP", ".2f"), Column("ERT", ",.0f")),
+        *(SUCCESS, Column(unit, EVALUATIONS.style), GENERATIONS, Column("normalised SP", ".2f"), Column("ERT", ",.0f")),
     ]
     note = (
-        "Evaluations and generations are means over the successful runs. SP, the success performance, is those "
-        "evaluations over the success rate, and is divided by the case's lowest (the paper's equation 24). "
-        "ERT, the expected running time, is the evaluations of all runs per success."
+        f"{unit.capitalize()} and generations are means over the successful runs. SP, the success performance, is "
+        f"those {unit} over the success rate, and is divided by the case's lowest (the paper's equation 24). "
+        f"ERT, the expected running time, is the {unit} of all runs per success."
     )
     return Table("cost", "Success and its cost", columns, rows, note)
 
