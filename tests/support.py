@@ -60,6 +60,8 @@ def is_running(pid):
 def change_constants(monkeypatch):
     """Make mamlga ask for other points, as a later release may."""
     monkeypatch.setattr("amlga_dist.search.memetic.descent.LADDER", 50.0)
-    monkeypatch.setattr("amlga_dist.search.memetic.descent.CENTRAL_NUDGE", 3e-6)
+    monkeypatch.setattr("amlga_dist.search.memetic.descent.LEAST_CENTRAL_STEP", 3e-6)
     monkeypatch.setattr("amlga_dist.search.memetic.genes.GOLDEN", 0.41)
-    monkeypatch.setattr("amlga_dist.search.memetic.cube.BEND", 0.3)
+    monkeypatch.setattr("amlga_dist.search.cube.BEND", 0.3)
+    monkeypatch.setattr("amlga_dist.search.surrogate.design.INNERMOST", 0.4)
+    monkeypatch.setattr("amlga_dist.search.surrogate.shares.FLOOR", 0.4)

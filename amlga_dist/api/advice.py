@@ -1,8 +1,8 @@
 """The mode that settings lead to, and what to tell a user whose workers would idle."""
 
 from amlga_dist.api.execution import Execution
+from amlga_dist.islands.models.policy import starts_with_models, usual_batch
 from amlga_dist.islands.plan import Plan
-from amlga_dist.search.algorithm import least_batch
 
 
 def choose_mode(plan: Plan, execution: Execution, workers: int) -> tuple[str, str]:
@@ -20,7 +20,7 @@ def useful_workers(plan: Plan, workers: int) -> int:
     """How many calls the run can usually have under way."""
     if plan.fills_batches:
         return plan.batch or workers
-    return plan.islands.count * least_batch(plan.algorithm, plan.space.box.dim)
+    return usual_batch(plan)
 
 
 def idle_advice(plan: Plan, mode: str, workers: int) -> str | None:
@@ -33,6 +33,11 @@ def idle_advice(plan: Plan, mode: str, workers: int) -> str | None:
         return None
     if plan.batch:
         return f"batch={plan.batch} cannot keep {workers} workers busy: give batch={workers}"
+    if starts_with_models(plan):
+        return (
+            f"{counted(useful, 'point')} at a time cannot keep {workers} workers busy: give batch={workers}, "
+            "with order='arrival' if calls take unequal times"
+        )
     # A batch waits for its slowest point, so a full pool needs about two points for each worker.
     return (
         f"{counted(islands, 'island')} with batches of {useful // islands} cannot keep {workers} workers busy: "

@@ -17,12 +17,13 @@ from amlga_dist.engine.run import Run
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.columns import Columns, to_record
 from amlga_dist.evaluation.reply import Reply
+from amlga_dist.islands.models.policy import usual_batch
 from amlga_dist.islands.plan import Plan, make_plan, plan_from_json, plan_to_json
 from amlga_dist.islands.topology import Islands
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Request
 from amlga_dist.result import Result
-from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm, least_batch
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.labels import with_names
@@ -121,7 +122,7 @@ class Optimizer:
         self._require_unfinished()
         if not (self._asked and self._out):
             plan = self._run.plan
-            usual = plan.islands.count * least_batch(plan.algorithm, plan.space.box.dim)
+            usual = usual_batch(plan)
             self._take(usual - sum(map(len, self._out)) if plan.order == "arrival" and not plan.batch else sys.maxsize)
         self._asked = True
         return np.concatenate([request.x for request in self._out])

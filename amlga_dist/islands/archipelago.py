@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.islands.adapter import first_adapter_state
 from amlga_dist.islands.island import Conditions, Island, IslandState
 from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
+from amlga_dist.islands.searchers import first_searcher_state
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations
@@ -27,7 +27,7 @@ def first_archipelago_state(plan: Plan) -> ArchipelagoState:
     streams = plan.streams()[0].spawn(plan.islands.count)
     budgets = _shares(plan.budget_phases[0].max_evals, [0] * len(streams))
     islands = [
-        IslandState(first_adapter_state(plan, dict(np.random.PCG64(stream).state)), budget=budget)
+        IslandState(first_searcher_state(plan, dict(np.random.PCG64(stream).state)), budget=budget)
         for stream, budget in zip(streams, budgets, strict=True)
     ]
     return ArchipelagoState(islands, first_timeline_state(plan))

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from amlga_dist.islands.adapter import StepSearcher
 from amlga_dist.islands.marks import Mark, history_row, level_of
 from amlga_dist.islands.pending import Pending
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Row, Searcher
+from amlga_dist.islands.searchers import build_searcher, successor_state
 from amlga_dist.islands.tally import Tally
 from amlga_dist.record import Evaluations, Request, join_by_id
 from amlga_dist.search.protocol import Role
@@ -83,7 +83,7 @@ class Island:
     def searcher(self) -> Searcher:
         """Built when first needed: a driver whose islands run in actors only passes their states on."""
         if self._searcher is None:
-            self._searcher = StepSearcher(self._plan, self.role, self.state.searcher, self._conditions.longest_replay)
+            self._searcher = build_searcher(self._plan, self.role, self.state.searcher, self._conditions.longest_replay)
         return self._searcher
 
     @searcher.setter
@@ -199,6 +199,9 @@ class Island:
         state = self.state
         if self._in_rounds:
             most = left if self._plan.batch is None else self._share_of(self._plan.batch)
+        if successor := successor_state(self._plan, self.searcher):
+            state.searcher = successor
+            self._searcher = None
         points = self.searcher.ask(state.asked, min(most, left))
         count = len(points)
         if not count:

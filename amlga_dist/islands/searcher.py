@@ -9,6 +9,9 @@ from amlga_dist.search.protocol import Members, Points, Role
 
 Row = dict[str, Any]
 
+# Of an epoch's evaluations, only so many of the best are pooled.
+MOST_POOLED = 256
+
 
 @dataclass(frozen=True)
 class Parcel:
@@ -16,6 +19,7 @@ class Parcel:
 
     elites: Members
     memory: Memory | None
+    evaluated: Members | None = None  # in this epoch, for other islands' models
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Delivery:
     migrant_sources: list[int]
     memory: Memory | None
     memory_sources: list[int]
+    evaluated: Members | None = None  # by the islands that it is linked to, itself among them
 
 
 class Searcher(Protocol):

@@ -31,7 +31,7 @@ class Islands:
     migrants
         How many elites an island sends to each destination after an epoch.
     merge_memory
-        Whether it also sends its associative memory.
+        Whether it also sends its associative memory, and, for the models of other islands, its evaluations.
     interval, interval_evals
         The length of an epoch, in generations or in evaluations per island. By default a run has about twenty.
     lag

@@ -22,11 +22,14 @@ class _SharedLimit:
         self._lock = threading.Lock()
         self._users = 0
         self._stack = contextlib.ExitStack()
+        self._limited: Any = None
 
     def __enter__(self) -> None:
         with self._lock:
-            if all(os.environ.get(name, "1") == "1" for name in _USER_SETTINGS):
-                self._stack.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
+            libraries = _libraries(len(sys.modules))
+            if libraries is not self._limited and all(os.environ.get(name, "1") == "1" for name in _USER_SETTINGS):
+                self._stack.enter_context(libraries.limit(limits=1, user_api="blas"))
+                self._limited = libraries
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -34,6 +37,7 @@ class _SharedLimit:
             self._users -= 1
             if not self._users:
                 self._stack.close()
+                self._limited = None
 
 
 _LIMIT = _SharedLimit()

@@ -51,8 +51,7 @@ def as_algorithm(algorithm: str | Algorithm) -> Algorithm:
 
 
 def check_fit(algorithm: Algorithm, box: Box) -> None:
-    if isinstance(algorithm._settings, GeneticSettings):
-        algorithm._settings.check(box)
+    algorithm._settings.check(box)
 
 
 def least_batch(algorithm: Algorithm, dim: int) -> int:
@@ -62,6 +61,10 @@ def least_batch(algorithm: Algorithm, dim: int) -> int:
 def is_published(algorithm: Algorithm) -> bool:
     """Whether it is one of the paper's variants, whose seeded runs never change."""
     return algorithm.name in VARIANTS
+
+
+def memetic_settings(algorithm: Algorithm) -> MemeticSettings | None:
+    return algorithm._settings if isinstance(algorithm._settings, MemeticSettings) else None
 
 
 def make_stepper(algorithm: Algorithm, box: Box, role: Role, rng: np.random.Generator, state: Any) -> Stepper:

@@ -71,6 +71,11 @@ class Space:
         """The points of the box for the user's points."""
         return np.clip(self._scaled(points[:, self._free]), self.box.low, self.box.high)
 
+    def whole(self, points: Points) -> Points:
+        """The user's points with their integers rounded. The way through the box would round log-scaled values too."""
+        integer = [variable.integer for variable in self.variables]
+        return np.where(integer, self.expand(self.reduce(points)), points)
+
     def every_point(self) -> Points:
         """All the user's points. It needs a small `size`."""
         points = self.low[None].copy()

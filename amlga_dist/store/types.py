@@ -8,16 +8,18 @@ from collections.abc import Callable
 from typing import Any
 
 from amlga_dist.islands.adapter.batch import BatchState
-from amlga_dist.islands.adapter.seen import SeenState
 from amlga_dist.islands.adapter.state import AdapterState
 from amlga_dist.islands.adapter.steps import Origin, StepsState
 from amlga_dist.islands.archipelago import ArchipelagoState
 from amlga_dist.islands.island import IslandState
 from amlga_dist.islands.marks import Mark
+from amlga_dist.islands.models.state import ModelsState, Planned
 from amlga_dist.islands.searcher import Delivery, Parcel
+from amlga_dist.islands.seen import SeenState
 from amlga_dist.islands.tally import Tally
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.record import Evaluations, Request
+from amlga_dist.search.gaussian import Gaussian
 from amlga_dist.search.genetic.searcher import GeneticState
 from amlga_dist.search.memetic.cmaes import Cmaes
 from amlga_dist.search.memetic.de import DifferentialEvolution
@@ -25,27 +27,43 @@ from amlga_dist.search.memetic.descent import Descent
 from amlga_dist.search.memetic.elites import Elites
 from amlga_dist.search.memetic.genes import GeneSweep
 from amlga_dist.search.memetic.hgr import GeneReplacement
-from amlga_dist.search.memetic.schedule import Account, Ledger
+from amlga_dist.search.memetic.ledger import Account, Ledger
+from amlga_dist.search.memetic.precision import Precision
 from amlga_dist.search.memetic.searcher import MemeticState
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Members, Role
+from amlga_dist.search.surrogate import SurrogateState
+from amlga_dist.search.surrogate.archive import Archive
+from amlga_dist.search.surrogate.cmaes import ModelledCmaes
+from amlga_dist.search.surrogate.context import Kernels
+from amlga_dist.search.surrogate.genes import GeneMoves
+from amlga_dist.search.surrogate.kernel import Kernel
+from amlga_dist.search.surrogate.shares import Shares
+from amlga_dist.search.surrogate.trust import TrustRegion
+from amlga_dist.store import renamed
 from amlga_dist.store.checkpoint import Checkpoint
 
 TYPES: dict[str, Callable[..., Any]] = {
     # The algorithms' states have these tags in version 1 too.
     "Memory": Memory,
     "Members": Members,
-    "Delivery": Delivery,
+    "Delivery": renamed.delivery,
     "GeneticState": GeneticState,
     "MemeticState": MemeticState,
-    "Elites": Elites,
+    "Elites": renamed.elites,
     "Ledger": Ledger,
     "Account": Account,
-    "Cmaes": Cmaes,
-    "Descent": Descent,
-    "DifferentialEvolution": DifferentialEvolution,
+    "Cmaes": renamed.cmaes,
+    "Descent": renamed.descent,
+    "DifferentialEvolution": renamed.differential_evolution,
     "GeneSweep": GeneSweep,
     "GeneReplacement": GeneReplacement,
+    "elites": Elites,
+    "precision": Precision,
+    "gaussian": Gaussian,
+    "cmaes": Cmaes,
+    "descent": Descent,
+    "differential_evolution": DifferentialEvolution,
     "request": Request,
     "evaluations": Evaluations,
     "role": Role,
@@ -54,9 +72,21 @@ TYPES: dict[str, Callable[..., Any]] = {
     "batch": BatchState,
     "seen": SeenState,
     "adapter": AdapterState,
+    "models": ModelsState,
+    "planned": Planned,
+    "surrogate": SurrogateState,
+    "archive": Archive,
+    "kernel": Kernel,
+    "kernels": Kernels,
+    "shares": Shares,
+    "trust_region": TrustRegion,
+    "gene_moves": GeneMoves,
+    "modelled_cmaes": ModelledCmaes,
     "tally": Tally,
     "island": IslandState,
-    "parcel": Parcel,
+    "parcel": renamed.parcel,
+    "parcel_2": Parcel,
+    "delivery": Delivery,
     "mark": Mark,
     "timeline": TimelineState,
     "archipelago": ArchipelagoState,

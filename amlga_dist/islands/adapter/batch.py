@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.islands.adapter.seen import UNDER_WAY, Seen
+from amlga_dist.islands.seen import UNDER_WAY, Seen
 from amlga_dist.record import point_keys
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Score, Scores

@@ -9,12 +9,12 @@ import numpy as np
 
 from amlga_dist.islands.adapter.batch import ANSWERED, UNASKED, Batch
 from amlga_dist.islands.adapter.deliveries import deliver
-from amlga_dist.islands.adapter.fillers import is_listable, make_fillers
-from amlga_dist.islands.adapter.seen import NOTHING_SEEN, Seen
 from amlga_dist.islands.adapter.state import AdapterState, remembered
 from amlga_dist.islands.adapter.steps import ROUNDING, Build, Steps
+from amlga_dist.islands.fillers import is_listable, make_fillers
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row
+from amlga_dist.islands.seen import NOTHING_SEEN, Seen
 from amlga_dist.record import Evaluations
 from amlga_dist.search.algorithm import is_published, make_stepper
 from amlga_dist.search.protocol import Members, Points, Role, Stepper
@@ -182,7 +182,7 @@ class StepSearcher:
         steps = self._steps
         self._state.overtaking = 0
         while steps.points is not None:
-            x = self._exact_starts() if steps.on_starts else self._space.expand(steps.points)
+            x = self._space.whole(self._starts) if steps.on_starts else self._space.expand(steps.points)
             batch = self._batch = Batch(x)
             if (seen := self._to_skip) is None:
                 return
@@ -191,11 +191,6 @@ class StepSearcher:
                 return
             steps.send(batch.scores)
         self._batch = None
-
-    def _exact_starts(self) -> Points:
-        """The way through the box would round a log-scaled value."""
-        integer = [variable.integer for variable in self._space.variables]
-        return np.where(integer, self._space.expand(self._space.reduce(self._starts)), self._starts)
 
     def _answer(self, batch: Batch, done: Evaluations, scores: Scores) -> Mask:
         asked = batch.ids >= 0

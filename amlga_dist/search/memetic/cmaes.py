@@ -1,64 +1,21 @@
-"""CMA-ES with active updates (Hansen, "The CMA Evolution Strategy: A Tutorial").
+"""Restarted CMA-ES: with growing populations and long steps, and with small ones and short steps (Hansen's BIPOP)."""
 
-The learning rates are Akimoto and Hansen's ("Diagonal Acceleration for Covariance Matrix Adaptation Evolution
-Strategies"), which serve a full and a diagonal covariance alike. A Cholesky factor stands in for the eigenvectors.
-"""
-
-import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.memetic.cube import fold, unfold
-from amlga_dist.search.memetic.progress import WORST, better, settled
-from amlga_dist.search.memetic.stage import Context
-from amlga_dist.search.protocol import Points, Search
+from amlga_dist.search.cube import fold, unfold
+from amlga_dist.search.gaussian import Gaussian, default_population, parameters_for
+from amlga_dist.search.memetic.context import Context
+from amlga_dist.search.memetic.progress import WORST, better, improves
+from amlga_dist.search.memetic.stage import SPECIALITIES, Stage
+from amlga_dist.search.protocol import Search
 from amlga_dist.search.scores import FAILED, Floats, Scores, ranking
 
-# With more variables than this, only the variances are learnt.
-DENSE_LIMIT = 200
 # Convergence is checked once in this many generations.
 CHECK_EVERY = 5
 # The generations without progress, beyond the window of recent ones, that end an attempt.
 PATIENCE = 120
-
-
-def default_population(dim: int) -> int:
-    return 4 + int(3 * math.log(dim))
-
-
-class Rates:
-    """The constants for one dimension and population size."""
-
-    def __init__(self, dim: int, size: int) -> None:
-        raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
-        self.parents = size // 2
-        good, bad = raw[: self.parents], raw[self.parents :]
-        mass = float(good.sum() ** 2 / (good @ good))
-        freedom = (dim + 1) / 2 if dim <= DENSE_LIMIT else 1
-        self.rank_one = 1 / (2 * (freedom + 1) * (dim + 1) ** 0.75 + mass / 2)
-        rank_mu = min((mass + 1 / mass - 2 + size / (2 * size + 10)) * self.rank_one, 1 - self.rank_one)
-        negative = min(
-            1 + self.rank_one / rank_mu,
-            1 + 2 * float(bad.sum() ** 2 / (bad @ bad)) / (mass + 2),
-            (1 - self.rank_one - rank_mu) / (dim * rank_mu),
-        )
-        self.weights: Floats = good / good.sum()
-        self.signed: Floats = rank_mu * np.concatenate([self.weights, -negative * bad / bad.sum()])
-        self.decay = 1 - self.rank_one - float(self.signed.sum())
-        self.path = math.sqrt(mass * self.rank_one) / 2
-        self.path_gain = math.sqrt(self.path * (2 - self.path) * mass)
-        self.sigma = (mass + 2) / (dim + mass + 5)
-        self.sigma_gain = math.sqrt(self.sigma * (2 - self.sigma) * mass)
-        self.damping = 1 + self.sigma + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1)
-        self.expected_norm = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
-        self.factor_every = max(1, min(int(1 / (dim * (self.rank_one + rank_mu))), dim // 4))
-        self.window = 10 + 30 * dim // size
-        self.integer_spread = min(0.2, mass / dim)
-
-
-rates_for = functools.lru_cache(maxsize=32)(Rates)
 
 
 @dataclass
@@ -67,108 +24,122 @@ class Cmaes:
     score: complex
     size: int
     mirrored: bool  # samples come in opposite pairs, which steadies the mean on rugged ground
-    ceiling: float  # of any variable's spread; a wider search wanders without a signal
-    mean: Floats
-    sigma: float
-    covariance: Floats  # a matrix, or only its diagonal
-    factor: Floats
-    path: Floats
-    sigma_path: Floats
+    gaussian: Gaussian
     bests: Scores  # of the latest generations, in a ring
-    generation: int = 0
     level: complex = WORST  # the lowest median of `bests` so far
     stale: int = 0  # generations since `level` fell
 
     @classmethod
     def start(cls, point: Floats, sigma: float, size: int, mirrored: bool = False) -> "Cmaes":
-        dim = len(point)
-        identity = np.eye(dim) if dim <= DENSE_LIMIT else np.ones(dim)
-        return cls(
-            point=point,
-            score=WORST,
-            size=size,
-            mirrored=mirrored,
-            ceiling=max(1.3 * sigma, 0.05),
-            mean=unfold(point),
-            sigma=sigma,
-            covariance=identity,
-            factor=identity.copy(),
-            path=np.zeros(dim),
-            sigma_path=np.zeros(dim),
-            bests=np.full(rates_for(dim, size).window, FAILED),
-        )
+        window = 10 + 30 * len(point) // size
+        return cls(point, WORST, size, mirrored, Gaussian.around(unfold(point), sigma), np.full(window, FAILED))
 
     def step(self, context: Context) -> Search[bool]:
         """One generation."""
-        rates = rates_for(context.dim, self.size)
+        gaussian = self.gaussian
         pairs = self.size // 2 if self.mirrored else 0
-        normals = context.rng.standard_normal((self.size - pairs, context.dim))
+        z = context.rng.standard_normal((self.size - pairs, context.dim))
         if pairs:
-            normals = np.concatenate([normals, -normals[:pairs]])
-        steps = normals @ self.factor.T if self.factor.ndim == 2 else normals * self.factor
-        points = fold(self.mean + self.sigma * steps)
+            z = np.concatenate([z, -z[:pairs]])
+        y = gaussian.steps(z)
+        points = fold(gaussian.mean + gaussian.sigma * y)
         scores = yield points
+
         order = ranking(scores)
         best = complex(scores[order[0]])
         if better(best, self.score):
-            self.point, self.score = points[order[0]].copy(), best
-        self.bests[self.generation % rates.window] = best
-        self.generation += 1
-        self._adapt(rates, normals.take(order, axis=0), steps.take(order, axis=0))
-        if self.generation % rates.factor_every == 0 and not self._factorise(rates, context.grain):
+            self.point = points[order[0]].copy()
+            self.score = best
+        self.bests[gaussian.generation % len(self.bests)] = best
+        given = parameters_for(context.dim, self.size)
+        gaussian.update(given, z.take(order, axis=0), y.take(order, axis=0))
+        if gaussian.generation % given.factor_every == 0 and not gaussian.factorise(given, context.grain):
             return True
-        return self.generation % CHECK_EVERY == 0 and self._converged(rates, context.elites.score)
+        return gaussian.generation % CHECK_EVERY == 0 and self._has_converged(context)
 
-    def _adapt(self, rates: Rates, normals: Points, steps: Points) -> None:
-        """Learn from one generation's samples, best first."""
-        dim, parents = len(self.mean), rates.parents
-        shift = rates.weights @ steps[:parents]
-        self.mean = self.mean + self.sigma * shift
-        self.sigma_path = (1 - rates.sigma) * self.sigma_path + rates.sigma_gain * (rates.weights @ normals[:parents])
-        length = math.sqrt(self.sigma_path @ self.sigma_path) / rates.expected_norm
-        self.path *= 1 - rates.path
-        if length < (1.4 + 2 / (dim + 1)) * math.sqrt(1 - (1 - rates.sigma) ** (2 * self.generation)):
-            self.path += rates.path_gain * shift
-        self.sigma *= math.exp(min(1, rates.sigma / rates.damping * (length - 1)))
-
-        weights = rates.signed.copy()
-        weights[parents:] *= dim / np.vecdot(normals[parents:], normals[parents:])
-        self.covariance *= rates.decay
-        if self.covariance.ndim == 2:
-            self.covariance += (steps.T * weights) @ steps
-            self.covariance += (rates.rank_one * self.path)[:, None] * self.path
-        else:
-            self.covariance += weights @ steps**2 + rates.rank_one * self.path**2
-
-    def _variances(self) -> Floats:
-        return self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
-
-    def _factorise(self, rates: Rates, grain: Floats) -> bool:
-        """Bound each variable's spread, renew the factor, and say whether the covariance still has one."""
-        variances = self._variances()
-        if not variances.min() > 0:
-            return False
-        spread = self.sigma * np.sqrt(variances)
-        # The floor keeps an integer variable's neighbouring values within reach.
-        stretch = np.maximum(np.minimum(spread, self.ceiling), rates.integer_spread * grain) / spread
-        self.path *= stretch
-        if self.covariance.ndim == 1:
-            self.covariance *= stretch**2
-            self.factor = np.sqrt(self.covariance)
+    def _has_converged(self, context: Context) -> bool:
+        window = len(self.bests)
+        if self.gaussian.has_collapsed:
             return True
-        self.covariance *= stretch[:, None] * stretch
-        try:
-            self.factor = np.asarray(np.linalg.cholesky(self.covariance), float)
-        except np.linalg.LinAlgError:
-            return False
-        return True
-
-    def _converged(self, rates: Rates, record: complex) -> bool:
-        if not 1e-30 < self.sigma < 1e30 or self.sigma**2 * self._variances().max() < 1e-30:
-            return True
-        if self.generation < rates.window:
+        if self.gaussian.generation < window:
             return False
         recent = np.sort(self.bests).tolist()
-        median = recent[len(recent) // 2]
-        self.level, self.stale = (median, 0) if better(median, self.level) else (self.level, self.stale + CHECK_EVERY)
-        return self.stale > PATIENCE + rates.window or settled(recent[-1], recent[0], record, 0.03)
+        median = recent[window // 2]
+        self.stale += CHECK_EVERY
+        if better(median, self.level):
+            self.level = median
+            self.stale = 0
+        return self.stale > PATIENCE + window or context.settled(recent[-1], recent[0], 0.03)
+
+
+class CmaesStage(Stage):
+    setting = "cmaes"
+
+    @property
+    def least_size(self) -> int:
+        context = self.context
+        return min(max(default_population(context.dim), context.width), context.most_rows)
+
+    def finish(self) -> None:
+        attempt = self.account.attempt
+        if isinstance(attempt, Cmaes):
+            self.account.size = attempt.size
+            self.account.generations = attempt.gaussian.generation
+            if self.holds_record:
+                self.ledger.refined = attempt.score
+
+
+class WideCmaesStage(CmaesStage):
+    name = "wide"
+    weight = 0.45
+    specialists = 1, 3
+    is_global = True
+
+    def start(self) -> Cmaes:
+        dim = self.context.dim
+        usual = default_population(dim)
+        if not self.account.attempts:
+            # Up to four times the usual population where the budget allows it, and twice that on the last specialist.
+            factor = 2 if self.role.island % SPECIALITIES == self.specialists[-1] else 1
+            return self._start(self.ledger.home, 0.1, usual * min(self.role.budget / dim / 400 * factor, 4 * factor))
+        # Three times the last population, if as many generations again fit well within what is left.
+        size = min(3 * self.account.size, 0.35 * self.left / max(self.account.generations, 150), 300 * usual)
+        rng = self.context.rng
+        return self._start(rng.uniform(0.25, 0.75, dim), 0.1 * 2 ** rng.uniform(-1, 1), size)
+
+    def _start(self, point: Floats, sigma: float, size: float) -> Cmaes:
+        size = max(self.least_size, min(int(size), self.context.most_rows))
+        # Mirroring shrinks the step, which a small population cannot afford.
+        return Cmaes.start(point, sigma, size, mirrored=size >= 1.5 * default_population(self.context.dim))
+
+
+class NarrowCmaesStage(CmaesStage):
+    name = "narrow"
+    weight = 0.2
+    specialists = (0,)
+
+    @property
+    def _is_unrefined(self) -> bool:
+        return improves(self.context.elites.score, self.ledger.refined, digits=9)
+
+    def is_ready(self, holder: Stage | None) -> bool:
+        wide = self.account_of(WideCmaesStage)
+        if holder and holder.is_global:
+            return False
+        return self.is_special or not wide or wide.attempts > 1 or self.ledger.spent >= 0.3 * self.role.budget
+
+    def start(self) -> Cmaes:
+        context = self.context
+        rng = context.rng
+        if self._is_unrefined:  # a close search, for the kinks and constraints at which descent stops
+            self.ledger.refined = context.elites.score
+            return Cmaes.start(context.elites.point, 0.003, self.least_size)
+        if rng.random() < 0.5:
+            return Cmaes.start(context.hop(), 10 ** rng.uniform(-2.3, -1.3), self.least_size)
+        size = max(self.least_size, 2 * default_population(context.dim))
+        return Cmaes.start(rng.uniform(0.1, 0.9, context.dim), 10 ** rng.uniform(-2, -1), size, mirrored=True)
+
+    def claim_endgame(self) -> bool:
+        if self._is_unrefined:
+            self.account.attempt = None
+        return self._is_unrefined

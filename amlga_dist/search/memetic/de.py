@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.memetic.cube import clip
-from amlga_dist.search.memetic.progress import WORST, settled
-from amlga_dist.search.memetic.stage import Context
+from amlga_dist.search.cube import clip
+from amlga_dist.search.memetic.cmaes import WideCmaesStage
+from amlga_dist.search.memetic.context import Context
+from amlga_dist.search.memetic.progress import WORST
+from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import Floats, Scores, ranking
 
@@ -29,20 +31,18 @@ class DifferentialEvolution:
     points: Points  # best first
     scores: Scores
     archive: Points  # parents that lost their place
-    scales: Floats  # the history of successful F
-    crossovers: Floats  # the history of successful CR
+    m_f: Floats  # the history of successful scale factors F
+    m_cr: Floats  # and of crossover rates CR
     spent: int = 0
-    lessons: int = 0
+    updates: int = 0  # of the history
 
     @classmethod
     def start(cls, context: Context, allowance: int) -> "DifferentialEvolution":
         size = max(min(allowance // 110, 25 * context.dim, context.most_rows), 2 * SMALLEST, context.width)
         nobody = np.empty((0, context.dim))
-        scales, crossovers = (np.array([first] * HISTORY + [0.9]) for first in (0.3, 0.8))
+        m_f, m_cr = (np.array([first] * HISTORY + [0.9]) for first in (0.3, 0.8))
         allowance = max(allowance, 20 * size)
-        return cls(
-            context.elites.point, WORST, allowance, size, nobody, np.empty(0, complex), nobody, scales, crossovers
-        )
+        return cls(context.elites.point, WORST, allowance, size, nobody, np.empty(0, complex), nobody, m_f, m_cr)
 
     def step(self, context: Context) -> Search[bool]:
         """One generation."""
@@ -57,16 +57,16 @@ class DifferentialEvolution:
         kept = ranking(self.scores)[: smallest + round((self.first_size - smallest) * left**1.5)]
         self.points, self.scores = self.points.take(kept, axis=0), self.scores[kept]
         self.point, self.score = self.points[0].copy(), complex(self.scores[0])
-        return not left or settled(complex(self.scores[-1]), self.score, context.elites.score, 1e-4)
+        return not left or context.settled(complex(self.scores[-1]), self.score, 1e-4)
 
     def _breed(self, rng: np.random.Generator) -> Search[None]:
         size = len(self.points)
-        slots = (rng.random(size) * len(self.scales)).astype(np.intp)
+        slots = (rng.random(size) * len(self.m_f)).astype(np.intp)
         # A Cauchy variate, drawn from the part of its distribution above 0.
-        lowest = np.arctan(-10 * self.scales[slots])
-        scale = self.scales[slots] + 0.1 * np.tan(lowest + (math.pi / 2 - lowest) * rng.random(size))
+        lowest = np.arctan(-10 * self.m_f[slots])
+        scale = self.m_f[slots] + 0.1 * np.tan(lowest + (math.pi / 2 - lowest) * rng.random(size))
         scale = np.minimum(scale, 0.7 if self.spent < 0.6 * self.allowance else 1)
-        crossover = clip(self.crossovers[slots] + 0.1 * rng.standard_normal(size))
+        crossover = clip(self.m_cr[slots] + 0.1 * rng.standard_normal(size))
         trials = self._trials(scale, crossover, rng)
         scores = yield trials
 
@@ -80,7 +80,7 @@ class DifferentialEvolution:
         self.scores = np.where(replaced, scores, self.scores)
 
     def _trials(self, scale: Floats, crossover: Floats, rng: np.random.Generator) -> Points:
-        """Current-to-pbest/1 mutation, then binomial crossover."""
+        """Current-to-pbest/1 mutation (L-SHADE's eq. 3), then binomial crossover (eq. 5)."""
         parents, rows = self.points, np.arange(len(self.points))
         size, dim = parents.shape
         donors = np.concatenate([parents, self.archive])
@@ -101,9 +101,37 @@ class DifferentialEvolution:
         return inside if rng.random() < 0.3 else np.where(inside == trials, trials, (parents + inside) / 2)
 
     def _learn(self, weights: Floats, scale: Floats, crossover: Floats) -> None:
-        """Move one slot halfway to the weighted Lehmer means of the values that succeeded."""
-        slot = self.lessons % HISTORY
-        self.lessons += 1
-        for history, values in (self.scales, scale), (self.crossovers, crossover):
+        """Move one slot halfway to the weighted Lehmer means (eq. 7) of the values that succeeded."""
+        slot = self.updates % HISTORY
+        self.updates += 1
+        for history, values in (self.m_f, scale), (self.m_cr, crossover):
             weighted = weights * values
             history[slot] = (history[slot] + (weighted @ values) / (weighted.sum() + 1e-300)) / 2
+
+
+class DifferentialEvolutionStage(Stage):
+    name = "de"
+    setting = "de"
+    weight = 0.35
+    specialists = (2,)
+    is_global = True
+    is_paced = True
+
+    @property
+    def _allowance(self) -> int:
+        """The evaluations for one attempt. The method is at its best with few variables."""
+        if self.is_special:
+            return int(0.7 * self.left)
+        share = min(max(2.4 / self.context.dim, 0.1), 0.4)
+        return int(min(share * self.horizon, 0.6 * self.left))
+
+    def is_ready(self, holder: Stage | None) -> bool:
+        spent = self.ledger.spent
+        wide = self.account_of(WideCmaesStage)
+        # While the first CMA-ES has yet to converge, a slower method will not overtake it.
+        waiting = wide is not None and (spent < 0.35 * self.role.budget or not wide.generations)
+        elsewhere = self.role.islands > min(self.specialists) and spent < self.role.budget
+        return (self.is_special or not (waiting or elsewhere)) and self._allowance >= 100 * self.context.dim
+
+    def start(self) -> DifferentialEvolution:
+        return DifferentialEvolution.start(self.context, self._allowance)

@@ -1,6 +1,7 @@
 """Quasi-Newton descent on finite differences: limited-memory BFGS, projected onto the cube.
 
-Where the objective is not smooth its line search soon fails, which ends the attempt.
+Where the objective is not smooth its line search soon fails, which ends the attempt. Names and equation numbers are
+Nocedal and Wright's, "Numerical Optimization". The differences are sized to the objective's measured noise.
 """
 
 import math
@@ -8,17 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.memetic.cube import clip
-from amlga_dist.search.memetic.progress import WORST, better, heights, magnitude, settled
-from amlga_dist.search.memetic.stage import Context, probe
+from amlga_dist.search.cube import clip
+from amlga_dist.search.memetic.context import Attempt, Context
+from amlga_dist.search.memetic.precision import measure_precision
+from amlga_dist.search.memetic.progress import WORST, better, heights, magnitude
+from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import Floats
 
-CENTRAL_NUDGE = 1e-6
+LEAST_CENTRAL_STEP = 1e-6
+LONGEST_FD_STEP = 0.02
 # Progress is judged over this many iterations.
 TRAIL = 4
 # One batch of a line search spans this ratio of step lengths.
 LADDER = 64.0
+FIRST = 1.0
+CENTRAL = 3.0
+LATER = 4.0
 
 
 @dataclass
@@ -28,13 +35,14 @@ class Descent:
     target: Floats  # where the next gradient is taken
     anchor: Floats  # where the last one was
     gradient: Floats
-    moves: Points
-    changes: Points  # of the gradient, over each move
+    s: Points  # the latest moves
+    y: Points  # the change of the gradient over each
     trail: list[complex]  # the scores at the latest anchors
     reach: float  # the length of a step with no curvature to go by
     central: bool  # differences are two-sided, which is dearer and more exact
-    nudge: float = 1e-8  # the step of a one-sided difference
+    fd_step: float = 1e-8  # the step of a one-sided difference
     stride: float = 1.0  # the expected step, as a multiple of the quasi-Newton step
+    measured_at: complex = WORST  # the score at which this attempt last measured the noise
 
     @classmethod
     def start(cls, context: Context, point: Floats, reach: float = 0.1) -> "Descent":
@@ -44,6 +52,9 @@ class Descent:
     def step(self, context: Context) -> Search[bool]:
         """One gradient and one line search."""
         here = self.target
+        precision = context.elites.precision
+        if not self.trail and (precision is None or precision.noise):
+            yield from self._measure_noise(context)
         score, gradient = yield from self._differentiate(context, here)
         if self.trail and better(self.trail[-1], score) and (here != self.point).any():
             self.target = self.point  # The parabola misled, so go back to the best point on the line.
@@ -53,25 +64,42 @@ class Descent:
         direction = self._direction(context, here, gradient)
         moved = direction is not None and (yield from self._search_line(context, here, score, direction))
         self.trail = [*self.trail[-TRAIL:], score]
-        record = context.elites.score
         if moved:
-            return len(self.trail) > TRAIL and settled(self.trail[0], self.score, record, 0.05)
-        if self.central or (better(record, self.score) and settled(self.trail[0], self.score, record, 1)):
+            return len(self.trail) > TRAIL and context.settled(self.trail[0], self.score, 0.05)
+        if better(context.elites.score, self.score) and context.settled(self.trail[0], self.score, 1):
             return True
-        self.central, self.target, self.anchor = True, self.point, self.point
-        return False
+        self.target = self.anchor = self.point
+        if _noise(context, self.score) and magnitude(self.score) < magnitude(self.measured_at) / 10:
+            yield from self._measure_noise(context)  # it may not have fallen with the value
+            return False
+        was_central = self.central
+        self.central = True
+        return was_central
+
+    def _measure_noise(self, context: Context) -> Search[None]:
+        real = context.grain == 0
+        if not real.any():
+            return
+        inwards = np.copysign(real, 0.5 - self.target) * context.rng.uniform(0.5, 1, context.dim)
+        precision = yield from measure_precision(self.target, inwards / np.linalg.norm(inwards))
+        self.measured_at = complex(0, precision.magnitude if precision else 0)
+        context.elites.precision = precision or context.elites.precision
+        if precision and precision.noise and not len(self.s):
+            # Until there is a curvature to go by, the slope stands in for it.
+            self.fd_step = min(FIRST * math.sqrt(precision.noise / precision.slope), LONGEST_FD_STEP)
 
     def _differentiate(self, context: Context, here: Floats) -> Search[tuple[complex, Floats]]:
         """The score and gradient at a point. Integer variables, and those whose probes fail, get no slope."""
         variables = (context.grain == 0).nonzero()[0]
         if self.central:
-            nudges = np.repeat([CENTRAL_NUDGE, -CENTRAL_NUDGE], len(variables))
+            size = max(LEAST_CENTRAL_STEP, CENTRAL * self.fd_step)
+            steps = np.repeat([size, -size], len(variables))
             variables = np.concatenate([variables, variables])
         else:
-            nudges = np.copysign(self.nudge, 0.5 - here[variables])
-        values = clip(here[variables] + nudges)
+            steps = np.copysign(self.fd_step, 0.5 - here[variables])
+        values = clip(here[variables] + steps)
         # The point itself goes first, as a probe that changes nothing.
-        scores = yield from probe(context, here, np.concatenate([[0], variables]), np.concatenate([here[:1], values]))
+        scores = yield from context.probe(here, np.concatenate([[0], variables]), np.concatenate([here[:1], values]))
         score = complex(scores[0])
         rises, runs = heights(scores[1:], score), values - here[variables]
         known = np.isfinite(rises)
@@ -83,21 +111,25 @@ class Descent:
     def _direction(self, context: Context, here: Floats, gradient: Floats) -> Floats | None:
         """Learn from a new gradient, and give the step in the variables that no bound holds, if there is one."""
         older = min(4 * context.dim + 4, 100, context.most_rows // 8)
-        self.moves = np.concatenate([self.moves[-older:], [here - self.anchor]])
-        self.changes = np.concatenate([self.changes[-older:], [gradient - self.gradient]])
-        self.anchor, self.gradient = here, gradient
+        self.s = np.concatenate([self.s[-older:], [here - self.anchor]])
+        self.y = np.concatenate([self.y[-older:], [gradient - self.gradient]])
+        self.anchor = here
+        self.gradient = gradient
         free = np.where(gradient > 0, here > 0, here < 1) & (gradient != 0)
         # Working in units of the steepest slope keeps the squares below from overflowing.
         unit = np.abs(gradient * free).max()
-        slope, moves, changes = gradient * free / unit, self.moves * free, self.changes * (free / unit)
-        curvatures = np.vecdot(moves, changes)
-        convex = curvatures > 0
+        slope = gradient * free / unit
+        s = self.s * free
+        y = self.y * (free / unit)
+        curvatures = np.vecdot(s, y)
+        convex = curvatures > 0  # eq. 6.7
         if convex.any():
-            moves, changes, curvatures = moves[convex], changes[convex], curvatures[convex]
-            direction = _newton_step(slope, moves, changes, curvatures)
-            # The nudge at which the errors from rounding and from curvature are about equal.
-            sharpest = unit * (np.vecdot(changes, changes) / curvatures).max() / context.dim
-            self.nudge = min(1e-7, max(1e-11, math.sqrt(2e-16 * magnitude(self.score) / sharpest)))
+            direction = _newton_step(slope, s[convex], y[convex], curvatures[convex])
+            sharpest = unit * (np.vecdot(y, y) / curvatures)[convex].max() / context.dim
+            # The step at which the errors from noise and from curvature are about equal (eq. 8.6).
+            exact = min(1e-7, max(1e-11, math.sqrt(2e-16 * magnitude(self.score) / sharpest)))
+            noisy = min(LONGEST_FD_STEP, math.sqrt(LATER * _noise(context, self.score) / sharpest))
+            self.fd_step = max(exact, noisy)
         else:
             direction = -self.reach * slope
         longest = np.abs(direction).max()
@@ -132,19 +164,44 @@ class Descent:
         return True
 
 
-def _newton_step(slope: Floats, moves: Points, changes: Points, curvatures: Floats) -> Floats:
+class DescentStage(Stage):
+    name = "descent"
+    setting = "descent"
+    weight = 0.12
+    specialists = (0,)
+
+    def is_ready(self, holder: Stage | None) -> bool:
+        return self.horizon >= 8 * self.context.dim
+
+    def start(self) -> Descent:
+        """From the record, and then by basin hopping, with a fresh start now and then."""
+        context = self.context
+        if not self.account.attempts:
+            return Descent.start(context, context.elites.point)
+        return Descent.start(context, context.rng.random(context.dim) if context.rng.random() < 0.25 else context.hop())
+
+    def polish(self, found: Attempt) -> Descent | None:
+        return None if isinstance(found, Descent) else Descent.start(self.context, found.point, reach=1e-3)
+
+
+def _noise(context: Context, score: complex) -> float:
+    precision = context.elites.precision
+    return precision.noise_at(score) if precision else 0.0
+
+
+def _newton_step(slope: Floats, s: Points, y: Points, curvatures: Floats) -> Floats:
     """L-BFGS in the compact form of Byrd, Nocedal and Schnabel.
 
     Unexplored directions are taken to be as flat as the flattest seen: BFGS corrects long steps sooner than short ones.
     """
-    flattest = (np.vecdot(moves, moves) / curvatures).max()
+    gamma = (np.vecdot(s, s) / curvatures).max()
     try:
-        inverse = np.linalg.inv(np.triu(moves @ changes.T))
+        r_inverse = np.linalg.inv(np.triu(s @ y.T))
     except np.linalg.LinAlgError:
         return np.zeros_like(slope)
-    along = inverse @ (moves @ slope)
-    rest = flattest * (slope - along @ changes)
-    step: Floats = -rest - ((curvatures * along - changes @ rest) @ inverse) @ moves
+    along = r_inverse @ (s @ slope)
+    rest = gamma * (slope - along @ y)
+    step: Floats = -rest - ((curvatures * along - y @ rest) @ r_inverse) @ s
     return step
 
 

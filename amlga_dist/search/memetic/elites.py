@@ -4,20 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amlga_dist.search.memetic.precision import Precision
 from amlga_dist.search.memetic.progress import WORST
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Scores, ranking
 
 CAPACITY = 12
-# Two points are twins when no gene differs by more than this share of its range.
-TWIN_DISTANCE = 0.01
+# Two points are the same optimum when no gene differs by more than this share of its range.
+SAME_OPTIMUM = 0.01
 # Each variable's memory has a slot for each of this many equal parts of its range.
 SLOTS = 8
 
 
-def twins(points: Points, point: Floats) -> Mask:
-    alike: Mask = np.abs(points - point).max(axis=-1) <= TWIN_DISTANCE
+def same_optimum(points: Points, point: Floats) -> Mask:
+    alike: Mask = np.abs(points - point).max(axis=-1) <= SAME_OPTIMUM
     return alike
 
 
@@ -25,9 +26,10 @@ def twins(points: Points, point: Floats) -> Mask:
 class Elites:
     point: Floats  # the record: the best point of all
     score: complex
-    optima: Points  # where attempts ended, best first, without twins
+    optima: Points  # where attempts ended, best first, each once
     optima_scores: Scores
     memory: Memory | None
+    precision: Precision | None = None  # as last measured
 
     @classmethod
     def empty(cls, dim: int, memory: bool) -> "Elites":
@@ -38,11 +40,12 @@ class Elites:
         """Update the record."""
         best = scores.argmin()
         if scores[best] < self.score:
-            self.point, self.score = points[best].copy(), complex(scores[best])
+            self.point = points[best].copy()
+            self.score = complex(scores[best])
 
     def admit(self, point: Floats, score: complex) -> bool:
-        """Keep an optimum unless it failed, has a twin that is as good, or ranks too low. Its worse twins go."""
-        alike = twins(self.optima, point)
+        """Keep an optimum unless it failed, is known with as good a score, or ranks too low."""
+        alike = same_optimum(self.optima, point)
         if score == WORST or (self.optima_scores[alike] <= score).any():
             return False
         self.memorise(np.arange(len(point)), point, np.full(len(point), score))

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.memetic.cube import clip
+from amlga_dist.search.cube import clip
+from amlga_dist.search.memetic.context import Context
 from amlga_dist.search.memetic.progress import heights
-from amlga_dist.search.memetic.stage import Context, probe
+from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import Floats, Indices, ranking
 
@@ -42,13 +43,15 @@ class GeneSweep:
         point, score = elites.point, elites.score
         variables = np.arange(self.cursor, min(self.cursor + SLICE, context.dim))
         values = self._candidates(context, variables)
-        scores = yield from probe(context, point, variables.repeat(values.shape[1]), values.ravel())
+        scores = yield from context.probe(point, variables.repeat(values.shape[1]), values.ravel())
         scores = scores.reshape(values.shape)
         chosen = np.arange(len(variables)), scores.argmin(axis=1)
         genes, bests = values[chosen], scores[chosen]
         won, moves = bests < score, np.abs(genes - point[variables])
         elites.memorise(variables[won], genes[won], bests[won])
-        self.radii[variables] = np.where(won, np.minimum(moves, 0.05), self.radii[variables] / 5).clip(1e-16)
+        self.radii[variables] = np.where(won, np.minimum(moves, 0.05), self.radii[variables] / 5).clip(
+            context.least_step
+        )
 
         if len(variables) > 1:
             winners = ranking(bests)[: max(won.sum(), 2)]
@@ -76,6 +79,20 @@ class GeneSweep:
         steps = np.maximum([near, 2 ** rng.uniform(-7, 0, count)], context.grain[variables]).T
         genes = context.elites.point[variables, None]
         return clip(np.column_stack([spread, context.elites.recall(variables, rng), genes + steps, genes - steps]))
+
+
+class GeneStage(Stage):
+    name = "genes"
+    setting = "genes"
+    weight = 0.08
+    specialists = (0,)
+    gives_up = True
+
+    def is_ready(self, holder: Stage | None) -> bool:
+        return self.horizon >= 30 * self.context.dim
+
+    def start(self) -> GeneSweep:
+        return GeneSweep.start(self.context)
 
 
 def _combinations(point: Floats, variables: Indices, genes: Floats) -> Points:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.memetic.cube import clip
-from amlga_dist.search.memetic.progress import WORST, better, settled
-from amlga_dist.search.memetic.stage import Context
+from amlga_dist.search.cube import clip
+from amlga_dist.search.memetic.context import Context
+from amlga_dist.search.memetic.progress import WORST, better
+from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Search
 from amlga_dist.search.scores import Floats, Mask
 
@@ -65,7 +66,21 @@ class GeneReplacement:
             self.radius, self.misses = min(float(abs(values[best] - gene)) / 2, WIDEST_RADIUS), 0
         else:
             self.radius, self.misses = self.radius / 6, self.misses + 1
-        self.radius = max(self.radius, 1e-16)
+        self.radius = max(self.radius, context.least_step)
         if better(context.elites.score, self.score):
-            return self.misses > 5 or settled(complex(scores[: 2 * count].max()), self.score, context.elites.score, 0.3)
+            return self.misses > 5 or context.settled(complex(scores[: 2 * count].max()), self.score, 0.3)
         return self.misses > 15
+
+
+class ReplacementStage(Stage):
+    name = "hgr"
+    setting = "hgr"
+    weight = 0.01
+    specialists = (0,)
+    gives_up = True
+
+    def is_ready(self, holder: Stage | None) -> bool:
+        return self.horizon >= 300
+
+    def start(self) -> GeneReplacement:
+        return GeneReplacement.start(self.context)

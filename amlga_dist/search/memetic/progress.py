@@ -1,7 +1,5 @@
 """Measures of progress between scores. Each is a comparison or a difference, so the objective's offset drops out."""
 
-import math
-
 import numpy as np
 
 from amlga_dist.search.scores import FAILED, Floats, Scores
@@ -31,16 +29,6 @@ def gain(old: complex, new: complex) -> float:
 def improves(new: complex, old: complex, digits: int) -> bool:
     """Whether `new` is better within its first so many digits."""
     return better(new, old) and gain(old, new) >= 10.0**-digits * magnitude(new)
-
-
-def settled(worst: complex, best: complex, record: complex, share: float) -> bool:
-    """Whether an attempt's recent scores differ only by rounding, or by too small a share of their lag to catch up."""
-    if worst.real > 0 and best.real == 0:
-        return False
-    spread = gain(worst, best)
-    return spread == 0 or (
-        math.isfinite(spread) and spread <= max(ROUNDING * magnitude(best), share * gain(best, record))
-    )
 
 
 def heights(scores: Scores, base: complex) -> Floats:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.memetic.cube import Cube, clip
+from amlga_dist.search.cube import Cube, clip
+from amlga_dist.search.memetic.context import Context
 from amlga_dist.search.memetic.elites import Elites
+from amlga_dist.search.memetic.ledger import Ledger
 from amlga_dist.search.memetic.progress import WORST
-from amlga_dist.search.memetic.schedule import Ledger, Schedule
+from amlga_dist.search.memetic.schedule import Schedule, open_ledger
 from amlga_dist.search.memetic.settings import MemeticSettings
-from amlga_dist.search.memetic.stage import Context
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Box, Members, Points, Role, Search
 from amlga_dist.search.scores import Mask, failed
@@ -38,9 +39,10 @@ class Memetic:
     ) -> None:
         if state is None:
             elites = Elites.empty(box.dim, settings.memory)
-            state = MemeticState(elites, Ledger.open(settings, elites.point))
+            state = MemeticState(elites, open_ledger(settings, elites.point))
         self.state = state
-        self._cube, self._budget = Cube(box), role.budget
+        self._cube = Cube(box)
+        self._budget = role.budget
         self._context = Context(
             rng, state.elites, self._cube.grain, max(settings.width, min(role.width, WIDEST_FOR_WORKERS))
         )
@@ -104,6 +106,12 @@ class Memetic:
         return np.array(
             [elites.admit(*arrival) for arrival in zip(points, arrivals.scores.tolist(), strict=True)], bool
         )
+
+    def take_over(self, best: Members, spent: int, generation: int) -> None:
+        """Go on from another search, which has used so much of the budget."""
+        self.add_migrants(best)
+        self.state.ledger.spent = spent
+        self.state.generation = generation
 
     def merge_memory(self, memory: Memory) -> int:
         elites = self.state.elites

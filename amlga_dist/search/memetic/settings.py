@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
-from amlga_dist.search.memetic.cmaes import default_population
+from amlga_dist.search.gaussian import DENSE_LIMIT, default_population
+from amlga_dist.search.protocol import Box
 
 STAGES = ("descent", "genes", "hgr", "cmaes", "de")
 # No batch is narrower, whatever the settings.
@@ -13,7 +14,10 @@ NARROWEST = 4
 
 @dataclass(frozen=True)
 class MemeticSettings:
-    """`population` is the least number of points in an island's batches. The switches each leave one part out."""
+    """`population` is the least number of points in an island's batches. The switches each leave one part out.
+
+    `models` forces the model-based search on or off. With None, the budget and `batch` decide.
+    """
 
     population: int | None = None
     descent: bool = True
@@ -22,6 +26,7 @@ class MemeticSettings:
     memory: bool = True
     cmaes: bool = True
     de: bool = True
+    models: bool | None = None
 
     def __post_init__(self) -> None:
         if self.population is not None:
@@ -30,6 +35,17 @@ class MemeticSettings:
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         if not (self.descent or self.genes or self.cmaes or self.de):
             raise SettingsError("at least one of descent, genes, cmaes and de must be true")
+        object.__setattr__(self, "models", checks.optional(checks.flag, "models", self.models))
+        if self.models and not self.has_model_stages:
+            raise SettingsError("models need at least one of descent, genes and cmaes to be true")
+
+    @property
+    def has_model_stages(self) -> bool:
+        return self.descent or self.genes or self.cmaes
+
+    def check(self, box: Box) -> None:
+        if self.models and box.dim > DENSE_LIMIT:
+            raise SettingsError(f"models serve up to {DENSE_LIMIT} variables, not {box.dim:,}: leave models unset")
 
     @property
     def width(self) -> int:

@@ -1,43 +1,65 @@
-"""What the stages have in common."""
+"""A stage as the schedule sees it. To add one, subclass `Stage` in a file of its own, and list it in `STAGES`."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
-import numpy as np
+from amlga_dist.search.memetic.context import Attempt, Context
+from amlga_dist.search.memetic.ledger import Account, Ledger
+from amlga_dist.search.protocol import Role
 
-from amlga_dist.search.memetic.elites import Elites
-from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Search
-from amlga_dist.search.scores import Floats, Indices, Scores
-
-
-class Context:
-    """What a stage may use. All points are in the unit cube."""
-
-    def __init__(self, rng: np.random.Generator, elites: Elites, grain: Floats, width: int) -> None:
-        self.rng = rng
-        self.elites = elites
-        self.grain = grain
-        self.dim = len(grain)
-        # The most and the fewest points in a batch.
-        self.most_rows = max(MAX_BATCH_ENTRIES // self.dim, 16)
-        self.width = min(width, self.most_rows)
+# The islands take so many specialities in turn.
+SPECIALITIES = 4
 
 
-class Attempt(Protocol):
-    """One stage's search from a start to convergence: a dataclass of plain state, with its best point so far."""
+class Stage(ABC):
+    name: str  # it is stored
+    setting: str  # the switch that leaves it out
+    weight: float
+    specialists: tuple[int, ...]  # the specialities that it belongs to
+    is_global = False  # it searches the whole box
+    gives_up = False  # it either suits a problem or does not, so its failures say more than a restart's
+    is_paced = False  # an attempt has planned its evaluations, and is not interrupted
 
-    point: Floats
-    score: complex
+    def __init__(self, account: Account, ledger: Ledger, context: Context, role: Role) -> None:
+        self.account = account
+        self.ledger = ledger
+        self.context = context
+        self.role = role
+        self.is_special = role.islands > 1 and role.island % SPECIALITIES in self.specialists
 
-    def step(self, context: Context) -> Search[bool]:
-        """Search a little, and say whether the attempt is over."""
+    @property
+    def horizon(self) -> int:
+        """The length of the run, as far as it is known."""
+        return max(self.role.budget, self.ledger.spent)
 
+    @property
+    def left(self) -> int:
+        """The evaluations to plan for. A run that outlasts its budget is expected to last as long again."""
+        spent = self.ledger.spent
+        return self.role.budget - spent if spent < self.role.budget else spent
 
-def probe(context: Context, point: Floats, variables: Indices, values: Floats) -> Search[Scores]:
-    """Score copies of a point that each have one variable set to another value."""
-    parts = []
-    for start in range(0, len(variables), context.most_rows):
-        chosen = slice(start, start + context.most_rows)
-        probes = point[None].repeat(len(values[chosen]), axis=0)
-        probes[np.arange(len(probes)), variables[chosen]] = values[chosen]
-        parts.append((yield probes))
-    return np.concatenate(parts)
+    @property
+    def holds_record(self) -> bool:
+        attempt = self.account.attempt
+        return attempt is not None and attempt.score == self.context.elites.score
+
+    def account_of(self, stage: type["Stage"]) -> Account | None:
+        return next((account for account in self.ledger.accounts if account.stage == stage.name), None)
+
+    @abstractmethod
+    def start(self) -> Attempt: ...
+
+    def is_ready(self, holder: "Stage | None") -> bool:
+        """Whether it could use a turn now. `holder` is the stage whose attempt under way holds the record."""
+        return True
+
+    def finish(self) -> None:
+        """Note how the attempt on its account has ended."""
+        return
+
+    def polish(self, found: Attempt) -> Attempt | None:
+        """An attempt that goes on from a new record, on the account of the stage that found it."""
+        return None
+
+    def claim_endgame(self) -> bool:
+        """Whether it takes the last turns, to finish the record."""
+        return False

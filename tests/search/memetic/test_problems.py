@@ -8,10 +8,10 @@ import pytest
 
 import amlga_functions
 from amlga_dist import Algorithm, minimize
+from amlga_dist.search.cube import fold, unfold
 from amlga_dist.search.memetic.cmaes import Cmaes
-from amlga_dist.search.memetic.cube import fold, unfold
+from amlga_dist.search.memetic.context import Context
 from amlga_dist.search.memetic.elites import Elites
-from amlga_dist.search.memetic.stage import Context
 from objectives import bumpy
 from support import drive
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from amlga_dist.record import KEY_BYTES, point_keys
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Score, Scores
+from amlga_dist.search.scores import Mask, Score, Scores
 
 UNDER_WAY = complex(np.nan, np.nan)
 
@@ -39,6 +39,15 @@ class Seen:
                 self.scores[key] = UNDER_WAY
                 new.append(row)
         return new
+
+    def has_scores(self, points: Points) -> Mask:
+        return np.array([not cmath.isnan(self.scores.get(key, UNDER_WAY)) for key in point_keys(points)], bool)
+
+    def drop(self, points: Points) -> None:
+        """These points are no longer under way."""
+        for key in point_keys(points):
+            if cmath.isnan(self.scores.get(key, 0)):
+                del self.scores[key]
 
     def drop_claims(self) -> None:
         self.scores = {key: score for key, score in self.scores.items() if not cmath.isnan(score)}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amlga_dist.islands.adapter.seen import Seen
+from amlga_dist.islands.seen import Seen
 from amlga_dist.record import point_keys
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats

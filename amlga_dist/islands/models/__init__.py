@@ -1,0 +1,1 @@
+"""The model-based search as a `Searcher`, and the rules for when a run uses it."""

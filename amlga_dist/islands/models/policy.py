@@ -1,0 +1,47 @@
+"""When models lead a run. Its settings alone decide, never the time that calls take."""
+
+import math
+
+from amlga_dist.islands.plan import Plan
+from amlga_dist.search.algorithm import least_batch, memetic_settings
+from amlga_dist.search.gaussian import DENSE_LIMIT
+from amlga_dist.search.protocol import Role
+
+# A user with no more evaluations than this can spare a few milliseconds for each.
+SMALL_BUDGET = 1000
+# Without a `batch`, a budget is cut into about so many rounds, of at most so many points.
+ROUNDS = 150
+WIDEST_DEFAULT = 32
+# In a long run the models lead for so many rounds, and for no more than so many evaluations.
+LEADING_ROUNDS = 200
+MOST_LEADING = 25_000
+
+
+def starts_with_models(plan: Plan) -> bool:
+    settings = memetic_settings(plan.algorithm)
+    if settings is None or not settings.has_model_stages:
+        return False
+    if settings.models is not None:
+        return settings.models
+    is_small = (plan.budget_phases[0].max_evals or math.inf) <= SMALL_BUDGET
+    return (is_small or plan.fills_batches) and plan.space.box.dim <= DENSE_LIMIT
+
+
+def default_width(plan: Plan) -> int:
+    """The points in each island's round, where the user gave no `batch`."""
+    share = plan.expected_share(0)
+    return max(plan.algorithm.settings["population"] or 1, min(math.ceil(share / ROUNDS), WIDEST_DEFAULT))
+
+
+def usual_batch(plan: Plan) -> int:
+    """The points that all islands together usually have under way, where the user gave no `batch`."""
+    each = default_width(plan) if starts_with_models(plan) else least_batch(plan.algorithm, plan.space.box.dim)
+    return plan.islands.count * each
+
+
+def models_budget(plan: Plan, role: Role, spent: int) -> int:
+    """The evaluations for which an island's models lead. The other stages take over only if they get as many."""
+    horizon = max(role.budget, spent + 1)
+    in_all = min(max(LEADING_ROUNDS * role.width * role.islands, SMALL_BUDGET), MOST_LEADING)
+    leading = math.ceil(in_all / role.islands)
+    return horizon if plan.algorithm.settings["models"] or horizon <= 2 * leading else leading

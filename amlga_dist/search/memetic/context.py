@@ -1,0 +1,73 @@
+"""What an attempt has to work with."""
+
+from typing import Protocol
+
+import numpy as np
+
+from amlga_dist.search.cube import clip
+from amlga_dist.search.memetic.elites import Elites
+from amlga_dist.search.memetic.progress import ROUNDING, gain, magnitude
+from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Search
+from amlga_dist.search.scores import Floats, Indices, Scores
+
+# Values that lie within so many standard deviations of the noise count as equal.
+NOISE_BAND = 4
+
+
+class Context:
+    """All points are in the unit cube."""
+
+    def __init__(self, rng: np.random.Generator, elites: Elites, grain: Floats, width: int) -> None:
+        self.rng = rng
+        self.elites = elites
+        self.grain = grain
+        self.dim = len(grain)
+        # The most and the fewest points in a batch.
+        self.most_rows = max(MAX_BATCH_ENTRIES // self.dim, 16)
+        self.width = min(width, self.most_rows)
+
+    @property
+    def least_step(self) -> float:
+        """A shorter step from the record would tell nothing."""
+        precision = self.elites.precision
+        return max(precision.least_step(self.elites.score) if precision else 0.0, 1e-16)
+
+    def settled(self, worst: complex, best: complex, share: float) -> bool:
+        """Whether an attempt's recent scores differ only by noise, or by too small a share of their lag to catch up."""
+        if worst.real > 0 and best.real == 0:
+            return False
+        spread = gain(worst, best)
+        precision = self.elites.precision
+        noise = NOISE_BAND * precision.noise_at(best) if precision else 0.0
+        lag = gain(best, self.elites.score)
+        return spread == 0 or (spread < np.inf and spread <= max(ROUNDING * magnitude(best), noise, share * lag))
+
+    def hop(self) -> Floats:
+        """A point in a valley near the record's: every gene shaken, or up to three neighbours replaced."""
+        rng = self.rng
+        point = self.elites.point.copy()
+        if rng.random() < 0.5:
+            return clip(point + 10 ** rng.uniform(-1.7, -0.7) * rng.standard_normal(self.dim))
+        block = (rng.integers(self.dim) + np.arange(rng.integers(1, 4))) % self.dim
+        point[block] = rng.random(len(block))
+        return point
+
+    def probe(self, point: Floats, variables: Indices, values: Floats) -> Search[Scores]:
+        """Score copies of a point that each have one variable set to another value."""
+        parts = []
+        for start in range(0, len(variables), self.most_rows):
+            chosen = slice(start, start + self.most_rows)
+            probes = point[None].repeat(len(values[chosen]), axis=0)
+            probes[np.arange(len(probes)), variables[chosen]] = values[chosen]
+            parts.append((yield probes))
+        return np.concatenate(parts)
+
+
+class Attempt(Protocol):
+    """One stage's search from a start to convergence: a dataclass of plain state, with its best point so far."""
+
+    point: Floats
+    score: complex
+
+    def step(self, context: Context) -> Search[bool]:
+        """Search a little, and say whether the attempt is over."""

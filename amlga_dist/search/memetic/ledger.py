@@ -1,0 +1,31 @@
+"""What the schedule remembers of each stage."""
+
+from dataclasses import dataclass
+
+from amlga_dist.search.memetic.context import Attempt
+from amlga_dist.search.memetic.progress import WORST
+from amlga_dist.search.scores import Floats
+
+
+@dataclass
+class Account:
+    stage: str
+    attempt: Attempt | None = None
+    attempts: int = 0
+    charged: float = 0.0
+    misses: int = 0  # attempts since one last moved the record far
+    size: int = 0  # the population of the latest CMA-ES
+    generations: int = 0  # and how long it ran
+
+
+@dataclass
+class Ledger:
+    accounts: list[Account]
+    home: Floats  # the first record: a starting point, or the best of the first sample
+    turn_point: Floats  # the record as this turn began
+    turn_score: complex
+    turn_start: int = 0
+    turn: str = ""
+    leader: str = ""
+    refined: complex = WORST  # the last record that CMA-ES searched closely
+    spent: int = 0

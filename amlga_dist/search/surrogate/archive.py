@@ -1,0 +1,67 @@
+"""The evaluations that the models are fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Floats, Indices, Mask, Score, Scores, failed, ranking
+
+# The origin of a point that no stage proposed: the first design, a starting point, or another island's.
+OUTSIDE = -1
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Oldest first. The points are in the cube."""
+
+    points: Points
+    scores: Scores
+    origins: Indices  # the stage that proposed each
+
+    @classmethod
+    def empty(cls, dim: int) -> "Archive":
+        return cls(np.empty((0, dim)), np.empty(0, Score), np.empty(0, np.intp))
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def take(self, rows: Indices | Mask | slice) -> "Archive":
+        return Archive(self.points[rows], self.scores[rows], self.origins[rows])
+
+    def joined(self, later: "Archive") -> "Archive":
+        return Archive(
+            np.concatenate([self.points, later.points]),
+            np.concatenate([self.scores, later.scores]),
+            np.concatenate([self.origins, later.origins]),
+        )
+
+    def thinned(self, capacity: int) -> "Archive":
+        """Over its capacity, it keeps the first eighth, which maps the whole box, the best eighth, and the latest."""
+        if len(self) <= capacity:
+            return self
+        kept = np.zeros(len(self), bool)
+        kept[: capacity // 8] = True
+        kept[ranking(self.scores)[: capacity // 8]] = True
+        kept[-capacity // 2 :] = True
+        return self.take(kept)
+
+    def merits(self) -> Floats:
+        """One number for each point, lowest at the best one, for a model to fit. NaN where there is none.
+
+        It is the violation until a point is feasible, and then the value with an exact penalty.
+        """
+        violations = self.scores.real
+        values = self.scores.imag
+        usable = ~failed(self.scores) & np.isfinite(values)
+        feasible = usable & (violations == 0)
+        if not feasible.any():
+            return np.where(~failed(self.scores) & (violations > 0), violations, np.nan)
+        infeasible = usable & ~feasible
+        merits = np.where(usable, values, np.nan)
+        if infeasible.any():
+            with np.errstate(all="ignore"):
+                rates = (values[feasible].min() - values[infeasible]) / violations[infeasible]
+                rate = 2 * rates.max() if rates.max() > 0 else np.median(-rates) or 1.0
+                merits[infeasible] += rate * violations[infeasible]
+        return np.where(np.isfinite(merits), merits, np.nan)

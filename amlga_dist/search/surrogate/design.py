@@ -1,0 +1,24 @@
+"""The first points, for which there is no model yet."""
+
+import math
+
+import numpy as np
+
+from amlga_dist.search.protocol import Points
+
+POINTS_PER_VARIABLE = 1.5
+# The shares of the cube that the first point and the second lie in. The later ones reach ever further.
+CENTRAL = 0.1
+INNERMOST = 0.3
+
+
+def first_design(dim: int, width: int, budget: int, rng: np.random.Generator) -> Points:
+    """A Latin hypercube that fills whole rounds. It is drawn towards the centre, where bounds tend to put sane values."""
+    wanted = min(POINTS_PER_VARIABLE * dim + 2, budget / 4)
+    size = max(1, math.ceil(wanted / width - 0.25)) * width
+    cells = rng.permuted(np.tile(np.arange(size), (dim, 1)), axis=1).T
+    offsets = (cells + rng.random((size, dim))) / size - 0.5
+    reach = np.linspace(INNERMOST, 1, size)
+    reach[0] = CENTRAL
+    design: Points = 0.5 + offsets * reach[:, None]
+    return design

@@ -1,0 +1,59 @@
+"""AMLGA's gene-level moves, screened by the model."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.surrogate.context import Context
+
+WIDEST = 0.2
+NARROWEST = 0.2 / 16
+PRIOR = 1.0
+RECALL = 0.1
+ANYWHERE = 0.1
+COPY = 0.05
+CANDIDATES = 200
+GENES = 20
+
+
+@dataclass
+class GeneMoves:
+    setting: ClassVar[str] = "genes"
+    spread: float = WIDEST
+
+    @classmethod
+    def start(cls, context: Context) -> "GeneMoves":
+        return cls()
+
+    def weight(self, context: Context) -> float:
+        return PRIOR * min(1.0, (8 / context.width) ** 0.5)
+
+    def learn(self, context: Context, own: np.ndarray) -> None:
+        if not len(own):
+            return
+        won = np.nanargmin(context.merits) in own
+        self.spread *= 1.3 if won else 0.5 ** (min(len(own) / max(context.dim, 5), 0.5))
+        self.spread = min(self.spread, WIDEST)
+        if self.spread < NARROWEST:
+            self.spread = WIDEST
+
+    def propose(self, context: Context, count: int) -> Points:
+        rng = context.rng
+        record = context.record
+        dim = context.dim
+        size = CANDIDATES + 10 * count
+        shape = size, dim
+        chance = min(GENES / dim, 1) * -math.log(max(context.progress, 0.01)) / math.log(100)
+        changed = rng.random(shape) < chance * rng.random((size, 1)) * 2
+        changed[np.arange(size), rng.integers(dim, size=size)] = True
+        genes = record + np.maximum(self.spread, context.grain) * rng.standard_normal(shape)
+        kind = rng.random((size, 1))
+        elites = context.usable[context.merits[context.usable].argsort(kind="stable")]
+        donors = context.archive.points[elites[(len(elites) * rng.random(size) ** 2).astype(int)]]
+        genes = np.where(kind < RECALL, donors, genes)
+        genes = np.where(kind > 1 - ANYWHERE, rng.random(shape), genes)
+        genes = np.where((kind > 0.5) & (kind < 0.5 + COPY), record[rng.integers(dim, size=(size, 1))], genes)
+        return context.choose(context.record_model, np.where(changed, genes, record), count)

@@ -1,0 +1,97 @@
+"""The covariance function of the models: Matérn 5/2 plus a quadratic, in a metric that can be learnt.
+
+The Matérn part follows rugged ground. The quadratic part takes over near a smooth minimum, where it makes the model
+as exact as a Newton step needs.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Floats
+
+
+class Weights(NamedTuple):
+    """Each but the first is a variance, as a multiple of the Matérn part's."""
+
+    length: float
+    linear: float
+    quadratic: float
+    separable: float  # of the squares of the variables, which few points suffice to fit
+    noise: float
+    relative_noise: float  # it grows with the value, so that bad points do not bend the fit at the good ones
+
+
+FIRST_LOG_WEIGHTS = np.array(Weights(0.0, -1.0, -1.0, -2.0, -8.0, -8.0))
+
+
+@dataclass(frozen=True)
+class Kernel:
+    metric: Floats  # a step's length is that of `step @ metric`
+    log_weights: Floats
+    warp: int = 1  # of the values; see warps.py
+    fits: int = 0
+
+    @classmethod
+    def first(cls, dim: int) -> "Kernel":
+        return cls(np.eye(dim), FIRST_LOG_WEIGHTS)
+
+    @property
+    def weights(self) -> Weights:
+        return Weights(*np.exp(self.log_weights).tolist())
+
+
+class Features(NamedTuple):
+    """Points as the kernel sees them."""
+
+    z: Points  # in the metric
+    norms: Floats  # |z|²
+    squares: Points  # of each variable's own part of z
+
+    @classmethod
+    def of(cls, offsets: Points, metric: Floats) -> "Features":
+        z = offsets @ metric
+        return cls(z, np.vecdot(z, z), offsets**2 * square_scales(metric))
+
+    def take(self, rows: slice) -> "Features":
+        return Features(self.z[rows], self.norms[rows], self.squares[rows])
+
+
+def square_scales(metric: Floats) -> Floats:
+    scales: Floats = math.sqrt(len(metric)) * np.vecdot(metric, metric)
+    return scales
+
+
+def normalised(metric: Floats, offsets: Points) -> Floats:
+    """The metric in which these points lie at a mean square distance of 1."""
+    z = offsets @ metric
+    return metric / (math.sqrt(np.vecdot(z, z).mean()) or 1.0)
+
+
+def matern_distances(one: Features, other: Features, products: Floats, length: float) -> Floats:
+    """√5 r / length for each pair of points. `products` is `one.z @ other.z.T`."""
+    distances: Floats = -2 * products
+    distances += one.norms[:, None]
+    distances += other.norms
+    np.maximum(distances, 0.0, out=distances)
+    distances *= 5 / length**2
+    np.sqrt(distances, out=distances)
+    return np.minimum(distances, 50.0, out=distances)  # beyond this, exp would give numbers that are slow to multiply
+
+
+def covariances(one: Features, other: Features, weights: Weights) -> Floats:
+    products = one.z @ other.z.T
+    r = matern_distances(one, other, products, weights.length)
+    total: Floats = (1 + r * (1 + r / 3)) * np.exp(-r)
+    total += products * (weights.linear + weights.quadratic * products)
+    total += (weights.separable * one.squares) @ other.squares.T
+    return total
+
+
+def variances(points: Features, weights: Weights) -> Floats:
+    polynomial = points.norms * (weights.linear + weights.quadratic * points.norms)
+    total: Floats = 1 + polynomial + weights.separable * np.vecdot(points.squares, points.squares)
+    return total

@@ -1,0 +1,157 @@
+"""Fitting a kernel to data, by the marginal likelihood with priors.
+
+Equation numbers are those of Rasmussen and Williams, "Gaussian Processes for Machine Learning". A fit goes on from
+the last one for a set number of steps, so that its cost is bounded and no clock decides where it ends.
+"""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Floats
+from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Features, Kernel, Weights, matern_distances
+from amlga_dist.search.surrogate.posterior import JITTER, noise_shape, solve
+from amlga_dist.search.surrogate.warps import WARPS, Heights
+
+PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0))
+LOWEST_LOG_WEIGHTS = np.array(Weights(-5.0, -12.0, -12.0, -12.0, -24.0, -24.0))
+HIGHEST_LOG_WEIGHTS = np.array(Weights(3.0, 22.0, 22.0, 22.0, 22.0, 22.0))
+# How firmly the metric is held to equal scales, and, for each variable, to no correlation.
+SCALE_PRIOR = 1.0
+CORRELATION_PRIOR = 0.1
+# L-BFGS makes a first step of length 1. These are what that means for the weights, the scales and the rotation.
+WEIGHT_STEP = 1.0
+SCALE_STEP = 0.4
+SHEAR_STEP = 0.2
+
+
+class _OutOfSteps(Exception):
+    pass
+
+
+def fit_kernel(kernel: Kernel, offsets: Points, heights: Heights, steps: int, learns_metric: bool) -> Kernel:
+    """A kernel that explains the data better, after at most so many evaluations of the likelihood."""
+    kernel = min(_with_nearby_warps(kernel), key=lambda one: Likelihood(one, offsets, heights).loss)
+    dim = offsets.shape[1]
+    count = len(FIRST_LOG_WEIGHTS)
+    tried: list[tuple[float, Kernel]] = []
+
+    def loss(change: Floats) -> tuple[float, Floats]:
+        if len(tried) == steps:
+            raise _OutOfSteps
+        log_weights = kernel.log_weights + WEIGHT_STEP * change[:count]
+        changed = replace(kernel, log_weights=log_weights.clip(LOWEST_LOG_WEIGHTS, HIGHEST_LOG_WEIGHTS))
+        if learns_metric:
+            scales = np.exp(SCALE_STEP * change[count : count + dim].clip(-10, 10))[:, None]
+            shear = np.eye(dim) + SHEAR_STEP * change[count + dim :].reshape(dim, dim)
+            changed = replace(changed, metric=scales * kernel.metric @ shear)
+        likelihood = Likelihood(changed, offsets, heights)
+        total = likelihood.loss
+        if not math.isfinite(total):
+            tried.append((math.inf, kernel))
+            return tried[0][0] + 100, np.zeros_like(change)
+        by_weights, by_metric = likelihood.gradients()
+        inside = changed.log_weights == log_weights
+        parts = [WEIGHT_STEP * by_weights * (inside | (by_weights * log_weights > 0))]
+        if learns_metric:
+            penalty, by_prior = _metric_prior(changed.metric)
+            total += penalty
+            by_metric += by_prior
+            parts.append(SCALE_STEP * np.vecdot(by_metric, changed.metric))
+            parts.append(SHEAR_STEP * ((scales * kernel.metric).T @ by_metric).ravel())
+        tried.append((total, changed))
+        return total, np.concatenate(parts)
+
+    with contextlib.suppress(_OutOfSteps, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        scipy.optimize.fmin_l_bfgs_b(loss, np.zeros(count + learns_metric * dim * (dim + 1)))
+    best = min(tried, key=lambda pair: pair[0], default=(0, kernel))[1]
+    metric = best.metric / math.sqrt(np.vecdot(best.metric, best.metric).mean())
+    return replace(best, metric=metric, fits=kernel.fits + 1)
+
+
+def _with_nearby_warps(kernel: Kernel) -> list[Kernel]:
+    """Each fit tries the two neighbours of its warp."""
+    warps = kernel.warp, kernel.warp - 1, kernel.warp + 1
+    return [replace(kernel, warp=warp) for warp in warps if 0 <= warp < len(WARPS)]
+
+
+class Likelihood:
+    """`loss` is the negative log of eq. 5.8 and of the weights' prior, at the best mean and amplitude."""
+
+    def __init__(self, kernel: Kernel, offsets: Points, heights: Heights) -> None:
+        self._weights = weights = kernel.weights
+        self._offsets = offsets
+        z = offsets @ kernel.metric
+        self._unit = math.sqrt(np.vecdot(z, z).mean()) or 1.0
+        self._metric = kernel.metric / self._unit
+        self._points = points = Features.of(offsets, self._metric)
+        values, log_jacobian = heights.warped(kernel.warp)
+        self._noise_shape = noise_shape(values)
+
+        self._products = points.z @ points.z.T
+        self._r = r = matern_distances(points, points, self._products, weights.length)
+        self._decay = np.exp(-r)
+        matrix = (1 + r * (1 + r / 3)) * self._decay
+        matrix += self._products * (weights.linear + weights.quadratic * self._products)
+        matrix += (weights.separable * points.squares) @ points.squares.T
+        noise = weights.noise + weights.relative_noise * self._noise_shape
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + JITTER) + noise)
+
+        self._surprise = (kernel.log_weights - FIRST_LOG_WEIGHTS) / PRIOR_DEVIATIONS
+        self._solution = solution = solve(matrix, values)
+        self.loss = math.inf
+        if solution:
+            fit = len(values) / 2 * math.log(solution.amplitude) - log_jacobian
+            complexity = np.log(solution.factor.diagonal()).sum()
+            self.loss = float(fit + complexity + self._surprise @ self._surprise / 2)
+
+    def gradients(self) -> tuple[Floats, Floats]:
+        """Of the loss, by the log weights and by the metric (eq. 5.9)."""
+        solution = self._solution
+        assert solution
+        weights = self._weights
+        z, _, squares = self._points
+        lower = scipy.linalg.lapack.dpotri(solution.factor, lower=True)[0]
+        w = lower + lower.T
+        np.fill_diagonal(w, lower.diagonal())
+        w -= np.outer(solution.alpha, solution.alpha / solution.amplitude)
+
+        by_r2 = w * (1 + self._r) * self._decay * (-5 / 6 / weights.length**2)
+        by_matern = 2 * (by_r2.sum(axis=1)[:, None] * z - by_r2 @ z)
+        by_linear = weights.linear * (w @ z)
+        by_quadratic = 2 * weights.quadratic * ((w * self._products) @ z)
+        by_log_squares = weights.separable * np.vecdot(w @ squares, squares, axis=0)
+        by_weights = Weights(
+            length=-np.vdot(by_matern, z),
+            linear=np.vdot(by_linear, z) / 2,
+            quadratic=np.vdot(by_quadratic, z) / 4,
+            separable=by_log_squares.sum() / 2,
+            noise=weights.noise * w.trace() / 2,
+            relative_noise=weights.relative_noise * (w.diagonal() @ self._noise_shape) / 2,
+        )
+
+        metric = self._metric
+        by_metric = self._offsets.T @ (by_matern + by_linear + by_quadratic)
+        by_metric += (2 * by_log_squares / np.vecdot(metric, metric))[:, None] * metric
+        # The metric was normalised, so its overall scale has no effect.
+        by_metric -= np.vdot(by_metric, metric) * (self._offsets.T @ z) / len(z)
+        return np.array(by_weights) + self._surprise / PRIOR_DEVIATIONS, by_metric / self._unit
+
+
+def _metric_prior(metric: Floats) -> tuple[float, Floats]:
+    """A penalty and its gradient: pseudo-Huber on the variables' log scales, and LKJ on their correlations."""
+    dim = len(metric)
+    squares = np.vecdot(metric, metric)
+    log_scales = np.log(squares) / 2
+    unequal = log_scales - log_scales.mean()
+    huber = np.sqrt(1 + unequal**2)
+    by_log_scales = SCALE_PRIOR * (unequal / huber - (unequal / huber).mean())
+
+    eta = CORRELATION_PRIOR * dim
+    log_determinant = 2 * (np.linalg.slogdet(metric)[1] - log_scales.sum())
+    gradient = ((by_log_scales + 2 * eta) / squares)[:, None] * metric - 2 * eta * np.linalg.inv(metric).T
+    return float(SCALE_PRIOR * huber.sum() - eta * log_determinant), gradient

@@ -1,0 +1,108 @@
+"""A Gaussian process, given data. Equation numbers are Rasmussen and Williams's."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Floats
+from amlga_dist.search.surrogate.kernel import (
+    Features,
+    Kernel,
+    covariances,
+    matern_distances,
+    normalised,
+    square_scales,
+)
+
+# The share of each variance that is added to it, to outweigh the rounding in a Cholesky factor.
+JITTER = 1e-13
+NOISE_CAP = 1e3
+
+
+class Solution(NamedTuple):
+    factor: Floats  # Cholesky's, lower
+    alpha: Floats
+    level: float  # the constant mean
+    amplitude: float  # the variance by which the kernel is multiplied
+
+
+def solve(matrix: Floats, values: Floats) -> Solution | None:
+    """Algorithm 2.1, with the mean and amplitude of greatest likelihood. None if the matrix is singular."""
+    factor, singular = scipy.linalg.lapack.dpotrf(matrix.T, lower=True)
+    if singular:
+        return None
+    sides = np.array([values, np.ones(len(values))]).T
+    of_values, of_ones = scipy.linalg.lapack.dpotrs(factor, sides, lower=True)[0].T
+    level = float(of_values.sum() / of_ones.sum())
+    alpha = of_values - level * of_ones
+    amplitude = max(float((values - level) @ alpha) / len(values), 1e-30)
+    return Solution(factor, alpha, level, amplitude) if math.isfinite(amplitude) else None
+
+
+def noise_shape(values: Floats) -> Floats:
+    return np.minimum(values, NOISE_CAP) ** 2
+
+
+class Posterior:
+    """Points are in the cube. Predictions are in the units of the values given."""
+
+    def __init__(self, kernel: Kernel, centre: Floats, points: Points, values: Floats) -> None:
+        self.centre = centre
+        self.points = points
+        self.values = values
+        self.weights = weights = kernel.weights
+        self.metric = normalised(kernel.metric, points - centre)
+        self._known = self.features(points)
+        matrix = covariances(self._known, self._known, weights)
+        diagonal = matrix.diagonal() + weights.noise + weights.relative_noise * noise_shape(values)
+        for jitter in JITTER, 1e-10, 1e-6, 1.0:
+            np.fill_diagonal(matrix, diagonal * (1 + jitter))
+            if solution := solve(matrix, values):
+                break
+        assert solution
+        self._factor, self._alpha, self._level, self.amplitude = solution
+
+        # The polynomial part of the mean is the same everywhere.
+        z, _, squares = self._known
+        self._slope = weights.linear * (self._alpha @ z)
+        self._curvature = weights.quadratic * (z.T * self._alpha) @ z
+        self._separable = weights.separable * (self._alpha @ squares)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a good point's value."""
+        return math.sqrt(self.amplitude * self.weights.noise)
+
+    def features(self, points: Points) -> Features:
+        return Features.of(points - self.centre, self.metric)
+
+    def mean(self, points: Points) -> Floats:
+        """Eq. 2.25."""
+        at = self.features(points)
+        r = matern_distances(at, self._known, at.z @ self._known.z.T, self.weights.length)
+        matern = ((1 + r * (1 + r / 3)) * np.exp(-r)) @ self._alpha
+        polynomial = np.vecdot(at.z @ self._curvature + self._slope, at.z) + at.squares @ self._separable
+        mean: Floats = self._level + matern + polynomial
+        return mean
+
+    def explain(self, at: Features) -> tuple[Floats, Floats]:
+        """The means, and the v of algorithm 2.1: the data take `v.T @ v` off the kernel's covariances."""
+        cross = covariances(at, self._known, self.weights)
+        v = scipy.linalg.lapack.dtrtrs(self._factor, cross.T, lower=True)[0]
+        return self._level + cross @ self._alpha, v
+
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian of the mean."""
+        offset = point - self.centre
+        z = offset @ self.metric
+        away = z - self._known.z
+        rate = math.sqrt(5) / self.weights.length
+        r = np.minimum(rate * np.sqrt(np.vecdot(away, away)), 50.0)
+        decay = self._alpha * np.exp(-r) * rate**2 / 3
+        gradient = self._slope + 2 * self._curvature @ z - (decay * (1 + r)) @ away
+        hessian = 2 * self._curvature + rate**2 * (away.T * decay) @ away - (decay @ (1 + r)) * np.eye(len(z))
+        separable = 2 * self._separable * square_scales(self.metric)
+        return self.metric @ gradient + separable * offset, self.metric @ hessian @ self.metric.T + np.diag(separable)

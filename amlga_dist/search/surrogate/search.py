@@ -1,0 +1,111 @@
+"""One island's model-based search. A round lets each stage learn from its results, and shares out the next points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from amlga_dist.search.memetic.settings import MemeticSettings
+from amlga_dist.search.protocol import Points, Role
+from amlga_dist.search.scores import Floats, Indices
+from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
+from amlga_dist.search.surrogate.cmaes import ModelledCmaes
+from amlga_dist.search.surrogate.context import Context, Kernels
+from amlga_dist.search.surrogate.design import first_design
+from amlga_dist.search.surrogate.genes import GeneMoves
+from amlga_dist.search.surrogate.kernel import Kernel
+from amlga_dist.search.surrogate.shares import Shares
+from amlga_dist.search.surrogate.stage import Stage
+from amlga_dist.search.surrogate.trust import TrustRegion
+
+STAGES: tuple[type[Stage], ...] = TrustRegion, GeneMoves, ModelledCmaes
+# A model needs so many points with a value.
+FEWEST = 3
+# The archive holds at least so many points, and so many rounds.
+CAPACITY = 2000
+CAPACITY_IN_ROUNDS = 8
+
+
+class Proposals(NamedTuple):
+    points: Points
+    origins: Indices
+
+
+@dataclass
+class SurrogateState:
+    archive: Archive
+    kernels: Kernels
+    news: int = 0  # the last rows of the archive, which the stages have yet to learn from
+    design: Points | None = None  # what is left of it
+    stages: list[Stage] = field(default_factory=list)
+    shares: Shares | None = None
+
+    @classmethod
+    def first(cls, dim: int) -> "SurrogateState":
+        return cls(Archive.empty(dim), Kernels(Kernel.first(dim), Kernel.first(dim)))
+
+    def add(self, results: Archive) -> None:
+        self.archive = self.archive.joined(results)
+        self.news += len(results)
+
+
+@dataclass
+class SurrogateSearch:
+    """All points are in the cube."""
+
+    settings: MemeticSettings
+    grain: Floats
+    snap: Callable[[Points], Points]
+    rng: np.random.Generator
+    state: SurrogateState
+
+    def propose(self, count: int, under_way: Points, role: Role, spent: int) -> Proposals:
+        """Up to `count` points. They are fewer where the stages find no new ones."""
+        state = self.state
+        dim = len(self.grain)
+        if state.design is None:
+            state.design = first_design(dim, role.width, role.budget, self.rng)
+        points = state.design[:count]
+        state.design = state.design[count:]
+        progress = spent / role.budget
+        context = Context(
+            self.rng,
+            self.settings,
+            state.archive,
+            state.kernels,
+            np.concatenate([under_way, points]),
+            self.grain,
+            self.snap,
+            role.width,
+            state.news,
+            progress,
+        )
+        if len(context.usable) < FEWEST:
+            points = np.concatenate([points, self.rng.random((count - len(points), dim))])
+        parts = [Proposals(self.snap(points), np.full(len(points), OUTSIDE))]
+        if len(points) < count:
+            parts += self._round(context, count - len(points))
+        return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _round(self, context: Context, count: int) -> list[Proposals]:
+        state = self.state
+        if state.shares is None:
+            state.stages = [kind.start(context) for kind in STAGES if getattr(self.settings, kind.setting)]
+            state.shares = Shares.among(len(state.stages))
+        else:
+            fresh = np.arange(len(state.archive) - state.news, len(state.archive))
+            results = [fresh[state.archive.origins[fresh] == index] for index in range(len(state.stages))]
+            state.shares.credit(context, results)
+            for stage, own in zip(state.stages, results, strict=True):
+                stage.learn(context, own)
+
+        counts = state.shares.divide(count, np.array([stage.weight(context) for stage in state.stages]))
+        parts = []
+        for index in np.flatnonzero(counts):
+            points = state.stages[index].propose(context, int(counts[index]))
+            context.under_way = np.concatenate([context.under_way, points])
+            parts.append(Proposals(points, np.full(len(points), index)))
+        state.news = 0
+        state.archive = state.archive.thinned(max(CAPACITY, CAPACITY_IN_ROUNDS * context.width))
+        return parts

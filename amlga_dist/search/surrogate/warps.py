@@ -1,0 +1,48 @@
+"""Rising transformations of the values, of which a model takes the one that it explains best.
+
+Squaring turns a cone into a bowl, and a logarithm tames values that span many decades.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from amlga_dist.search.scores import Floats
+
+# A power of the heights, of which 0 is the logarithm, and the quantile of the heights that is added first.
+WARPS = (2.0, 0.1), (1.0, 0.1), (0.5, 0.1), (0.0, 0.5), (0.0, 0.1)
+# As a multiple of the median height. It keeps the squares within the range of a float.
+HIGHEST = 1e30
+
+
+class Warped(NamedTuple):
+    values: Floats  # the lowest is 0, and the median of the others is about 1
+    log_jacobian: float
+
+
+class Heights:
+    """Values above the lowest of them, so that the objective's offset and scale drop out."""
+
+    def __init__(self, values: Floats) -> None:
+        heights = values / 2 - values.min() / 2  # halved, or the difference might overflow
+        above = np.sort(heights[heights > 0])
+        if not len(above):
+            above = np.ones(1)
+        median = above[len(above) // 2]
+        with np.errstate(over="ignore"):
+            self._heights = np.minimum(heights / median, HIGHEST)
+            self._above = np.clip(above / median, 1 / HIGHEST, HIGHEST)
+
+    def warped(self, warp: int) -> Warped:
+        power, quantile = WARPS[warp]
+        shift = self._above[int(quantile * len(self._above))]
+        logs = np.log1p(self._heights / shift)
+        at_median = np.log1p(1 / shift)
+        if power:
+            values = np.expm1(power * logs)
+            unit = np.expm1(power * at_median)
+        else:
+            values = logs
+            unit = at_median
+        slopes = (power - 1) * logs + np.log((power or 1) / (shift * unit))
+        return Warped(values / unit, float(slopes.sum()))
