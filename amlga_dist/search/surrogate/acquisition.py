@@ -25,7 +25,7 @@ def choose(model: Posterior, candidates: Points, log_chances: Floats, under_way:
     means, explained = model.explain(at)
     prior = variances(at, model.weights)
     least = 10 * JITTER * prior
-    variance = prior - np.vecdot(explained, explained, axis=0)
+    variance = prior - np.vecdot(explained.T, explained.T)
     believed = np.empty((len(under_way) + count, len(points)))
     best = means[:first].min()
     bonus = np.concatenate([np.full(first, -np.inf), log_chances])

@@ -76,7 +76,7 @@ class Context:
             return np.zeros(len(points))
         at = model.features(points)
         means, explained = model.explain(at)
-        variance = np.maximum(variances(at, model.weights) - np.vecdot(explained, explained, axis=0), 1e-12)
+        variance = np.maximum(variances(at, model.weights) - np.vecdot(explained.T, explained.T), 1e-12)
         chances: Floats = scipy.special.log_ndtr((0.5 - means) / np.sqrt(model.amplitude * variance + model.noise**2))
         return chances
 

@@ -35,7 +35,10 @@ class _OutOfSteps(Exception):
 
 def fit_kernel(kernel: Kernel, offsets: Points, heights: Heights, steps: int, learns_metric: bool) -> Kernel:
     """A kernel that explains the data better, after at most so many evaluations of the likelihood."""
-    kernel = min(_with_nearby_warps(kernel), key=lambda one: Likelihood(one, offsets, heights).loss)
+    # Fits take turns at trying the warps on either side.
+    warps = kernel.warp, min(max(kernel.warp + (-1) ** kernel.fits, 0), len(WARPS) - 1)
+    first = min((Likelihood(replace(kernel, warp=warp), offsets, heights) for warp in warps), key=lambda one: one.loss)
+    kernel = first.kernel
     dim = offsets.shape[1]
     count = len(FIRST_LOG_WEIGHTS)
     tried: list[tuple[float, Kernel]] = []
@@ -49,7 +52,7 @@ def fit_kernel(kernel: Kernel, offsets: Points, heights: Heights, steps: int, le
             scales = np.exp(SCALE_STEP * change[count : count + dim].clip(-10, 10))[:, None]
             shear = np.eye(dim) + SHEAR_STEP * change[count + dim :].reshape(dim, dim)
             changed = replace(changed, metric=scales * kernel.metric @ shear)
-        likelihood = Likelihood(changed, offsets, heights)
+        likelihood = Likelihood(changed, offsets, heights) if tried else first
         total = likelihood.loss
         if not math.isfinite(total):
             tried.append((math.inf, kernel))
@@ -73,16 +76,11 @@ def fit_kernel(kernel: Kernel, offsets: Points, heights: Heights, steps: int, le
     return replace(best, metric=metric, fits=kernel.fits + 1)
 
 
-def _with_nearby_warps(kernel: Kernel) -> list[Kernel]:
-    """Each fit tries the two neighbours of its warp."""
-    warps = kernel.warp, kernel.warp - 1, kernel.warp + 1
-    return [replace(kernel, warp=warp) for warp in warps if 0 <= warp < len(WARPS)]
-
-
 class Likelihood:
     """`loss` is the negative log of eq. 5.8 and of the weights' prior, at the best mean and amplitude."""
 
     def __init__(self, kernel: Kernel, offsets: Points, heights: Heights) -> None:
+        self.kernel = kernel
         self._weights = weights = kernel.weights
         self._offsets = offsets
         z = offsets @ kernel.metric
@@ -124,7 +122,7 @@ class Likelihood:
         by_matern = 2 * (by_r2.sum(axis=1)[:, None] * z - by_r2 @ z)
         by_linear = weights.linear * (w @ z)
         by_quadratic = 2 * weights.quadratic * ((w * self._products) @ z)
-        by_log_squares = weights.separable * np.vecdot(w @ squares, squares, axis=0)
+        by_log_squares = weights.separable * (w @ squares * squares).sum(axis=0)
         by_weights = Weights(
             length=-np.vdot(by_matern, z),
             linear=np.vdot(by_linear, z) / 2,

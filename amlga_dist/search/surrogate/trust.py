@@ -21,6 +21,10 @@ ITERATIONS = 2
 DAMPINGS = 10.0 ** np.linspace(-9, 1, 41)
 SMALLEST_SPREAD = -1.5
 PRIOR = 1.0
+KEEP = 0.8
+GEOMETRY = 0.0
+NOISE = 0.0
+ANCHOR = 1
 
 
 def newton_path(model: Posterior, start: Floats, radii: Floats) -> Points:
@@ -64,6 +68,18 @@ def _damped_steps(model: Posterior, point: Floats, start: Floats, gram: Floats, 
     return clip(trials)
 
 
+def resolved_radius(context: Context, model: Posterior, radius: float) -> float:
+    metric = model.metric / math.sqrt(np.vecdot(model.metric, model.metric).mean())
+    distances = np.sort(np.linalg.norm((model.points - model.centre) @ metric, axis=1))
+    radius = max(radius, GEOMETRY * distances[min(context.dim + 1, len(distances) - 1)])
+    directions = context.rng.standard_normal((12, context.dim)) @ np.linalg.inv(metric) / math.sqrt(context.dim)
+    for _ in range(4):
+        if model.mean(clip(model.centre + radius * directions)).std() >= NOISE * model.noise:
+            break
+        radius *= 1.5
+    return min(radius, 0.3 * math.sqrt(context.dim))
+
+
 def region_points(context: Context, model: Posterior, radius: float, count: int) -> Points:
     rng = context.rng
     metric = model.metric / math.sqrt(np.vecdot(model.metric, model.metric).mean())
@@ -91,11 +107,12 @@ class TrustRegion:
     def learn(self, context: Context, own: np.ndarray) -> None:
         moved = float(np.linalg.norm((context.record - self.centre) @ context.kernels.record.metric))
         if moved:
-            self.radius = max(GROW * moved, SHRINK * self.radius)
+            self.radius = max(GROW * moved, KEEP * self.radius)
         elif len(own):
             self.radius *= SHRINK ** math.sqrt(len(own))
         self.radius = min(self.radius, 0.3 * math.sqrt(context.dim))
         self.centre = context.record
 
     def propose(self, context: Context, count: int) -> Points:
+        self.radius = resolved_radius(context, context.record_model, self.radius)
         return region_points(context, context.record_model, self.radius, count)
