@@ -125,7 +125,7 @@ class Optimizer:
             usual = usual_batch(plan)
             self._take(usual - sum(map(len, self._out)) if plan.order == "arrival" and not plan.batch else sys.maxsize)
         self._asked = True
-        return np.concatenate([request.x for request in self._out])
+        return self._points_out()
 
     def tell(self, values: Any, constraints: Any = None) -> None:
         """Give the results of the points of `ask`, in its order.
@@ -138,11 +138,11 @@ class Optimizer:
         constraints
             A row for each point, of values that are at most 0 where the point is feasible.
         """
-        self._require_unfinished()
         if not (self._asked and self._out):
+            self._require_unfinished()
             why = "the last one has been answered already" if self.result.nfev else "there has been none"
             raise SettingsError(f"tell answers an ask, and {why}")
-        found = self._read(values, constraints, self.ask())
+        found = self._read(values, constraints, self._points_out())
         requests, self._out = self._out, []
         self._asked = False
         start = 0
@@ -237,6 +237,9 @@ class Optimizer:
     def _read(self, values: Any, constraints: Any, points: Points) -> Columns:
         found, self._constraints = read_told(self._run.plan, values, constraints, points, self._constraints)
         return found
+
+    def _points_out(self) -> Points:
+        return np.concatenate([request.x for request in self._out])
 
     def _trials(self, requests: list[Request]) -> list[Trial]:
         plan = self._run.plan

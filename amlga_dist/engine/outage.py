@@ -42,6 +42,11 @@ class OutageGuard:
     def note_successes(self, done: Evaluations) -> None:
         self.successes += len(done.ids)
 
+    def learn_from(self, island: "OutageGuard") -> None:
+        """Take over what an island's guard knows, in case the run goes on in evaluations mode."""
+        self.successes = max(self.successes, island.successes)
+        self.longest_streak = max(self.longest_streak, island.longest_streak)
+
     def screen(self, request: Request, done: Evaluations, sent: int) -> list[Evaluations]:
         """Take a request's results, when `sent` requests have gone out. Return those that can be accepted now."""
         answered = (done.status <= Status.NAN).nonzero()[0]

@@ -112,6 +112,7 @@ class SliceScheduler:
         if back.objective_seconds:
             self._losses[back.index] = 0
         self._guards[back.index] = back.guard
+        run.dispatcher.guard.learn_from(back.guard)
         self._costs[back.index] = back.cost
 
     def _enqueue(self, island: Island) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.islands.island import Conditions, Island, IslandState
-from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
+from amlga_dist.islands.marks import ENDS_THE_RUN, Mark, history_row
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.searchers import first_searcher_state
@@ -77,7 +77,7 @@ class Archipelago:
         marks = self.timeline.read
         finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
         ending = self._ending_mark()
-        if not any(mark.tally.best for mark in marks):
+        if not any(mark.tally.best for mark in self._marks_that_count()):
             return "failed" if finished or ending or sum(mark.tally.spent for mark in marks) >= patience else None
         if ending:
             return ending
@@ -134,13 +134,15 @@ class Archipelago:
     def _build(self, index: int, state: IslandState) -> Island:
         return Island(self.plan, index, state, self.timeline.mailboxes[index], self.conditions)
 
+    def _marks_that_count(self) -> list[Mark]:
+        """In arrival order a mark counts as soon as it has come."""
+        timeline = self.timeline
+        return timeline.read if self.plan.order == "fixed" else [*timeline.read, *timeline.unread()]
+
     def _ending_mark(self) -> str | None:
         """One island's success ends the run: in fixed order, once the others have finished that epoch."""
-        timeline = self.timeline
-        if self.plan.order == "fixed":
-            reasons = {mark.finished for mark in timeline.read if mark.epoch < timeline.epoch}
-        else:
-            reasons = {mark.finished for mark in (*timeline.read, *timeline.unread())}
+        marks = self._marks_that_count()
+        reasons = {mark.finished for mark in marks if self.plan.order == "arrival" or mark.epoch < self.timeline.epoch}
         return next((reason for reason in ENDS_THE_RUN if reason in reasons), None)
 
     def _since_last_gain(self) -> int:

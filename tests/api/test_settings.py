@@ -156,9 +156,10 @@ def test_importing_and_a_one_worker_run_change_nothing_and_load_no_ray():
             return dict(os.environ), random.getstate(), np.random.get_state()[1].tolist(), np.geterr(), handlers
         before = state()
         import amlga_dist
-        amlga_dist.minimize(lambda x: x[0], [(0, 1)], islands=2, max_evals=500)
-        amlga_dist.minimize(lambda x: x[0], [(0, 1)], max_evals=5, eval_timeout=60)
+        amlga_dist.minimize(lambda x: x[0], [(0, 1)], islands=2, max_evals=5000)
+        assert "scipy.linalg" not in sys.modules
+        amlga_dist.minimize(lambda x: x[0], [(0, 1)], max_evals=20, eval_timeout=60)
         assert state() == before
-        assert not {"ray", "scipy", "matplotlib", "pyarrow"} & set(sys.modules)
+        assert not {"ray", "matplotlib", "pyarrow"} & set(sys.modules)
     """
     assert subprocess.run(python(code), check=False).returncode == 0

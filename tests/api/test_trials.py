@@ -104,3 +104,9 @@ def test_an_optimizer_that_is_not_done_has_points(seed):
     while not optimizer.done:
         optimizer.tell(bumpy(optimizer.ask()))
     assert optimizer.result.success
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_target_met_before_the_first_reading_is_a_success(seed):
+    result = minimize(bumpy, BOX, islands=3, order="arrival", target=1e9, seed=seed)
+    assert (result.stopped, result.success) == ("target", True)

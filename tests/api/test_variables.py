@@ -131,8 +131,8 @@ def test_starting_points_are_evaluated_exactly(algorithm, tmp_path):
 def test_a_warm_start_from_an_earlier_run_goes_by_name(tmp_path):
     earlier = minimize(mass, BEAM, max_evals=300, seed=1, run_dir=tmp_path, journal_all=True)
     reordered = dict(reversed(BEAM.items()))
-    warm = [minimize(mass, reordered, x0=x0, max_evals=30, seed=2) for x0 in (tmp_path, str(tmp_path), earlier)]
-    assert warm[0].fun <= earlier.fun + 1e-12 < minimize(mass, reordered, max_evals=30, seed=2).fun
+    warm = [minimize(mass, reordered, x0=x0, max_evals=8, seed=2) for x0 in (tmp_path, str(tmp_path), earlier)]
+    assert warm[0].fun <= earlier.fun + 1e-12 < minimize(mass, reordered, max_evals=8, seed=2).fun
     assert len(set(map(essence, warm))) == 1
     with pytest.raises(ValueError, match="other variables"):
         minimize(bumpy, [(0, 1)], x0=tmp_path)

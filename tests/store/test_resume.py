@@ -179,7 +179,7 @@ def test_a_folder_that_cannot_be_made_is_a_clear_error(tmp_path):
 def killed_run(tmp_path_factory):
     """A folder as a kill leaves it, with two checkpoints and two journal segments, and the undisturbed result."""
     folder = tmp_path_factory.mktemp("killed")
-    settings = {"islands": 2, "max_evals": 240, "seed": 1}
+    settings = {"algorithm": Algorithm("mamlga", models=False), "islands": 2, "max_evals": 240, "seed": 1}
     with pytest.raises(Interrupted):
         minimize(Once(folder, 80, interrupt), BOX, run_dir=folder / "live", journal_all=True, **settings)
     (folder / "done-once").unlink()

@@ -123,7 +123,7 @@ def test_cmaes_needs_about_as_many_generations_as_pycma(function, size):
         while search.score.imag > 1e-6:
             over, _ = drive(search.step(context), function)
             assert not over
-        return search.generation
+        return search.gaussian.generation
 
     def theirs(seed):
         search = cma.CMAEvolutionStrategy([0.4] * 8, 0.1, {"popsize": size, "seed": seed, "verbose": -9})
