@@ -35,7 +35,9 @@ from amlga_dist.search.protocol import Members, Role
 from amlga_dist.search.surrogate import SurrogateState
 from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
-from amlga_dist.search.surrogate.context import Kernels
+from amlga_dist.search.surrogate.fitting import Fit
+from amlga_dist.search.surrogate.region import Region
+from amlga_dist.search.surrogate.scouts import Scout, Scouts
 from amlga_dist.search.surrogate.genes import GeneMoves
 from amlga_dist.search.surrogate.kernel import Kernel
 from amlga_dist.search.surrogate.shares import Shares
@@ -77,7 +79,10 @@ TYPES: dict[str, Callable[..., Any]] = {
     "surrogate": SurrogateState,
     "archive": Archive,
     "kernel": Kernel,
-    "kernels": Kernels,
+    "fit": Fit,
+    "region": Region,
+    "scout": Scout,
+    "scouts": Scouts,
     "shares": Shares,
     "trust_region": TrustRegion,
     "gene_moves": GeneMoves,

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.search.cube import clip
+from amlga_dist.search.lbfgs import newton_step
 from amlga_dist.search.memetic.context import Attempt, Context
 from amlga_dist.search.memetic.precision import measure_precision
 from amlga_dist.search.memetic.progress import WORST, better, heights, magnitude
@@ -124,7 +125,9 @@ class Descent:
         curvatures = np.vecdot(s, y)
         convex = curvatures > 0  # eq. 6.7
         if convex.any():
-            direction = _newton_step(slope, s[convex], y[convex], curvatures[convex])
+            # Unexplored directions count as flat as the flattest seen: BFGS corrects long steps sooner than short ones.
+            gamma = (np.vecdot(s, s) / curvatures)[convex].max()
+            direction = newton_step(slope, s[convex], y[convex], gamma)
             sharpest = unit * (np.vecdot(y, y) / curvatures)[convex].max() / context.dim
             # The step at which the errors from noise and from curvature are about equal (eq. 8.6).
             exact = min(1e-7, max(1e-11, math.sqrt(2e-16 * magnitude(self.score) / sharpest)))
@@ -187,22 +190,6 @@ class DescentStage(Stage):
 def _noise(context: Context, score: complex) -> float:
     precision = context.elites.precision
     return precision.noise_at(score) if precision else 0.0
-
-
-def _newton_step(slope: Floats, s: Points, y: Points, curvatures: Floats) -> Floats:
-    """L-BFGS in the compact form of Byrd, Nocedal and Schnabel.
-
-    Unexplored directions are taken to be as flat as the flattest seen: BFGS corrects long steps sooner than short ones.
-    """
-    gamma = (np.vecdot(s, s) / curvatures).max()
-    try:
-        r_inverse = np.linalg.inv(np.triu(s @ y.T))
-    except np.linalg.LinAlgError:
-        return np.zeros_like(slope)
-    along = r_inverse @ (s @ slope)
-    rest = gamma * (slope - along @ y)
-    step: Floats = -rest - ((curvatures * along - y @ rest) @ r_inverse) @ s
-    return step
 
 
 def _vertex(offsets: Floats, rises: Floats) -> float:

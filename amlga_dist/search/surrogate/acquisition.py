@@ -14,10 +14,9 @@ from amlga_dist.search.scores import Floats
 from amlga_dist.search.surrogate.kernel import covariances, variances
 from amlga_dist.search.surrogate.posterior import JITTER, Posterior
 
-EXPLORATION = 1.0
 
 
-def choose(model: Posterior, candidates: Points, log_chances: Floats, under_way: Points, count: int) -> Points:
+def choose(model: Posterior, candidates: Points, log_chances: Floats, under_way: Points, count: int, boldness: float) -> Points:
     """Up to `count` of the candidates, most promising first. `log_chances` are those of giving a value at all."""
     points = np.concatenate([under_way, model.centre[None], candidates])
     first = len(under_way) + 1
@@ -34,7 +33,7 @@ def choose(model: Posterior, candidates: Points, log_chances: Floats, under_way:
     for turn in range(len(believed)):
         row = turn
         if turn >= len(under_way):
-            deviations = EXPLORATION * np.sqrt(model.amplitude * np.maximum(variance, least))
+            deviations = boldness * np.sqrt(model.amplitude * np.maximum(variance, least))
             promise = log_expected_improvement(best - means, deviations) + bonus
             row = int(promise.argmax())
             if promise[row] == -np.inf:

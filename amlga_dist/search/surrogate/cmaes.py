@@ -13,9 +13,9 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import ranking
 from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.context import Context
-from amlga_dist.search.surrogate.kernel import Kernel
+from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.posterior import Posterior
-from amlga_dist.search.surrogate.trust import newton_path
+from amlga_dist.search.surrogate.newton import newton_path
 
 FIRST_SIGMA = 0.15
 FEWEST = 8
@@ -26,7 +26,6 @@ SIZE = 3
 DRIFT = 2.0
 SHRINK = 0.3
 SCREEN = 1
-LEARN = False
 NARROWEST = 4
 
 
@@ -34,7 +33,7 @@ NARROWEST = 4
 class ModelledCmaes:
     setting: ClassVar[str] = "cmaes"
     gaussian: Gaussian
-    kernel: Kernel
+    fit: Fit
     results: Archive
     predicted: dict[bytes, float]
     agreement: float = 0.5
@@ -43,7 +42,7 @@ class ModelledCmaes:
     @classmethod
     def start(cls, context: Context) -> "ModelledCmaes":
         gaussian = Gaussian.around(unfold((context.record + 0.5) / 2), FIRST_SIGMA)
-        return cls(gaussian, Kernel.first(context.dim), Archive.empty(context.dim), {})
+        return cls(gaussian, Fit.first(context.dim, Freedom.NONE), Archive.empty(context.dim), {})
 
     def weight(self, context: Context) -> float:
         return PRIOR * min(context.width / 8, 2) * (context.width >= NARROWEST)
@@ -61,7 +60,7 @@ class ModelledCmaes:
                 due = False
         gaussian = self.gaussian
         metric = np.linalg.inv(gaussian.factor).T
-        self.kernel, model = context.fit(replace(self.kernel, metric=metric), fold(gaussian.mean[None])[0], LEARN)
+        self.fit, model = context.model(self.fit.with_metric(metric), fold(gaussian.mean[None])[0])
         if due and not self._evolve(context, model):
             self._restart(context)
         gaussian = self.gaussian
@@ -72,8 +71,7 @@ class ModelledCmaes:
         self.predicted = dict(list(self.predicted.items())[-2 * context.width - FEWEST :])
         self.predicted.update(zip(map(np.ndarray.tobytes, points), model.mean(points).tolist(), strict=True))
         if count >= 6:
-            unit = math.sqrt(np.vecdot(model.metric, model.metric).mean())
-            reach = 2 * np.linalg.norm((points - model.centre) @ model.metric, axis=1).mean() / unit
+            reach = 2 * np.linalg.norm((points - model.centre) @ model.shape, axis=1).mean()
             points[-1] = newton_path(model, fold(gaussian.mean[None])[0], np.array([reach + 1e-300]))[0]
         return points
 
@@ -124,5 +122,5 @@ class ModelledCmaes:
     def _restart(self, context: Context) -> None:
         self.restarts += 1
         self.gaussian = Gaussian.around(context.rng.uniform(0.2, 0.8, context.dim), FIRST_SIGMA)
-        self.kernel = Kernel.first(context.dim)
+        self.fit = Fit.first(context.dim, Freedom.NONE)
         self.agreement = 0.5

@@ -1,6 +1,7 @@
 """What a stage has to work with in one round."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,24 +14,20 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.acquisition import choose
 from amlga_dist.search.surrogate.archive import Archive
-from amlga_dist.search.surrogate.kernel import Kernel, variances
-from amlga_dist.search.surrogate.likelihood import fit_kernel
+from amlga_dist.search.surrogate.fitting import Fit
+from amlga_dist.search.surrogate.kernel import variances
 from amlga_dist.search.surrogate.posterior import Posterior
 from amlga_dist.search.surrogate.warps import Heights
 
-NEAREST = 100
+# A model is fitted to so many points, and so many more for each variable and for each point of a round.
+NEAREST = 60
+NEAREST_PER_VARIABLE = 4
+NEAREST_PER_POINT = 2
+# The steps of a fit after one new result, and of a first fit.
 STEPS = 4
 FIRST_STEPS = 15
 # A choice takes account of so many of the points under way: those nearest to the model's centre.
 BELIEVED = 96
-
-
-@dataclass
-class Kernels:
-    """Those of the two models that all stages share."""
-
-    record: Kernel
-    failures: Kernel
 
 
 @dataclass
@@ -40,7 +37,7 @@ class Context:
     rng: np.random.Generator
     settings: MemeticSettings
     archive: Archive
-    kernels: Kernels
+    failures: Fit  # of the model of where calls fail
     under_way: Points
     grain: Floats
     snap: Callable[[Points], Points]  # to the points that are really evaluated, whose integers are whole
@@ -51,23 +48,21 @@ class Context:
     def __post_init__(self) -> None:
         self.dim = len(self.grain)
         self.merits = self.archive.merits()
-        self.usable = np.flatnonzero(~np.isnan(self.merits))
+        self.ranked: Indices = self.merits.argsort(kind="stable")[: np.count_nonzero(~np.isnan(self.merits))]
 
-    @functools.cached_property
+    @property
     def record(self) -> Floats:
         """The best point that has a merit."""
-        point: Floats = self.archive.points[np.nanargmin(self.merits)]
+        point: Floats = self.archive.points[self.ranked[0]]
         return point
 
-    @functools.cached_property
-    def record_model(self) -> Posterior:
-        self.kernels.record, model = self.fit(self.kernels.record, self.record)
-        return model
+    def model(self, fit: Fit, centre: Floats, cell: float = 0.0) -> tuple[Fit, Posterior]:
+        """A model of the points nearest to the centre, and its improved fit.
 
-    def fit(self, kernel: Kernel, centre: Floats, learns_metric: bool = True) -> tuple[Kernel, Posterior]:
-        """A model of the points nearest to the centre, with its improved kernel."""
-        rows = self._nearest(self.usable, centre, kernel)
-        return self._fit(kernel, centre, rows, self.merits[rows], learns_metric)
+        Of the points in one `cell` of a grid it takes only the best, so that a cluster does not crowd out the rest.
+        """
+        rows = self._nearest(self.ranked, centre, fit, cell)
+        return self._model(fit, centre, rows, self.merits[rows])
 
     def log_chances(self, points: Points) -> Floats:
         """For each point, the log of the chance that it will give a value."""
@@ -80,14 +75,14 @@ class Context:
         chances: Floats = scipy.special.log_ndtr((0.5 - means) / np.sqrt(model.amplitude * variance + model.noise**2))
         return chances
 
-    def choose(self, model: Posterior, candidates: Points, count: int) -> Points:
+    def choose(self, model: Posterior, candidates: Points, count: int, boldness: float = 1.0) -> Points:
         """The most promising of the candidates that are new."""
         candidates = self.snap(clip(candidates))
         distances = model.features(self.under_way).norms
         believed = self.under_way[distances.argsort(kind="stable")[:BELIEVED]]
         known = {point.tobytes() for point in (*model.points, *believed)}
         candidates = candidates[[point.tobytes() not in known for point in candidates]]
-        return choose(model, candidates, self.log_chances(candidates), believed, count)
+        return choose(model, candidates, self.log_chances(candidates), believed, count, boldness)
 
     @functools.cached_property
     def _failure_model(self) -> Posterior | None:
@@ -95,22 +90,34 @@ class Context:
         failures = np.isnan(self.merits)
         if not failures.any():
             return None
-        kernel = self.kernels.failures
-        sides = self.usable, np.flatnonzero(failures)
-        rows = np.concatenate([self._nearest(side, self.record, kernel, share=0.5) for side in sides])
-        self.kernels.failures, model = self._fit(kernel, self.record, rows, failures[rows].astype(float), True)
+        sides = self.ranked, np.flatnonzero(failures)
+        half = self._model_size // 2
+        rows = np.concatenate([self._nearest(side, self.record, self.failures, FAILURE_CELL)[:half] for side in sides])
+        self.failures, model = self._model(self.failures, self.record, rows, failures[rows].astype(float))
         return model
 
-    def _nearest(self, rows: Indices, centre: Floats, kernel: Kernel, share: float = 1.0) -> Indices:
-        z = (self.archive.points[rows] - centre) @ kernel.metric
-        count = int(share * (NEAREST + 2 * min(self.width, 64)))
-        return rows[np.vecdot(z, z).argsort(kind="stable")[:count]]
+    @property
+    def _model_size(self) -> int:
+        return int(NEAREST + NEAREST_PER_VARIABLE * min(self.dim, 40) + NEAREST_PER_POINT * min(self.width, 64))
 
-    def _fit(
-        self, kernel: Kernel, centre: Floats, rows: Indices, values: Floats, learns_metric: bool
-    ) -> tuple[Kernel, Posterior]:
+    def _nearest(self, rows: Indices, centre: Floats, fit: Fit, cell: float) -> Indices:
+        z = (self.archive.points[rows] - centre) @ fit.kernel.metric
+        kept = np.arange(len(rows))
+        if cell:
+            # Sines of whole numbers have no simple relations, so different cells get different sums.
+            keys = np.vecdot(np.rint(z / cell), np.sin(np.arange(1, self.dim + 1)))
+            kept = np.unique(keys, return_index=True)[1]
+            if len(kept) < 3:
+                kept = np.arange(len(rows))
+        nearest: Indices = rows[kept[np.vecdot(z, z)[kept].argsort(kind="stable")[: self._model_size]]]
+        return nearest
+
+    def _model(self, fit: Fit, centre: Floats, rows: Indices, values: Floats) -> tuple[Fit, Posterior]:
         points = self.archive.points[rows]
         heights = Heights(values)
-        steps = round(STEPS * min(max(self.news, 1), 32) ** 0.4) if kernel.fits else FIRST_STEPS
-        kernel = fit_kernel(kernel, points - centre, heights, steps if learns_metric else min(steps, 8), learns_metric)
-        return kernel, Posterior(kernel, centre, points, heights.warped(kernel.warp).values)
+        steps = math.ceil(STEPS * min(self.news, 32) ** 0.3) if fit.count else FIRST_STEPS
+        fit = fit.improved(points - centre, heights, steps)
+        return fit, Posterior(fit.kernel, centre, points, heights.warped(fit.kernel.warp).values)
+
+
+FAILURE_CELL = 0.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.surrogate.context import Context
+from amlga_dist.search.surrogate.fitting import Fit, Freedom
 
 WIDEST = 0.2
 NARROWEST = 0.2 / 16
@@ -17,19 +18,25 @@ ANYWHERE = 0.1
 COPY = 0.05
 CANDIDATES = 200
 GENES = 20
+SHEAR = 0
+CELL = 0.3
+BOLDNESS = 1.0
+GLOBAL = 0.1
+WIDE = 0.5
 
 
 @dataclass
 class GeneMoves:
     setting: ClassVar[str] = "genes"
+    fit: Fit
     spread: float = WIDEST
 
     @classmethod
     def start(cls, context: Context) -> "GeneMoves":
-        return cls()
+        return cls(Fit.first(context.dim, Freedom.SHEAR if SHEAR else Freedom.SCALES))
 
     def weight(self, context: Context) -> float:
-        return PRIOR * min(1.0, (8 / context.width) ** 0.5)
+        return PRIOR * min(1.0, (8 / context.width) ** WIDE)
 
     def learn(self, context: Context, own: np.ndarray) -> None:
         if not len(own):
@@ -51,9 +58,11 @@ class GeneMoves:
         changed[np.arange(size), rng.integers(dim, size=size)] = True
         genes = record + np.maximum(self.spread, context.grain) * rng.standard_normal(shape)
         kind = rng.random((size, 1))
-        elites = context.usable[context.merits[context.usable].argsort(kind="stable")]
+        elites = context.ranked
         donors = context.archive.points[elites[(len(elites) * rng.random(size) ** 2).astype(int)]]
         genes = np.where(kind < RECALL, donors, genes)
         genes = np.where(kind > 1 - ANYWHERE, rng.random(shape), genes)
         genes = np.where((kind > 0.5) & (kind < 0.5 + COPY), record[rng.integers(dim, size=(size, 1))], genes)
-        return context.choose(context.record_model, np.where(changed, genes, record), count)
+        anywhere = rng.random((int(GLOBAL * size), dim))
+        self.fit, model = context.model(self.fit, record, CELL * self.spread)
+        return context.choose(model, np.vstack([np.where(changed, genes, record), anywhere]), count, BOLDNESS)

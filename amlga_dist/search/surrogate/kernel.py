@@ -33,7 +33,6 @@ class Kernel:
     metric: Floats  # a step's length is that of `step @ metric`
     log_weights: Floats
     warp: int = 1  # of the values; see warps.py
-    fits: int = 0
 
     @classmethod
     def first(cls, dim: int) -> "Kernel":

@@ -1,12 +1,9 @@
-"""Fitting a kernel to data, by the marginal likelihood with priors.
+"""How well a kernel explains data: the marginal likelihood, with priors.
 
-Equation numbers are those of Rasmussen and Williams, "Gaussian Processes for Machine Learning". A fit goes on from
-the last one for a set number of steps, so that its cost is bounded and no clock decides where it ends.
+Equation numbers are those of Rasmussen and Williams, "Gaussian Processes for Machine Learning".
 """
 
-import contextlib
 import math
-from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -15,65 +12,12 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
 from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Features, Kernel, Weights, matern_distances
 from amlga_dist.search.surrogate.posterior import JITTER, noise_shape, solve
-from amlga_dist.search.surrogate.warps import WARPS, Heights
+from amlga_dist.search.surrogate.warps import Heights
 
 PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0))
-LOWEST_LOG_WEIGHTS = np.array(Weights(-5.0, -12.0, -12.0, -12.0, -24.0, -24.0))
-HIGHEST_LOG_WEIGHTS = np.array(Weights(3.0, 22.0, 22.0, 22.0, 22.0, 22.0))
 # How firmly the metric is held to equal scales, and, for each variable, to no correlation.
 SCALE_PRIOR = 1.0
 CORRELATION_PRIOR = 0.1
-# L-BFGS makes a first step of length 1. These are what that means for the weights, the scales and the rotation.
-WEIGHT_STEP = 1.0
-SCALE_STEP = 0.4
-SHEAR_STEP = 0.2
-
-
-class _OutOfSteps(Exception):
-    pass
-
-
-def fit_kernel(kernel: Kernel, offsets: Points, heights: Heights, steps: int, learns_metric: bool) -> Kernel:
-    """A kernel that explains the data better, after at most so many evaluations of the likelihood."""
-    # Fits take turns at trying the warps on either side.
-    warps = kernel.warp, min(max(kernel.warp + (-1) ** kernel.fits, 0), len(WARPS) - 1)
-    first = min((Likelihood(replace(kernel, warp=warp), offsets, heights) for warp in warps), key=lambda one: one.loss)
-    kernel = first.kernel
-    dim = offsets.shape[1]
-    count = len(FIRST_LOG_WEIGHTS)
-    tried: list[tuple[float, Kernel]] = []
-
-    def loss(change: Floats) -> tuple[float, Floats]:
-        if len(tried) == steps:
-            raise _OutOfSteps
-        log_weights = kernel.log_weights + WEIGHT_STEP * change[:count]
-        changed = replace(kernel, log_weights=log_weights.clip(LOWEST_LOG_WEIGHTS, HIGHEST_LOG_WEIGHTS))
-        if learns_metric:
-            scales = np.exp(SCALE_STEP * change[count : count + dim].clip(-10, 10))[:, None]
-            shear = np.eye(dim) + SHEAR_STEP * change[count + dim :].reshape(dim, dim)
-            changed = replace(changed, metric=scales * kernel.metric @ shear)
-        likelihood = Likelihood(changed, offsets, heights) if tried else first
-        total = likelihood.loss
-        if not math.isfinite(total):
-            tried.append((math.inf, kernel))
-            return tried[0][0] + 100, np.zeros_like(change)
-        by_weights, by_metric = likelihood.gradients()
-        inside = changed.log_weights == log_weights
-        parts = [WEIGHT_STEP * by_weights * (inside | (by_weights * log_weights > 0))]
-        if learns_metric:
-            penalty, by_prior = _metric_prior(changed.metric)
-            total += penalty
-            by_metric += by_prior
-            parts.append(SCALE_STEP * np.vecdot(by_metric, changed.metric))
-            parts.append(SHEAR_STEP * ((scales * kernel.metric).T @ by_metric).ravel())
-        tried.append((total, changed))
-        return total, np.concatenate(parts)
-
-    with contextlib.suppress(_OutOfSteps, np.linalg.LinAlgError), np.errstate(all="ignore"):
-        scipy.optimize.fmin_l_bfgs_b(loss, np.zeros(count + learns_metric * dim * (dim + 1)))
-    best = min(tried, key=lambda pair: pair[0], default=(0, kernel))[1]
-    metric = best.metric / math.sqrt(np.vecdot(best.metric, best.metric).mean())
-    return replace(best, metric=metric, fits=kernel.fits + 1)
 
 
 class Likelihood:
@@ -140,7 +84,7 @@ class Likelihood:
         return np.array(by_weights) + self._surprise / PRIOR_DEVIATIONS, by_metric / self._unit
 
 
-def _metric_prior(metric: Floats) -> tuple[float, Floats]:
+def metric_prior(metric: Floats) -> tuple[float, Floats]:
     """A penalty and its gradient: pseudo-Huber on the variables' log scales, and LKJ on their correlations."""
     dim = len(metric)
     squares = np.vecdot(metric, metric)

@@ -54,6 +54,7 @@ class Posterior:
         self.points = points
         self.values = values
         self.weights = weights = kernel.weights
+        self.shape = kernel.metric
         self.metric = normalised(kernel.metric, points - centre)
         self._known = self.features(points)
         matrix = covariances(self._known, self._known, weights)

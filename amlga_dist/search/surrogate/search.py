@@ -11,15 +11,16 @@ from amlga_dist.search.protocol import Points, Role
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
-from amlga_dist.search.surrogate.context import Context, Kernels
+from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.design import first_design
 from amlga_dist.search.surrogate.genes import GeneMoves
-from amlga_dist.search.surrogate.kernel import Kernel
+from amlga_dist.search.surrogate.fitting import Fit, Freedom
+from amlga_dist.search.surrogate.scouts import Scouts
 from amlga_dist.search.surrogate.shares import Shares
 from amlga_dist.search.surrogate.stage import Stage
 from amlga_dist.search.surrogate.trust import TrustRegion
 
-STAGES: tuple[type[Stage], ...] = TrustRegion, GeneMoves, ModelledCmaes
+STAGES: tuple[type[Stage], ...] = TrustRegion, GeneMoves, ModelledCmaes, Scouts
 # A model needs so many points with a value.
 FEWEST = 3
 # The archive holds at least so many points, and so many rounds.
@@ -35,7 +36,7 @@ class Proposals(NamedTuple):
 @dataclass
 class SurrogateState:
     archive: Archive
-    kernels: Kernels
+    failures: Fit  # of the model of where calls fail
     news: int = 0  # the last rows of the archive, which the stages have yet to learn from
     design: Points | None = None  # what is left of it
     stages: list[Stage] = field(default_factory=list)
@@ -43,7 +44,7 @@ class SurrogateState:
 
     @classmethod
     def first(cls, dim: int) -> "SurrogateState":
-        return cls(Archive.empty(dim), Kernels(Kernel.first(dim), Kernel.first(dim)))
+        return cls(Archive.empty(dim), Fit.first(dim, Freedom.SHEAR))
 
     def add(self, results: Archive) -> None:
         self.archive = self.archive.joined(results)
@@ -73,7 +74,7 @@ class SurrogateSearch:
             self.rng,
             self.settings,
             state.archive,
-            state.kernels,
+            state.failures,
             np.concatenate([under_way, points]),
             self.grain,
             self.snap,
@@ -81,7 +82,7 @@ class SurrogateSearch:
             state.news,
             progress,
         )
-        if len(context.usable) < FEWEST:
+        if len(context.ranked) < FEWEST:
             points = np.concatenate([points, self.rng.random((count - len(points), dim))])
         parts = [Proposals(self.snap(points), np.full(len(points), OUTSIDE))]
         if len(points) < count:
@@ -107,5 +108,6 @@ class SurrogateSearch:
             context.under_way = np.concatenate([context.under_way, points])
             parts.append(Proposals(points, np.full(len(points), index)))
         state.news = 0
+        state.failures = context.failures
         state.archive = state.archive.thinned(max(CAPACITY, CAPACITY_IN_ROUNDS * context.width))
         return parts
