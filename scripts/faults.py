@@ -215,6 +215,8 @@ def main() -> int:
             trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], rng)
             trial.run(tally)
             seen |= trial.seen
+        faults = sum(tally[name] for name in FAULTS)
+        print(f"run {tally['runs']}, {trial.mode}, {trial.settings}: {faults} faults so far", file=sys.stderr)
     tally["processes left"] = wait_for(seen)  # only now, as Ray's agents take a minute to notice a killed driver
     print(json.dumps(dict(sorted(tally.items())), indent=2))
     return int(any(tally[name] for name in FAULTS))

@@ -1,7 +1,7 @@
-"""CMA-ES that goes on evolving on a model between rounds."""
+"""CMA-ES that goes on evolving on a model between rounds, for as long as the model has lately ranked points well."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -10,22 +10,26 @@ import scipy
 from amlga_dist.search.cube import fold, unfold
 from amlga_dist.search.gaussian import Gaussian, default_population, parameters_for
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import ranking
+from amlga_dist.search.scores import Floats, Indices, ranking
 from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
-from amlga_dist.search.surrogate.posterior import Posterior
 from amlga_dist.search.surrogate.newton import newton_path
+from amlga_dist.search.surrogate.posterior import Posterior
 
+PRIOR = 0.5
 FIRST_SIGMA = 0.15
+# A generation has at least so many results, and so large a share of the points that it has had under way.
 FEWEST = 8
+ANSWERED = 0.5
+# The most generations on the model, and the rank correlation at which it gets none.
 GENERATIONS = 20
-PRIOR = 1.0
 USELESS = 0.3
+# Those generations have this multiple of the usual population.
 SIZE = 3
+# They end when the mean has moved so many standard deviations in each variable, or the spread has shrunk so far.
 DRIFT = 2.0
 SHRINK = 0.3
-SCREEN = 1
 NARROWEST = 4
 
 
@@ -34,93 +38,113 @@ class ModelledCmaes:
     setting: ClassVar[str] = "cmaes"
     gaussian: Gaussian
     fit: Fit
-    results: Archive
-    predicted: dict[bytes, float]
-    agreement: float = 0.5
-    restarts: int = 0
+    results: Archive  # since the last generation
+    asked: Points  # and not yet part of a generation
+    predicted: Floats  # for each of those
+    agreement: float = 0.5  # the rank correlation of predictions and results
 
     @classmethod
     def start(cls, context: Context) -> "ModelledCmaes":
-        gaussian = Gaussian.around(unfold((context.record + 0.5) / 2), FIRST_SIGMA)
-        return cls(gaussian, Fit.first(context.dim, Freedom.NONE), Archive.empty(context.dim), {})
+        return cls._around(unfold((context.record + 0.5) / 2))
 
-    def weight(self, context: Context) -> float:
-        return PRIOR * min(context.width / 8, 2) * (context.width >= NARROWEST)
+    @classmethod
+    def _around(cls, mean: Floats) -> "ModelledCmaes":
+        dim = len(mean)
+        fit = Fit.first(dim, Freedom.NONE)
+        return cls(Gaussian.around(mean, FIRST_SIGMA), fit, Archive.empty(dim), np.empty((0, dim)), np.empty(0))
 
-    def learn(self, context: Context, own: np.ndarray) -> None:
+    def learn(self, context: Context, own: Indices) -> None:
         self.results = self.results.joined(context.archive.take(own))
 
+    def weight(self, context: Context) -> float:
+        return PRIOR * min(context.width / 16, 1) * (context.width >= NARROWEST)
+
     def propose(self, context: Context, count: int) -> Points:
-        results = self.results
-        due = len(results) >= FEWEST
-        if due:
-            self.results = Archive.empty(context.dim)
-            if not self._update(context, results):
-                self._restart(context)
-                due = False
-        gaussian = self.gaussian
-        metric = np.linalg.inv(gaussian.factor).T
-        self.fit, model = context.model(self.fit.with_metric(metric), fold(gaussian.mean[None])[0])
-        if due and not self._evolve(context, model):
+        is_due = len(self.results) >= max(FEWEST, ANSWERED * len(self.asked))
+        if is_due and not self._learn_generation(context):
             self._restart(context)
-        gaussian = self.gaussian
-        z = context.rng.standard_normal((count * SCREEN, context.dim))
-        points = context.snap(fold(gaussian.mean + gaussian.sigma * gaussian.steps(z)))
-        if SCREEN > 1:
-            points = points[model.mean(points).argsort()[:count]]
-        self.predicted = dict(list(self.predicted.items())[-2 * context.width - FEWEST :])
-        self.predicted.update(zip(map(np.ndarray.tobytes, points), model.mean(points).tolist(), strict=True))
+            is_due = False
+        metric = np.linalg.inv(self.gaussian.factor).T
+        self.fit, model = context.model(self.fit.with_metric(metric), self._centre)
+        if is_due and not self._evolve_on(model, context):
+            self._restart(context)
+
+        points = self._sample(context, context.rng.standard_normal((count, context.dim)))
         if count >= 6:
             reach = 2 * np.linalg.norm((points - model.centre) @ model.shape, axis=1).mean()
-            points[-1] = newton_path(model, fold(gaussian.mean[None])[0], np.array([reach + 1e-300]))[0]
+            points[-1:] = context.snap(newton_path(model, self._centre, np.array([reach + 1e-300])))
+        kept = slice(-context.width - FEWEST, None)
+        self.asked = np.concatenate([self.asked, points])[kept]
+        self.predicted = np.concatenate([self.predicted, model.mean(points)])[kept]
         return points
 
-    def _update(self, context: Context, results: Archive) -> bool:
+    @property
+    def _centre(self) -> Floats:
+        centre: Floats = fold(self.gaussian.mean[None])[0]
+        return centre
+
+    def _sample(self, context: Context, z: Points) -> Points:
+        return context.snap(fold(self.gaussian.mean + self.gaussian.sigma * self.gaussian.steps(z)))
+
+    def _learn_generation(self, context: Context) -> bool:
+        """Update the distribution with real results, and say whether it is worth going on with."""
         gaussian = self.gaussian
-        results = results.take(ranking(results.scores))
-        known = [self.predicted[key] for key in map(np.ndarray.tobytes, results.points) if key in self.predicted]
-        if len(known) >= 4:
-            ranks = np.argsort(np.argsort(known))
-            self.agreement += 0.5 * (np.corrcoef(ranks, np.arange(len(known)))[0, 1] - self.agreement)
+        results = self.results.take(ranking(self.results.scores))
+        self.results = Archive.empty(context.dim)
+        self._judge_predictions(results.points)
+
         y = (unfold(results.points) - gaussian.mean) / gaussian.sigma
         z = scipy.linalg.solve_triangular(gaussian.factor, y.T, lower=True, check_finite=False).T
+        # Points that it did not sample as they are must be shortened (Hansen, "Injecting External Solutions").
         longest = math.sqrt(context.dim) + 2 * context.dim / (context.dim + 2)
         cut = longest / np.maximum(np.linalg.norm(z, axis=1, keepdims=True), longest)
         given = parameters_for(context.dim, len(results))
         gaussian.update(given, z * cut, y * cut)
-        best, middle = results.scores[0], results.scores[len(results) // 2]
-        record = context.archive.scores.min()
-        with np.errstate(all="ignore"):
-            spread = (middle - best).imag
-            settled = best.real == middle.real == record.real and spread <= max(
-                0.01 * (best - record).imag, 1e-13 * abs(best.imag)
-            )
-        return gaussian.factorise(given, context.grain) and not gaussian.has_collapsed and not settled
+        is_sound = gaussian.factorise(given, context.grain) and not gaussian.has_collapsed
+        return is_sound and not _has_settled(results, context)
 
-    def _evolve(self, context: Context, model: Posterior) -> bool:
+    def _judge_predictions(self, best_first: Points) -> None:
+        rows = {point.tobytes(): row for row, point in enumerate(self.asked)}
+        answered = [rows[key] for key in map(np.ndarray.tobytes, best_first) if key in rows]
+        if len(answered) >= 4:
+            ranks = self.predicted[answered].argsort().argsort()
+            self.agreement += (float(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) - self.agreement) / 2
+        self.asked = np.delete(self.asked, answered, axis=0)
+        self.predicted = np.delete(self.predicted, answered)
+
+    def _evolve_on(self, model: Posterior, context: Context) -> bool:
         gaussian = self.gaussian
         size = SIZE * default_population(context.dim)
         given = parameters_for(context.dim, size)
         trust = max(0.0, (self.agreement - USELESS) / (1 - USELESS))
         start = gaussian.mean
         whiten = np.linalg.inv(gaussian.factor) / gaussian.sigma
-        volume = math.log(gaussian.sigma) + np.log(gaussian.factor.diagonal()).mean()
+        least_spread = _log_spread(gaussian) + math.log(SHRINK)
         for _ in range(round(GENERATIONS * trust**2)):
             z = context.rng.standard_normal((size, context.dim))
-            y = gaussian.steps(z)
-            points = context.snap(fold(gaussian.mean + gaussian.sigma * y))
-            order = np.lexsort([model.mean(points), context.log_chances(points) < math.log(0.5)])
-            gaussian.update(given, z[order], y[order])
+            points = self._sample(context, z)
+            z = z[np.lexsort([model.mean(points), context.log_chances(points) < math.log(0.5)])]
+            gaussian.update(given, z, gaussian.steps(z))
             if not gaussian.factorise(given, context.grain) or gaussian.has_collapsed:
                 return False
-            if np.linalg.norm(whiten @ (gaussian.mean - start)) > DRIFT * math.sqrt(context.dim):
-                break
-            if math.log(gaussian.sigma) + np.log(gaussian.factor.diagonal()).mean() < volume + math.log(SHRINK):
+            drift = np.linalg.norm(whiten @ (gaussian.mean - start)) / math.sqrt(context.dim)
+            if drift > DRIFT or _log_spread(gaussian) < least_spread:
                 break
         return True
 
     def _restart(self, context: Context) -> None:
-        self.restarts += 1
-        self.gaussian = Gaussian.around(context.rng.uniform(0.2, 0.8, context.dim), FIRST_SIGMA)
-        self.fit = Fit.first(context.dim, Freedom.NONE)
-        self.agreement = 0.5
+        vars(self).update(vars(self._around(context.rng.uniform(0.2, 0.8, context.dim))))
+
+
+def _log_spread(gaussian: Gaussian) -> float:
+    return math.log(gaussian.sigma) + float(np.log(gaussian.factor.diagonal()).mean())
+
+
+@np.errstate(all="ignore")
+def _has_settled(results: Archive, context: Context) -> bool:
+    """Whether a generation's values differ far less from each other than from the best of the run."""
+    best = results.scores[0]
+    middle = results.scores[len(results) // 2]
+    record = context.archive.scores.min()
+    negligible = max(0.01 * (best - record).imag, 1e-13 * abs(best.imag))
+    return bool(best.real == middle.real == record.real and (middle - best).imag <= negligible)

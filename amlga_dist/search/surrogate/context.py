@@ -17,14 +17,14 @@ from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.fitting import Fit
 from amlga_dist.search.surrogate.kernel import variances
 from amlga_dist.search.surrogate.posterior import Posterior
-from amlga_dist.search.surrogate.warps import Heights
+from amlga_dist.search.surrogate.warps import Heights, Labels, Targets
 
 # A model is fitted to so many points, and so many more for each variable and for each point of a round.
-NEAREST = 60
+NEAREST = 80
 NEAREST_PER_VARIABLE = 4
 NEAREST_PER_POINT = 2
 # The steps of a fit after one new result, and of a first fit.
-STEPS = 4
+STEPS = 2
 FIRST_STEPS = 15
 # A choice takes account of so many of the points under way: those nearest to the model's centre.
 BELIEVED = 96
@@ -62,7 +62,7 @@ class Context:
         Of the points in one `cell` of a grid it takes only the best, so that a cluster does not crowd out the rest.
         """
         rows = self._nearest(self.ranked, centre, fit, cell)
-        return self._model(fit, centre, rows, self.merits[rows])
+        return self._model(fit, centre, rows, Heights(self.merits[rows]))
 
     def log_chances(self, points: Points) -> Floats:
         """For each point, the log of the chance that it will give a value."""
@@ -72,7 +72,7 @@ class Context:
         at = model.features(points)
         means, explained = model.explain(at)
         variance = np.maximum(variances(at, model.weights) - np.vecdot(explained.T, explained.T), 1e-12)
-        chances: Floats = scipy.special.log_ndtr((0.5 - means) / np.sqrt(model.amplitude * variance + model.noise**2))
+        chances: Floats = scipy.special.log_ndtr(-means / np.sqrt(model.amplitude * variance + model.noise**2))
         return chances
 
     def choose(self, model: Posterior, candidates: Points, count: int, boldness: float = 1.0) -> Points:
@@ -82,18 +82,21 @@ class Context:
         believed = self.under_way[distances.argsort(kind="stable")[:BELIEVED]]
         known = {point.tobytes() for point in (*model.points, *believed)}
         candidates = candidates[[point.tobytes() not in known for point in candidates]]
-        return choose(model, candidates, self.log_chances(candidates), believed, count, boldness)
+        log_chances = self.log_chances(candidates)
+        # The model of the values never learns that a failed point was no good, and would go on promising gains there.
+        log_chances -= 1e3 * np.maximum(log_chances.max(initial=-1e3) + math.log(RISK) - log_chances, 0)
+        return choose(model, candidates, log_chances, believed, count, boldness)
 
     @functools.cached_property
     def _failure_model(self) -> Posterior | None:
-        """A regression on 1 for a failure and 0 for a value. Failures that strike anywhere end up as its noise."""
+        """A regression on whether a call failed. Failures that strike anywhere end up as its noise."""
         failures = np.isnan(self.merits)
         if not failures.any():
             return None
         sides = self.ranked, np.flatnonzero(failures)
         half = self._model_size // 2
         rows = np.concatenate([self._nearest(side, self.record, self.failures, FAILURE_CELL)[:half] for side in sides])
-        self.failures, model = self._model(self.failures, self.record, rows, failures[rows].astype(float))
+        self.failures, model = self._model(self.failures, self.record, rows, Labels(failures[rows]))
         return model
 
     @property
@@ -112,12 +115,12 @@ class Context:
         nearest: Indices = rows[kept[np.vecdot(z, z)[kept].argsort(kind="stable")[: self._model_size]]]
         return nearest
 
-    def _model(self, fit: Fit, centre: Floats, rows: Indices, values: Floats) -> tuple[Fit, Posterior]:
+    def _model(self, fit: Fit, centre: Floats, rows: Indices, targets: Targets) -> tuple[Fit, Posterior]:
         points = self.archive.points[rows]
-        heights = Heights(values)
         steps = math.ceil(STEPS * min(self.news, 32) ** 0.3) if fit.count else FIRST_STEPS
-        fit = fit.improved(points - centre, heights, steps)
-        return fit, Posterior(fit.kernel, centre, points, heights.warped(fit.kernel.warp).values)
+        fit = fit.improved(points - centre, targets, steps)
+        return fit, Posterior(fit.kernel, centre, points, targets.warped(fit.kernel.warp).values)
 
 
 FAILURE_CELL = 0.0
+RISK = 0.5

@@ -15,7 +15,7 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
 from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Kernel, Weights
 from amlga_dist.search.surrogate.likelihood import Likelihood, metric_prior
-from amlga_dist.search.surrogate.warps import WARPS, Heights
+from amlga_dist.search.surrogate.warps import WARPS, Targets
 
 LOWEST_LOG_WEIGHTS = np.array(Weights(-5.0, -12.0, -12.0, -12.0, -24.0, -24.0))
 HIGHEST_LOG_WEIGHTS = np.array(Weights(3.0, 22.0, 22.0, 22.0, 22.0, 22.0))
@@ -54,10 +54,10 @@ class Fit:
         return replace(self, kernel=replace(self.kernel, metric=_unit(metric)))
 
     @np.errstate(all="ignore")
-    def improved(self, offsets: Points, heights: Heights, steps: int) -> "Fit":
+    def improved(self, offsets: Points, targets: Targets, steps: int) -> "Fit":
         # Fits take turns at trying the warps on either side.
         warps = self.kernel.warp, min(max(self.kernel.warp + (-1) ** self.count, 0), len(WARPS) - 1)
-        likelihoods = [Likelihood(replace(self.kernel, warp=warp), offsets, heights) for warp in dict.fromkeys(warps)]
+        likelihoods = [Likelihood(replace(self.kernel, warp=warp), offsets, targets) for warp in dict.fromkeys(warps)]
         first = min(likelihoods, key=lambda one: one.loss)
         kernel = first.kernel
         loss, gradient = self._loss(first)
@@ -74,7 +74,7 @@ class Fit:
                 break
             step *= min(1, longest / length)
             changed = _changed(kernel, step)
-            new_loss, new_gradient = self._loss(Likelihood(changed, offsets, heights))
+            new_loss, new_gradient = self._loss(Likelihood(changed, offsets, targets))
             if math.isfinite(new_loss) and step @ (new_gradient - gradient) > 0:
                 s = np.vstack([s[1 - PAIRS :], step])
                 y = np.vstack([y[1 - PAIRS :], new_gradient - gradient])

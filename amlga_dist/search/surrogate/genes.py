@@ -12,7 +12,7 @@ from amlga_dist.search.surrogate.fitting import Fit, Freedom
 
 WIDEST = 0.2
 NARROWEST = 0.2 / 16
-PRIOR = 1.0
+PRIOR = 0.4
 RECALL = 0.1
 ANYWHERE = 0.1
 COPY = 0.05
@@ -20,7 +20,7 @@ CANDIDATES = 200
 GENES = 20
 SHEAR = 0
 CELL = 0.3
-BOLDNESS = 1.0
+BOLDNESS = 0.5
 GLOBAL = 0.1
 WIDE = 0.5
 

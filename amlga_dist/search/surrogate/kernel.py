@@ -70,21 +70,38 @@ def normalised(metric: Floats, offsets: Points) -> Floats:
     return metric / (math.sqrt(np.vecdot(z, z).mean()) or 1.0)
 
 
-def matern_distances(one: Features, other: Features, products: Floats, length: float) -> Floats:
-    """√5 r / length for each pair of points. `products` is `one.z @ other.z.T`."""
+def square_distances(one: Features, other: Features, products: Floats, length: float) -> Floats:
+    """(r / length)² for each pair of points. `products` is `one.z @ other.z.T`."""
     distances: Floats = -2 * products
     distances += one.norms[:, None]
     distances += other.norms
     np.maximum(distances, 0.0, out=distances)
-    distances *= 5 / length**2
-    np.sqrt(distances, out=distances)
-    return np.minimum(distances, 50.0, out=distances)  # beyond this, exp would give numbers that are slow to multiply
+    distances /= length**2
+    return distances
+
+
+KIND = 0
+
+
+def radial(s: Floats, order: int = 0) -> list[Floats]:
+    """The radial part at these square distances, and its derivatives by them up to this order."""
+    if KIND == 2:
+        k = 1 / (1 + s)
+        return [k, -k * k, 2 * k * k * k][: order + 1] if order else [k]
+    c = 7 if KIND else 5
+    r = np.minimum(np.sqrt(c * s), 50.0)  # beyond this, exp would give numbers that are slow to multiply
+    decay = np.exp(-r)
+    found = [(1 + r * (1 + r * (0.4 + r / 15))) * decay if KIND else (1 + r * (1 + r / 3)) * decay]
+    if order >= 1:
+        found.append((3 + r * (3 + r)) * decay * (-7 / 30) if KIND else (1 + r) * decay * (-5 / 6))
+    if order >= 2:
+        found.append((1 + r) * decay * (49 / 60) if KIND else decay * (25 / 12))
+    return found
 
 
 def covariances(one: Features, other: Features, weights: Weights) -> Floats:
     products = one.z @ other.z.T
-    r = matern_distances(one, other, products, weights.length)
-    total: Floats = (1 + r * (1 + r / 3)) * np.exp(-r)
+    (total,) = radial(square_distances(one, other, products, weights.length))
     total += products * (weights.linear + weights.quadratic * products)
     total += (weights.separable * one.squares) @ other.squares.T
     return total

@@ -10,20 +10,21 @@ import scipy
 
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
-from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Features, Kernel, Weights, matern_distances
+from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Features, Kernel, Weights, radial, square_distances
 from amlga_dist.search.surrogate.posterior import JITTER, noise_shape, solve
-from amlga_dist.search.surrogate.warps import Heights
+from amlga_dist.search.surrogate.warps import Targets
 
 PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0))
 # How firmly the metric is held to equal scales, and, for each variable, to no correlation.
 SCALE_PRIOR = 1.0
-CORRELATION_PRIOR = 0.1
+CORRELATION_PRIOR = 0.4
+LONGEST_AXIS = 1e6
 
 
 class Likelihood:
     """`loss` is the negative log of eq. 5.8 and of the weights' prior, at the best mean and amplitude."""
 
-    def __init__(self, kernel: Kernel, offsets: Points, heights: Heights) -> None:
+    def __init__(self, kernel: Kernel, offsets: Points, targets: Targets) -> None:
         self.kernel = kernel
         self._weights = weights = kernel.weights
         self._offsets = offsets
@@ -31,13 +32,11 @@ class Likelihood:
         self._unit = math.sqrt(np.vecdot(z, z).mean()) or 1.0
         self._metric = kernel.metric / self._unit
         self._points = points = Features.of(offsets, self._metric)
-        values, log_jacobian = heights.warped(kernel.warp)
+        values, log_jacobian = targets.warped(kernel.warp)
         self._noise_shape = noise_shape(values)
 
         self._products = points.z @ points.z.T
-        self._r = r = matern_distances(points, points, self._products, weights.length)
-        self._decay = np.exp(-r)
-        matrix = (1 + r * (1 + r / 3)) * self._decay
+        matrix, self._slopes = radial(square_distances(points, points, self._products, weights.length), order=1)
         matrix += self._products * (weights.linear + weights.quadratic * self._products)
         matrix += (weights.separable * points.squares) @ points.squares.T
         noise = weights.noise + weights.relative_noise * self._noise_shape
@@ -62,7 +61,7 @@ class Likelihood:
         np.fill_diagonal(w, lower.diagonal())
         w -= np.outer(solution.alpha, solution.alpha / solution.amplitude)
 
-        by_r2 = w * (1 + self._r) * self._decay * (-5 / 6 / weights.length**2)
+        by_r2 = w * self._slopes / weights.length**2
         by_matern = 2 * (by_r2.sum(axis=1)[:, None] * z - by_r2 @ z)
         by_linear = weights.linear * (w @ z)
         by_quadratic = 2 * weights.quadratic * ((w * self._products) @ z)
@@ -87,6 +86,12 @@ class Likelihood:
 def metric_prior(metric: Floats) -> tuple[float, Floats]:
     """A penalty and its gradient: pseudo-Huber on the variables' log scales, and LKJ on their correlations."""
     dim = len(metric)
+    try:
+        inverse = np.linalg.inv(metric)
+    except np.linalg.LinAlgError:
+        return math.inf, metric
+    if not np.abs(inverse).max() < LONGEST_AXIS:
+        return math.inf, metric
     squares = np.vecdot(metric, metric)
     log_scales = np.log(squares) / 2
     unequal = log_scales - log_scales.mean()
@@ -95,5 +100,5 @@ def metric_prior(metric: Floats) -> tuple[float, Floats]:
 
     eta = CORRELATION_PRIOR * dim
     log_determinant = 2 * (np.linalg.slogdet(metric)[1] - log_scales.sum())
-    gradient = ((by_log_scales + 2 * eta) / squares)[:, None] * metric - 2 * eta * np.linalg.inv(metric).T
+    gradient = ((by_log_scales + 2 * eta) / squares)[:, None] * metric - 2 * eta * inverse.T
     return float(SCALE_PRIOR * huber.sum() - eta * log_determinant), gradient

@@ -12,7 +12,8 @@ from amlga_dist.search.surrogate.kernel import (
     Features,
     Kernel,
     covariances,
-    matern_distances,
+    radial,
+    square_distances,
     normalised,
     square_scales,
 )
@@ -83,8 +84,8 @@ class Posterior:
     def mean(self, points: Points) -> Floats:
         """Eq. 2.25."""
         at = self.features(points)
-        r = matern_distances(at, self._known, at.z @ self._known.z.T, self.weights.length)
-        matern = ((1 + r * (1 + r / 3)) * np.exp(-r)) @ self._alpha
+        distances = square_distances(at, self._known, at.z @ self._known.z.T, self.weights.length)
+        matern = radial(distances)[0] @ self._alpha
         polynomial = np.vecdot(at.z @ self._curvature + self._slope, at.z) + at.squares @ self._separable
         mean: Floats = self._level + matern + polynomial
         return mean
@@ -100,10 +101,11 @@ class Posterior:
         offset = point - self.centre
         z = offset @ self.metric
         away = z - self._known.z
-        rate = math.sqrt(5) / self.weights.length
-        r = np.minimum(rate * np.sqrt(np.vecdot(away, away)), 50.0)
-        decay = self._alpha * np.exp(-r) * rate**2 / 3
-        gradient = self._slope + 2 * self._curvature @ z - (decay * (1 + r)) @ away
-        hessian = 2 * self._curvature + rate**2 * (away.T * decay) @ away - (decay @ (1 + r)) * np.eye(len(z))
+        rate = 1 / self.weights.length**2
+        _, slopes, bends = radial(rate * np.vecdot(away, away), order=2)
+        slopes *= 2 * rate * self._alpha
+        bends *= 4 * rate**2 * self._alpha
+        gradient = self._slope + 2 * self._curvature @ z + slopes @ away
+        hessian = 2 * self._curvature + (away.T * bends) @ away + slopes.sum() * np.eye(len(z))
         separable = 2 * self._separable * square_scales(self.metric)
         return self.metric @ gradient + separable * offset, self.metric @ hessian @ self.metric.T + np.diag(separable)

@@ -16,14 +16,14 @@ from amlga_dist.search.surrogate.posterior import Posterior
 FIRST_RADIUS = 0.1
 WIDEST = 0.3
 GROW = 2.0
-SHRINK = 0.8
-KEEP = 0.8
+SHRINK = 0.75
+KEEP = 0.6
 REACH = 3.0
-SMALLEST_SPREAD = -1.5
+SMALLEST_SPREAD = -0.6
 GEOMETRY = 0.0
 NOISE = 0.0
-CELL = 0.0
-BOLDNESS = 1.0
+CELL = 0.4
+BOLDNESS = 1.5
 PACE = 0.5
 
 

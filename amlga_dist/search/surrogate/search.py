@@ -21,6 +21,8 @@ from amlga_dist.search.surrogate.stage import Stage
 from amlga_dist.search.surrogate.trust import TrustRegion
 
 STAGES: tuple[type[Stage], ...] = TrustRegion, GeneMoves, ModelledCmaes, Scouts
+# In arrival order one fit serves this share of the batch, so that the pool does not wait for a fit for each point.
+TOP_UP = 1 / 4
 # A model needs so many points with a value.
 FEWEST = 3
 # The archive holds at least so many points, and so many rounds.
@@ -101,7 +103,9 @@ class SurrogateSearch:
             for stage, own in zip(state.stages, results, strict=True):
                 stage.learn(context, own)
 
-        counts = state.shares.divide(count, np.array([stage.weight(context) for stage in state.stages]))
+        weights = np.array([stage.weight(context) for stage in state.stages])
+        # Each stage that takes part fits a model, so the small top-ups of arrival order go to one stage at a time.
+        counts = state.shares.divide(count, weights, whole=count <= TOP_UP * context.width)
         parts = []
         for index in np.flatnonzero(counts):
             points = state.stages[index].propose(context, int(counts[index]))

@@ -8,7 +8,7 @@ from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.context import Context
 
 # A stage without gains keeps this much of its weight, where the one with the most has 1 more.
-FLOOR = 0.3
+FLOOR = 0.2
 DECAY = 0.7
 
 
@@ -32,11 +32,12 @@ class Shares:
         rounds = min(context.news / context.width, 1) * min(context.width, 2) / 2
         self.credits = self.credits * DECAY**rounds + gains / (max(spread, gains.max()) or 1)
 
-    def divide(self, count: int, weights: Floats) -> Indices:
+    def divide(self, count: int, weights: Floats, whole: bool) -> Indices:
+        """With `whole`, one stage gets all the points."""
         weights = (weights + 1e-9) * (FLOOR + self.credits / (self.credits.max() + 0.01))
         due = self.owed + count * weights / weights.sum()
         counts = np.zeros(len(weights), np.intp)
-        for _ in range(count):
-            counts[(due - counts).argmax()] += 1
+        for _ in range(1 if whole else count):
+            counts[(due - counts).argmax()] += count if whole else 1
         self.owed = due - counts
         return counts

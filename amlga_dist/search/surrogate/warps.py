@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amlga_dist.search.scores import Floats
+from amlga_dist.search.scores import Floats, Mask
 
 # A power of the heights, of which 0 is the logarithm, and the quantile of the heights that is added first.
 WARPS = (2.0, 0.1), (1.0, 0.1), (0.5, 0.1), (0.0, 0.5), (0.0, 0.1)
@@ -46,3 +46,16 @@ class Heights:
             unit = at_median
         slopes = (power - 1) * logs + np.log((power or 1) / (shift * unit))
         return Warped(values / unit, float(slopes.sum()))
+
+
+class Labels:
+    """1 for yes and -1 for no, which no warp changes."""
+
+    def __init__(self, answers: Mask) -> None:
+        self._values = np.where(answers, 1.0, -1.0)
+
+    def warped(self, warp: int) -> Warped:
+        return Warped(self._values, 0.0)
+
+
+Targets = Heights | Labels
