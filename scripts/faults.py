@@ -171,14 +171,17 @@ class Trial:
         return False
 
     def _repeats(self, needed: Counter[str]) -> int:
-        """Calls at points for which the journal already held every evaluation that the run needs."""
+        """Calls at points for which the journal already held every evaluation that the run needs.
+
+        In arrival order, a resumed run may never come back to a point that was in flight. That call is no repeat.
+        """
         calls = self._calls()
         return len(
             {
                 number
                 for start, journaled in self.paid
                 for number, (_, point) in enumerate(calls[start:], start)
-                if journaled[point] >= needed[point]
+                if journaled[point] >= max(needed[point], 1)
             }
         )
 
@@ -215,8 +218,8 @@ def main() -> int:
             trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], rng)
             trial.run(tally)
             seen |= trial.seen
-        faults = sum(tally[name] for name in FAULTS)
-        print(f"run {tally['runs']}, {trial.mode}, {trial.settings}: {faults} faults so far", file=sys.stderr)
+        faults = {name: tally[name] for name in FAULTS if tally[name]}
+        print(f"run {tally['runs']}, {trial.mode}, {trial.settings}: {faults or 'no faults'} so far", file=sys.stderr)
     tally["processes left"] = wait_for(seen)  # only now, as Ray's agents take a minute to notice a killed driver
     print(json.dumps(dict(sorted(tally.items())), indent=2))
     return int(any(tally[name] for name in FAULTS))

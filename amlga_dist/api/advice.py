@@ -1,8 +1,13 @@
-"""The mode that settings lead to, and what to tell a user whose workers would idle."""
+"""The mode that settings lead to, and what to tell a user who could make better use of the workers and the time."""
+
+import math
 
 from amlga_dist.api.execution import Execution
 from amlga_dist.islands.models.policy import starts_with_models, usual_batch
 from amlga_dist.islands.plan import Plan
+
+# From so many seconds a call, the time that the models take is small beside it.
+SLOW_CALL = 0.1
 
 
 def choose_mode(plan: Plan, execution: Execution, workers: int) -> tuple[str, str]:
@@ -33,22 +38,43 @@ def idle_advice(plan: Plan, mode: str, workers: int) -> str | None:
         return None
     if plan.batch:
         return f"batch={plan.batch} cannot keep {workers} workers busy: give batch={workers}"
+    for_slow_calls = f"give batch={workers}, with order='arrival' if calls take unequal times"
     if starts_with_models(plan):
-        return (
-            f"{counted(useful, 'point')} at a time cannot keep {workers} workers busy: give batch={workers}, "
-            "with order='arrival' if calls take unequal times"
-        )
+        return f"{counted(useful, 'point')} at a time cannot keep {workers} workers busy: {for_slow_calls}"
     # A batch waits for its slowest point, so a full pool needs about two points for each worker.
     return (
         f"{counted(islands, 'island')} with batches of {useful // islands} cannot keep {workers} workers busy: "
-        f"raise islands to {-(-2 * workers * islands // useful)}, or give batch={workers}, "
-        "with order='arrival' if calls take unequal times"
+        f"{for_slow_calls}. For calls of milliseconds, raise islands to {-(-2 * workers * islands // useful)}"
     )
+
+
+def pace_advice(plan: Plan, workers: int, max_time: float | None) -> str | None:
+    """The search plans by its budget, as timing must not decide the result."""
+    if max_time is None or plan.budget_phases[-1].max_evals or not starts_with_models(plan):
+        return None
+    calls = min(workers, useful_workers(plan, workers)) * max_time
+    return f"to let the search finish in time, give max_evals: {calls:,.0f} divided by the seconds of a call"
+
+
+def settings_for_slow_calls(plan: Plan, workers: int, seconds: float, max_time: float | None) -> dict[str, int]:
+    """What to change, to get the most from these workers by the deadline."""
+    if seconds < SLOW_CALL:
+        return {}
+    settings = {}
+    batch = plan.batch or useful_workers(plan, workers)
+    if batch != workers or not (plan.fills_batches or starts_with_models(plan)):
+        settings["batch"] = workers
+    if max_time is not None:
+        affordable = workers * max(1, math.floor(max_time / seconds))
+        if affordable < (plan.budget_phases[0].max_evals or math.inf):
+            settings["max_evals"] = affordable
+    return settings
 
 
 def describe(plan: Plan) -> str:
     variables = counted(len(plan.space.searched), "variable")
-    return f"{plan.algorithm.name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
+    name = plan.algorithm.name + " with models" * starts_with_models(plan)
+    return f"{name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
 
 
 def counted(number: int, noun: str) -> str:

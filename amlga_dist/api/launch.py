@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
-from amlga_dist.api.advice import choose_mode, counted, describe, idle_advice, useful_workers
+from amlga_dist.api.advice import choose_mode, counted, describe, idle_advice, pace_advice, useful_workers
 from amlga_dist.api.execution import Execution
 from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
@@ -105,9 +105,14 @@ class Launch:
                 self._on_ray(run, cluster, self._packed)
             return
         self._options.progress.say(f"{describe(run.plan)} in this process")
+        self._advise_on_pace(run.plan, workers=1)
         with local_executor(self._packed or self._objective, execution.eval_timeout) as executor:
             run.begin()
             drive(run, executor)
+
+    def _advise_on_pace(self, plan: Plan, workers: int) -> None:
+        if advice := pace_advice(plan, workers, self._execution.max_time):
+            self._options.progress.say(advice)
 
     def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective) -> None:
         from amlga_dist.executors.evaluators import EvaluatorPool
@@ -119,6 +124,7 @@ class Launch:
         if run.failure_retries.requests:
             run.parallel, reason = "evaluations", "to try failures again"
         say(f"{describe(plan)} on {counted(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
+        self._advise_on_pace(plan, workers)
         if advice := idle_advice(plan, run.parallel, workers):
             warnings.warn(advice, stacklevel=6)
         if cluster.workers > (fit := cluster.capacity()) > 0:

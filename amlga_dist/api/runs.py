@@ -98,6 +98,7 @@ def minimize(
         "gain": {"min": 80}, "mass": {"max": 2}, "total": {"equals": 1}}`. Other entries are only recorded.
     batch
         How many evaluations are under way at once. By default the algorithm decides, or in arrival order `workers`.
+        Give it for a slow objective: mamlga then chooses its points by models, as it does for up to 1,000 evaluations.
     order
         "fixed": each batch is waited for, and the seed decides the result. "arrival": a free worker gets a point
         at once, and the result also depends on how long calls take.

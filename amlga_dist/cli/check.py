@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from amlga_dist import checks
-from amlga_dist.api.advice import useful_workers
+from amlga_dist.api.advice import counted, settings_for_slow_calls, useful_workers
 from amlga_dist.api.execution import check_workers
 from amlga_dist.api.runs import minimize
 from amlga_dist.api.starts import parse_starts
@@ -44,14 +44,15 @@ def check_problem(problem: Problem, as_json: bool) -> None:
     workers = (1 if options.get("address") else usable_cpus()) if workers == -1 else workers
     busy = min(workers, useful_workers(plan, workers))
     seconds, budget = result.seconds["objective"], plan.budget_phases[0].max_evals
-    limit = checks.optional(checks.positive, "max_time", options.get("max_time")) or math.inf
-    estimate = min(limit, math.inf if budget is None else seconds * budget / busy)
+    max_time = checks.optional(checks.positive, "max_time", options.get("max_time"))
+    advice = settings_for_slow_calls(plan, workers, seconds, max_time)
+    estimate = min(max_time or math.inf, math.inf if budget is None else seconds * budget / busy)
     if as_json:
         found = {
             name: result_to_json(result)[name]
             for name in ("x", "variables", "fun", "violation", "feasible", "outputs", "violations")
         }
-        figures = {"seconds": seconds, "max_evals": budget, "workers": busy}
+        figures = {"seconds": seconds, "max_evals": budget, "workers": busy, "advice": advice}
         print(json.dumps(found | figures | {"estimated_seconds": estimate if math.isfinite(estimate) else None}))
         return
     print_point("point", result.variables, space.named)
@@ -64,3 +65,7 @@ def check_problem(problem: Problem, as_json: bool) -> None:
         print(f"whole run    about {duration(estimate)} for {work}{quick}")
     else:
         print("whole run    unknown: give --max-evals for an estimate")
+    if advice:
+        flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in advice.items())
+        deadline = f" and {duration(max_time)}" if max_time else ""
+        print(f"advice       for {counted(workers, 'worker')}{deadline}, give {flags}")

@@ -108,6 +108,17 @@ def test_list_names_every_function_and_algorithm():
     assert {"sphere", "hybrid_3", "mamlga", "iamlga", "sga"} <= set(amlga("list").stdout.split())
 
 
+def test_check_and_the_start_say_what_to_set_for_the_workers_and_a_deadline(tmp_path):
+    (tmp_path / "slow.py").write_text("import time\ndef f(x):\n    time.sleep(0.2)\n    return x[0]\n")
+    words = ["run", f"{tmp_path}/slow.py:f", "--dim", "2", "--bounds", "0:1"]
+    found = json.loads(amlga(*words, "--check", "--workers", "32", "--max-time", "60", "--json").stdout)
+    assert found["advice"] == {"batch": 32, "max_evals": 32 * int(60 / found["seconds"])}
+    assert "for 32 workers, give --batch 32" in amlga(*words, "--check", "--workers", "32").stdout
+    assert "advice" not in amlga(*words, "--check", "--max-evals", "100").stdout
+    started = amlga(*words, "--batch", "1", "--max-time", "1").stderr
+    assert "mamlga with models" in started and "give max_evals" in started
+
+
 @pytest.mark.parametrize("words", [["--help"], ["run", "sphere", "--islands", "2", "--max-evals", "2000"]])
 def test_help_and_a_one_worker_run_import_nothing_heavy(words):
     code = f"""

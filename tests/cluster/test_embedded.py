@@ -94,5 +94,5 @@ def test_the_mode_follows_the_settings_and_is_announced(shared_ray, capsys, sett
 
 def test_settings_that_would_idle_the_workers_get_advice(shared_ray):
     narrow = Algorithm("iamlga", wave=1)
-    with pytest.warns(match="cannot keep 2 workers busy: raise islands to 4"):
+    with pytest.warns(match="cannot keep 2 workers busy: give batch=2.*raise islands to 4"):
         minimize(bumpy, BOX, workers=2, algorithm=narrow, max_evals=10)
