@@ -36,10 +36,10 @@ from amlga_dist.search.surrogate import SurrogateState
 from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
 from amlga_dist.search.surrogate.fitting import Fit
-from amlga_dist.search.surrogate.region import Region
-from amlga_dist.search.surrogate.scouts import Scout, Scouts
 from amlga_dist.search.surrogate.genes import GeneMoves
 from amlga_dist.search.surrogate.kernel import Kernel
+from amlga_dist.search.surrogate.region import Region
+from amlga_dist.search.surrogate.scouts import Scout, Scouts
 from amlga_dist.search.surrogate.shares import Shares
 from amlga_dist.search.surrogate.trust import TrustRegion
 from amlga_dist.store import renamed

@@ -11,7 +11,7 @@ from amlga_dist import Optimizer
 
 DIM = 10
 TARGETS = 10 ** np.linspace(2, -8, 51)
-PROBLEMS = list(itertools.product(range(1, 25), range(1, 4)))  # BBOB's functions and instances
+PROBLEMS = list(itertools.product(range(1, 25), range(1, 3)))  # BBOB's functions and instances
 
 
 def _run(function: int, instance: int, workers: int, rounds: int, settings: dict[str, Any]) -> tuple[float, float]:
@@ -44,4 +44,4 @@ def quality() -> None:
         return [workers, rounds, *cells]
 
     header = ["workers", "time, in calls", "neither", "`batch`", "arrival order"]
-    table(header, (row(*size) for size in ((8, 40), (8, 200), (32, 40), (32, 200))))
+    table(header, (row(*size) for size in ((8, 40), (32, 40))))

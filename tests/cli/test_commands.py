@@ -83,7 +83,17 @@ def test_a_run_from_python_is_resumed_with_its_function_named(folder):
 
 
 def test_check_evaluates_one_point_and_estimates_the_run(tmp_path):
-    words = ["run", EXAMPLES / "beam" / "problem.toml", "--check", "--workers", "4", "--batch", "4", "--out", tmp_path / "run"]
+    words = [
+        "run",
+        EXAMPLES / "beam" / "problem.toml",
+        "--check",
+        "--workers",
+        "4",
+        "--batch",
+        "4",
+        "--out",
+        tmp_path / "run",
+    ]
     found = json.loads(amlga(*words, "--x0", "height=0.2,wall=0.01,ribs=0", "--json").stdout)
     assert found["fun"] == pytest.approx(7850 * (0.2**2 - 0.18**2) * 2) and found["feasible"]
     assert found["estimated_seconds"] == pytest.approx(found["seconds"] * 400 / 4)

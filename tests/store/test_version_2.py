@@ -35,6 +35,15 @@ def test_an_optimizer_takes_its_pending_trials():
     assert optimizer.result.nfev == 300 and optimizer.result.x.tolist() == first.x.tolist()
 
 
+def test_an_optimizer_with_models_goes_on():
+    optimizer = Optimizer.load(SAMPLES / "models-optimizer")
+    stored = optimizer.result
+    assert stored.nfev == 400 and len(optimizer.pending) == 3
+    while not optimizer.done:
+        optimizer.tell([pinned.named(x)["cost"] for x in optimizer.ask()])
+    assert optimizer.result.nfev == 600 and optimizer.result.fun <= stored.fun
+
+
 @pytest.mark.parametrize("tag", TYPES)
 def test_each_tag_is_built_from_the_fields_that_were_stored_under_it(tag):
     """A new tag needs a line in stored-fields.txt, and new fields need a new tag."""

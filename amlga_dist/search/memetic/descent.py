@@ -24,9 +24,8 @@ LONGEST_FD_STEP = 0.02
 TRAIL = 4
 # One batch of a line search spans this ratio of step lengths.
 LADDER = 64.0
-FIRST = 1.0
-CENTRAL = 3.0
-LATER = 4.0
+# Central differences are free of the error from curvature, so their step is this much longer.
+CENTRAL_STRETCH = 3.0
 
 
 @dataclass
@@ -87,13 +86,13 @@ class Descent:
         context.elites.precision = precision or context.elites.precision
         if precision and precision.noise and not len(self.s):
             # Until there is a curvature to go by, the slope stands in for it.
-            self.fd_step = min(FIRST * math.sqrt(precision.noise / precision.slope), LONGEST_FD_STEP)
+            self.fd_step = min(math.sqrt(precision.noise / precision.slope), LONGEST_FD_STEP)
 
     def _differentiate(self, context: Context, here: Floats) -> Search[tuple[complex, Floats]]:
         """The score and gradient at a point. Integer variables, and those whose probes fail, get no slope."""
         variables = (context.grain == 0).nonzero()[0]
         if self.central:
-            size = max(LEAST_CENTRAL_STEP, CENTRAL * self.fd_step)
+            size = max(LEAST_CENTRAL_STEP, CENTRAL_STRETCH * self.fd_step)
             steps = np.repeat([size, -size], len(variables))
             variables = np.concatenate([variables, variables])
         else:
@@ -131,7 +130,7 @@ class Descent:
             sharpest = unit * (np.vecdot(y, y) / curvatures)[convex].max() / context.dim
             # The step at which the errors from noise and from curvature are about equal (eq. 8.6).
             exact = min(1e-7, max(1e-11, math.sqrt(2e-16 * magnitude(self.score) / sharpest)))
-            noisy = min(LONGEST_FD_STEP, math.sqrt(LATER * _noise(context, self.score) / sharpest))
+            noisy = min(LONGEST_FD_STEP, 2 * math.sqrt(_noise(context, self.score) / sharpest))
             self.fd_step = max(exact, noisy)
         else:
             direction = -self.reach * slope

@@ -15,9 +15,13 @@ from amlga_dist.search.surrogate.kernel import covariances, variances
 from amlga_dist.search.surrogate.posterior import JITTER, Posterior
 
 
+def choose(
+    model: Posterior, candidates: Points, log_chances: Floats, under_way: Points, count: int, boldness: float
+) -> Points:
+    """Up to `count` of the candidates, most promising first. `log_chances` are those of giving a value at all.
 
-def choose(model: Posterior, candidates: Points, log_chances: Floats, under_way: Points, count: int, boldness: float) -> Points:
-    """Up to `count` of the candidates, most promising first. `log_chances` are those of giving a value at all."""
+    `boldness` multiplies the model's standard deviations.
+    """
     points = np.concatenate([under_way, model.centre[None], candidates])
     first = len(under_way) + 1
     at = model.features(points)

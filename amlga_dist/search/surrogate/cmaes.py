@@ -17,7 +17,10 @@ from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.newton import newton_path
 from amlga_dist.search.surrogate.posterior import Posterior
 
-PRIOR = 0.5
+# Its weight grows with the batch, up to this at so many points. Narrow batches give it no generation in time.
+WEIGHT = 0.3
+WIDE = 16
+NARROWEST = 4
 FIRST_SIGMA = 0.15
 # A generation has at least so many results, and so large a share of the points that it has had under way.
 FEWEST = 8
@@ -30,7 +33,6 @@ SIZE = 3
 # They end when the mean has moved so many standard deviations in each variable, or the spread has shrunk so far.
 DRIFT = 2.0
 SHRINK = 0.3
-NARROWEST = 4
 
 
 @dataclass
@@ -57,14 +59,14 @@ class ModelledCmaes:
         self.results = self.results.joined(context.archive.take(own))
 
     def weight(self, context: Context) -> float:
-        return PRIOR * min(context.width / 16, 1) * (context.width >= NARROWEST)
+        return WEIGHT * min(context.width / WIDE, 1) * (context.width >= NARROWEST)
 
     def propose(self, context: Context, count: int) -> Points:
         is_due = len(self.results) >= max(FEWEST, ANSWERED * len(self.asked))
         if is_due and not self._learn_generation(context):
             self._restart(context)
             is_due = False
-        metric = np.linalg.inv(self.gaussian.factor).T
+        metric = scipy.linalg.solve_triangular(self.gaussian.factor, np.eye(context.dim), lower=True).T
         self.fit, model = context.model(self.fit.with_metric(metric), self._centre)
         if is_due and not self._evolve_on(model, context):
             self._restart(context)

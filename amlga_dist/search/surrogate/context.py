@@ -19,15 +19,18 @@ from amlga_dist.search.surrogate.kernel import variances
 from amlga_dist.search.surrogate.posterior import Posterior
 from amlga_dist.search.surrogate.warps import Heights, Labels, Targets
 
+FEWEST = 3  # points with a value, for any model
 # A model is fitted to so many points, and so many more for each variable and for each point of a round.
-NEAREST = 80
+NEAREST = 60
 NEAREST_PER_VARIABLE = 4
 NEAREST_PER_POINT = 2
 # The steps of a fit after one new result, and of a first fit.
-STEPS = 2
+STEPS = 3
 FIRST_STEPS = 15
 # A choice takes account of so many of the points under way: those nearest to the model's centre.
 BELIEVED = 96
+# A candidate needs this share of the best chance that any has of giving a value.
+SAFE = 0.5
 
 
 @dataclass
@@ -75,7 +78,7 @@ class Context:
         chances: Floats = scipy.special.log_ndtr(-means / np.sqrt(model.amplitude * variance + model.noise**2))
         return chances
 
-    def choose(self, model: Posterior, candidates: Points, count: int, boldness: float = 1.0) -> Points:
+    def choose(self, model: Posterior, candidates: Points, count: int, boldness: float) -> Points:
         """The most promising of the candidates that are new."""
         candidates = self.snap(clip(candidates))
         distances = model.features(self.under_way).norms
@@ -84,7 +87,7 @@ class Context:
         candidates = candidates[[point.tobytes() not in known for point in candidates]]
         log_chances = self.log_chances(candidates)
         # The model of the values never learns that a failed point was no good, and would go on promising gains there.
-        log_chances -= 1e3 * np.maximum(log_chances.max(initial=-1e3) + math.log(RISK) - log_chances, 0)
+        log_chances -= 1e3 * np.maximum(log_chances.max(initial=-1e3) + math.log(SAFE) - log_chances, 0)
         return choose(model, candidates, log_chances, believed, count, boldness)
 
     @functools.cached_property
@@ -95,22 +98,22 @@ class Context:
             return None
         sides = self.ranked, np.flatnonzero(failures)
         half = self._model_size // 2
-        rows = np.concatenate([self._nearest(side, self.record, self.failures, FAILURE_CELL)[:half] for side in sides])
+        rows = np.concatenate([self._nearest(side, self.record, self.failures)[:half] for side in sides])
         self.failures, model = self._model(self.failures, self.record, rows, Labels(failures[rows]))
         return model
 
     @property
     def _model_size(self) -> int:
-        return int(NEAREST + NEAREST_PER_VARIABLE * min(self.dim, 40) + NEAREST_PER_POINT * min(self.width, 64))
+        return NEAREST + NEAREST_PER_VARIABLE * min(self.dim, 40) + NEAREST_PER_POINT * min(self.width, 64)
 
-    def _nearest(self, rows: Indices, centre: Floats, fit: Fit, cell: float) -> Indices:
+    def _nearest(self, rows: Indices, centre: Floats, fit: Fit, cell: float = 0.0) -> Indices:
         z = (self.archive.points[rows] - centre) @ fit.kernel.metric
         kept = np.arange(len(rows))
         if cell:
             # Sines of whole numbers have no simple relations, so different cells get different sums.
             keys = np.vecdot(np.rint(z / cell), np.sin(np.arange(1, self.dim + 1)))
             kept = np.unique(keys, return_index=True)[1]
-            if len(kept) < 3:
+            if len(kept) < FEWEST:
                 kept = np.arange(len(rows))
         nearest: Indices = rows[kept[np.vecdot(z, z)[kept].argsort(kind="stable")[: self._model_size]]]
         return nearest
@@ -120,7 +123,3 @@ class Context:
         steps = math.ceil(STEPS * min(self.news, 32) ** 0.3) if fit.count else FIRST_STEPS
         fit = fit.improved(points - centre, targets, steps)
         return fit, Posterior(fit.kernel, centre, points, targets.warped(fit.kernel.warp).values)
-
-
-FAILURE_CELL = 0.0
-RISK = 0.5

@@ -6,14 +6,14 @@ import numpy as np
 
 from amlga_dist.search.protocol import Points
 
-POINTS_PER_VARIABLE = 1.5
+POINTS_PER_VARIABLE = 1.0
 # The shares of the cube that the first point and the second lie in. The later ones reach ever further.
 CENTRAL = 0.1
 INNERMOST = 0.3
 
 
 def first_design(dim: int, width: int, budget: int, rng: np.random.Generator) -> Points:
-    """A Latin hypercube that fills whole rounds. It is drawn towards the centre, where bounds tend to put sane values."""
+    """A Latin hypercube that fills whole rounds. It is drawn to the centre, where bounds tend to put sane values."""
     wanted = min(POINTS_PER_VARIABLE * dim + 2, budget / 4)
     size = max(1, math.ceil(wanted / width - 0.25)) * width
     cells = rng.permuted(np.tile(np.arange(size), (dim, 1)), axis=1).T

@@ -106,12 +106,9 @@ class Fit:
 
 def _direction(gradient: Floats, s: Points, y: Points) -> Floats:
     if not len(s):
-        return -gradient / np.linalg.norm(gradient)
+        return -gradient / math.sqrt(gradient @ gradient or 1)
     curvatures = np.vecdot(s, y)
-    return newton_step(gradient, s, y, GAMMA(curvatures / np.vecdot(y, y)))
-
-
-GAMMA = np.median
+    return newton_step(gradient, s, y, float(np.median(curvatures / np.vecdot(y, y))))
 
 
 def _changed(kernel: Kernel, step: Floats) -> Kernel:

@@ -1,4 +1,7 @@
-"""AMLGA's gene-level moves, screened by the model."""
+"""AMLGA's gene-level moves on the best point, screened by a model of the ground around it.
+
+As in Regis and Shoemaker's DYCORS, they change fewer genes as the budget is spent.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,22 +10,29 @@ from typing import ClassVar
 import numpy as np
 
 from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Indices, Mask
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
 
+WEIGHT = 0.4
+# Beyond so many points a round, the moves gain ever less from more.
+ENOUGH = 8
+# The spread of a mutation. When it has shrunk to the narrowest, it starts again.
 WIDEST = 0.2
-NARROWEST = 0.2 / 16
-PRIOR = 0.4
-RECALL = 0.1
-ANYWHERE = 0.1
-COPY = 0.05
+NARROWEST = WIDEST / 16
 CANDIDATES = 200
+# At first a candidate differs in about so many genes, or in all.
 GENES = 20
-SHEAR = 0
-CELL = 0.3
+# The shares of candidates whose new genes come from another good point, from anywhere, or from one gene of their own.
+RECALLED = 0.1
+RANDOM = 0.1
+COPIED = 0.05
+# Besides, so many random points for each candidate.
+UNRELATED = 0.1
+# The model takes one point from each cell of this share of the spread.
+CELL = 0.15
+# The moves are random enough, so the model's doubt counts for half.
 BOLDNESS = 0.5
-GLOBAL = 0.1
-WIDE = 0.5
 
 
 @dataclass
@@ -33,36 +43,43 @@ class GeneMoves:
 
     @classmethod
     def start(cls, context: Context) -> "GeneMoves":
-        return cls(Fit.first(context.dim, Freedom.SHEAR if SHEAR else Freedom.SCALES))
+        return cls(Fit.first(context.dim, Freedom.SCALES))
 
-    def weight(self, context: Context) -> float:
-        return PRIOR * min(1.0, (8 / context.width) ** WIDE)
-
-    def learn(self, context: Context, own: np.ndarray) -> None:
-        if not len(own):
-            return
-        won = np.nanargmin(context.merits) in own
-        self.spread *= 1.3 if won else 0.5 ** (min(len(own) / max(context.dim, 5), 0.5))
-        self.spread = min(self.spread, WIDEST)
+    def learn(self, context: Context, own: Indices) -> None:
+        if context.ranked[0] in own:
+            self.spread = min(1.3 * self.spread, WIDEST)
+        else:
+            self.spread *= 0.5 ** min(len(own) / max(context.dim, 5), 0.5)
         if self.spread < NARROWEST:
             self.spread = WIDEST
 
+    def weight(self, context: Context) -> float:
+        return WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width))
+
     def propose(self, context: Context, count: int) -> Points:
-        rng = context.rng
-        record = context.record
-        dim = context.dim
         size = CANDIDATES + 10 * count
-        shape = size, dim
-        chance = min(GENES / dim, 1) * -math.log(max(context.progress, 0.01)) / math.log(100)
-        changed = rng.random(shape) < chance * rng.random((size, 1)) * 2
-        changed[np.arange(size), rng.integers(dim, size=size)] = True
-        genes = record + np.maximum(self.spread, context.grain) * rng.standard_normal(shape)
-        kind = rng.random((size, 1))
-        elites = context.ranked
-        donors = context.archive.points[elites[(len(elites) * rng.random(size) ** 2).astype(int)]]
-        genes = np.where(kind < RECALL, donors, genes)
-        genes = np.where(kind > 1 - ANYWHERE, rng.random(shape), genes)
-        genes = np.where((kind > 0.5) & (kind < 0.5 + COPY), record[rng.integers(dim, size=(size, 1))], genes)
-        anywhere = rng.random((int(GLOBAL * size), dim))
-        self.fit, model = context.model(self.fit, record, CELL * self.spread)
-        return context.choose(model, np.vstack([np.where(changed, genes, record), anywhere]), count, BOLDNESS)
+        moves = np.where(_changed_genes(context, size), self._new_genes(context, size), context.record)
+        unrelated = context.rng.random((int(UNRELATED * size), context.dim))
+        self.fit, model = context.model(self.fit, context.record, CELL * self.spread)
+        return context.choose(model, np.vstack([moves, unrelated]), count, BOLDNESS)
+
+    def _new_genes(self, context: Context, size: int) -> Points:
+        rng = context.rng
+        shape = size, context.dim
+        genes = context.record + np.maximum(self.spread, context.grain) * rng.standard_normal(shape)
+        recalled, random, copied, _ = np.split(genes, (size * np.cumsum([RECALLED, RANDOM, COPIED])).astype(int))
+        random[:] = rng.random(random.shape)
+        if context.settings.memory:
+            places = len(context.ranked) * rng.random(len(recalled)) ** 2
+            recalled[:] = context.archive.points[context.ranked[places.astype(int)]]
+        if context.settings.hgr:
+            copied[:] = rng.choice(context.record, (len(copied), 1))
+        return genes
+
+
+def _changed_genes(context: Context, size: int) -> Mask:
+    rng = context.rng
+    chance = min(GENES / context.dim, 1) * math.log(max(context.progress, 0.01), 0.01)
+    changed = rng.random((size, context.dim)) < chance * rng.uniform(0, 2, (size, 1))
+    changed[np.arange(size), rng.integers(context.dim, size=size)] = True
+    return changed

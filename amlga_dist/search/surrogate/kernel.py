@@ -80,28 +80,21 @@ def square_distances(one: Features, other: Features, products: Floats, length: f
     return distances
 
 
-KIND = 0
-
-
-def radial(s: Floats, order: int = 0) -> list[Floats]:
-    """The radial part at these square distances, and its derivatives by them up to this order."""
-    if KIND == 2:
-        k = 1 / (1 + s)
-        return [k, -k * k, 2 * k * k * k][: order + 1] if order else [k]
-    c = 7 if KIND else 5
-    r = np.minimum(np.sqrt(c * s), 50.0)  # beyond this, exp would give numbers that are slow to multiply
+def matern(squares: Floats, order: int = 0) -> list[Floats]:
+    """Matérn 5/2 at these square distances, and its derivatives by them up to this order."""
+    r = np.minimum(np.sqrt(5 * squares), 50.0)  # beyond this, exp would give numbers that are slow to multiply
     decay = np.exp(-r)
-    found = [(1 + r * (1 + r * (0.4 + r / 15))) * decay if KIND else (1 + r * (1 + r / 3)) * decay]
+    found = [(1 + r * (1 + r / 3)) * decay]
     if order >= 1:
-        found.append((3 + r * (3 + r)) * decay * (-7 / 30) if KIND else (1 + r) * decay * (-5 / 6))
+        found.append((1 + r) * decay * (-5 / 6))
     if order >= 2:
-        found.append((1 + r) * decay * (49 / 60) if KIND else decay * (25 / 12))
+        found.append(decay * (25 / 12))
     return found
 
 
 def covariances(one: Features, other: Features, weights: Weights) -> Floats:
     products = one.z @ other.z.T
-    (total,) = radial(square_distances(one, other, products, weights.length))
+    (total,) = matern(square_distances(one, other, products, weights.length))
     total += products * (weights.linear + weights.quadratic * products)
     total += (weights.separable * one.squares) @ other.squares.T
     return total

@@ -10,14 +10,14 @@ import scipy
 
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
-from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Features, Kernel, Weights, radial, square_distances
+from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Features, Kernel, Weights, matern, square_distances
 from amlga_dist.search.surrogate.posterior import JITTER, noise_shape, solve
 from amlga_dist.search.surrogate.warps import Targets
 
 PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0))
 # How firmly the metric is held to equal scales, and, for each variable, to no correlation.
 SCALE_PRIOR = 1.0
-CORRELATION_PRIOR = 0.4
+CORRELATION_PRIOR = 0.2
 LONGEST_AXIS = 1e6
 
 
@@ -36,7 +36,7 @@ class Likelihood:
         self._noise_shape = noise_shape(values)
 
         self._products = points.z @ points.z.T
-        matrix, self._slopes = radial(square_distances(points, points, self._products, weights.length), order=1)
+        matrix, self._slopes = matern(square_distances(points, points, self._products, weights.length), order=1)
         matrix += self._products * (weights.linear + weights.quadratic * self._products)
         matrix += (weights.separable * points.squares) @ points.squares.T
         noise = weights.noise + weights.relative_noise * self._noise_shape

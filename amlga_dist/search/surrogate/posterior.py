@@ -12,9 +12,9 @@ from amlga_dist.search.surrogate.kernel import (
     Features,
     Kernel,
     covariances,
-    radial,
-    square_distances,
+    matern,
     normalised,
+    square_distances,
     square_scales,
 )
 
@@ -55,7 +55,7 @@ class Posterior:
         self.points = points
         self.values = values
         self.weights = weights = kernel.weights
-        self.shape = kernel.metric
+        self.shape = kernel.metric  # the metric in which a step in one variable keeps its length, on average
         self.metric = normalised(kernel.metric, points - centre)
         self._known = self.features(points)
         matrix = covariances(self._known, self._known, weights)
@@ -85,9 +85,9 @@ class Posterior:
         """Eq. 2.25."""
         at = self.features(points)
         distances = square_distances(at, self._known, at.z @ self._known.z.T, self.weights.length)
-        matern = radial(distances)[0] @ self._alpha
+        rugged = matern(distances)[0] @ self._alpha
         polynomial = np.vecdot(at.z @ self._curvature + self._slope, at.z) + at.squares @ self._separable
-        mean: Floats = self._level + matern + polynomial
+        mean: Floats = self._level + rugged + polynomial
         return mean
 
     def explain(self, at: Features) -> tuple[Floats, Floats]:
@@ -102,7 +102,7 @@ class Posterior:
         z = offset @ self.metric
         away = z - self._known.z
         rate = 1 / self.weights.length**2
-        _, slopes, bends = radial(rate * np.vecdot(away, away), order=2)
+        _, slopes, bends = matern(rate * np.vecdot(away, away), order=2)
         slopes *= 2 * rate * self._alpha
         bends *= 4 * rate**2 * self._alpha
         gradient = self._slope + 2 * self._curvature @ z + slopes @ away

@@ -5,26 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amlga_dist.search.cube import clip
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.newton import newton_path
-from amlga_dist.search.surrogate.posterior import Posterior
 
 FIRST_RADIUS = 0.1
 WIDEST = 0.3
-GROW = 2.0
-SHRINK = 0.75
+# After a gain the radius is a multiple of the step, but it keeps at least a share of itself.
+GROW = 1.6
 KEEP = 0.6
-REACH = 3.0
-SMALLEST_SPREAD = -0.6
-GEOMETRY = 0.0
-NOISE = 0.0
+# After a point without a gain. A round of several shrinks it further, but to no less than HARDEST_SHRINK.
+SHRINK = 0.68
+HARDEST_SHRINK = 0.4
+# Newton steps are tried at the radius, and at this multiple and this fraction of it.
+REACH = 2.5
+# Other candidates are scattered around those by between this power of ten of the radius and all of it.
+SMALLEST_SPREAD = -0.8
+# The model takes one point from each cell of this share of the radius.
 CELL = 0.4
-BOLDNESS = 1.5
-PACE = 0.5
+# The model's doubt counts this many times. Steps that only follow its mean leave it blind in the other directions.
+BOLDNESS = 2.5
 
 
 @dataclass
@@ -38,36 +40,36 @@ class Region:
     def around(cls, centre: Floats) -> "Region":
         return cls(centre, Fit.first(len(centre), Freedom.SHEAR), FIRST_RADIUS, FIRST_RADIUS)
 
-    def follow(self, context: Context, best: Floats, tried: int) -> None:
+    def follow(self, best: Floats, tried: int) -> None:
         """Move to the best point, now that so many more of its own have results."""
-        dim = len(best)
-        step = (best - self.centre) / math.sqrt(dim)
+        step = best - self.centre
         if step.any():
-            self.radius = min(max(GROW * float(np.linalg.norm(step @ self.fit.kernel.metric)), KEEP * self.radius), WIDEST)
+            length = float(rms(step @ self.fit.kernel.metric))
+            self.radius = min(max(GROW * length, KEEP * self.radius), WIDEST)
         else:
-            self.radius *= SHRINK ** math.sqrt(tried)
-        self.pace = max(self.pace * max(PACE ** (3 * tried / (dim + 2)), PACE), float(np.linalg.norm(step)))
+            self.radius *= max(SHRINK ** math.sqrt(tried), HARDEST_SHRINK)
+        self.pace = next_pace(self.pace, step, tried)
         self.centre = best
 
     def propose(self, context: Context, count: int) -> Points:
         rng = context.rng
         self.fit, model = context.model(self.fit, self.centre, CELL * self.radius)
-        unshape = np.linalg.inv(model.shape)
-        self._keep_resolved(context, model, unshape)
-        tips = newton_path(model, self.centre, self.radius * math.sqrt(context.dim) * REACH ** np.arange(-1, 2))
+        radii = self.radius * math.sqrt(context.dim) * np.array([1 / REACH, 1, REACH])
+        tips = newton_path(model, self.centre, radii)
         size = 40 + 6 * count
         anchors = np.vstack([tips, self.centre])[rng.integers(len(tips) + 1, size=size)]
         spreads = self.radius * 10 ** rng.uniform(SMALLEST_SPREAD, 0, (size, 1))
-        steps = spreads * rng.standard_normal((size, context.dim)) @ unshape
+        steps = spreads * rng.standard_normal((size, context.dim)) @ np.linalg.inv(model.shape)
         return context.choose(model, np.vstack([tips, anchors + steps]), count, BOLDNESS)
 
-    def _keep_resolved(self, context: Context, model: Posterior, unshape: Floats) -> None:
-        distances = np.sort(np.linalg.norm((model.points - self.centre) @ model.shape, axis=1))
-        radius = max(self.radius, GEOMETRY * distances[min(context.dim + 1, len(distances) - 1)] / math.sqrt(context.dim))
-        if NOISE:
-            directions = context.rng.standard_normal((12, context.dim)) @ unshape
-            for _ in range(4):
-                if model.mean(clip(self.centre + radius * directions)).std() >= NOISE * model.noise:
-                    break
-                radius *= 1.5
-        self.radius = min(radius, WIDEST)
+
+def next_pace(pace: float, step: Floats, results: float) -> float:
+    """The longest recent step. It halves in about a third as many results as there are variables, or in a round."""
+    halvings = min(3 * results / (len(step) + 2), 1)
+    return max(pace * math.exp2(-halvings), float(rms(step)))
+
+
+def rms(steps: Floats) -> Floats:
+    """A step's length for each variable: the root of the mean square."""
+    lengths: Floats = np.sqrt(np.vecdot(steps, steps) / steps.shape[-1])
+    return lengths

@@ -1,4 +1,4 @@
-"""Trust regions in other basins than the best point's."""
+"""Trust regions in other basins than the best point's. One that beats it leaves its basin to the other stages."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,17 +9,21 @@ import numpy as np
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.context import Context
-from amlga_dist.search.surrogate.region import Region
+from amlga_dist.search.surrogate.region import FIRST_RADIUS, Region, next_pace, rms
 
-PRIOR = 1.0
-EARLY = 0.0
-POINTS_EACH = 6
-MOST = 6
+# Below this pace a scout has found its basin's floor, and the best point leaves room for scouts.
 SETTLED = 3e-3
-START = 3e-3
+# Until then their weight grows with the batch, up to this at so many points.
+EARLY_WEIGHT = 0.3
+WIDE = 96
+# After this share of the budget there is no time to finish another basin.
+LAST = 0.9
+POINTS_EACH = 6
+MOST_SCOUTS = 6
+# A scout starts this far from where the search has been, and ends this near to a basin that is known.
 APART = 0.2
 MERGED = 0.04
-LAST = 0.9
+REMEMBERED = 200
 
 
 @dataclass
@@ -27,14 +31,31 @@ class Scout:
     region: Region
     asked: Points  # and not yet answered
 
+    def learn(self, context: Context, results: Indices) -> bool:
+        """Follow the best of its own results. False if the archive no longer has a value for any of its points."""
+        points = context.archive.points
+        answers = (points[results, None] == self.asked).all(axis=2)
+        self.asked = self.asked[~answers.any(axis=0)]
+        own = results[answers.any(axis=1)]
+        rows = np.concatenate([np.flatnonzero((points == self.region.centre).all(axis=1)), own])
+        if np.isnan(context.merits[rows]).all():
+            return False
+        self.region.follow(points[rows[np.nanargmin(context.merits[rows])]], len(own))
+        return True
+
+    def propose(self, context: Context, count: int) -> Points:
+        points = self.region.propose(context, count)
+        self.asked = np.concatenate([self.asked[-context.width :], points])
+        return points
+
 
 @dataclass
 class Scouts:
     setting: ClassVar[str] = "descent"
-    starts: Points  # where scouts began
+    starts: Points
     ends: Points
     record: Floats
-    pace: float = 0.1
+    pace: float = FIRST_RADIUS  # of the record
     scouts: list[Scout] = field(default_factory=list)
 
     @classmethod
@@ -42,23 +63,17 @@ class Scouts:
         return cls(context.record[None], np.empty((0, context.dim)), context.record)
 
     def learn(self, context: Context, own: Indices) -> None:
-        points = context.archive.points
-        moved = _distances(context.record[None], self.record)[0]
-        self.pace = max(self.pace * max(0.5 ** (1.5 * context.news / (context.dim + 2)), 0.5), moved)
+        # About half of all results are for points near the record.
+        self.pace = next_pace(self.pace, context.record - self.record, context.news / 2)
         self.record = context.record
-        going_on = []
+        going_on: list[Scout] = []
         for scout in self.scouts:
-            region = scout.region
-            answers = (points[own, None] == scout.asked).all(axis=2)
-            rows = np.concatenate([np.flatnonzero((points == region.centre).all(axis=1)), own[answers.any(axis=1)]])
-            scout.asked = scout.asked[~answers.any(axis=0)]
-            if np.isnan(context.merits[rows]).all():
+            if not scout.learn(context, own):
                 continue
-            best = rows[np.nanargmin(context.merits[rows])]
-            region.follow(context, points[best], int(answers.sum()))
-            rivals = np.vstack([context.record, self.ends, *(other.region.centre for other in going_on)])
-            if region.pace < SETTLED or _distances(rivals, region.centre).min() < MERGED:
-                self.ends = np.vstack([self.ends[-200:], region.centre])
+            region = scout.region
+            known = np.vstack([context.record, self.ends, *(other.region.centre for other in going_on)])
+            if region.pace < SETTLED or rms(known - region.centre).min() < MERGED:
+                self.ends = np.vstack([self.ends[-REMEMBERED:], region.centre])
             else:
                 going_on.append(scout)
         self.scouts = going_on
@@ -66,35 +81,22 @@ class Scouts:
     def weight(self, context: Context) -> float:
         if context.progress > LAST:
             return 0.0
-        return PRIOR * (1.0 if self.pace < START else EARLY * min(context.width / 32, 1))
+        return 1.0 if self.pace < SETTLED else EARLY_WEIGHT * min(context.width / WIDE, 1)
 
     def propose(self, context: Context, count: int) -> Points:
-        wanted = min(math.ceil(count / POINTS_EACH), MOST)
+        wanted = min(math.ceil(count / POINTS_EACH), MOST_SCOUTS)
         while len(self.scouts) < wanted:
-            self.scouts.append(Scout(Region.around(self._start(context)), np.empty((0, context.dim))))
-        parts = []
-        for scout, share in zip(self.scouts, np.array_split(np.arange(count), wanted), strict=False):
-            points = scout.region.propose(context, len(share))
-            scout.asked = np.concatenate([scout.asked[-context.width :], points])
-            parts.append(points)
-        return np.concatenate(parts)
+            start = self._next_start(context)
+            self.starts = np.vstack([self.starts[-REMEMBERED:], start])
+            self.scouts.append(Scout(Region.around(start), np.empty((0, context.dim))))
+        shares = map(len, np.array_split(np.arange(count), wanted))
+        return np.concatenate([scout.propose(context, next(shares)) for scout in self.scouts[:wanted]])
 
-    def _start(self, context: Context) -> Floats:
-        """The best point that has no better one near it, and lies apart from where the search has been."""
+    def _next_start(self, context: Context) -> Floats:
+        """The best point that lies apart and has no better one near it, or else the one that lies furthest apart."""
         points = context.archive.points[context.ranked]
-        taken = np.vstack([context.record, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)])
-        apart = np.min([_distances(points, one) for one in taken], axis=0)
-        start = points[apart.argmax()]
-        for row in np.flatnonzero(apart > APART):
-            if _distances(points[:row], points[row]).min() > APART / 2:
-                start = points[row]
-                break
-        self.starts = np.vstack([self.starts[-200:], start])
+        visited = np.vstack([context.record, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)])
+        apart = np.min([rms(points - place) for place in visited], axis=0)
+        leaders = (row for row in np.flatnonzero(apart > APART) if rms(points[:row] - points[row]).min() > APART / 2)
+        start: Floats = points[next(leaders, apart.argmax())]
         return start
-
-
-def _distances(points: Points, point: Floats) -> Floats:
-    """Root mean squares over the variables."""
-    offsets = points - point
-    distances: Floats = np.sqrt(np.vecdot(offsets, offsets) / len(point))
-    return distances

@@ -11,10 +11,10 @@ from amlga_dist.search.protocol import Points, Role
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
-from amlga_dist.search.surrogate.context import Context
+from amlga_dist.search.surrogate.context import FEWEST, Context
 from amlga_dist.search.surrogate.design import first_design
-from amlga_dist.search.surrogate.genes import GeneMoves
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
+from amlga_dist.search.surrogate.genes import GeneMoves
 from amlga_dist.search.surrogate.scouts import Scouts
 from amlga_dist.search.surrogate.shares import Shares
 from amlga_dist.search.surrogate.stage import Stage
@@ -23,8 +23,6 @@ from amlga_dist.search.surrogate.trust import TrustRegion
 STAGES: tuple[type[Stage], ...] = TrustRegion, GeneMoves, ModelledCmaes, Scouts
 # In arrival order one fit serves this share of the batch, so that the pool does not wait for a fit for each point.
 TOP_UP = 1 / 4
-# A model needs so many points with a value.
-FEWEST = 3
 # The archive holds at least so many points, and so many rounds.
 CAPACITY = 2000
 CAPACITY_IN_ROUNDS = 8

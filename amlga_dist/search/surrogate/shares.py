@@ -8,7 +8,8 @@ from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.context import Context
 
 # A stage without gains keeps this much of its weight, where the one with the most has 1 more.
-FLOOR = 0.2
+FLOOR = 0.17
+# What is left of a credit after a round.
 DECAY = 0.7
 
 

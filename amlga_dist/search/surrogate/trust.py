@@ -1,20 +1,21 @@
 """Trust-region steps from the best point."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
-
-import numpy as np
 
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.region import Region
 
-PRIOR = 1.0
+# Below this pace only the last digits are left, which can wait until this share of the budget is spent.
 SETTLED = 1e-3
-RESTING = 0.2
 FINISH = 0.8
-WIDE = 0.5
+SETTLED_WEIGHT = 0.2
+SMALLEST_RADIUS = 1e-10
+# Beyond so many points a round, one region gains ever less from more.
+ENOUGH = 16
 
 
 @dataclass
@@ -27,13 +28,13 @@ class TrustRegion:
         return cls(Region.around(context.record))
 
     def learn(self, context: Context, own: Indices) -> None:
-        self.region.follow(context, context.record, len(own))
+        self.region.follow(context.record, len(own))
 
     def weight(self, context: Context) -> float:
-        if self.region.radius < 1e-10:
+        if self.region.radius < SMALLEST_RADIUS:
             return 0.0
         rests = self.region.pace < SETTLED and context.progress < FINISH
-        return PRIOR * min(1.0, (8 / context.width) ** WIDE) * (RESTING if rests else 1)
+        return math.sqrt(min(1.0, ENOUGH / context.width)) * (SETTLED_WEIGHT if rests else 1)
 
     def propose(self, context: Context, count: int) -> Points:
         return self.region.propose(context, count)
