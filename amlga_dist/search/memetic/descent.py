@@ -81,9 +81,11 @@ class Descent:
         if not real.any():
             return
         inwards = np.copysign(real, 0.5 - self.target) * context.rng.uniform(0.5, 1, context.dim)
-        precision = yield from measure_precision(self.target, inwards / np.linalg.norm(inwards))
+        known = context.elites.precision
+        shortest = known.least_step(self.score) if known else 0.0
+        precision = yield from measure_precision(self.target, inwards / np.linalg.norm(inwards), shortest)
         self.measured_at = complex(0, precision.magnitude if precision else 0)
-        context.elites.precision = precision or context.elites.precision
+        context.elites.precision = precision or known
         if precision and precision.noise and not len(self.s):
             # Until there is a curvature to go by, the slope stands in for it.
             self.fd_step = min(math.sqrt(precision.noise / precision.slope), LONGEST_FD_STEP)
@@ -154,6 +156,8 @@ class Descent:
             best = scores.argmin()
             if 0 < best < len(lengths) - 1:
                 break
+            if best == 0 and abs(heights(scores[1:2], score)[0]) < 4 * _noise(context, score):
+                break  # shorter steps would be lost in the noise
             trying = ladder * (lengths[1] / LADDER if best == 0 else lengths[-1] * ladder[1])
         if best == 0:
             return False

@@ -34,9 +34,9 @@ class Precision:
         return min(self.noise_at(score) / self.slope, 1e-3) if self.noise else 0.0
 
 
-def measure_precision(point: Floats, direction: Floats) -> Search[Precision | None]:
+def measure_precision(point: Floats, direction: Floats, shortest: float) -> Search[Precision | None]:
     """None where the line meets failures or the border of what is feasible, or is flat."""
-    for spacing in SPACINGS:
+    for spacing in (spacing for spacing in SPACINGS if spacing >= shortest):
         scores = yield point + spacing * np.arange(POINTS)[:, None] * direction
         score = complex(scores[0])
         rises = heights(scores, score)

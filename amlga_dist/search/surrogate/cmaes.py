@@ -18,8 +18,8 @@ from amlga_dist.search.surrogate.newton import newton_path
 from amlga_dist.search.surrogate.posterior import Posterior
 
 # Its weight grows with the batch, up to this at so many points. Narrow batches give it no generation in time.
-WEIGHT = 0.3
-WIDE = 16
+WEIGHT = 0.8
+WIDE = 40
 NARROWEST = 4
 FIRST_SIGMA = 0.15
 # A generation has at least so many results, and so large a share of the points that it has had under way.
