@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from common import table
 
-from amlga_dist import minimize
+from amlga_dist import Algorithm, minimize
 from amlga_dist.cluster.connection import connect
 
 BOUNDS = [(-5.0, 5.0)] * 10
@@ -60,14 +60,16 @@ def busy() -> None:
 
     def row(workers: int) -> list[Any]:
         with tempfile.TemporaryDirectory() as folder:
-            ours, small, usual = (Sleeper(Path(folder, name), 0.1, 0.3) for name in "abc")
-            minimize(ours, BOUNDS, islands=workers // 2, workers=workers, max_evals=56 * workers, seed=1)
+            islands, arrival, small, usual = (Sleeper(Path(folder, name), 0.1, 0.3) for name in "abcd")
+            run: dict[str, Any] = {"workers": workers, "max_evals": 56 * workers, "seed": 1}
+            minimize(islands, BOUNDS, islands=workers // 2, **run)
+            minimize(arrival, BOUNDS, order="arrival", **run)
             for sleeper, each in ((small, 3), (usual, 15)):
                 settings = {"popsize": each, "maxiter": 30 * workers // (10 * each), "polish": False, "rng": 1}
                 differential_evolution(sleeper, BOUNDS, workers=workers, updating="deferred", **settings)
-            return [workers, workers // 2, *(f"{one.busy(workers):.1%}" for one in (ours, usual, small))]
+            return [workers, *(f"{one.busy(workers):.1%}" for one in (arrival, islands, usual, small))]
 
-    table(["workers", "islands", "mamlga", "SciPy, 150 members", "SciPy, 30 members"], map(row, (8, 16)))
+    table(["workers", "arrival order", "islands", "SciPy, 150 members", "SciPy, 30 members"], map(row, (8, 16)))
 
 
 def straggler() -> None:
@@ -107,6 +109,7 @@ def _measure(workers: int, call: float, calls_each: int) -> tuple[float, float, 
             BOUNDS,
             islands=max(1, workers // 2),
             workers=workers,
+            algorithm=Algorithm("mamlga", models=False),
             resources={"CPU": 1},
             max_evals=calls_each * workers,
             seed=1,

@@ -12,6 +12,8 @@ SMALL_BUDGET = 1000
 # Without a `batch`, a budget is cut into about so many rounds, of at most so many points.
 ROUNDS = 150
 WIDEST_DEFAULT = 32
+# A user who asks for islands has workers to keep busy.
+NARROWEST_ISLAND = 6
 # In a long run the models lead for so many rounds, and for no more than so many evaluations.
 LEADING_ROUNDS = 200
 MOST_LEADING = 25_000
@@ -30,7 +32,8 @@ def starts_with_models(plan: Plan) -> bool:
 def default_width(plan: Plan) -> int:
     """The points in each island's round, where the user gave no `batch`."""
     share = plan.expected_share(0)
-    return max(plan.algorithm.settings["population"] or 1, min(math.ceil(share / ROUNDS), WIDEST_DEFAULT))
+    narrowest = plan.algorithm.settings["population"] or (NARROWEST_ISLAND if plan.islands.count > 1 else 1)
+    return max(narrowest, min(math.ceil(share / ROUNDS), WIDEST_DEFAULT))
 
 
 def usual_batch(plan: Plan) -> int:

@@ -21,7 +21,7 @@ from amlga_dist.search.protocol import Members, Points, Role
 from amlga_dist.search.scores import Indices, Mask, failed, ranking
 from amlga_dist.search.surrogate import SurrogateSearch
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
-from amlga_dist.search.surrogate.search import TOP_UP
+from amlga_dist.search.surrogate.search import top_up
 
 # Beyond so many, only the points in the archive are remembered.
 MOST_SEEN = 20_000
@@ -75,7 +75,7 @@ class ModelSearcher:
             self._add_planned(self._space.whole(starts))
         missing = most - np.count_nonzero(state.planned.ids == NO_ID)
         if missing > 0:
-            ahead = int(TOP_UP * self._width) if self._plan.order == "arrival" else 0
+            ahead = top_up(self._width) if self._plan.order == "arrival" else 0
             self._plan_more(max(int(missing), ahead))
         rows = np.flatnonzero(state.planned.ids == NO_ID)[:most]
         state.planned.ids[rows] = first_id + np.arange(len(rows))

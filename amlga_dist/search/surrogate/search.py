@@ -21,11 +21,14 @@ from amlga_dist.search.surrogate.stage import Stage
 from amlga_dist.search.surrogate.trust import TrustRegion
 
 STAGES: tuple[type[Stage], ...] = TrustRegion, GeneMoves, ModelledCmaes, Scouts
-# In arrival order one fit serves this share of the batch, so that the pool does not wait for a fit for each point.
-TOP_UP = 1 / 4
 # The archive holds at least so many points, and so many rounds.
 CAPACITY = 2000
 CAPACITY_IN_ROUNDS = 8
+
+
+def top_up(width: int) -> int:
+    """The points that one fit serves in arrival order, so that the pool does not wait for a fit for each."""
+    return max(width // 4, min(width // 2, 4))
 
 
 class Proposals(NamedTuple):
@@ -103,7 +106,7 @@ class SurrogateSearch:
 
         weights = np.array([stage.weight(context) for stage in state.stages])
         # Each stage that takes part fits a model, so the small top-ups of arrival order go to one stage at a time.
-        counts = state.shares.divide(count, weights, whole=count <= TOP_UP * context.width)
+        counts = state.shares.divide(count, weights, whole=count <= top_up(context.width))
         parts = []
         for index in np.flatnonzero(counts):
             points = state.stages[index].propose(context, int(counts[index]))
