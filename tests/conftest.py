@@ -28,3 +28,9 @@ def shared_ray():
 
     with embedded_ray(4):
         yield
+
+
+@pytest.fixture
+def _models_only_on_request(monkeypatch):
+    """For tests that are not about the search: a small budget alone turns on no models in this process."""
+    monkeypatch.setattr("amlga_dist.islands.models.policy.SMALL_BUDGET", 0)

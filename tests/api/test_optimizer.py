@@ -5,13 +5,17 @@ from amlga_dist import Algorithm, Islands, Optimizer, minimize
 from objectives import BOX, bumpy, half_nan
 from support import essence
 
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning"),
+    pytest.mark.usefixtures("_models_only_on_request"),
+]
 
 
 @pytest.mark.parametrize(
     "settings",
     [
         {"max_evals": 700},
+        {"max_evals": 100, "islands": 2, "batch": 8},
         {"max_evals": 901, "islands": Islands(3, lag=0), "x0": [1, 1, 1, 1], "integrality": [1, 0, 0, 0]},
         {"max_generations": 4, "islands": 2, "algorithm": Algorithm("bamlga", population=12)},
         {"max_evals": 5000, "islands": 2, "target": 120, "maximize": True},

@@ -14,7 +14,10 @@ from support import amlga, essence
 
 VARIABLES = {"current": (0.1, 5.0), "width": (1.0, 9.0)}
 SPECS = {"power": {"goal": "min"}, "gain": {"min": 8}, "area": {"max": 4}}
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning"),
+    pytest.mark.usefixtures("_models_only_on_request"),
+]
 
 
 def amplifier(current, width):

@@ -12,6 +12,8 @@ from amlga_dist import Algorithm, Islands, minimize
 from objectives import BOX, Logged, bumpy
 from support import essence, python
 
+pytestmark = pytest.mark.usefixtures("_models_only_on_request")
+
 
 @pytest.mark.parametrize(
     ("settings", "complaint"),

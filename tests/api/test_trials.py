@@ -9,7 +9,10 @@ from amlga_dist import Algorithm, Optimizer, minimize
 from objectives import BOX, bumpy, half_nan
 from support import essence
 
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning"),
+    pytest.mark.usefixtures("_models_only_on_request"),
+]
 
 
 def tell_at_random(optimizer, rng, path):

@@ -21,6 +21,8 @@ BEAM = {
     "value": 0.1,
 }
 
+pytestmark = pytest.mark.usefixtures("_models_only_on_request")
+
 
 def mass(width, ribs, damping, value):
     return (width - 0.7) ** 2 + (ribs - 17) ** 2 + (np.log10(damping) + 7) ** 2 + value

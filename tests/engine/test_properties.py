@@ -33,12 +33,12 @@ def rugged(x):
 def draw_settings(rng):
     count = rng.choice([1, 1, 2, 3, 5])
     length = rng.choice([{}, {"interval": 2}, {"interval_evals": 25}])
+    models = rng.random() < 0.4
+    mamlga = Algorithm("mamlga", models=models)
     return {
-        "algorithm": rng.choice(
-            ["mamlga", "mamlga", Algorithm("iamlga", population=8), Algorithm("kga", population=6)]
-        ),
+        "algorithm": rng.choice([mamlga, mamlga, Algorithm("iamlga", population=8), Algorithm("kga", population=6)]),
         "islands": Islands(count, lag=rng.choice([0, 1, 2]), topology=rng.choice(["ring", "random"]), **length),
-        "max_evals": rng.randrange(1, 400),
+        "max_evals": rng.randrange(1, 120 if models else 400),
         "batch": rng.choice([None, None, 1, 4, 7]),
         "seed": rng.randrange(1000),
     }

@@ -14,7 +14,10 @@ from amlga_dist.experiments import bench
 from objectives import BOX, Logged, Outage, bumpy, half_nan, raises_in_a_region
 from support import amlga, essence
 
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:the run began with")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:the run began with"),
+    pytest.mark.usefixtures("_models_only_on_request"),
+]
 run = functools.partial(minimize, bounds=BOX, max_evals=120, seed=1, on_error="skip")
 MODES = [{}, {"islands": 2, "workers": 2}, {"workers": 2}]
 

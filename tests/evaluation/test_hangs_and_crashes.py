@@ -12,7 +12,10 @@ from support import essence, is_running
 
 # Of this run's 16 points, one to three lie in the bad region.
 run = functools.partial(minimize, bounds=BOX, algorithm=Algorithm("sga", population=8), islands=2, max_evals=16, seed=3)
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning"),
+    pytest.mark.usefixtures("_models_only_on_request"),
+]
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,10 @@ from amlga_dist import Program, minimize
 from amlga_dist.evaluation.printed import read_numbers
 from support import is_running
 
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning"),
+    pytest.mark.usefixtures("_models_only_on_request"),
+]
 
 
 def shell(script, folder, *words):

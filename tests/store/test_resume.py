@@ -21,7 +21,10 @@ from amlga_dist.search.algorithm import ALGORITHMS
 from objectives import BOX, Logged, Once, bumpy
 from support import essence, python
 
-pytestmark = pytest.mark.filterwarnings("ignore:the run began with")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:the run began with"),
+    pytest.mark.usefixtures("_models_only_on_request"),
+]
 
 
 def interrupt():

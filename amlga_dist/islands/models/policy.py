@@ -14,8 +14,9 @@ ROUNDS = 150
 WIDEST_DEFAULT = 32
 # A user who asks for islands has workers to keep busy.
 NARROWEST_ISLAND = 6
-# In a long run the models lead for so many rounds, and for no more than so many evaluations.
+# In a long run the models lead for so many rounds, within these numbers of evaluations.
 LEADING_ROUNDS = 200
+FEWEST_LEADING = 1000
 MOST_LEADING = 25_000
 
 
@@ -45,6 +46,6 @@ def usual_batch(plan: Plan) -> int:
 def models_budget(plan: Plan, role: Role, spent: int) -> int:
     """The evaluations for which an island's models lead. The other stages take over only if they get as many."""
     horizon = max(role.budget, spent + 1)
-    in_all = min(max(LEADING_ROUNDS * role.width * role.islands, SMALL_BUDGET), MOST_LEADING)
+    in_all = min(max(LEADING_ROUNDS * role.width * role.islands, FEWEST_LEADING), MOST_LEADING)
     leading = math.ceil(in_all / role.islands)
     return horizon if plan.algorithm.settings["models"] or horizon <= 2 * leading else leading

@@ -156,7 +156,7 @@ def test_the_archive_is_bounded_and_keeps_the_best(monkeypatch):
 
 @pytest.mark.parametrize("order", ["fixed", "arrival"])
 def test_in_a_long_run_the_other_stages_take_over_even_across_saves(order, monkeypatch, tmp_path):
-    monkeypatch.setattr(policy, "SMALL_BUDGET", 40)
+    monkeypatch.setattr(policy, "FEWEST_LEADING", 40)
     monkeypatch.setattr(policy, "LEADING_ROUNDS", 5)
     settings = {"batch": 8, "order": order, "max_evals": 1200, "seed": 1}
     optimizer = Optimizer(BOX, **settings)
