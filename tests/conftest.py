@@ -34,3 +34,9 @@ def shared_ray():
 def _models_only_on_request(monkeypatch):
     """For tests that are not about the search: a small budget alone turns on no models in this process."""
     monkeypatch.setattr("amlga_dist.islands.models.policy.SMALL_BUDGET", 0)
+
+
+@pytest.fixture
+def _brief_models(monkeypatch):
+    """The models hand over early in this process, so that a short run meets both of mamlga's searches."""
+    monkeypatch.setattr("amlga_dist.islands.models.policy.MOST_LEADING", 40)

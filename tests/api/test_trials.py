@@ -34,6 +34,7 @@ def tell_at_random(optimizer, rng, path):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=8)])
+@pytest.mark.usefixtures("_brief_models")
 def test_in_fixed_order_the_result_is_that_of_minimize(algorithm, seed, tmp_path):
     settings = {"algorithm": algorithm, "islands": 1 + seed % 3, "batch": [None, 8][seed % 2], "max_evals": 200}
     result, _ = tell_at_random(Optimizer(BOX, seed=seed, **settings), random.Random(seed), tmp_path / "saved")

@@ -165,6 +165,7 @@ def test_failures_that_were_too_quick_for_the_journal_are_counted_out(tmp_path, 
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.usefixtures("_brief_models")
 def test_an_objective_that_refuses_a_repeated_point_is_in_no_outage(seed):
     cases = set()
 

@@ -26,6 +26,7 @@ def test_an_island_runs_ahead_of_a_slow_one_by_the_lag_and_no_further(lag):
 
 @pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=10)])
 @pytest.mark.parametrize("islands", [1, 3])
+@pytest.mark.usefixtures("_brief_models")
 def test_in_arrival_order_a_slow_call_holds_up_nothing_and_still_counts(algorithm, islands):
     settings = {"algorithm": algorithm, "islands": islands, "max_evals": 900, "batch": 4, "seed": 1}
     optimizer = Optimizer(pinned.BOUNDS, order="arrival", **settings)
@@ -53,6 +54,7 @@ def test_the_islands_share_the_workers_from_the_start():
 @pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=10)])
 @pytest.mark.parametrize(("batch", "islands"), [(1, 1), (8, 1), (8, 3), (5, 7), (100, 2)])
 @pytest.mark.parametrize("order", ["fixed", "arrival"])
+@pytest.mark.usefixtures("_brief_models")
 def test_ask_gives_a_full_batch_until_the_end(algorithm, batch, islands, order):
     settings = {"algorithm": algorithm, "islands": islands, "batch": batch, "order": order}
     optimizer = Optimizer(pinned.BOUNDS, max_evals=843, seed=2, **settings)

@@ -81,6 +81,7 @@ def test_an_extension_goes_on_from_the_cut(tmp_path):
 @pytest.mark.parametrize(
     "settings", [{}, {"batch": 8}, {"order": "arrival"}, {"integrality": True}, {"x0": [[5] * 4] * 2}]
 )
+@pytest.mark.usefixtures("_brief_models")
 def test_on_a_small_budget_no_point_is_asked_for_twice(settings, tmp_path):
     objective = Logged(tmp_path, lambda x: -x.sum())
     minimize(objective, BOX, max_evals=300, seed=1, run_dir=tmp_path / "run", **settings)
@@ -89,6 +90,7 @@ def test_on_a_small_budget_no_point_is_asked_for_twice(settings, tmp_path):
 
 @pytest.mark.parametrize("settings", [{}, {"cache": True}, {"batch": 4}, {"order": "arrival"}, {"algorithm": "iamlga"}])
 @pytest.mark.parametrize(("bounds", "size"), [([(1, 3)] * 2, 9), ([(2, 2), (7, 7)], 1), ([(0, 9)] * 3, 1000)])
+@pytest.mark.usefixtures("_brief_models")
 def test_a_small_space_is_evaluated_and_the_run_ends(settings, bounds, size, tmp_path):
     objective = Logged(tmp_path)
     result = minimize(objective, bounds, integrality=True, max_time=200, seed=1, **settings)

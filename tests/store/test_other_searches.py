@@ -34,8 +34,8 @@ def assert_carried_on(folder, stored):
 
 @pytest.mark.parametrize("checkpoints", [False, True])
 @pytest.mark.parametrize("settings", [{}, {"islands": 2, "batch": 16}, {"order": "arrival", "batch": 8}])
+@pytest.mark.usefixtures("_brief_models")
 def test_a_run_carries_on_under_a_changed_search(settings, checkpoints, tmp_path, monkeypatch):
-    monkeypatch.setattr("amlga_dist.islands.models.policy.MOST_LEADING", 200)  # the journal spans both searches
     monkeypatch.setattr(recorder.Recorder, "is_due", lambda self: checkpoints and self.policy._calls % 97 == 0)
     stored = killed_run(tmp_path, 771, **settings)
     change_constants(monkeypatch)
