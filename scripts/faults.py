@@ -83,14 +83,14 @@ def fingerprint(result: Result) -> str:
 
 
 class Trial:
-    def __init__(self, folder: Path, mode: str, order: str, rng: random.Random) -> None:
+    def __init__(self, folder: Path, mode: str, order: str, algorithms: list[str], rng: random.Random) -> None:
         self.folder = folder
         self.mode = mode
         self.order = order
         self.rng = rng
         self.victims = rng.sample(MODES[mode][1], 4)
         self.settings = {
-            "algorithm": rng.choice(["mamlga", "mamlga", "iamlga", "bamlga", "kga"]),
+            "algorithm": rng.choice(algorithms),
             "islands": rng.choice([2, 3, 5]),
             "seed": rng.randrange(10**6),
             "max_evals": CALLS_BETWEEN_KILLS * 8,
@@ -205,6 +205,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--kills", type=int, default=120)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--algorithms", nargs="+", default=["mamlga", "mamlga", "iamlga", "bamlga", "kga"])
     parser.add_argument("--drive", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.drive:
@@ -215,7 +216,7 @@ def main() -> int:
     seen: set[psutil.Process] = set()
     while sum(count for name, count in tally.items() if name.startswith("kills")) < options.kills:
         with tempfile.TemporaryDirectory() as folder:
-            trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], rng)
+            trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], options.algorithms, rng)
             trial.run(tally)
             seen |= trial.seen
         faults = {name: tally[name] for name in FAULTS if tally[name]}

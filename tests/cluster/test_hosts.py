@@ -90,7 +90,10 @@ def test_code_and_data_reach_both_workers(hosts, work, mode):
     assert (there["mode"], there["nodes"]) == (mode, sorted(hosts.workers))
 
 
-@pytest.mark.parametrize("work", ["islands", "evaluations", "program", "campaign"])
+@pytest.mark.parametrize(
+    "work",
+    ["islands", "evaluations", *(pytest.param(work, marks=pytest.mark.long) for work in ("program", "campaign"))],
+)
 def test_a_killed_node_a_new_node_and_a_cut_link_change_nothing(hosts, work):
     steady, killed = hosts.workers
     (hosts.gate / "closed").touch()
@@ -109,6 +112,7 @@ def test_a_killed_node_a_new_node_and_a_cut_link_change_nothing(hosts, work):
         assert set(there["nodes"]) >= {steady, killed, newcomer}
 
 
+@pytest.mark.long
 def test_an_empty_autoscaling_cluster_is_asked_for_what_the_run_can_use(autoscaled):
     driver = study(autoscaled, "islands")
     assert requests_seen(autoscaled, driver, 3) == 3

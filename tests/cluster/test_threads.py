@@ -2,6 +2,8 @@
 
 import os
 
+import pytest
+
 from amlga_dist.cluster.embedded import environment
 from cluster.scripts import passes
 
@@ -55,6 +57,7 @@ def test_a_run_begins_and_ends_while_another_holds_every_cpu():
     """)
 
 
+@pytest.mark.long
 def test_threads_share_a_joined_cluster_and_survive_the_loss_of_its_head():
     code = f"""{OVERLAP}
         import subprocess

@@ -13,7 +13,7 @@ from support import AMLGA, ROOT, amlga, essence, is_running, wait_until
 
 
 def test_the_short_form_of_the_fault_script():
-    command = [sys.executable, ROOT / "scripts" / "faults.py", "--kills", "14", "--seed", "9"]
+    command = [sys.executable, ROOT / "scripts" / "faults.py", "--kills", "14", "--algorithms", "iamlga", "kga"]
     finished = subprocess.run(command, capture_output=True, text=True, check=False)
     assert finished.returncode == 0, finished.stdout + finished.stderr
     victims = {name.removeprefix("kills: ") for name in json.loads(finished.stdout)}

@@ -21,7 +21,7 @@ ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
 
 
 def solve(function, bounds, max_evals, seed=1, target=None, **settings):
-    algorithm = Algorithm("mamlga", **settings)
+    algorithm = Algorithm("mamlga", models=False, **settings)
     return minimize(
         function, bounds, algorithm=algorithm, max_evals=max_evals, seed=seed, target=target, vectorized=True
     )
@@ -97,6 +97,7 @@ def test_integers_do_not_freeze_in_cmaes():
 
 
 @pytest.mark.parametrize(("name", "function"), [("pressure_vessel", "cost"), ("tension_spring", "weight")])
+@pytest.mark.long
 def test_constrained_designs(name, function):
     example = runpy.run_path(str(amlga_functions.EXAMPLES / f"{name}.py"))
     options = {"constraints": example["CONSTRAINTS"], "integrality": example.get("INTEGRALITY"), "max_evals": 50_000}
