@@ -126,6 +126,7 @@ def test_an_empty_autoscaling_cluster_is_asked_for_what_the_run_can_use(autoscal
     assert "2 cores on 2 nodes" in driver.communicate()[0]
 
 
+@pytest.mark.long
 def test_a_run_that_began_with_one_worker_for_its_one_island_uses_a_second(hosts):
     steady, gone = hosts.workers
     hosts.kill(gone)

@@ -1,8 +1,11 @@
 """A Ray that dies, is shut down or does not start is a `RunError`, in a process that can run again."""
 
+import pytest
+
 from cluster.scripts import passes
 
 
+@pytest.mark.long
 def test_each_way_to_lose_the_embedded_ray_leaves_the_process_fit_to_run():
     passes("""
         family = []
