@@ -61,7 +61,7 @@ BREAKS = {
     ),
     "arrival order waits for a slow call": ("islands/adapter/searcher.py", "batch.give_up()", "pass"),
     "a time slice's calls are not journaled": (
-        "engine.slice_scheduler.py",
+        "engine/slice_scheduler.py",
         "recorder.note(*back.journaled)",
         "recorder.note()",
     ),
