@@ -12,6 +12,7 @@ def pass_through():
         with (gate / socket.gethostname()).open("a") as calls:
             calls.write("\n")
             count = calls.tell()
-        time.sleep(0.005)
+        # An island reports its quick calls in groups. One slow call makes it do so before it is held.
+        time.sleep(0.7 if count == 10 else 0.005)
         while count > 20 and (gate / "closed").exists():
             time.sleep(0.05)
