@@ -29,7 +29,6 @@ from amlga_dist.engine import recorder
 
 BOUNDS = [(-5.0, 5.0)] * 5
 CALL_SECONDS = 0.003
-CALLS_BETWEEN_KILLS = 250
 # Each way of running, with the processes that it has.
 MODES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "islands": ({"workers": 2, "parallel": "islands"}, ["island", "coordinator", "island", "driver"]),
@@ -83,17 +82,18 @@ def fingerprint(result: Result) -> str:
 
 
 class Trial:
-    def __init__(self, folder: Path, mode: str, order: str, algorithms: list[str], rng: random.Random) -> None:
+    def __init__(self, folder: Path, mode: str, order: str, options: argparse.Namespace, rng: random.Random) -> None:
         self.folder = folder
         self.mode = mode
         self.order = order
         self.rng = rng
+        self.calls_between_kills = options.calls
         self.victims = rng.sample(MODES[mode][1], 4)
         self.settings = {
-            "algorithm": rng.choice(algorithms),
+            "algorithm": rng.choice(options.algorithms),
             "islands": rng.choice([2, 3, 5]),
             "seed": rng.randrange(10**6),
-            "max_evals": CALLS_BETWEEN_KILLS * 8,
+            "max_evals": options.calls * 8,
             "order": order,
             "batch": rng.choice([None, 6]),
         }
@@ -105,7 +105,7 @@ class Trial:
     def run(self, tally: Counter[str]) -> None:
         driver = self._start()
         for victim in self.victims:
-            due = len(self._calls()) + self.rng.randrange(1, CALLS_BETWEEN_KILLS)
+            due = len(self._calls()) + self.rng.randrange(1, self.calls_between_kills)
             while len(self._calls()) < due and driver.poll() is None:
                 time.sleep(0.01)
             time.sleep(self.rng.random() * 0.02)
@@ -204,6 +204,7 @@ def _title(process: psutil.Process) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--kills", type=int, default=120)
+    parser.add_argument("--calls", type=int, default=250, help="the most calls between two kills")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--algorithms", nargs="+", default=["mamlga", "mamlga", "iamlga", "bamlga", "kga"])
     parser.add_argument("--drive", nargs=3, help=argparse.SUPPRESS)
@@ -216,7 +217,7 @@ def main() -> int:
     seen: set[psutil.Process] = set()
     while sum(count for name, count in tally.items() if name.startswith("kills")) < options.kills:
         with tempfile.TemporaryDirectory() as folder:
-            trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], options.algorithms, rng)
+            trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], options, rng)
             trial.run(tally)
             seen |= trial.seen
         faults = {name: tally[name] for name in FAULTS if tally[name]}

@@ -14,20 +14,38 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RELEASED = "tests/samples/release-1/readme.md", "tests/samples/release-1/guide.md"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", *RELEASED])
-def test_the_code_blocks_run(page, tmp_path):
-    """A block whose first line names a file is that file. The page's Python blocks are one program."""
-    (tmp_path / "functions").symlink_to(ROOT / "functions")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    scripts = {"bash": "", "python": ""}
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE):
+def code_blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def program(page, language):
+    """A block whose first line names a file is that file. The page's other blocks in a language are one program."""
+    files, script = [], ""
+    for kind, code in code_blocks(page):
         if name := re.match(r"# (\w+\.\w+)\n", code):
-            (tmp_path / name[1]).write_text(code)
-        else:
-            scripts[language] += code.replace("scripts/amlga", "amlga")  # this environment is already set up
-    for command in (["bash", "-ec", scripts["bash"]], [sys.executable, "-W", "error", "-c", scripts["python"]]):
-        finished = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
-        assert finished.returncode == 0 and finished.stdout, finished.stderr
+            files.append((name[1], code))
+        elif kind == language:
+            script += code.replace("scripts/amlga", "amlga")  # this environment is already set up
+    return tuple(files), language, script
+
+
+# What has not changed since a release is run once.
+PROGRAMS = {
+    program(page, language): f"{page}-{language}"
+    for page in (*RELEASED, "README.md", "docs/guide.md")
+    for language in ("bash", "python")
+}
+
+
+@pytest.mark.parametrize(("files", "language", "script"), PROGRAMS, ids=PROGRAMS.values())
+def test_the_code_blocks_run(files, language, script, tmp_path):
+    (tmp_path / "functions").symlink_to(ROOT / "functions")
+    for name, text in files:
+        (tmp_path / name).write_text(text)
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    command = ["bash", "-ec", script] if language == "bash" else [sys.executable, "-W", "error", "-c", script]
+    finished = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
+    assert finished.returncode == 0 and finished.stdout, finished.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -30,13 +30,13 @@ def back_end(request):
 
 @pytest.mark.parametrize(("algorithm", "islands"), [("mamlga", 1), (SMALL_GA, 2), ("mamlga", Islands(7, lag=0))])
 def test_the_seed_decides_within_an_exact_budget_and_failures_rank_last(back_end, algorithm, islands, tmp_path):
-    run = functools.partial(minimize, bounds=BOX, algorithm=algorithm, islands=islands, max_evals=2501, seed=0)
+    run = functools.partial(minimize, bounds=BOX, algorithm=algorithm, islands=islands, max_evals=1201, seed=0)
     objective = Logged(tmp_path, half_nan)
     with pytest.warns(EvaluationWarning, match="returned NaN") as warned:
         result = run(objective, run_dir=tmp_path / "run", **back_end)
     points = objective.points()
 
-    assert len(points) == result.nfev == 2501
+    assert len(points) == result.nfev == 1201
     assert (np.abs(points) <= 5).all()
     assert half_nan(result.x) == result.fun == np.nanmin(half_nan(points))
     assert result.failures == np.count_nonzero(points[:, 0] < 0) > 0
@@ -105,16 +105,16 @@ def test_an_exception_is_the_users_own_and_leaves_the_run_resumable(back_end, tm
 
 
 def test_finished_work_is_kept(back_end, tmp_path):
-    run = functools.partial(minimize, bounds=BOX, islands=2, max_evals=300, seed=5)
-    objective = Once(tmp_path, 20 if back_end.get("vectorized") else 150, lambda: 1 / 0, seconds=0.002)
+    run = functools.partial(minimize, bounds=BOX, islands=2, max_evals=120, seed=5)
+    objective = Once(tmp_path, 8 if back_end.get("vectorized") else 60, lambda: 1 / 0, seconds=0.002)
     with pytest.raises(ZeroDivisionError):
         run(objective, run_dir=tmp_path / "run", journal_all=True, **back_end)
     # A log of its own, as a call that was in flight on another worker may yet reach the first.
     (tmp_path / "later").mkdir()
     journaled, later = len(load(tmp_path / "run").evaluations), Once(tmp_path / "later", math.inf, None)
     result = resume(tmp_path / "run", later)
-    assert journaled > 0 and len(later.log.lines()) == 300 - journaled
-    assert len(result.evaluations) == 300
+    assert journaled > 0 and len(later.log.lines()) == 120 - journaled
+    assert len(result.evaluations) == 120
     assert essence(result) == essence(run(bumpy))
 
 

@@ -1,9 +1,10 @@
 """The mode that settings lead to, and what to tell a user who could make better use of the workers and the time."""
 
 import math
+from dataclasses import dataclass
 
 from amlga_dist.api.execution import Execution
-from amlga_dist.islands.models.policy import starts_with_models, usual_batch
+from amlga_dist.islands.models.policy import usual_batch
 from amlga_dist.islands.plan import Plan
 
 # From so many seconds a call, the time that the models take is small beside it.
@@ -21,60 +22,64 @@ def choose_mode(plan: Plan, execution: Execution, workers: int) -> tuple[str, st
     return "islands", "no more workers than islands"
 
 
-def useful_workers(plan: Plan, workers: int) -> int:
-    """How many calls the run can usually have under way."""
-    if plan.fills_batches:
-        return plan.batch or workers
-    return usual_batch(plan)
+@dataclass(frozen=True)
+class Advisor:
+    plan: Plan
+    has_models: bool  # a resumed run goes on as it was, whatever a new one with its plan would do
+    workers: int
 
+    @property
+    def useful_workers(self) -> int:
+        """How many calls the run can usually have under way."""
+        if self.plan.fills_batches:
+            return self.plan.batch or self.workers
+        return usual_batch(self.plan, self.has_models)
 
-def idle_advice(plan: Plan, mode: str, workers: int) -> str | None:
-    """What to raise, if these settings cannot keep the workers busy."""
-    islands = plan.islands.count
-    if mode == "islands" and workers > islands:
-        return f"{workers - islands} of {workers} workers will idle: raise islands, or use parallel='evaluations'"
-    useful = useful_workers(plan, workers)
-    if useful >= workers:
-        return None
-    if plan.batch:
-        return f"batch={plan.batch} cannot keep {workers} workers busy: give batch={workers}"
-    for_slow_calls = f"give batch={workers}, with order='arrival' if calls take unequal times"
-    if starts_with_models(plan):
-        return f"{counted(useful, 'point')} at a time cannot keep {workers} workers busy: {for_slow_calls}"
-    # A batch waits for its slowest point, so a full pool needs about two points for each worker.
-    return (
-        f"{counted(islands, 'island')} with batches of {useful // islands} cannot keep {workers} workers busy: "
-        f"{for_slow_calls}. For calls of milliseconds, raise islands to {-(-2 * workers * islands // useful)}"
-    )
+    def describe(self) -> str:
+        plan = self.plan
+        variables = counted(len(plan.space.searched), "variable")
+        name = plan.algorithm.name + " with models" * self.has_models
+        return f"{name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
 
+    def on_idling(self, mode: str) -> str | None:
+        """What to raise, if these settings cannot keep the workers busy."""
+        workers = self.workers
+        islands = self.plan.islands.count
+        if mode == "islands" and workers > islands:
+            return f"{workers - islands} of {workers} workers will idle: raise islands, or use parallel='evaluations'"
+        useful = self.useful_workers
+        if useful >= workers:
+            return None
+        if self.plan.batch:
+            return f"batch={self.plan.batch} cannot keep {workers} workers busy: give batch={workers}"
+        for_slow_calls = f"give batch={workers}, with order='arrival' if calls take unequal times"
+        if self.has_models:
+            return f"{counted(useful, 'point')} at a time cannot keep {workers} workers busy: {for_slow_calls}"
+        # A batch waits for its slowest point, so a full pool needs about two points for each worker.
+        return (
+            f"{counted(islands, 'island')} with batches of {useful // islands} cannot keep {workers} workers busy: "
+            f"{for_slow_calls}. For calls of milliseconds, raise islands to {-(-2 * workers * islands // useful)}"
+        )
 
-def pace_advice(plan: Plan, workers: int, max_time: float | None) -> str | None:
-    """The search plans by its budget, as timing must not decide the result."""
-    if max_time is None or plan.budget_phases[-1].max_evals or not starts_with_models(plan):
-        return None
-    calls = min(workers, useful_workers(plan, workers)) * max_time
-    return f"to let the search finish in time, give max_evals: {calls:,.0f} divided by the seconds of a call"
+    def on_pace(self, max_time: float | None) -> str | None:
+        """The search plans by its budget, as timing must not decide the result."""
+        if max_time is None or self.plan.budget_phases[-1].max_evals or not self.has_models:
+            return None
+        calls = min(self.workers, self.useful_workers) * max_time
+        return f"to let the search finish in time, give max_evals: {calls:,.0f} divided by the seconds of a call"
 
-
-def settings_for_slow_calls(plan: Plan, workers: int, seconds: float, max_time: float | None) -> dict[str, int]:
-    """What to change, to get the most from these workers by the deadline."""
-    if seconds < SLOW_CALL:
-        return {}
-    settings = {}
-    batch = plan.batch or useful_workers(plan, workers)
-    if batch != workers or not (plan.fills_batches or starts_with_models(plan)):
-        settings["batch"] = workers
-    if max_time is not None:
-        affordable = workers * max(1, math.floor(max_time / seconds))
-        if affordable < (plan.budget_phases[0].max_evals or math.inf):
-            settings["max_evals"] = affordable
-    return settings
-
-
-def describe(plan: Plan) -> str:
-    variables = counted(len(plan.space.searched), "variable")
-    name = plan.algorithm.name + " with models" * starts_with_models(plan)
-    return f"{name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
+    def settings_for_slow_calls(self, seconds: float, max_time: float | None) -> dict[str, int]:
+        """What to change, to get the most from the workers by the deadline."""
+        if seconds < SLOW_CALL:
+            return {}
+        settings = {}
+        if self.useful_workers != self.workers or not (self.plan.fills_batches or self.has_models):
+            settings["batch"] = self.workers
+        if max_time is not None:
+            affordable = self.workers * max(1, math.floor(max_time / seconds))
+            if affordable < (self.plan.budget_phases[0].max_evals or math.inf):
+                settings["max_evals"] = affordable
+        return settings
 
 
 def counted(number: int, noun: str) -> str:

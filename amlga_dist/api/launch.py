@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
-from amlga_dist.api.advice import choose_mode, counted, describe, idle_advice, pace_advice, useful_workers
+from amlga_dist.api.advice import Advisor, choose_mode, counted
 from amlga_dist.api.execution import Execution
 from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
@@ -104,28 +104,28 @@ class Launch:
             with connect(execution.workers, execution.address, execution.resources, [self._objective]) as cluster:
                 self._on_ray(run, cluster, self._packed)
             return
-        self._options.progress.say(f"{describe(run.plan)} in this process")
-        self._advise_on_pace(run.plan, workers=1)
+        self._announce(Advisor(run.plan, run.archipelago.has_models, workers=1), "in this process")
         with local_executor(self._packed or self._objective, execution.eval_timeout) as executor:
             run.begin()
             drive(run, executor)
 
-    def _advise_on_pace(self, plan: Plan, workers: int) -> None:
-        if advice := pace_advice(plan, workers, self._execution.max_time):
+    def _announce(self, advisor: Advisor, place: str) -> None:
+        self._options.progress.say(f"{advisor.describe()} {place}")
+        if advice := advisor.on_pace(self._execution.max_time):
             self._options.progress.say(advice)
 
     def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective) -> None:
         from amlga_dist.executors.evaluators import EvaluatorPool
 
-        plan, say = run.plan, self._options.progress.say
+        plan = run.plan
         # An autoscaler is asked for a worker for each island. A single island needs evaluations mode to use more.
         workers = cluster.size(useful=plan.batch or max(2, plan.islands.count))
         run.parallel, reason = choose_mode(plan, self._execution, workers)
         if run.failure_retries.requests:
             run.parallel, reason = "evaluations", "to try failures again"
-        say(f"{describe(plan)} on {counted(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
-        self._advise_on_pace(plan, workers)
-        if advice := idle_advice(plan, run.parallel, workers):
+        advisor = Advisor(plan, run.archipelago.has_models, workers)
+        self._announce(advisor, f"on {counted(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
+        if advice := advisor.on_idling(run.parallel):
             warnings.warn(advice, stacklevel=6)
         if cluster.workers > (fit := cluster.capacity()) > 0:
             warnings.warn(f"only {fit} of {workers} workers fit so far: {cluster.shortage()}", stacklevel=6)
@@ -136,10 +136,10 @@ class Launch:
             trouble = self._run_islands(run, cluster, objective)
             if not run.active:
                 return
-            say(f"{trouble}: going on in evaluations mode")
+            self._options.progress.say(f"{trouble}: going on in evaluations mode")
             run.parallel = "evaluations"
             run.change_conditions(conditions)
-        with EvaluatorPool(cluster, objective, self._execution.eval_timeout, useful_workers(plan, workers)) as pool:
+        with EvaluatorPool(cluster, objective, self._execution.eval_timeout, advisor.useful_workers) as pool:
             pool.wait_for_workers()
             run.begin()
             drive(run, pool)

@@ -122,7 +122,7 @@ class Optimizer:
         self._require_unfinished()
         if not (self._asked and self._out):
             plan = self._run.plan
-            usual = usual_batch(plan)
+            usual = usual_batch(plan, self._run.archipelago.has_models)
             self._take(usual - sum(map(len, self._out)) if plan.order == "arrival" and not plan.batch else sys.maxsize)
         self._asked = True
         return self._points_out()

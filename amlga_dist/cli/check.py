@@ -6,13 +6,14 @@ import warnings
 from typing import Any
 
 from amlga_dist import checks
-from amlga_dist.api.advice import counted, settings_for_slow_calls, useful_workers
+from amlga_dist.api.advice import Advisor, counted
 from amlga_dist.api.execution import check_workers
 from amlga_dist.api.runs import minimize
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.cli.output import attempt, print_outputs, print_point
 from amlga_dist.cluster.embedded import usable_cpus
 from amlga_dist.errors import EvaluationWarning, RunError
+from amlga_dist.islands.models.policy import starts_with_models
 from amlga_dist.islands.plan import make_plan
 from amlga_dist.problems import Problem
 from amlga_dist.process.progress import duration
@@ -42,10 +43,11 @@ def check_problem(problem: Problem, as_json: bool) -> None:
 
     workers = check_workers(options.get("workers"), options.get("address"))
     workers = (1 if options.get("address") else usable_cpus()) if workers == -1 else workers
-    busy = min(workers, useful_workers(plan, workers))
+    advisor = Advisor(plan, starts_with_models(plan), workers)
+    busy = min(workers, advisor.useful_workers)
     seconds, budget = result.seconds["objective"], plan.budget_phases[0].max_evals
     max_time = checks.optional(checks.positive, "max_time", options.get("max_time"))
-    advice = settings_for_slow_calls(plan, workers, seconds, max_time)
+    advice = advisor.settings_for_slow_calls(seconds, max_time)
     estimate = min(max_time or math.inf, math.inf if budget is None else seconds * budget / busy)
     if as_json:
         found = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from amlga_dist.islands.island import Conditions, Island, IslandState
 from amlga_dist.islands.marks import ENDS_THE_RUN, Mark, history_row
+from amlga_dist.islands.models.state import ModelsState
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.searchers import first_searcher_state
@@ -39,6 +40,11 @@ class Archipelago:
         self.conditions = conditions
         self.timeline = Timeline(plan, state.timeline, history)
         self.islands = [self._build(index, island) for index, island in enumerate(state.islands)]
+
+    @property
+    def has_models(self) -> bool:
+        """Whether models still choose the points."""
+        return any(isinstance(island.state.searcher, ModelsState) for island in self.islands)
 
     def change_conditions(self, conditions: Conditions) -> None:
         """Build the islands again. Whatever they have pending is sent anew."""

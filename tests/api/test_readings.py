@@ -42,7 +42,7 @@ def test_a_constraint_that_takes_the_variable_x_for_the_point_is_refused(use):
 
 def test_a_constraint_on_the_variable_x_gets_that_alone():
     result = minimize(
-        lambda x, y: -x - y, XY, constraints=lambda x: np.clip(np.sqrt(x), 0, 9) - 1, max_evals=900, seed=1
+        lambda x, y: -x - y, XY, constraints=lambda x: np.clip(np.sqrt(x), 0, 9) - 1, max_evals=150, seed=1
     )
     assert result.x.tolist() == pytest.approx([1, 5], abs=1e-2)
 

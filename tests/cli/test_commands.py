@@ -24,7 +24,7 @@ def silent(x):
 def nan(x):
     return float("nan")
 """
-BOX = ["--dim", "2", "--bounds", "-5:5", "--max-evals", "1e2"]
+BOX = ["--dim", "2", "--bounds", "-5:5", "--max-evals", "4e1"]
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_a_function_is_found_and_stdout_holds_the_result_alone(folder, objective
             (folder / source).rename(folder / "sub" / name)
         objective = f"sub/{objective}"
     finished = amlga("run", objective, *BOX, "--seed", "0", "--json", "--eval-timeout", "60", cwd=folder)
-    expected = minimize(lambda x: (x * x).sum(), [(-5, 5)] * 2, max_evals=100, seed=0)
+    expected = minimize(lambda x: (x * x).sum(), [(-5, 5)] * 2, max_evals=40, seed=0)
     assert json.loads(finished.stdout)["x"] == expected.x.tolist() and "from Python" in finished.stderr
 
 
@@ -72,7 +72,7 @@ def test_a_mistake_gets_its_cause_and_none_of_our_traceback(folder, words, code,
 
 def test_a_run_is_extended_from_another_folder(folder):
     assert amlga("run", "model:f", *BOX, "--out", "run", "--islands", "2", cwd=folder).returncode == 0
-    assert json.loads(amlga("resume", folder / "run", "--max-evals", "150", "--json").stdout)["nfev"] == 150
+    assert json.loads(amlga("resume", folder / "run", "--max-evals", "60", "--json").stdout)["nfev"] == 60
 
 
 def test_a_run_from_python_is_resumed_with_its_function_named(folder):
@@ -110,7 +110,8 @@ def test_the_external_program_example(tmp_path):
     ("objective", "best"), [("pressure_vessel.py:cost", 6059.714), ("tension_spring.py:weight", 0.012665)]
 )
 def test_the_constrained_examples(objective, best):
-    result = json.loads(amlga("run", EXAMPLES / objective, "--max-evals", "50,000", "--seed", "1", "--json").stdout)
+    words = "--max-evals", "50,000", "--target", 1.001 * best, "--seed", "1", "--json"
+    result = json.loads(amlga("run", EXAMPLES / objective, *words).stdout)
     assert result["feasible"] and result["fun"] == pytest.approx(best, rel=1e-3)
 
 

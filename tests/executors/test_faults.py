@@ -13,8 +13,20 @@ from support import AMLGA, ROOT, amlga, essence, is_running, wait_until
 
 
 def test_the_short_form_of_the_fault_script():
-    command = [sys.executable, ROOT / "scripts" / "faults.py", "--kills", "14", "--algorithms", "iamlga", "kga"]
-    finished = subprocess.run(command, capture_output=True, text=True, check=False)
+    command = [
+        sys.executable,
+        ROOT / "scripts" / "faults.py",
+        "--kills",
+        "14",
+        "--calls",
+        "120",
+        "--algorithms",
+        "iamlga",
+        "kga",
+    ]
+    # The agents of a killed driver's Ray end when they give up on its head, by default after a minute.
+    environment = os.environ | {"RAY_gcs_rpc_server_reconnect_timeout_s": "15"}
+    finished = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert finished.returncode == 0, finished.stdout + finished.stderr
     victims = {name.removeprefix("kills: ") for name in json.loads(finished.stdout)}
     assert {"driver", "driver in a write", "island", "coordinator", "evaluator", "in arrival order"} <= victims

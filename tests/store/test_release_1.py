@@ -45,6 +45,11 @@ def test_a_run_pays_only_for_what_it_lacks(name, paid, tmp_path):
     assert result.fun == pinned.partly_nan(result.x)
 
 
+def test_a_small_run_that_began_without_models_is_not_said_to_have_them(tmp_path, capfd):
+    carry_on("killed-mamlga", tmp_path / "run", progress=True)
+    assert "mamlga, 4 variables" in capfd.readouterr().err
+
+
 def test_a_published_variant_ends_as_if_it_had_not_been_killed(tmp_path):
     result, _, _ = carry_on("killed-iamlga", tmp_path / "run")
     assert {"x": result.x.tolist(), "fun": result.fun} == EXPECTED["killed-iamlga"]

@@ -37,9 +37,9 @@ def default_width(plan: Plan) -> int:
     return max(narrowest, min(math.ceil(share / ROUNDS), WIDEST_DEFAULT))
 
 
-def usual_batch(plan: Plan) -> int:
+def usual_batch(plan: Plan, has_models: bool) -> int:
     """The points that all islands together usually have under way, where the user gave no `batch`."""
-    each = default_width(plan) if starts_with_models(plan) else least_batch(plan.algorithm, plan.space.box.dim)
+    each = default_width(plan) if has_models else least_batch(plan.algorithm, plan.space.box.dim)
     return plan.islands.count * each
 
 

@@ -1,6 +1,6 @@
 """How the files beside this one were made. It needs the tests' folder on PYTHONPATH."""
 
-import dataclasses
+import inspect
 import shutil
 import tempfile
 from pathlib import Path
@@ -34,5 +34,5 @@ for _ in range(50):
 optimizer.ask_trials(3)
 optimizer.save(HERE / "optimizer")
 
-lines = [" ".join([tag, *(one.name for one in dataclasses.fields(kind) if one.init)]) for tag, kind in TYPES.items()]
+lines = [" ".join([tag, *inspect.signature(build).parameters]) for tag, build in TYPES.items()]
 (HERE / "stored-fields.txt").write_text("\n".join(lines) + "\n")

@@ -97,7 +97,6 @@ def test_integers_do_not_freeze_in_cmaes():
 
 
 @pytest.mark.parametrize(("name", "function"), [("pressure_vessel", "cost"), ("tension_spring", "weight")])
-@pytest.mark.long
 def test_constrained_designs(name, function):
     example = runpy.run_path(str(amlga_functions.EXAMPLES / f"{name}.py"))
     options = {"constraints": example["CONSTRAINTS"], "integrality": example.get("INTEGRALITY"), "max_evals": 50_000}
