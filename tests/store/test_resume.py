@@ -1,4 +1,5 @@
 import functools
+import itertools
 import json
 import os
 import resource
@@ -33,18 +34,18 @@ def interrupt():
 
 @pytest.fixture
 def frequent_checkpoints(monkeypatch):
-    monkeypatch.setattr(recorder, "CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(recorder, "WORK_PER_CHECKPOINT", 0)
+    chances = itertools.count()
+    monkeypatch.setattr(recorder.Recorder, "is_due", lambda _: next(chances) % 23 == 0)
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_every_algorithm_resumes_exactly_and_pays_nothing_twice(name, tmp_path, frequent_checkpoints):
-    settings = {"algorithm": Algorithm(name, population=10), "islands": 2, "max_evals": 300, "seed": 1}
-    objective = Once(tmp_path, 185, interrupt)
+    settings = {"algorithm": Algorithm(name, population=10), "islands": 2, "max_evals": 900, "seed": 1}
+    objective = Once(tmp_path, 555, interrupt)
     with pytest.raises(Interrupted, match="resume") as stop:
         minimize(objective, BOX, run_dir=tmp_path / "run", journal_all=True, **settings)
     so_far = stop.value.result
-    assert 0 < so_far.nfev <= 185 and so_far.fun == bumpy(objective.log.points()[: so_far.nfev]).min()
+    assert 0 < so_far.nfev <= 555 and so_far.fun == bumpy(objective.log.points()[: so_far.nfev]).min()
 
     result, reference = (
         resume(tmp_path / "run", objective),
@@ -52,7 +53,7 @@ def test_every_algorithm_resumes_exactly_and_pays_nothing_twice(name, tmp_path, 
     )
     assert essence(result) == essence(load(tmp_path / "run")) == essence(reference)
     assert result.migrations == reference.migrations
-    assert len(objective.log.lines()) == 185 + 300 - so_far.nfev
+    assert len(objective.log.lines()) == 555 + 900 - so_far.nfev
 
 
 def test_seven_generations_a_kill_and_thirteen_more(tmp_path):
