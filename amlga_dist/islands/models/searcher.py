@@ -43,6 +43,8 @@ class ModelSearcher:
         assert settings
         self._search = SurrogateSearch(settings, self._cube.grain, self._snap, self._rng, state.search)
         _ = scipy.linalg  # It brings a BLAS of its own, whose threads can be limited only once it is loaded.
+        # Once glibc has had so large a block back, it stops returning each matrix to the system. That saves a fifth.
+        np.empty(2**21)
 
     @property
     def generation(self) -> int:

@@ -64,10 +64,10 @@ def square_scales(metric: Floats) -> Floats:
     return scales
 
 
-def normalised(metric: Floats, offsets: Points) -> Floats:
-    """The metric in which these points lie at a mean square distance of 1."""
+def spread(offsets: Points, metric: Floats) -> float:
+    """The root of the points' mean square distance. Models measure in this unit."""
     z = offsets @ metric
-    return metric / (math.sqrt(np.vecdot(z, z).mean()) or 1.0)
+    return math.sqrt(np.vdot(z, z) / len(z)) or 1.0
 
 
 def square_distances(one: Features, other: Features, products: Floats, length: float) -> Floats:
@@ -76,7 +76,7 @@ def square_distances(one: Features, other: Features, products: Floats, length: f
     distances += one.norms[:, None]
     distances += other.norms
     np.maximum(distances, 0.0, out=distances)
-    distances /= length**2
+    distances *= length**-2
     return distances
 
 
@@ -92,15 +92,22 @@ def matern(squares: Floats, order: int = 0) -> list[Floats]:
     return found
 
 
-def covariances(one: Features, other: Features, weights: Weights) -> Floats:
-    products = one.z @ other.z.T
-    (total,) = matern(square_distances(one, other, products, weights.length))
-    total += products * (weights.linear + weights.quadratic * products)
+def polynomial(one: Features, other: Features, products: Floats, weights: Weights) -> Floats:
+    total: Floats = weights.quadratic * products
+    total += weights.linear
+    total *= products
     total += (weights.separable * one.squares) @ other.squares.T
     return total
 
 
+def covariances(one: Features, other: Features, weights: Weights) -> Floats:
+    products = one.z @ other.z.T
+    (total,) = matern(square_distances(one, other, products, weights.length))
+    total += polynomial(one, other, products, weights)
+    return total
+
+
 def variances(points: Features, weights: Weights) -> Floats:
-    polynomial = points.norms * (weights.linear + weights.quadratic * points.norms)
-    total: Floats = 1 + polynomial + weights.separable * np.vecdot(points.squares, points.squares)
+    total: Floats = 1 + points.norms * (weights.linear + weights.quadratic * points.norms)
+    total += weights.separable * np.vecdot(points.squares, points.squares)
     return total

@@ -3,14 +3,24 @@
 Equation numbers are those of Rasmussen and Williams, "Gaussian Processes for Machine Learning".
 """
 
+import functools
 import math
 
 import numpy as np
 import scipy
 
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Floats
-from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Features, Kernel, Weights, matern, square_distances
+from amlga_dist.search.scores import Floats, Mask
+from amlga_dist.search.surrogate.kernel import (
+    FIRST_LOG_WEIGHTS,
+    Features,
+    Kernel,
+    Weights,
+    matern,
+    polynomial,
+    spread,
+    square_distances,
+)
 from amlga_dist.search.surrogate.posterior import JITTER, noise_shape, solve
 from amlga_dist.search.surrogate.warps import Targets
 
@@ -22,23 +32,27 @@ LONGEST_AXIS = 1e6
 
 
 class Likelihood:
-    """`loss` is the negative log of eq. 5.8 and of the weights' prior, at the best mean and amplitude."""
+    """`loss` is the negative log of eq. 5.8 and of the weights' prior, at the best mean and amplitude.
+
+    Most of the search's time is spent here, so only the upper triangles of its symmetric matrices are valid.
+    """
 
     def __init__(self, kernel: Kernel, offsets: Points, targets: Targets) -> None:
         self.kernel = kernel
         self._weights = weights = kernel.weights
         self._offsets = offsets
-        z = offsets @ kernel.metric
-        self._unit = math.sqrt(np.vecdot(z, z).mean()) or 1.0
+        self._unit = spread(offsets, kernel.metric)
         self._metric = kernel.metric / self._unit
         self._points = points = Features.of(offsets, self._metric)
         values, log_jacobian = targets.warped(kernel.warp)
         self._noise_shape = noise_shape(values)
 
-        self._products = points.z @ points.z.T
-        matrix, self._slopes = matern(square_distances(points, points, self._products, weights.length), order=1)
-        matrix += self._products * (weights.linear + weights.quadratic * self._products)
-        matrix += (weights.separable * points.squares) @ points.squares.T
+        self._upper = upper = _upper_triangle(len(values))
+        self._products = points.z @ points.z.T.copy()
+        distances = square_distances(points, points, self._products, weights.length)
+        rugged, self._slopes = matern(distances[upper], order=1)
+        matrix = polynomial(points, points, self._products, weights)
+        matrix[upper] += rugged
         noise = weights.noise + weights.relative_noise * self._noise_shape
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + JITTER) + noise)
 
@@ -56,18 +70,18 @@ class Likelihood:
         assert solution
         weights = self._weights
         z, _, squares = self._points
-        lower = scipy.linalg.lapack.dpotri(solution.factor, lower=True)[0]
-        w = lower + lower.T
-        np.fill_diagonal(w, lower.diagonal())
-        w -= np.outer(solution.alpha, solution.alpha / solution.amplitude)
+        w = scipy.linalg.lapack.dpotri(solution.factor, lower=True)[0]
+        w = scipy.linalg.blas.dsyr(-1 / solution.amplitude, solution.alpha, a=w, lower=True, overwrite_a=True).T
 
-        by_r2 = w * self._slopes / weights.length**2
-        by_matern = 2 * (by_r2.sum(axis=1)[:, None] * z - by_r2 @ z)
-        by_linear = weights.linear * (w @ z)
-        by_quadratic = 2 * weights.quadratic * ((w * self._products) @ z)
-        by_log_squares = weights.separable * (w @ squares * squares).sum(axis=0)
+        by_r2 = np.zeros_like(w)
+        by_r2[self._upper] = w[self._upper] * self._slopes
+        sums = _symmetric_product(by_r2, np.column_stack([np.ones(len(z)), z]))
+        by_matern = 2 / weights.length**2 * (sums[:, :1] * z - sums[:, 1:])
+        by_linear = weights.linear * _symmetric_product(w, z)
+        by_quadratic = 2 * weights.quadratic * _symmetric_product(w * self._products, z)
+        by_log_squares = weights.separable * (_symmetric_product(w, squares) * squares).sum(axis=0)
         by_weights = Weights(
-            length=-np.vdot(by_matern, z),
+            length=-float(np.vdot(by_matern, z)),
             linear=np.vdot(by_linear, z) / 2,
             quadratic=np.vdot(by_quadratic, z) / 4,
             separable=by_log_squares.sum() / 2,
@@ -81,6 +95,16 @@ class Likelihood:
         # The metric was normalised, so its overall scale has no effect.
         by_metric -= np.vdot(by_metric, metric) * (self._offsets.T @ z) / len(z)
         return np.array(by_weights) + self._surprise / PRIOR_DEVIATIONS, by_metric / self._unit
+
+
+@functools.lru_cache(maxsize=8)
+def _upper_triangle(size: int) -> Mask:
+    return ~np.tri(size, k=-1, dtype=bool)
+
+
+def _symmetric_product(upper: Floats, columns: Floats) -> Floats:
+    product: Floats = scipy.linalg.blas.dsymm(1.0, upper.T, columns, lower=True)
+    return product
 
 
 def metric_prior(metric: Floats) -> tuple[float, Floats]:

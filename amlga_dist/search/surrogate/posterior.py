@@ -13,7 +13,7 @@ from amlga_dist.search.surrogate.kernel import (
     Kernel,
     covariances,
     matern,
-    normalised,
+    spread,
     square_distances,
     square_scales,
 )
@@ -31,7 +31,10 @@ class Solution(NamedTuple):
 
 
 def solve(matrix: Floats, values: Floats) -> Solution | None:
-    """Algorithm 2.1, with the mean and amplitude of greatest likelihood. None if the matrix is singular."""
+    """Algorithm 2.1, with the mean and amplitude of greatest likelihood. None if the matrix is singular.
+
+    It reads only the upper triangle.
+    """
     factor, singular = scipy.linalg.lapack.dpotrf(matrix.T, lower=True)
     if singular:
         return None
@@ -56,7 +59,7 @@ class Posterior:
         self.values = values
         self.weights = weights = kernel.weights
         self.shape = kernel.metric  # the metric in which a step in one variable keeps its length, on average
-        self.metric = normalised(kernel.metric, points - centre)
+        self.metric = kernel.metric / spread(points - centre, kernel.metric)
         self._known = self.features(points)
         matrix = covariances(self._known, self._known, weights)
         diagonal = matrix.diagonal() + weights.noise + weights.relative_noise * noise_shape(values)
