@@ -82,8 +82,7 @@ class Descent:
             return
         inwards = np.copysign(real, 0.5 - self.target) * context.rng.uniform(0.5, 1, context.dim)
         known = context.elites.precision
-        shortest = known.least_step(self.score) if known else 0.0
-        precision = yield from measure_precision(self.target, inwards / np.linalg.norm(inwards), shortest)
+        precision = yield from measure_precision(self.target, inwards / np.linalg.norm(inwards), known, self.score)
         self.measured_at = complex(0, precision.magnitude if precision else 0)
         context.elites.precision = precision or known
         if precision and precision.noise and not len(self.s):

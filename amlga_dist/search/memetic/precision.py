@@ -24,6 +24,7 @@ class Precision:
     noise: float  # a standard deviation; 0 where the values are exact
     magnitude: float  # of the value at which it was measured
     slope: float  # there, for each unit of the cube
+    is_stepped: bool = False  # nearby points share their value, as when it is rounded or counted
 
     def noise_at(self, score: complex) -> float:
         """Noise is taken to fall with the value, as with printed digits, but never to rise."""
@@ -34,21 +35,27 @@ class Precision:
         return min(self.noise_at(score) / self.slope, 1e-3) if self.noise else 0.0
 
 
-def measure_precision(point: Floats, direction: Floats, shortest: float) -> Search[Precision | None]:
+def measure_precision(
+    point: Floats, direction: Floats, known: Precision | None, score: complex
+) -> Search[Precision | None]:
     """None where the line meets failures or the border of what is feasible, or is flat."""
+    shortest = known.least_step(score) if known else 0.0
+    is_stepped = known is not None and known.is_stepped
     for spacing in (spacing for spacing in SPACINGS if spacing >= shortest):
         scores = yield point + spacing * np.arange(POINTS)[:, None] * direction
-        score = complex(scores[0])
-        rises = heights(scores, score)
+        first = complex(scores[0])
+        rises = heights(scores, first)
         if not np.isfinite(rises).all():
             return None
         if len(np.unique(rises)) <= POINTS // 2:
+            is_stepped = True
             continue
         size = float(np.abs(rises).max())
         noise = size * _noise_in(rises / size)
         if noise < size / 20:  # or else the slope is lost in the noise
-            is_exact = noise <= EXACT * (magnitude(score) + size / spacing)
-            return Precision(0.0 if is_exact else noise, magnitude(score) + size, size / (spacing * (POINTS - 1)))
+            is_exact = noise <= EXACT * (magnitude(first) + size / spacing)
+            slope = size / (spacing * (POINTS - 1))
+            return Precision(0.0 if is_exact else noise, magnitude(first) + size, slope, is_stepped)
     return None
 
 
