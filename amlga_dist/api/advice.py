@@ -8,7 +8,7 @@ from amlga_dist.islands.models.policy import usual_batch
 from amlga_dist.islands.plan import Plan
 
 # From so many seconds a call, the time that the models take is small beside it.
-SLOW_CALL = 0.1
+WORTH_MODELS_SECONDS = 0.1
 
 
 def choose_mode(plan: Plan, execution: Execution, workers: int) -> tuple[str, str]:
@@ -70,7 +70,7 @@ class Advisor:
 
     def settings_for_slow_calls(self, seconds: float, max_time: float | None) -> dict[str, int]:
         """What to change, to get the most from the workers by the deadline."""
-        if seconds < SLOW_CALL:
+        if seconds < WORTH_MODELS_SECONDS:
             return {}
         settings = {}
         if self.useful_workers != self.workers or not (self.plan.fills_batches or self.has_models):

@@ -65,7 +65,7 @@ class Optimizer:
     """
 
     _out: list[Request]  # handed out and not yet told
-    _asked: bool  # whether `ask` has given exactly those
+    _awaits_tell: bool  # whether `ask` has given exactly those
 
     def __init__(
         self,
@@ -120,11 +120,11 @@ class Optimizer:
     def ask(self) -> Points:
         """The points to evaluate next, one per row, pending ones first. They stay the same until they are told."""
         self._require_unfinished()
-        if not (self._asked and self._out):
+        if not (self._awaits_tell and self._out):
             plan = self._run.plan
             usual = usual_batch(plan, self._run.archipelago.has_models)
             self._take(usual - sum(map(len, self._out)) if plan.order == "arrival" and not plan.batch else sys.maxsize)
-        self._asked = True
+        self._awaits_tell = True
         return self._points_out()
 
     def tell(self, values: Any, constraints: Any = None) -> None:
@@ -138,13 +138,17 @@ class Optimizer:
         constraints
             A row for each point, of values that are at most 0 where the point is feasible.
         """
-        if not (self._asked and self._out):
+        if not (self._awaits_tell and self._out):
             self._require_unfinished()
+            if self._out:
+                raise SettingsError(
+                    "tell answers an ask, and trials were handed out after any: ask again, or use tell_trial"
+                )
             why = "the last one has been answered already" if self.result.nfev else "there has been none"
             raise SettingsError(f"tell answers an ask, and {why}")
-        found = self._read(values, constraints, self._points_out())
+        found = self._read("tell", values, constraints, self._points_out())
         requests, self._out = self._out, []
-        self._asked = False
+        self._awaits_tell = False
         start = 0
         for request in requests:
             self._give(request, found.rows(start, start + len(request)))
@@ -170,7 +174,7 @@ class Optimizer:
         place, row = self._find(checks.whole("a trial's id", id.id if isinstance(id, Trial) else id, 0))
         request = self._out[place]
         one = request.take(slice(row, row + 1))
-        found = self._read([value], None if constraints is None else [np.ravel(constraints)], one.x)
+        found = self._read("tell_trial", [value], None if constraints is None else [np.ravel(constraints)], one.x)
         rest = request.take(request.ids != request.ids[row])
         self._out[place : place + 1] = [rest] if len(rest) else []
         self._give(one, found)
@@ -178,7 +182,7 @@ class Optimizer:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the optimizer to one file, at any time, with its pending trials. The file holds no code."""
         run = self._run
-        progress = [run.checkpoint(), run.archipelago.timeline.history, self._out, self._asked, self._constraints]
+        progress = [run.checkpoint(), run.archipelago.timeline.history, self._out, self._awaits_tell, self._constraints]
         frames.write_value(Path(path).expanduser(), FORMAT, [plan_to_json(run.plan), *progress])
 
     @classmethod
@@ -204,21 +208,23 @@ class Optimizer:
     ) -> None:
         self._run = Run(plan, RunOptions(by_hand=True), restored)
         self._out = out
-        self._asked = asked
+        self._awaits_tell = asked
         self._constraints = constraints  # how many values each point has had
         for request in out:
-            self._run.island(request.island).mark_as_out(request.ids)
-            self._run.dispatcher.under_way += len(request)
+            self._run.dispatcher.adopt(request)
         self._look_ahead()
 
     def _take(self, count: int) -> list[Request]:
         taken: list[Request] = []
+        plan = self._run.plan
+        # In arrival order one island would fill any request.
+        share = -(-min(count, plan.batch or count) // plan.islands.count) if plan.order == "arrival" else count
         with threads_as_in_a_worker():
-            while count > 0 and (request := self._run.ask(count, 1)) is not None:
+            while count > 0 and (request := self._run.ask(min(count, share), 1)) is not None:
                 taken.append(request)
                 count -= len(request)
         self._out += taken
-        self._asked = self._asked and not taken
+        self._awaits_tell = self._awaits_tell and not taken
         return taken
 
     def _give(self, request: Request, found: Columns) -> None:
@@ -234,8 +240,8 @@ class Optimizer:
             if not self._run.dispatcher.under_way and (request := self._run.ask(most, 1)) is not None:
                 self._run.tell(request, Reply())  # it was not begun, so it waits at the head of the queue
 
-    def _read(self, values: Any, constraints: Any, points: Points) -> Columns:
-        found, self._constraints = read_told(self._run.plan, values, constraints, points, self._constraints)
+    def _read(self, method: str, values: Any, constraints: Any, points: Points) -> Columns:
+        found, self._constraints = read_told(method, self._run.plan, values, constraints, points, self._constraints)
         return found
 
     def _points_out(self) -> Points:

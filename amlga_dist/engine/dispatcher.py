@@ -40,12 +40,13 @@ class Dispatcher:
         guard: OutageGuard,
         cache: Cache | None = None,
         batch: int | None = None,
+        wasted: int = 0,
     ) -> None:
         self.guard = guard
         self.errors: dict[int, ObjectiveError] = {}  # an island whose objective has raised gets no further call
         self.takes_new_points = True  # but not while old failures are tried again
         self.under_way = 0
-        self.wasted = 0
+        self.wasted = wasted
         self._client = client
         self._policy = policy
         self._cache = cache
@@ -89,6 +90,8 @@ class Dispatcher:
         guard = self.guard
         if guard.held and not guard.checking:
             self._examine_failures()
+            if not guard.held:
+                return None  # they may end the run
         if guard.checking:
             return self._send_control()
         room = self._batch - self.under_way
@@ -142,6 +145,16 @@ class Dispatcher:
                 self.wasted += len(done)
             else:
                 self._accept(done)
+
+    def abandon(self) -> None:
+        """Count the calls whose results will never be taken."""
+        self.wasted += self.under_way + sum(map(len, self.guard.release()))
+        self.under_way = 0
+
+    def adopt(self, request: Request) -> None:
+        """These points were handed out before the state was saved, and their results will still come."""
+        self._client.island(request.island).mark_as_out(request.ids)
+        self.under_way += len(request)
 
     def _ask_islands(self, most: int, every: bool) -> bool:
         """Get new points from islands that are behind what waits. False if the client should get a turn first."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Request, Status
 from amlga_dist.spec.space import Space
 
@@ -16,13 +17,22 @@ from amlga_dist.spec.space import Space
 SETTLED_IN = 10
 # While there is other work to hand out, the check waits for this many more failures.
 EXTRA_FAILURES = 10
+# However used a run is to failures, so many in a row are checked.
+LONGEST_UNCHECKED = 20
 FIRST_PAUSE_SECONDS = 1.0
 LONGEST_PAUSE_SECONDS = 30.0
+
+
+def longest_unchecked(plan: Plan) -> int:
+    """An outage must neither spend much of a small budget nor pass for a stall."""
+    budget = plan.expected_share(len(plan.budget_phases) - 1) * plan.islands.count
+    return min(LONGEST_UNCHECKED, max(2, budget // 10), (plan.stall or budget) // 2)
 
 
 @dataclass
 class OutageGuard:
     longest_wait: float
+    longest_unchecked: int = LONGEST_UNCHECKED
     successes: int = 0
     longest_streak: int = 0  # of failures that proved to be the points' own
     streak: int = 0
@@ -63,7 +73,7 @@ class OutageGuard:
 
     def is_suspicious(self, other_work: bool) -> bool:
         usual = 2 * self.longest_streak + 2 * (self.successes < SETTLED_IN)
-        return self.streak > usual + EXTRA_FAILURES * other_work
+        return self.streak > min(usual, self.longest_unchecked) + EXTRA_FAILURES * other_work
 
     def release(self) -> list[Evaluations]:
         """Accept what is held without a check, as the search cannot go on otherwise. The streak goes on."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from amlga_dist.engine.dispatcher import Dispatcher
 from amlga_dist.engine.options import RunOptions
-from amlga_dist.engine.outage import OutageGuard
+from amlga_dist.engine.outage import OutageGuard, longest_unchecked
 from amlga_dist.engine.reporter import Reporter
 from amlga_dist.engine.state_change import StateChange
 from amlga_dist.errors import ObjectiveError, RunError
@@ -48,10 +48,15 @@ class Run:
         accounts = self.archipelago.accounts()
         failures = sum(tally.failures for tally in accounts)
         spent = sum(tally.spent for tally in accounts)
-        # A run in which all had failed gets as long again.
-        self._patience = plan.patience() + (spent if spent == failures >= plan.patience() else 0)
+        self._patience: float = plan.patience()
+        if spent > failures:  # perhaps in work that ran ahead of the last reading
+            self._patience = math.inf
+        elif spent >= self._patience:  # a run in which all had failed gets as long again
+            self._patience += spent
         self._called_back_at = sum(tally.spent for tally in self.archipelago.timeline.tallies)
-        self._guard = OutageGuard(options.policy.outage_wait, spent - failures, min(failures, 1))
+        self._guard = OutageGuard(
+            options.policy.outage_wait, longest_unchecked(plan), spent - failures, min(failures, 1)
+        )
         self.archipelago.enter_due_phase()
         self._start_dispatcher(restored.checkpoint.wasted)
         self._judge()
@@ -143,10 +148,9 @@ class Run:
             self._judge()
             self._has_news = True
             return
-        island = self.archipelago.islands[done.island]
-        island.tell(done)
+        island = self.archipelago.tell(done)
         self.dispatcher.wake(island)
-        if island.marks:
+        if island.marks or self.plan.order == "arrival":
             self.note_marks(island)
 
     @contextlib.contextmanager
@@ -172,8 +176,7 @@ class Run:
 
     def _start_dispatcher(self, wasted: int) -> None:
         batch = self.archipelago.conditions.batch
-        self.dispatcher = Dispatcher(self, self.options.policy, self._guard, self.options.cache, batch)
-        self.dispatcher.wasted = wasted
+        self.dispatcher = Dispatcher(self, self.options.policy, self._guard, self.options.cache, batch, wasted)
         self._wake_all()
         for request in self.failure_retries.requests.values():
             self.dispatcher.enqueue(request)
@@ -270,8 +273,7 @@ class Run:
             with signals.held():
                 self.dispatcher.close()
         self.stopped = self.stopped or reason
-        self.dispatcher.wasted += self.dispatcher.under_way
-        self.dispatcher.under_way = 0
+        self.dispatcher.abandon()
         if self.options.progress.shown:
             self._show_progress()
         self._save()

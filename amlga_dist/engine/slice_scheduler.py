@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from amlga_dist.engine.journal_policy import JournalPolicy
-from amlga_dist.engine.outage import OutageGuard
+from amlga_dist.engine.outage import OutageGuard, longest_unchecked
 from amlga_dist.engine.run import STUCK, Run
 from amlga_dist.engine.time_slice import SLICE_SECONDS, IslandJob
 from amlga_dist.errors import RunError
@@ -72,7 +72,7 @@ class SliceScheduler:
             archipelago.conditions,
             self._run.options.policy,
             self._journal_policy,
-            self._guards.get(index) or OutageGuard(longest_wait=0),
+            self._guards.get(index) or OutageGuard(0, longest_unchecked(self._run.plan)),
             self._costs.get(index, 0.0),
         )
 

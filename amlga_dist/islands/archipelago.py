@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.islands.island import Conditions, Island, IslandState
-from amlga_dist.islands.marks import ENDS_THE_RUN, Mark, history_row
+from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
 from amlga_dist.islands.models.state import ModelsState
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
@@ -13,6 +13,7 @@ from amlga_dist.islands.searchers import first_searcher_state
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations
+from amlga_dist.search.scores import Score
 
 # A run that ends for one of these reasons has the result of its last reading, whatever work ran ahead of that.
 STOPS_AT_A_READING = *ENDS_THE_RUN, "stall", "callback", "failed"
@@ -22,6 +23,7 @@ STOPS_AT_A_READING = *ENDS_THE_RUN, "stall", "callback", "failed"
 class ArchipelagoState:
     islands: list[IslandState]
     timeline: TimelineState
+    late_gain_at: int = 0  # the evaluations spent when a result that came out of turn was last a gain
 
 
 def first_archipelago_state(plan: Plan) -> ArchipelagoState:
@@ -40,6 +42,7 @@ class Archipelago:
         self.conditions = conditions
         self.timeline = Timeline(plan, state.timeline, history)
         self.islands = [self._build(index, island) for index, island in enumerate(state.islands)]
+        self._late_gain_at = state.late_gain_at
 
     @property
     def has_models(self) -> bool:
@@ -79,17 +82,28 @@ class Archipelago:
         return True
 
     def verdict(self, patience: float) -> str | None:
-        """Why the run is over at the last reading, if it is. It fails after `patience` evaluations without a value."""
+        """Why the run is over, if it is. It fails after `patience` evaluations without a value."""
         marks = self.timeline.read
+        tallies = self._judged_tallies()
         finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
         ending = self._ending_mark()
-        if not any(mark.tally.best for mark in self._marks_that_count()):
-            return "failed" if finished or ending or sum(mark.tally.spent for mark in marks) >= patience else None
+        if not any(tally.best for tally in tallies):
+            return "failed" if finished or ending or _spent(tallies) >= patience else None
+        if (finished or self.plan.order == "arrival") and self.plan.reached_target(leader(tallies).score):
+            return "target"
         if ending:
             return ending
         if finished:
             return "max_evals" if all(mark.finished == "max_evals" for mark in marks) else "max_generations"
-        return "stall" if self.plan.stall and self._since_last_gain() >= self.plan.stall else None
+        return "stall" if self.plan.stall and self._since_last_gain(tallies) >= self.plan.stall else None
+
+    def tell(self, done: Evaluations) -> Island:
+        island = self.islands[done.island]
+        before = island.state.tally.score
+        island.tell(done)
+        if self.plan.order == "arrival":
+            self._note_late_gain(island, before)
+        return island
 
     def replace_failures(self, done: Evaluations) -> None:
         """Take the new results of failures that were tried again."""
@@ -99,10 +113,12 @@ class Archipelago:
             done = done.take(~np.isin(done.ids, stored.ids))
         if not len(done):
             return
+        before = island.state.tally.score
         for tally in (island.state.tally, *(mark.tally for mark in self.timeline.marks_of(done.island))):
             if counted := done if tally is island.state.tally else done.take(done.ids < tally.spent):
                 tally.replace_failures(counted, self.plan.outputs.scores(counted))
         island.searcher.tell(done)
+        self._note_late_gain(island, before)
 
     def accounts(self) -> list[Tally]:
         return [island.account() for island in self.islands]
@@ -129,7 +145,8 @@ class Archipelago:
         return history, migrations
 
     def snapshot(self) -> ArchipelagoState:
-        return ArchipelagoState([island.snapshot() for island in self.islands], self.timeline.snapshot())
+        islands = [island.snapshot() for island in self.islands]
+        return ArchipelagoState(islands, self.timeline.snapshot(), self._late_gain_at)
 
     def best(self) -> Evaluations | None:
         return leader([island.state.tally for island in self.islands]).best
@@ -140,23 +157,34 @@ class Archipelago:
     def _build(self, index: int, state: IslandState) -> Island:
         return Island(self.plan, index, state, self.timeline.mailboxes[index], self.conditions)
 
-    def _marks_that_count(self) -> list[Mark]:
-        """In arrival order a mark counts as soon as it has come."""
-        timeline = self.timeline
-        return timeline.read if self.plan.order == "fixed" else [*timeline.read, *timeline.unread()]
+    def _judged_tallies(self) -> list[Tally]:
+        """In fixed order a stop follows the last reading. In arrival order a result counts as soon as it has come."""
+        return self.timeline.tallies if self.plan.order == "fixed" else self.accounts()
 
     def _ending_mark(self) -> str | None:
         """One island's success ends the run: in fixed order, once the others have finished that epoch."""
-        marks = self._marks_that_count()
-        reasons = {mark.finished for mark in marks if self.plan.order == "arrival" or mark.epoch < self.timeline.epoch}
+        timeline = self.timeline
+        if self.plan.order == "fixed":
+            reasons = {mark.finished for mark in timeline.read if mark.epoch < timeline.epoch}
+        else:
+            reasons = {mark.finished for mark in (*timeline.read, *timeline.unread())}
         return next((reason for reason in ENDS_THE_RUN if reason in reasons), None)
 
-    def _since_last_gain(self) -> int:
-        """The islands count as keeping pace with each other."""
-        tallies = self.timeline.tallies
+    def _note_late_gain(self, island: Island, before: Score) -> None:
+        score = island.state.tally.score
+        if score < before and all(score < other.state.tally.score for other in self.islands if other is not island):
+            self._late_gain_at = _spent(self._judged_tallies())
+
+    def _since_last_gain(self, tallies: list[Tally]) -> int:
+        """A result in its turn is dated by its id, and the islands count as keeping pace with each other."""
         best = min(tally.score for tally in tallies)
         found_at = min(int(tally.best.ids[0]) for tally in tallies if tally.best and tally.score == best)
-        return sum(max(0, tally.spent - found_at - 1) for tally in tallies)
+        since_asked = sum(max(0, tally.spent - found_at - 1) for tally in tallies)
+        return min(since_asked, _spent(tallies) - self._late_gain_at)
+
+
+def _spent(tallies: list[Tally]) -> int:
+    return sum(tally.spent for tally in tallies)
 
 
 def _shares(total: int | None, spent: list[int]) -> list[int | None]:

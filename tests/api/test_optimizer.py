@@ -73,5 +73,5 @@ def test_slips_that_would_mislead_the_search_are_refused():
     optimizer.tell(bumpy(points), constraints=points)
     with pytest.raises(ValueError, match="answered already"):
         optimizer.tell(bumpy(points), constraints=points)
-    with pytest.raises(ValueError, match="1 constraint values for each point before"):
+    with pytest.raises(ValueError, match="had 1 constraint values before"):
         optimizer.tell(bumpy(optimizer.ask()))

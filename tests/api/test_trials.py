@@ -75,7 +75,7 @@ def test_a_slip_loses_nothing():
         ((first.id, 1.0), "told already"),
         ((99, 1.0), "no trial has had that id"),
         ((others[0].id, None), "give NaN"),
-        ((others[0].id, [1.0, 2.0]), "needs 1 values"),
+        ((others[0].id, [1.0, 2.0]), "needs one value"),
     ]:
         with pytest.raises(ValueError, match=complaint):
             optimizer.tell_trial(*slip)

@@ -1,8 +1,10 @@
 """Retries, outages, and failures that are tried again."""
 
 import functools
+import math
 import os
 import signal
+import time
 from collections import Counter
 
 import pytest
@@ -86,6 +88,62 @@ def test_a_region_of_failures_is_no_outage_and_costs_few_checks(tmp_path):
     result = run(objective, bounds=[(-5, -2)] * 4, max_evals=3000, algorithm=Algorithm("iamlga", population=20))
     assert result.stopped == "max_evals" and result.failures > 300
     assert len(objective.lines()) - 3000 == result.extra_evals <= 5
+
+
+def down_at(is_down):
+    def objective(x):
+        objective.calls += 1
+        if is_down(objective.calls):
+            raise OSError("no licence")
+        return bumpy(x)
+
+    objective.calls = 0
+    return objective
+
+
+@pytest.mark.parametrize("settings", [{}, {"order": "arrival"}, {"stall": 20}, {"batch": 1}])
+def test_an_early_streak_does_not_hide_a_later_outage(settings):
+    result = run(down_at(lambda call: 2 <= call <= 9 or call >= 20), outage_wait=0, **settings)
+    assert (result.stopped, result.success) == ("outage", False) and result.nfev <= 19 + 12
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"batch": 1}, {"batch": 30}, {"islands": 3}, {"order": "arrival", "islands": 3}]
+)
+@pytest.mark.parametrize("failures", [19, 20, 21, 24, 999])
+def test_a_run_that_fails_has_had_no_value_and_counts_its_calls(settings, failures, tmp_path):
+    objective = down_at(lambda call: call <= failures)
+    result = run(objective, run_dir=tmp_path, **settings)
+    assert objective.calls == result.nfev + result.extra_evals
+    assert (result.stopped == "failed") == (result.failures == result.nfev)
+    assert resume(tmp_path, bumpy).nfev == 120
+
+
+def test_a_success_that_ran_ahead_of_a_failed_run_lets_it_go_on(tmp_path, shared_ray):
+    first = []
+    run(lambda x: first.append(x.tolist()) or math.nan, islands=2)
+
+    def objective(x):
+        time.sleep(1.0 * (x.tolist() == first[-1]))  # the other island runs ahead meanwhile
+        return math.nan if x.tolist() in first else bumpy(x)
+
+    failed = run(objective, islands=2, workers=2, parallel="evaluations", run_dir=tmp_path)
+    assert failed.stopped == "failed" and "ok" in failed.evaluations["status"].to_pylist()
+    assert resume(tmp_path, bumpy).nfev == 120
+
+
+@pytest.mark.parametrize("order", ["fixed", "arrival"])
+def test_a_gain_from_a_failure_that_was_tried_again_is_a_new_gain(order, tmp_path):
+    def objective(x):
+        return max(bumpy(x), 30.0) if x.any() else -1.0
+
+    settings = {"x0": [0] * 4, "stall": 40, "order": order}
+    stalled = run(lambda x: objective(x) if x.any() else 1 / 0, run_dir=tmp_path / "run", **settings)
+    result = resume(tmp_path / "run", objective, retry_failed=True, max_evals=500)
+    assert (result.stopped, result.fun) == ("stall", -1) and result.nfev >= stalled.nfev + 40
+
+    run(lambda x: bumpy(x) if x.any() else 1 / 0, x0=[0] * 4, target=-1, order=order, run_dir=tmp_path / "target")
+    assert resume(tmp_path / "target", objective, retry_failed=True).stopped == "target"
 
 
 def test_a_run_that_began_in_an_outage_gets_its_budget_back(tmp_path):

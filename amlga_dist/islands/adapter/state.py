@@ -13,7 +13,7 @@ from amlga_dist.search.algorithm import is_published
 from amlga_dist.search.protocol import Members
 
 # So many of a run's first evaluations are remembered. Beyond them, looking up a point costs more than repeats do.
-SMALL_BUDGET = 10_000
+REMEMBERED = 10_000
 
 
 @dataclass
@@ -50,4 +50,4 @@ def first_adapter_state(plan: Plan, rng: dict[str, Any], algorithm: Any = None, 
 
 def remembered(plan: Plan) -> int:
     """How many of its points an island remembers."""
-    return max(SMALL_BUDGET // plan.islands.count, 100)
+    return max(REMEMBERED // plan.islands.count, 100)
