@@ -52,7 +52,7 @@ RINGS = amlga_functions.get("sesw", 30)
         ("descent", ellipsoid, [(0, 1)] * 8, 1000),
         ("cmaes", terraced, [(0, 1)] * 8, 10_000),
         ("genes", bumpy, [(-5, 5)] * 20, 20_000),
-        ("hgr", RINGS, RINGS.bounds, 30_000),
+        ("hgr", RINGS, RINGS.bounds, 10_000),
     ],
 )
 def test_each_stage_solves_what_the_others_cannot(stage, function, bounds, budget):
