@@ -38,8 +38,8 @@ class Context:
             return False
         spread = gain(worst, best)
         precision = self.elites.precision
-        # Steps may be far smaller here than where they were measured, and scores that differ by none are equal anyway.
-        noise = NOISE_BAND * precision.noise_at(best) if precision and not precision.is_stepped else 0.0
+        # Rounding and rugged ground may be far finer here than where they were measured, so they end no attempt.
+        noise = NOISE_BAND * precision.noise_at(best) if precision and precision.is_random else 0.0
         lag = gain(best, self.elites.score)
         return spread == 0 or (spread < np.inf and spread <= max(ROUNDING * magnitude(best), noise, share * lag))
 

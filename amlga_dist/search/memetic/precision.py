@@ -4,7 +4,7 @@ The method is Moré and Wild's, "Estimating Computational Noise". It sees rounde
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from amlga_dist.search.scores import Floats
 POINTS = 7
 # The distances between the points. A longer one is tried where the values do not change.
 SPACINGS = 1e-7, 3e-5, 1e-3, 3e-2
+# Over this distance only random noise changes a value. Rounding and rugged ground look like noise over the others.
+TINY = 1e-12
 # Noise below this share of the value is the rounding of the floats themselves.
 EXACT = 1e-13
 
@@ -24,7 +26,7 @@ class Precision:
     noise: float  # a standard deviation; 0 where the values are exact
     magnitude: float  # of the value at which it was measured
     slope: float  # there, for each unit of the cube
-    is_stepped: bool = False  # nearby points share their value, as when it is rounded or counted
+    is_random: bool = False  # it is as large between points that are very near to each other
 
     def noise_at(self, score: complex) -> float:
         """Noise is taken to fall with the value, as with printed digits, but never to rise."""
@@ -40,7 +42,7 @@ def measure_precision(
 ) -> Search[Precision | None]:
     """None where the line meets failures or the border of what is feasible, or is flat."""
     shortest = known.least_step(score) if known else 0.0
-    is_stepped = known is not None and known.is_stepped
+    is_stepped = False
     for spacing in (spacing for spacing in SPACINGS if spacing >= shortest):
         scores = yield point + spacing * np.arange(POINTS)[:, None] * direction
         first = complex(scores[0])
@@ -52,10 +54,15 @@ def measure_precision(
             continue
         size = float(np.abs(rises).max())
         noise = size * _noise_in(rises / size)
-        if noise < size / 20:  # or else the slope is lost in the noise
-            is_exact = noise <= EXACT * (magnitude(first) + size / spacing)
-            slope = size / (spacing * (POINTS - 1))
-            return Precision(0.0 if is_exact else noise, magnitude(first) + size, slope, is_stepped)
+        if noise >= size / 20:
+            continue  # the slope is lost in the noise
+        found = Precision(noise, magnitude(first) + size, size / (spacing * (POINTS - 1)))
+        if noise <= EXACT * (magnitude(first) + size / spacing):
+            return replace(found, noise=0.0)
+        if known or is_stepped:
+            return replace(found, is_random=known is not None and known.is_random)
+        scores = yield point + TINY * np.array([[1], [2]]) * direction
+        return replace(found, is_random=bool(np.abs(heights(scores, first)).max() > noise / 10))
     return None
 
 

@@ -24,12 +24,25 @@ def jittery(x):
     return bowl(x) * (1 + 1e-5 * np.random.default_rng(x.view(np.uint64)).standard_normal())
 
 
-@pytest.mark.parametrize(
-    ("function", "noise", "is_stepped"), [(bowl, 0, False), (rounded, 1e-4 / 12**0.5, True), (jittery, 5e-5, False)]
-)
-def test_the_noise_is_measured_with_its_kind(function, noise, is_stepped):
-    found, _ = drive(measure_precision(np.full(6, 0.8), np.full(6, -(6**-0.5)), None, WORST), function)
-    assert noise / 4 <= found.noise <= 4 * noise and found.is_stepped == is_stepped
+def rugged(x):
+    waves = 2.0 ** np.arange(30)
+    return bowl(x) + float(np.sum(np.abs(np.sin(np.outer(x, waves))) / waves))
+
+
+def measured(function):
+    return drive(measure_precision(np.full(6, 0.8), np.full(6, -(6**-0.5)), None, WORST), function)[0]
+
+
+@pytest.mark.parametrize(("function", "noise"), [(bowl, 0), (rounded, 1e-4 / 12**0.5), (jittery, 5e-5)])
+def test_the_noise_is_measured(function, noise):
+    assert noise / 4 <= measured(function).noise <= 4 * noise
+
+
+@pytest.mark.parametrize("function", [rounded, rugged, jittery])
+def test_rounding_and_rugged_ground_are_told_from_random_noise(function):
+    found = measured(function)
+    assert found.noise > 0
+    assert found.is_random == (function is jittery)
 
 
 @pytest.mark.parametrize("function", [rounded, jittery])
