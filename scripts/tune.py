@@ -1,0 +1,126 @@
+"""Measure what constants of the model-based search are worth, on problems that no comparison reports.
+
+    python scripts/tune.py pairs.jsonl --size 32x40 8x40 --minutes 30 --levels region.KEEP=0.35,0.6 genes.WEIGHT=0.2,0.8
+    python scripts/tune.py pairs.jsonl
+
+Each pair of runs shares a problem and a seed. One run takes a random level of each constant, and the other the opposite
+ones: a foldover design, in which every pair informs on every constant. Pairs are added to the file, which several
+processes may share. The tables give what the second level gains over the first, with its standard error.
+"""
+
+import argparse
+import ast
+import importlib
+import json
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import ioh
+import numpy as np
+from tuning_problems import PROBLEMS
+
+from amlga_dist import Optimizer
+from amlga_dist.experiments.statistics import shares_of
+
+# The comparisons report BBOB's instances 1-5.
+SEEDS = range(6, 100)
+# The functions that are left out are solved, or out of reach, whatever the constants.
+BBOB = [f"f{number}" for number in (3, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 21, 22)]
+DIM = 10
+# Values that agree to this share are a tie.
+TIE = 1e-4
+
+Levels = dict[str, tuple[Any, Any]]
+
+
+class Pair(NamedTuple):
+    size: str
+    problem: str
+    signs: dict[str, int]  # 1 where the first run had a constant's second level, and else -1
+    values: list[float]
+
+    @property
+    def lead(self) -> float:
+        """Of the first run: in points of BBOB's targets, or 100 for a win on a tuning problem."""
+        first, second = self.values
+        if self.problem in BBOB:
+            return 100 * float(shares_of(np.array([first]))[0] - shares_of(np.array([second]))[0])
+        return 0.0 if np.isclose(first, second, rtol=TIE) else 100 * float(np.sign(second - first))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--size", nargs="+", default=["32x40"], help="batch x rounds")
+    parser.add_argument("--minutes", type=float, default=2)
+    parser.add_argument("--levels", nargs="+", default=[], help="MODULE.CONSTANT=FIRST,SECOND, in search/surrogate")
+    given = parser.parse_args()
+    levels = {text: ast.literal_eval(text.partition("=")[2]) for text in given.levels}
+    rng = np.random.default_rng()
+    end = time.monotonic() + 60 * given.minutes
+    while levels and time.monotonic() < end:
+        pair = run_pair(str(rng.choice(given.size)), levels, rng)
+        with given.file.open("a") as file:
+            print(json.dumps(pair), file=file)
+    show([Pair(*json.loads(line)) for line in given.file.read_text().splitlines()])
+
+
+def run_pair(size: str, levels: Levels, rng: np.random.Generator) -> Pair:
+    problem = str(rng.choice([*BBOB, *PROBLEMS]))
+    seed = int(rng.choice(SEEDS))
+    signs = {text: int(rng.choice([-1, 1])) for text in levels}
+    values = []
+    for side in (1, -1):
+        for text, sign in signs.items():
+            set_constant(text.partition("=")[0], levels[text][side * sign > 0])
+        values.append(best_value(problem, seed, size))
+    return Pair(size, problem, signs, values)
+
+
+def set_constant(path: str, value: Any) -> None:
+    module_name, name = path.split(".")
+    module = importlib.import_module(f"amlga_dist.search.surrogate.{module_name}")
+    if not hasattr(module, name):
+        raise SystemExit(f"{module.__name__} has no {name}")
+    setattr(module, name, value)
+
+
+def objective_of(problem: str, seed: int) -> tuple[Callable[[Any], float], Any]:
+    if problem not in BBOB:
+        return PROBLEMS[problem]
+    function = ioh.get_problem(int(problem[1:]), seed, DIM)
+    return lambda x: function(x) - function.optimum.y, [(-5, 5)] * DIM
+
+
+def best_value(problem: str, seed: int, size: str) -> float:
+    function, bounds = objective_of(problem, seed)
+    batch, rounds = map(int, size.split("x"))
+    optimizer = Optimizer(bounds, batch=batch, max_evals=batch * rounds, seed=seed)
+    while not optimizer.done:
+        optimizer.tell([function(x) for x in optimizer.ask()])
+    return optimizer.result.fun
+
+
+def show(pairs: list[Pair]) -> None:
+    groups = defaultdict(list)
+    for pair in pairs:
+        groups[f"{pair.size}, {'BBOB' if pair.problem in BBOB else 'tuning problems'}"].append(pair)
+    for title, group in sorted(groups.items()):
+        print(f"\n{title}: {len(group)} pairs")
+        constants = list(dict.fromkeys(text for pair in group for text in pair.signs))
+        if len(group) <= len(constants):
+            continue
+        design = np.array([[pair.signs.get(text, 0) for text in constants] for pair in group], float)
+        leads = np.array([pair.lead for pair in group])
+        inverse = np.linalg.pinv(design.T @ design)
+        effects = inverse @ design.T @ leads
+        variance = np.sum((leads - design @ effects) ** 2) / (len(group) - len(constants))
+        for text, effect, error in zip(constants, effects, np.sqrt(variance * inverse.diagonal()), strict=True):
+            print(f"  {text:45} {effect:6.1f} ± {error:.1f}")
+
+
+if __name__ == "__main__":
+    main()
