@@ -18,15 +18,15 @@ from amlga_dist.search.surrogate.newton import newton_path
 from amlga_dist.search.surrogate.posterior import Posterior
 
 # Its weight grows with the batch, up to this at so many points. Narrow batches give it no generation in time.
-WEIGHT = 0.8
+WEIGHT = 1.3
 WIDE = 40
 NARROWEST = 4
-FIRST_SIGMA = 0.15
+FIRST_SIGMA = 0.1
 # A generation has at least so many results, and so large a share of the points that it has had under way.
 FEWEST = 8
 ANSWERED = 0.5
 # The most generations on the model, and the rank correlation at which it gets none.
-GENERATIONS = 20
+GENERATIONS = 10
 USELESS = 0.3
 # Those generations have this multiple of the usual population.
 SIZE = 3

@@ -23,9 +23,10 @@ FEWEST = 3  # points with a value, for any model
 # A model is fitted to so many points, and so many more for each variable and for each point of a round.
 NEAREST = 60
 NEAREST_PER_VARIABLE = 4
-NEAREST_PER_POINT = 2
-# The steps of a fit after one new result, and of a first fit.
+NEAREST_PER_POINT = 3
+# The steps of a fit after one new result, the power by which they grow with more, and the steps of a first fit.
 STEPS = 3
+STEPS_POWER = 0.19
 FIRST_STEPS = 15
 # A choice takes account of so many of the points under way: those nearest to the model's centre.
 BELIEVED = 96
@@ -120,6 +121,6 @@ class Context:
 
     def _model(self, fit: Fit, centre: Floats, rows: Indices, targets: Targets) -> tuple[Fit, Posterior]:
         points = self.archive.points[rows]
-        steps = math.ceil(STEPS * min(self.news, 32) ** 0.3) if fit.count else FIRST_STEPS
+        steps = math.ceil(STEPS * min(self.news, 32) ** STEPS_POWER) if fit.count else FIRST_STEPS
         fit = fit.improved(points - centre, targets, steps)
         return fit, Posterior(fit.kernel, centre, points, targets.warped(fit.kernel.warp).values)

@@ -1,7 +1,7 @@
-"""The covariance function of the models: Matérn 5/2 plus a quadratic, in a metric that can be learnt.
+"""The covariance function of the models: Cauchy's plus a quadratic, in a metric that can be learnt.
 
-The Matérn part follows rugged ground. The quadratic part takes over near a smooth minimum, where it makes the model
-as exact as a Newton step needs.
+The Cauchy part follows rugged ground and curved valleys, and needs neither a root nor an exponential. The quadratic
+part takes over near a smooth minimum, where it makes the model as exact as a Newton step needs.
 """
 
 import math
@@ -15,7 +15,7 @@ from amlga_dist.search.scores import Floats
 
 
 class Weights(NamedTuple):
-    """Each but the first is a variance, as a multiple of the Matérn part's."""
+    """Each but the first is a variance, as a multiple of the Cauchy part's."""
 
     length: float
     linear: float
@@ -80,15 +80,11 @@ def square_distances(one: Features, other: Features, products: Floats, length: f
     return distances
 
 
-def matern(squares: Floats, order: int = 0) -> list[Floats]:
-    """Matérn 5/2 at these square distances, and its derivatives by them up to this order."""
-    r = np.minimum(np.sqrt(5 * squares), 50.0)  # beyond this, exp would give numbers that are slow to multiply
-    decay = np.exp(-r)
-    found = [(1 + r * (1 + r / 3)) * decay]
-    if order >= 1:
-        found.append((1 + r) * decay * (-5 / 6))
-    if order >= 2:
-        found.append(decay * (25 / 12))
+def cauchy(squares: Floats, order: int = 0) -> list[Floats]:
+    """1 / (1 + r² / 2) at these square distances, and its derivatives by them up to this order."""
+    found = [2 / (2 + squares)]
+    for turn in range(1, order + 1):
+        found.append(found[-1] * found[0] * (-turn / 2))
     return found
 
 
@@ -102,7 +98,7 @@ def polynomial(one: Features, other: Features, products: Floats, weights: Weight
 
 def covariances(one: Features, other: Features, weights: Weights) -> Floats:
     products = one.z @ other.z.T
-    (total,) = matern(square_distances(one, other, products, weights.length))
+    (total,) = cauchy(square_distances(one, other, products, weights.length))
     total += polynomial(one, other, products, weights)
     return total
 

@@ -16,7 +16,7 @@ from amlga_dist.search.surrogate.kernel import (
     Features,
     Kernel,
     Weights,
-    matern,
+    cauchy,
     polynomial,
     spread,
     square_distances,
@@ -27,7 +27,7 @@ from amlga_dist.search.surrogate.warps import Targets
 PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0))
 # How firmly the metric is held to equal scales, and, for each variable, to no correlation.
 SCALE_PRIOR = 1.0
-CORRELATION_PRIOR = 0.2
+CORRELATION_PRIOR = 0.4
 LONGEST_AXIS = 1e6
 
 
@@ -50,7 +50,7 @@ class Likelihood:
         self._upper = upper = _upper_triangle(len(values))
         self._products = points.z @ points.z.T.copy()
         distances = square_distances(points, points, self._products, weights.length)
-        rugged, self._slopes = matern(distances[upper], order=1)
+        rugged, self._slopes = cauchy(distances[upper], order=1)
         matrix = polynomial(points, points, self._products, weights)
         matrix[upper] += rugged
         noise = weights.noise + weights.relative_noise * self._noise_shape
@@ -76,12 +76,12 @@ class Likelihood:
         by_r2 = np.zeros_like(w)
         by_r2[self._upper] = w[self._upper] * self._slopes
         sums = _symmetric_product(by_r2, np.column_stack([np.ones(len(z)), z]))
-        by_matern = 2 / weights.length**2 * (sums[:, :1] * z - sums[:, 1:])
+        by_cauchy = 2 / weights.length**2 * (sums[:, :1] * z - sums[:, 1:])
         by_linear = weights.linear * _symmetric_product(w, z)
         by_quadratic = 2 * weights.quadratic * _symmetric_product(w * self._products, z)
         by_log_squares = weights.separable * (_symmetric_product(w, squares) * squares).sum(axis=0)
         by_weights = Weights(
-            length=-float(np.vdot(by_matern, z)),
+            length=-float(np.vdot(by_cauchy, z)),
             linear=np.vdot(by_linear, z) / 2,
             quadratic=np.vdot(by_quadratic, z) / 4,
             separable=by_log_squares.sum() / 2,
@@ -90,7 +90,7 @@ class Likelihood:
         )
 
         metric = self._metric
-        by_metric = self._offsets.T @ (by_matern + by_linear + by_quadratic)
+        by_metric = self._offsets.T @ (by_cauchy + by_linear + by_quadratic)
         by_metric += (2 * by_log_squares / np.vecdot(metric, metric))[:, None] * metric
         # The metric was normalised, so its overall scale has no effect.
         by_metric -= np.vdot(by_metric, metric) * (self._offsets.T @ z) / len(z)

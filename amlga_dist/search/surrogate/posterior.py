@@ -11,8 +11,8 @@ from amlga_dist.search.scores import Floats
 from amlga_dist.search.surrogate.kernel import (
     Features,
     Kernel,
+    cauchy,
     covariances,
-    matern,
     spread,
     square_distances,
     square_scales,
@@ -88,7 +88,7 @@ class Posterior:
         """Eq. 2.25."""
         at = self.features(points)
         distances = square_distances(at, self._known, at.z @ self._known.z.T, self.weights.length)
-        rugged = matern(distances)[0] @ self._alpha
+        rugged = cauchy(distances)[0] @ self._alpha
         polynomial = np.vecdot(at.z @ self._curvature + self._slope, at.z) + at.squares @ self._separable
         mean: Floats = self._level + rugged + polynomial
         return mean
@@ -105,7 +105,7 @@ class Posterior:
         z = offset @ self.metric
         away = z - self._known.z
         rate = 1 / self.weights.length**2
-        _, slopes, bends = matern(rate * np.vecdot(away, away), order=2)
+        _, slopes, bends = cauchy(rate * np.vecdot(away, away), order=2)
         slopes *= 2 * rate * self._alpha
         bends *= 4 * rate**2 * self._alpha
         gradient = self._slope + 2 * self._curvature @ z + slopes @ away

@@ -22,7 +22,7 @@ HARDEST_SHRINK = 0.4
 # Newton steps are tried at the radius, and at this multiple and this fraction of it.
 REACH = 2.5
 # Other candidates are scattered around those by between this power of ten of the radius and all of it.
-SMALLEST_SPREAD = -0.45
+SMALLEST_SPREAD = -0.7
 # The model takes one point from each cell of this share of the radius.
 CELL = 0.25
 # The model's doubt counts this many times. Steps that only follow its mean leave it blind in the other directions.
