@@ -45,9 +45,10 @@ class Pair(NamedTuple):
     @property
     def lead(self) -> float:
         """Of the first run: in points of BBOB's targets, or 100 for a win on a tuning problem."""
-        first, second = self.values
         if self.problem in BBOB:
-            return 100 * float(shares_of(np.array([first]))[0] - shares_of(np.array([second]))[0])
+            first, second = shares_of(np.array(self.values))
+            return 100 * float(first - second)
+        first, second = self.values
         return 0.0 if np.isclose(first, second, rtol=TIE) else 100 * float(np.sign(second - first))
 
 
