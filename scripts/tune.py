@@ -28,7 +28,7 @@ from amlga_dist.experiments.statistics import shares_of
 # The comparisons report BBOB's instances 1-5.
 SEEDS = range(6, 100)
 # The functions that are left out are solved, or out of reach, whatever the constants.
-BBOB = [f"f{number}" for number in (3, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 21, 22)]
+BBOB = [f"f{number}" for number in (2, 3, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 21, 22)]
 DIM = 10
 # Values that agree to this share are a tie.
 TIE = 1e-4
