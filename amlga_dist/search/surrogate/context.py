@@ -60,12 +60,13 @@ class Context:
         point: Floats = self.archive.points[self.ranked[0]]
         return point
 
-    def model(self, fit: Fit, centre: Floats, cell: float = 0.0) -> tuple[Fit, Posterior]:
+    def model(self, fit: Fit, centre: Floats, cell: float = 0.0, size: int = 1) -> tuple[Fit, Posterior]:
         """A model of the points nearest to the centre, and its improved fit.
 
         Of the points in one `cell` of a grid it takes only the best, so that a cluster does not crowd out the rest.
+        It takes `size` times the usual number of points.
         """
-        rows = self._nearest(self.ranked, centre, fit, cell)
+        rows = self._nearest(self.ranked, centre, fit, cell)[: size * self._model_size]
         return self._model(fit, centre, rows, Heights(self.merits[rows]))
 
     def log_chances(self, points: Points) -> Floats:
@@ -108,6 +109,7 @@ class Context:
         return NEAREST + NEAREST_PER_VARIABLE * min(self.dim, 40) + NEAREST_PER_POINT * min(self.width, 64)
 
     def _nearest(self, rows: Indices, centre: Floats, fit: Fit, cell: float = 0.0) -> Indices:
+        """The rows, nearest first."""
         z = (self.archive.points[rows] - centre) @ fit.kernel.metric
         kept = np.arange(len(rows))
         if cell:
@@ -116,7 +118,7 @@ class Context:
             kept = np.unique(keys, return_index=True)[1]
             if len(kept) < FEWEST:
                 kept = np.arange(len(rows))
-        nearest: Indices = rows[kept[np.vecdot(z, z)[kept].argsort(kind="stable")[: self._model_size]]]
+        nearest: Indices = rows[kept[np.vecdot(z, z)[kept].argsort(kind="stable")]]
         return nearest
 
     def _model(self, fit: Fit, centre: Floats, rows: Indices, targets: Targets) -> tuple[Fit, Posterior]:

@@ -17,8 +17,8 @@ from amlga_dist.search.surrogate.kernel import FIRST_LOG_WEIGHTS, Kernel, Weight
 from amlga_dist.search.surrogate.likelihood import Likelihood, metric_prior
 from amlga_dist.search.surrogate.warps import WARPS, Targets
 
-LOWEST_LOG_WEIGHTS = np.array(Weights(-5.0, -12.0, -12.0, -12.0, -24.0, -24.0))
-HIGHEST_LOG_WEIGHTS = np.array(Weights(3.0, 22.0, 22.0, 22.0, 22.0, 22.0))
+LOWEST_LOG_WEIGHTS = np.array(Weights(-5.0, -12.0, -12.0, -12.0, -24.0, -24.0, -12.0, -5.0))
+HIGHEST_LOG_WEIGHTS = np.array(Weights(3.0, 22.0, 22.0, 22.0, 22.0, 22.0, 22.0, 1.0))
 WEIGHTS = len(FIRST_LOG_WEIGHTS)
 # What a step of 1 means for the log of a variable's scale and for an entry of the shear. For a log weight it is 1.
 SCALE_STEP = 0.4
@@ -45,10 +45,10 @@ class Fit:
     count: int = 0
 
     @classmethod
-    def first(cls, dim: int, freedom: Freedom) -> "Fit":
+    def first(cls, dim: int, freedom: Freedom, is_additive: bool = False) -> "Fit":
         shears = dim**2 if freedom is Freedom.SHEAR and dim <= MOST_SHEARED else 0
         none = np.empty((0, WEIGHTS + (freedom is not Freedom.NONE) * dim + shears))
-        return cls(Kernel.first(dim), none, none)
+        return cls(replace(Kernel.first(dim), is_additive=is_additive), none, none)
 
     def with_metric(self, metric: Floats) -> "Fit":
         return replace(self, kernel=replace(self.kernel, metric=_unit(metric)))
@@ -121,7 +121,7 @@ def _changed(kernel: Kernel, step: Floats) -> Kernel:
     if len(shear):
         metric = metric + metric @ (SHEAR_STEP * shear.reshape(dim, dim))
     log_weights = (kernel.log_weights + weights).clip(LOWEST_LOG_WEIGHTS, HIGHEST_LOG_WEIGHTS)
-    return Kernel(_unit(metric), log_weights, kernel.warp)
+    return replace(kernel, metric=_unit(metric), log_weights=log_weights)
 
 
 def _unit(metric: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """AMLGA's gene-level moves on the best point, screened by a model of the ground around it.
 
-As in Regis and Shoemaker's DYCORS, they change fewer genes as the budget is spent.
+As in Regis and Shoemaker's DYCORS, they change fewer genes as the budget is spent. Where the model finds that each
+gene has a rugged effect of its own, the moves start from a point that is assembled from each gene's best value.
 """
 
 import math
@@ -9,10 +10,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from amlga_dist.search.cube import clip
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices, Mask
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
+from amlga_dist.search.surrogate.posterior import Posterior
 
 WEIGHT = 0.4
 # Beyond so many points a round, the moves gain ever less from more.
@@ -34,6 +37,19 @@ CELL = 0.15
 # The moves are random enough, so the model's doubt counts for half.
 BOLDNESS = 0.5
 
+# The model has an additive part for up to so many variables, since its cost grows with them.
+MOST_ADDITIVE = 40
+# Genes count as independent where that part outweighs the others so far, and has detail finer than this.
+DOMINANT = 10
+FINE = 0.025
+# Then any result tells about each gene, so the moves get more weight, and their model more and wider cells.
+INDEPENDENT_WEIGHT = 3.0
+INDEPENDENT_SIZE = 2
+INDEPENDENT_CELL = 0.02
+# The model picks each gene's best from so many values, at these spreads.
+VALUES = 100
+VALUE_SPREADS = 0.01, 0.1, 0.3
+
 
 @dataclass
 class GeneMoves:
@@ -43,7 +59,7 @@ class GeneMoves:
 
     @classmethod
     def start(cls, context: Context) -> "GeneMoves":
-        return cls(Fit.first(context.dim, Freedom.SCALES))
+        return cls(Fit.first(context.dim, Freedom.SCALES, is_additive=context.dim <= MOST_ADDITIVE))
 
     def learn(self, context: Context, own: Indices) -> None:
         if context.ranked[0] in own:
@@ -54,14 +70,25 @@ class GeneMoves:
             self.spread = WIDEST
 
     def weight(self, context: Context) -> float:
-        return WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width))
+        return WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width)) + INDEPENDENT_WEIGHT * self._genes_are_independent
 
     def propose(self, context: Context, count: int) -> Points:
         size = CANDIDATES + 10 * count
-        moves = np.where(_changed_genes(context, size), self._new_genes(context, size), context.record)
+        if self._genes_are_independent:
+            cell = max(CELL * self.spread, INDEPENDENT_CELL)
+            self.fit, model = context.model(self.fit, context.record, cell, INDEPENDENT_SIZE)
+            bases = _assembled(context, model)
+        else:
+            self.fit, model = context.model(self.fit, context.record, CELL * self.spread)
+            bases = context.record[None]
+        moves = np.where(_changed_genes(context, size), self._new_genes(context, size), bases[-1])
         unrelated = context.rng.random((int(UNRELATED * size), context.dim))
-        self.fit, model = context.model(self.fit, context.record, CELL * self.spread)
-        return context.choose(model, np.vstack([moves, unrelated]), count, BOLDNESS)
+        return context.choose(model, np.vstack([bases, moves, unrelated]), count, BOLDNESS)
+
+    @property
+    def _genes_are_independent(self) -> bool:
+        weights = self.fit.kernel.weights
+        return weights.additive > DOMINANT * (1 + weights.quadratic) and weights.gene_length < FINE
 
     def _new_genes(self, context: Context, size: int) -> Points:
         rng = context.rng
@@ -75,6 +102,18 @@ class GeneMoves:
         if context.settings.hgr:
             copied[:] = rng.choice(context.record, (len(copied), 1))
         return genes
+
+
+def _assembled(context: Context, model: Posterior) -> Points:
+    """The record, as one gene after another gets the value that the model likes best. The largest gains come first."""
+    rng = context.rng
+    spreads = rng.choice(VALUE_SPREADS, (VALUES, 1))
+    genes = context.snap(clip(context.record + spreads * rng.standard_normal((VALUES, context.dim))))
+    genes[0] = context.record
+    effects = model.gene_effects(context.record, genes)
+    best = genes[effects.argmin(axis=0), np.arange(context.dim)]
+    turns = effects.min(axis=0).argsort().argsort()
+    return np.where(turns <= np.arange(context.dim)[:, None], best, context.record)
 
 
 def _changed_genes(context: Context, size: int) -> Mask:

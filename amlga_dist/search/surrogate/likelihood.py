@@ -17,6 +17,7 @@ from amlga_dist.search.surrogate.kernel import (
     Kernel,
     Weights,
     cauchy,
+    gene_covariances,
     polynomial,
     spread,
     square_distances,
@@ -24,7 +25,7 @@ from amlga_dist.search.surrogate.kernel import (
 from amlga_dist.search.surrogate.posterior import JITTER, noise_shape, solve
 from amlga_dist.search.surrogate.warps import Targets
 
-PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0))
+PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0, 4.0, 1.5))
 # How firmly the metric is held to equal scales, and, for each variable, to no correlation.
 SCALE_PRIOR = 1.0
 CORRELATION_PRIOR = 0.4
@@ -53,6 +54,9 @@ class Likelihood:
         rugged, self._slopes = cauchy(distances[upper], order=1)
         matrix = polynomial(points, points, self._products, weights)
         matrix[upper] += rugged
+        if weights.additive:
+            self._additive, self._by_gene_length = _additive_part(offsets, weights)
+            matrix += self._additive
         noise = weights.noise + weights.relative_noise * self._noise_shape
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + JITTER) + noise)
 
@@ -69,7 +73,7 @@ class Likelihood:
         solution = self._solution
         assert solution
         weights = self._weights
-        z, _, squares = self._points
+        _, z, _, squares = self._points
         w = scipy.linalg.lapack.dpotri(solution.factor, lower=True)[0]
         w = scipy.linalg.blas.dsyr(-1 / solution.amplitude, solution.alpha, a=w, lower=True, overwrite_a=True).T
 
@@ -87,6 +91,8 @@ class Likelihood:
             separable=by_log_squares.sum() / 2,
             noise=weights.noise * w.trace() / 2,
             relative_noise=weights.relative_noise * (w.diagonal() @ self._noise_shape) / 2,
+            additive=_half_product(w, self._additive) if weights.additive else 0.0,
+            gene_length=_half_product(w, self._by_gene_length) if weights.additive else 0.0,
         )
 
         metric = self._metric
@@ -97,9 +103,25 @@ class Likelihood:
         return np.array(by_weights) + self._surprise / PRIOR_DEVIATIONS, by_metric / self._unit
 
 
+def _additive_part(offsets: Points, weights: Weights) -> tuple[Floats, Floats]:
+    """Its covariances, and their derivatives by the log of its length."""
+    total, squares = np.zeros((2, len(offsets), len(offsets)))
+    for gene in gene_covariances(offsets, offsets, weights.gene_length):
+        total += gene
+        gene *= gene
+        squares += gene
+    each = weights.additive / offsets.shape[1]
+    return each * total, 2 * each * (total - squares)
+
+
 @functools.lru_cache(maxsize=8)
 def _upper_triangle(size: int) -> Mask:
     return ~np.tri(size, k=-1, dtype=bool)
+
+
+def _half_product(upper: Floats, whole: Floats) -> float:
+    """Half the trace of the product of two symmetric matrices. The first has zeros below its diagonal."""
+    return float(np.vdot(upper, whole) - upper.diagonal() @ whole.diagonal() / 2)
 
 
 def _symmetric_product(upper: Floats, columns: Floats) -> Floats:

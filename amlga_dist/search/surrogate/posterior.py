@@ -13,6 +13,7 @@ from amlga_dist.search.surrogate.kernel import (
     Kernel,
     cauchy,
     covariances,
+    gene_covariances,
     spread,
     square_distances,
     square_scales,
@@ -71,7 +72,7 @@ class Posterior:
         self._factor, self._alpha, self._level, self.amplitude = solution
 
         # The polynomial part of the mean is the same everywhere.
-        z, _, squares = self._known
+        _, z, _, squares = self._known
         self._slope = weights.linear * (self._alpha @ z)
         self._curvature = weights.quadratic * (z.T * self._alpha) @ z
         self._separable = weights.separable * (self._alpha @ squares)
@@ -86,12 +87,15 @@ class Posterior:
 
     def mean(self, points: Points) -> Floats:
         """Eq. 2.25."""
-        at = self.features(points)
-        distances = square_distances(at, self._known, at.z @ self._known.z.T, self.weights.length)
-        rugged = cauchy(distances)[0] @ self._alpha
-        polynomial = np.vecdot(at.z @ self._curvature + self._slope, at.z) + at.squares @ self._separable
-        mean: Floats = self._level + rugged + polynomial
-        return mean
+        return self._joint_mean(points) + (self._additive_means(points).sum(axis=1) if self.weights.additive else 0)
+
+    def gene_effects(self, base: Floats, genes: Points) -> Floats:
+        """For each entry of `genes`, how the mean changes if the base gets that one gene."""
+        genes = np.vstack([base, genes])
+        changed = np.where(np.eye(len(base), dtype=bool), genes[:, None], base)
+        means = self._joint_mean(np.concatenate(changed)).reshape(genes.shape) + self._additive_means(genes)
+        effects: Floats = means[1:] - means[0]
+        return effects
 
     def explain(self, at: Features) -> tuple[Floats, Floats]:
         """The means, and the v of algorithm 2.1: the data take `v.T @ v` off the kernel's covariances."""
@@ -100,7 +104,7 @@ class Posterior:
         return self._level + cross @ self._alpha, v
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        """The gradient and the Hessian of the mean."""
+        """The gradient and the Hessian of the mean, for a kernel without an additive part."""
         offset = point - self.centre
         z = offset @ self.metric
         away = z - self._known.z
@@ -112,3 +116,17 @@ class Posterior:
         hessian = 2 * self._curvature + (away.T * bends) @ away + slopes.sum() * np.eye(len(z))
         separable = 2 * self._separable * square_scales(self.metric)
         return self.metric @ gradient + separable * offset, self.metric @ hessian @ self.metric.T + np.diag(separable)
+
+    def _joint_mean(self, points: Points) -> Floats:
+        at = self.features(points)
+        distances = square_distances(at, self._known, at.z @ self._known.z.T, self.weights.length)
+        rugged = cauchy(distances)[0] @ self._alpha
+        polynomial = np.vecdot(at.z @ self._curvature + self._slope, at.z) + at.squares @ self._separable
+        mean: Floats = self._level + rugged + polynomial
+        return mean
+
+    def _additive_means(self, points: Points) -> Floats:
+        """A column for each gene."""
+        genes = gene_covariances(points - self.centre, self._known.offsets, self.weights.gene_length)
+        means = np.column_stack([gene @ self._alpha for gene in genes])
+        return self.weights.additive / len(self.centre) * means

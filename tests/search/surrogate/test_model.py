@@ -22,20 +22,21 @@ def wavy(points):
     return np.sin(5 * points[:, 0]) + points[:, 1] * points[:, 2]
 
 
-def fitted(function, seed=0, size=60):
+def fitted(function, seed=0, size=60, is_additive=False):
     points = np.random.default_rng(seed).random((size, 3))
     heights = Heights(function(points))
-    fit = Fit.first(3, Freedom.SHEAR)
+    fit = Fit.first(3, Freedom.SHEAR, is_additive)
     for _ in range(10):
         fit = fit.improved(points - CENTRE, heights, 5)
     return fit.kernel, Posterior(fit.kernel, CENTRE, points, heights.warped(fit.kernel.warp).values)
 
 
+@pytest.mark.parametrize("is_additive", [False, True])
 @pytest.mark.parametrize("warp", range(len(WARPS)))
-def test_the_gradients_of_the_likelihood(warp):
+def test_the_gradients_of_the_likelihood(warp, is_additive):
     rng = np.random.default_rng(warp)
     points = rng.random((25, 3))
-    kernel = Kernel(np.eye(3) + 0.3 * rng.normal(size=(3, 3)), rng.normal(-2, 1, 6), warp)
+    kernel = Kernel(np.eye(3) + 0.3 * rng.normal(size=(3, 3)), rng.normal(-2, 1, 8), warp, is_additive)
 
     def likelihood(**changes):
         return Likelihood(replace(kernel, **changes), points - CENTRE, Heights(wavy(points)))
@@ -56,6 +57,21 @@ def test_the_derivatives_of_the_mean():
     gradient, hessian = model.derivatives(point)
     assert gradient == pytest.approx(approx_fprime(point, lambda x: model.mean(x[None])[0], 1e-6), abs=1e-3)
     assert hessian == pytest.approx(approx_fprime(point, lambda x: model.derivatives(x)[0], 1e-6), abs=1e-2)
+
+
+def test_an_additive_model_learns_the_ripples_of_each_gene():
+    def rippled(points):
+        return np.sin(30 * points).sum(axis=1)
+
+    _, model = fitted(rippled, size=80, is_additive=True)
+    points = np.random.default_rng(1).random((50, 3))
+    assert model.mean(points) == pytest.approx(model.explain(model.features(points))[0], abs=1e-6)
+    assert np.corrcoef(model.mean(points), rippled(points))[0, 1] > 0.99
+
+    effects = model.gene_effects(CENTRE, points)
+    for gene, only in enumerate(np.eye(3, dtype=bool)):
+        expected = model.mean(np.where(only, points, CENTRE)) - model.mean(CENTRE[None])
+        assert effects[:, gene] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))
