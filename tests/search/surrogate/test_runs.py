@@ -105,6 +105,14 @@ def test_a_second_basin_is_found():
     assert minimize(two_wells, [(-5, 5)] * 3, max_evals=150, seed=1).fun < -0.99
 
 
+def test_independent_genes_each_find_their_deepest_well():
+    """Schwefel's function. One gene in its second-best well would cost 118."""
+    result = minimize(
+        lambda x: (418.9829 - x * np.sin(np.sqrt(abs(x)))).sum(), [(-500, 500)] * 10, max_evals=480, batch=12, seed=1
+    )
+    assert result.fun < 50
+
+
 def test_integers_bounds_and_a_constraint():
     variables = {"a": (0, 1), "b": {"low": -20, "high": 20, "type": "int"}, "c": (-5, 5)}
     result = minimize(
