@@ -83,8 +83,7 @@ def main() -> None:
         for setting in settings:
             campaign = folder / str(setting)
             run_campaign(campaign, setting, given.algorithms, functions_of(setting), repeats, given.workers)
-            ours = {run_of(row, setting): readings(row, setting) for row in read_rows(campaign)}
-            results = (ours | stored).items()
+            results = (read_campaign(campaign, setting) | stored).items()
             show(setting, {run: values for run, values in results if run.setting == setting and run.repeat in repeats})
 
 
@@ -160,6 +159,10 @@ def readings(row: Row, setting: Setting) -> list[float]:
     if row.minimum is not None and row.nfev_to_target:
         errors[np.array(evaluations) >= row.nfev_to_target] = 0
     return [float(f"{error:.7g}") for error in errors]
+
+
+def read_campaign(folder: Path, setting: Setting) -> Results:
+    return {run_of(row, setting): readings(row, setting) for row in read_rows(folder)}
 
 
 def read_stored() -> Results:

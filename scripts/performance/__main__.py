@@ -2,7 +2,7 @@
 
     python scripts/performance [SECTION...]
 
-Run it on an idle machine, with the `peers` extra installed. It prints Markdown tables.
+Run it on an idle machine, with the extras `peers` and `surrogates` installed. It prints Markdown tables.
 """
 
 import argparse
@@ -11,21 +11,25 @@ from collections.abc import Callable
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy loads, so that every contender has one core
 
+import models
 import order
 import overhead
 import parallel
 import pool
+import rounds
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "own-time": overhead.own_time,
     "growth": overhead.growth,
     "checkpoints": overhead.checkpoints,
     "memory": overhead.memory,
+    "models": models.own_time,
     "islands": parallel.speed_up,
     "lag": parallel.lag,
     "archipelago": parallel.archipelago,
     "busy": pool.busy,
     "straggler": pool.straggler,
+    "rounds": rounds.real_pool,
     "order": order.quality,
     "scale": pool.scale,
 }

@@ -4,6 +4,7 @@ import os
 import tempfile
 import time
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,10 @@ from amlga_dist.cluster.connection import connect
 BOUNDS = [(-5.0, 5.0)] * 10
 
 
+def ripples(x: Any) -> float:
+    return float((x * x - np.cos(3 * x)).sum())
+
+
 @dataclass(frozen=True)
 class Sleeper:
     """Logs when each call began and ended, so that the optimizer does not mark its own work."""
@@ -25,17 +30,23 @@ class Sleeper:
     shortest: float
     longest: float
     straggler: float = 0.0  # the seconds of one call, soon after the start
+    function: Callable[[Any], float] = ripples
 
     def __call__(self, x: Any) -> float:
         start = time.time()
         usual = self.shortest + (self.longest - self.shortest) * zlib.crc32(x.tobytes()) / 2**32
         time.sleep(self.straggler if self._is_straggler() else usual)
+        value = self.function(x)
         with self.log.open("a") as log:
-            log.write(f"{start} {time.time()} {os.getpid()}\n")
-        return float((x * x - np.cos(3 * x)).sum())
+            log.write(f"{start} {time.time()} {os.getpid()} {value}\n")
+        return value
+
+    def calls(self) -> Any:
+        """The starts, ends, workers and values, in the order in which the calls ended."""
+        return np.loadtxt(self.log).T
 
     def _is_straggler(self) -> bool:
-        if not (self.straggler and self.log.exists() and self.log.stat().st_size > 2000):
+        if not (self.straggler and self.log.exists() and self.log.stat().st_size > 3000):
             return False
         try:
             self.log.with_suffix(".straggled").mkdir()
@@ -45,12 +56,12 @@ class Sleeper:
 
     def busy(self, workers: int) -> float:
         """The share of the workers' time spent in calls, between the first call and the last."""
-        start, end, _ = np.loadtxt(self.log).T
+        start, end, _, _ = self.calls()
         return float((end - start).sum() / (workers * (end.max() - start.min())))
 
     def gap(self) -> float:
         """The median time from the end of a worker's call to the start of its next."""
-        start, end, worker = np.loadtxt(self.log).T
+        start, end, worker, _ = self.calls()
         gaps = [start[worker == one][1:] - end[worker == one][:-1] for one in set(worker)]
         return float(np.median(np.concatenate(gaps)))
 
