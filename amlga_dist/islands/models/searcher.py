@@ -13,6 +13,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.receipts import memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
+from amlga_dist.process.allocator import keep_freed_memory
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Evaluations, point_keys
 from amlga_dist.search.algorithm import memetic_settings
@@ -43,8 +44,7 @@ class ModelSearcher:
         assert settings
         self._search = SurrogateSearch(settings, self._cube.grain, self._snap, self._rng, state.search)
         _ = scipy.linalg  # It brings a BLAS of its own, whose threads can be limited only once it is loaded.
-        # Once glibc has had so large a block back, it stops returning each matrix to the system. That saves a fifth.
-        np.empty(2**21)
+        keep_freed_memory()
 
     @property
     def generation(self) -> int:
@@ -189,7 +189,7 @@ class ModelSearcher:
         stale = failed(archive.scores)
         failures = self._space.expand(self._cube.to_box(archive.points[stale]))
         stale[stale] = np.isin(point_keys(failures), point_keys(x))
-        search.news -= int(stale[len(archive) - search.news :].sum())
+        search.new_results -= int(stale[len(archive) - search.new_results :].sum())
         search.archive = archive.take(~stale)
 
     def _trim_seen(self) -> None:

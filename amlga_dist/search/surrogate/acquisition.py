@@ -16,11 +16,11 @@ from amlga_dist.search.surrogate.posterior import JITTER, Posterior
 
 
 def choose(
-    model: Posterior, candidates: Points, log_chances: Floats, under_way: Points, count: int, boldness: float
+    model: Posterior, candidates: Points, log_chances: Floats, under_way: Points, count: int, exploration: float
 ) -> Points:
     """Up to `count` of the candidates, most promising first. `log_chances` are those of giving a value at all.
 
-    `boldness` multiplies the model's standard deviations.
+    `exploration` multiplies the model's standard deviations.
     """
     points = np.concatenate([under_way, model.centre[None], candidates])
     first = len(under_way) + 1
@@ -37,7 +37,7 @@ def choose(
     for turn in range(len(believed)):
         row = turn
         if turn >= len(under_way):
-            deviations = boldness * np.sqrt(model.amplitude * np.maximum(variance, least))
+            deviations = exploration * np.sqrt(model.amplitude * np.maximum(variance, least))
             promise = log_expected_improvement(best - means, deviations) + bonus
             row = int(promise.argmax())
             if promise[row] == -np.inf:

@@ -1,7 +1,7 @@
 """CMA-ES that goes on evolving on a model between rounds, for as long as the model has lately ranked points well."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices, ranking
 from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.context import Context
+from amlga_dist.search.surrogate.failures import risks
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.newton import newton_path
 from amlga_dist.search.surrogate.posterior import Posterior
@@ -22,6 +23,8 @@ WEIGHT = 1.3
 WIDE = 40
 NARROWEST = 4
 FIRST_SIGMA = 0.1
+# It draws so many samples for each point, to pass over those that would fail.
+DRAWS = 3
 # A generation has at least so many results, and so large a share of the points that it has had under way.
 FEWEST = 8
 ANSWERED = 0.5
@@ -71,10 +74,11 @@ class ModelledCmaes:
         if is_due and not self._evolve_on(model, context):
             self._restart(context)
 
-        points = self._sample(context, context.rng.standard_normal((count, context.dim)))
+        points = self._sample(context, context.rng.standard_normal((DRAWS * count, context.dim)))
         if count >= 6:
-            reach = 2 * np.linalg.norm((points - model.centre) @ model.shape, axis=1).mean()
-            points[-1:] = context.snap(newton_path(model, self._centre, np.array([reach + 1e-300])))
+            reach = 2 * np.linalg.norm((points - model.centre) @ model.unit_metric, axis=1).mean()
+            points[:1] = context.snap(newton_path(model, self._centre, np.array([reach + 1e-300])))
+        points = points[risks(context.failure_model.log_chances(points)).argsort(kind="stable")[:count]]
         kept = slice(-context.width - FEWEST, None)
         self.asked = np.concatenate([self.asked, points])[kept]
         self.predicted = np.concatenate([self.predicted, model.mean(points)])[kept]
@@ -125,7 +129,7 @@ class ModelledCmaes:
         for _ in range(round(GENERATIONS * trust**2)):
             z = context.rng.standard_normal((size, context.dim))
             points = self._sample(context, z)
-            z = z[np.lexsort([model.mean(points), context.log_chances(points) < math.log(0.5)])]
+            z = z[np.lexsort([model.mean(points), context.failure_model.log_chances(points) < math.log(0.5)])]
             gaussian.update(given, z, gaussian.steps(z))
             if not gaussian.factorise(given, context.grain) or gaussian.has_collapsed:
                 return False
@@ -135,7 +139,9 @@ class ModelledCmaes:
         return True
 
     def _restart(self, context: Context) -> None:
-        vars(self).update(vars(self._around(context.rng.uniform(0.2, 0.8, context.dim))))
+        fresh = self._around(context.rng.uniform(0.2, 0.8, context.dim))
+        for field in fields(self):
+            setattr(self, field.name, getattr(fresh, field.name))
 
 
 def _log_spread(gaussian: Gaussian) -> float:

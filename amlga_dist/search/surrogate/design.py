@@ -12,13 +12,16 @@ CENTRAL = 0.1
 INNERMOST = 0.3
 
 
-def first_design(dim: int, width: int, budget: int, rng: np.random.Generator) -> Points:
-    """A Latin hypercube that fills whole rounds. It is drawn to the centre, where bounds tend to put sane values."""
+def first_design(dim: int, width: int, budget: int, given: int, rng: np.random.Generator) -> Points:
+    """A Latin hypercube that fills whole rounds, with the points `given`.
+
+    It is drawn to the centre, where bounds tend to put sane values.
+    """
     wanted = min(POINTS_PER_VARIABLE * dim + 2, budget / 4)
-    size = max(1, math.ceil(wanted / width - 0.25)) * width
+    size = max(max(1, math.ceil(wanted / width - 0.25)) * width - given, 0)
     cells = rng.permuted(np.tile(np.arange(size), (dim, 1)), axis=1).T
     offsets = (cells + rng.random((size, dim))) / size - 0.5
     reach = np.linspace(INNERMOST, 1, size)
-    reach[0] = CENTRAL
+    reach[:1] = CENTRAL
     design: Points = 0.5 + offsets * reach[:, None]
     return design

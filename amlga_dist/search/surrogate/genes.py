@@ -30,12 +30,12 @@ GENES = 20
 RECALLED = 0.1
 RANDOM = 0.1
 COPIED = 0.05
-# Besides, so many random points for each candidate.
-UNRELATED = 0.1
 # The model takes one point from each cell of this share of the spread.
 CELL = 0.15
 # The moves are random enough, so the model's doubt counts for half.
-BOLDNESS = 0.5
+EXPLORATION = 0.5
+# Points keep this share of the spread apart.
+APART = 0.02
 
 # The model has an additive part for up to so many variables, since its cost grows with them.
 MOST_ADDITIVE = 40
@@ -82,8 +82,7 @@ class GeneMoves:
             self.fit, model = context.model(self.fit, context.record, CELL * self.spread)
             bases = context.record[None]
         moves = np.where(_changed_genes(context, size), self._new_genes(context, size), bases[-1])
-        unrelated = context.rng.random((int(UNRELATED * size), context.dim))
-        return context.choose(model, np.vstack([bases, moves, unrelated]), count, BOLDNESS)
+        return context.choose(model, np.vstack([bases, moves]), count, EXPLORATION, APART * self.spread)
 
     @property
     def _genes_are_independent(self) -> bool:

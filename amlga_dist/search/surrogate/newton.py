@@ -14,7 +14,7 @@ DAMPINGS = 10.0 ** np.linspace(-9, 1, 41)
 
 def newton_path(model: Posterior, start: Floats, radii: Floats) -> Points:
     """The model's lowest point in the cube within each of these rising distances from the start, in its metric."""
-    metric = model.shape
+    metric = model.unit_metric
     gram = metric @ metric.T
     point = start
     path = []

@@ -59,7 +59,7 @@ class Posterior:
         self.points = points
         self.values = values
         self.weights = weights = kernel.weights
-        self.shape = kernel.metric  # the metric in which a step in one variable keeps its length, on average
+        self.unit_metric = kernel.metric  # in which a step in one variable keeps its length, on average
         self.metric = kernel.metric / spread(points - centre, kernel.metric)
         self._known = self.features(points)
         matrix = covariances(self._known, self._known, weights)
@@ -81,6 +81,13 @@ class Posterior:
     def noise(self) -> float:
         """The standard deviation of a good point's value."""
         return math.sqrt(self.amplitude * self.weights.noise)
+
+    @property
+    def resolution(self) -> float:
+        """The least gain that can be seen: half the step to the next value where the best ones tie, or the noise."""
+        higher = self.values[self.values > 0]
+        is_rounded = 0 < len(higher) < len(self.values) - 1
+        return max(self.noise, higher.min() / 2 if is_rounded else 0.0)
 
     def features(self, points: Points) -> Features:
         return Features.of(points - self.centre, self.metric)

@@ -9,9 +9,9 @@ import numpy as np
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.context import Context
-from amlga_dist.search.surrogate.region import FIRST_RADIUS, Region, next_pace, rms
+from amlga_dist.search.surrogate.region import FIRST_RADIUS, Region, next_stride, rms
 
-# Below this pace a scout has found its basin's floor, and the best point leaves room for scouts.
+# Below this stride a scout has found its basin's floor, and the best point leaves room for scouts.
 SETTLED = 3e-3
 # Until then their weight grows with the batch, up to this at so many points.
 EARLY_WEIGHT = 0.3
@@ -55,7 +55,7 @@ class Scouts:
     starts: Points
     ends: Points
     record: Floats
-    pace: float = FIRST_RADIUS  # of the record
+    stride: float = FIRST_RADIUS  # of the record
     scouts: list[Scout] = field(default_factory=list)
 
     @classmethod
@@ -64,7 +64,7 @@ class Scouts:
 
     def learn(self, context: Context, own: Indices) -> None:
         # About half of all results are for points near the record.
-        self.pace = next_pace(self.pace, context.record - self.record, context.news / 2)
+        self.stride = next_stride(self.stride, context.record - self.record, context.new_results / 2)
         self.record = context.record
         going_on: list[Scout] = []
         for scout in self.scouts:
@@ -72,7 +72,7 @@ class Scouts:
                 continue
             region = scout.region
             known = np.vstack([context.record, self.ends, *(other.region.centre for other in going_on)])
-            if region.pace < SETTLED or rms(known - region.centre).min() < MERGED:
+            if region.stride < SETTLED or rms(known - region.centre).min() < MERGED:
                 self.ends = np.vstack([self.ends[-REMEMBERED:], region.centre])
             else:
                 going_on.append(scout)
@@ -81,7 +81,7 @@ class Scouts:
     def weight(self, context: Context) -> float:
         if context.progress > LAST:
             return 0.0
-        return 1.0 if self.pace < SETTLED else EARLY_WEIGHT * min(context.width / WIDE, 1)
+        return 1.0 if self.stride < SETTLED else EARLY_WEIGHT * min(context.width / WIDE, 1)
 
     def propose(self, context: Context, count: int) -> Points:
         wanted = min(math.ceil(count / POINTS_EACH), MOST_SCOUTS)

@@ -11,10 +11,11 @@ from amlga_dist.search.protocol import Points, Role
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
-from amlga_dist.search.surrogate.context import FEWEST, Context
+from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.design import first_design
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.genes import GeneMoves
+from amlga_dist.search.surrogate.local import FEWEST_POINTS
 from amlga_dist.search.surrogate.scouts import Scouts
 from amlga_dist.search.surrogate.shares import Shares
 from amlga_dist.search.surrogate.stage import Stage
@@ -39,8 +40,8 @@ class Proposals(NamedTuple):
 @dataclass
 class SurrogateState:
     archive: Archive
-    failures: Fit  # of the model of where calls fail
-    news: int = 0  # the last rows of the archive, which the stages have yet to learn from
+    failure_fit: Fit  # of the model of where calls fail
+    new_results: int = 0  # the last rows of the archive, which the stages have yet to learn from
     design: Points | None = None  # what is left of it
     stages: list[Stage] = field(default_factory=list)
     shares: Shares | None = None
@@ -51,7 +52,7 @@ class SurrogateState:
 
     def add(self, results: Archive) -> None:
         self.archive = self.archive.joined(results)
-        self.news += len(results)
+        self.new_results += len(results)
 
 
 @dataclass
@@ -69,23 +70,22 @@ class SurrogateSearch:
         state = self.state
         dim = len(self.grain)
         if state.design is None:
-            state.design = first_design(dim, role.width, role.budget, self.rng)
+            state.design = first_design(dim, role.width, role.budget, len(state.archive) + len(under_way), self.rng)
         points = state.design[:count]
         state.design = state.design[count:]
-        progress = spent / role.budget
         context = Context(
-            self.rng,
-            self.settings,
-            state.archive,
-            state.failures,
-            np.concatenate([under_way, points]),
-            self.grain,
-            self.snap,
-            role.width,
-            state.news,
-            progress,
+            rng=self.rng,
+            settings=self.settings,
+            archive=state.archive,
+            failure_fit=state.failure_fit,
+            under_way=np.concatenate([under_way, points]),
+            grain=self.grain,
+            snap=self.snap,
+            width=role.width,
+            new_results=state.new_results,
+            progress=spent / role.budget,
         )
-        if len(context.ranked) < FEWEST:
+        if len(context.ranked) < FEWEST_POINTS:
             points = np.concatenate([points, self.rng.random((count - len(points), dim))])
         parts = [Proposals(self.snap(points), np.full(len(points), OUTSIDE))]
         if len(points) < count:
@@ -98,7 +98,7 @@ class SurrogateSearch:
             state.stages = [kind.start(context) for kind in STAGES if getattr(self.settings, kind.setting)]
             state.shares = Shares.among(len(state.stages))
         else:
-            fresh = np.arange(len(state.archive) - state.news, len(state.archive))
+            fresh = np.arange(len(state.archive) - state.new_results, len(state.archive))
             results = [fresh[state.archive.origins[fresh] == index] for index in range(len(state.stages))]
             state.shares.credit(context, results)
             for stage, own in zip(state.stages, results, strict=True):
@@ -112,7 +112,7 @@ class SurrogateSearch:
             points = state.stages[index].propose(context, int(counts[index]))
             context.under_way = np.concatenate([context.under_way, points])
             parts.append(Proposals(points, np.full(len(points), index)))
-        state.news = 0
-        state.failures = context.failures
+        state.new_results = 0
+        state.failure_fit = context.failure_model.fit
         state.archive = state.archive.thinned(max(CAPACITY, CAPACITY_IN_ROUNDS * context.width))
         return parts

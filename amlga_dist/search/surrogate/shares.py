@@ -16,7 +16,7 @@ DECAY = 0.7
 @dataclass
 class Shares:
     credits: Floats
-    owed: Floats  # the fractions of a point that each stage has been due, and not been given
+    remainders: Floats  # the fractions of a point that each stage has been due, and not been given
 
     @classmethod
     def among(cls, stages: int) -> "Shares":
@@ -24,21 +24,21 @@ class Shares:
 
     def credit(self, context: Context, results: list[Indices]) -> None:
         """Gains count in proportion to the spread of the best values, so that late ones weigh as early ones did."""
-        earlier = np.sort(context.merits[: len(context.merits) - context.news]) / 2
+        earlier = np.sort(context.merits[: len(context.merits) - context.new_results]) / 2
         earlier = earlier[~np.isnan(earlier)]
         if not len(earlier):
             return
         gains = np.array([np.nanmax(earlier[0] - context.merits[own] / 2, initial=0) for own in results])
         spread = earlier[min(max(context.dim, context.width), len(earlier) // 2)] - earlier[0]
-        rounds = min(context.news / context.width, 1) * min(context.width, 2) / 2
+        rounds = min(context.new_results / context.width, 1) * min(context.width, 2) / 2
         self.credits = self.credits * DECAY**rounds + gains / (max(spread, gains.max()) or 1)
 
     def divide(self, count: int, weights: Floats, whole: bool) -> Indices:
         """With `whole`, one stage gets all the points."""
         weights = (weights + 1e-9) * (FLOOR + self.credits / (self.credits.max() + 0.01))
-        due = self.owed + count * weights / weights.sum()
+        due = self.remainders + count * weights / weights.sum()
         counts = np.zeros(len(weights), np.intp)
         for _ in range(1 if whole else count):
             counts[(due - counts).argmax()] += count if whole else 1
-        self.owed = due - counts
+        self.remainders = due - counts
         return counts

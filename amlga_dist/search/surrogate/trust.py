@@ -9,7 +9,8 @@ from amlga_dist.search.scores import Indices
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.region import Region
 
-# Below this pace only the last digits are left, which can wait until this share of the budget is spent.
+# Below this stride only the last digits are left, which can wait until this share of the budget is spent,
+# or for good if the values do not show them.
 SETTLED = 1e-3
 FINISH = 0.8
 SETTLED_WEIGHT = 0.2
@@ -33,7 +34,7 @@ class TrustRegion:
     def weight(self, context: Context) -> float:
         if self.region.radius < SMALLEST_RADIUS:
             return 0.0
-        rests = self.region.pace < SETTLED and context.progress < FINISH
+        rests = self.region.stride < SETTLED and (context.progress < FINISH or self.region.is_blurred)
         return math.sqrt(min(1.0, ENOUGH / context.width)) * (SETTLED_WEIGHT if rests else 1)
 
     def propose(self, context: Context, count: int) -> Points:

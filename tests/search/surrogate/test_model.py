@@ -99,7 +99,7 @@ def test_newton_steps_keep_to_the_radius_and_land_on_a_bound():
     lowest = np.array([0.2, 0.7, 1.3])
     _, model = fitted(lambda points: ((points - lowest) ** 2).sum(axis=1))
     near, far = newton_path(model, CENTRE, np.array([0.05, 2.0]))
-    assert np.linalg.norm((near - CENTRE) @ model.shape) == pytest.approx(0.05, rel=0.05)
+    assert np.linalg.norm((near - CENTRE) @ model.unit_metric) == pytest.approx(0.05, rel=0.05)
     assert far == pytest.approx([0.2, 0.7, 1], abs=1e-3) and far[2] == 1
 
 
@@ -113,6 +113,6 @@ def test_expected_improvement_is_the_integral_that_defines_it(gain):
 def test_a_choice_keeps_away_from_a_point_that_is_under_way():
     _, model = fitted(wavy, size=15)
     candidates = np.random.default_rng(1).random((300, 3))
-    (first,) = choose(model, candidates, np.zeros(300), np.empty((0, 3)), 1, boldness=30)
-    (second,) = choose(model, candidates, np.zeros(300), first[None], 1, boldness=30)
+    (first,) = choose(model, candidates, np.zeros(300), np.empty((0, 3)), 1, exploration=30)
+    (second,) = choose(model, candidates, np.zeros(300), first[None], 1, exploration=30)
     assert np.linalg.norm(second - first) > 0.01

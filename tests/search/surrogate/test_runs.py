@@ -77,11 +77,26 @@ def test_every_batch_is_full_of_new_points_from_the_stages(batch, order):
     assert np.mean(searcher_of(optimizer).snapshot().search.archive.origins[-batch - 10 :] >= 0) > 0.95
 
 
-@pytest.mark.parametrize("settings", [{"max_evals": 200}, {"max_evals": 400, "algorithm": WITHOUT}])
-def test_printed_values_lead_to_no_near_duplicates(settings):
-    result, points = recorded(printed, **settings)
-    has_twin = np.tril(squareform(pdist(points) < 1e-5)).any(axis=1)
-    assert result.fun < 0.02 and has_twin.mean() < 0.1
+def share_of_twins(points):
+    return np.tril(squareform(pdist(points) < 1e-3)).any(axis=1).mean()
+
+
+def test_printed_values_do_not_stop_the_descent():
+    result, points = recorded(printed, max_evals=400, algorithm=WITHOUT)
+    assert result.fun < 0.02 and np.tril(squareform(pdist(points) < 1e-5)).any(axis=1).mean() < 0.1
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize(("dim", "batch", "max_evals"), [(1, 1, 60), (4, 1, 120), (4, 16, 400)])
+@pytest.mark.parametrize(
+    "blur", [lambda value, x: float(f"{value:.4e}"), lambda value, x: value * (1 + 1e-4 * np.sin(1e12 * x.sum()))]
+)
+def test_a_minimum_that_is_found_to_the_precision_of_the_values_is_not_crowded(blur, dim, batch, max_evals, seed):
+    def bowl(x):
+        return np.arange(1, dim + 1) @ (x - 0.7) ** 2
+
+    result, points = recorded(lambda x: blur(10 + bowl(x), x), BOX[:dim], batch=batch, max_evals=max_evals, seed=seed)
+    assert bowl(result.x) < 2e-3 and share_of_twins(points) < 0.08
 
 
 def test_solver_noise_does_not_stop_the_descent():
@@ -96,6 +111,19 @@ def test_a_region_that_fails_is_learnt():
     """The values fall towards that region, so a search that ignored the failures would never leave it."""
     result = minimize(lambda x: np.nan if x[3] > 2 else ((x - LOWEST) ** 2).sum(), BOX, max_evals=200, batch=4, seed=1)
     assert result.fun < 1.2**2 + 0.05 and result.failures < 0.75 * 200
+
+
+def test_failures_are_rare_where_the_minimum_lies_away_from_them():
+    """Half of the box fails."""
+    result = minimize(lambda x: np.nan if x[1] > 0 else valley(x), BOX, max_evals=640, batch=32, seed=1)
+    assert result.fun < 1e-3 and result.failures < 0.1 * 640
+
+
+def test_a_warm_start_takes_the_place_of_the_first_design():
+    _, first = recorded(valley, max_evals=40, batch=4)
+    starts = first[-8:]
+    _, second = recorded(valley, max_evals=40, batch=4, x0=starts)
+    assert len(np.unique(np.vstack([first, second]), axis=0)) == 80 - len(starts)
 
 
 def test_a_second_basin_is_found():
