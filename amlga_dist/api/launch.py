@@ -112,7 +112,7 @@ class Launch:
     def _announce(self, advisor: Advisor, place: str) -> None:
         self._options.progress.say(f"{advisor.describe()} {place}")
         if advice := advisor.on_pace(self._execution.max_time):
-            self._options.progress.say(advice)
+            warnings.warn(advice, stacklevel=6)
 
     def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective) -> None:
         from amlga_dist.executors.evaluators import EvaluatorPool

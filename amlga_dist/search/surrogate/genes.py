@@ -26,9 +26,8 @@ NARROWEST = WIDEST / 16
 CANDIDATES = 200
 # At first a candidate differs in about so many genes, or in all.
 GENES = 20
-# The shares of candidates whose new genes come from another good point, from anywhere, or from one gene of their own.
+# The shares of candidates whose new genes come from another good point, or from one gene of their own.
 RECALLED = 0.1
-RANDOM = 0.1
 COPIED = 0.05
 # The model takes one point from each cell of this share of the spread.
 CELL = 0.15
@@ -93,8 +92,7 @@ class GeneMoves:
         rng = context.rng
         shape = size, context.dim
         genes = context.record + np.maximum(self.spread, context.grain) * rng.standard_normal(shape)
-        recalled, random, copied, _ = np.split(genes, (size * np.cumsum([RECALLED, RANDOM, COPIED])).astype(int))
-        random[:] = rng.random(random.shape)
+        recalled, copied, _ = np.split(genes, (size * np.cumsum([RECALLED, COPIED])).astype(int))
         if context.settings.memory:
             places = len(context.ranked) * rng.random(len(recalled)) ** 2
             recalled[:] = context.archive.points[context.ranked[places.astype(int)]]

@@ -32,7 +32,7 @@ def context_of(archive, under_way=NONE):
         failure_fit=Fit.first(DIM, Freedom.SHEAR),
         under_way=under_way,
         grain=np.zeros(DIM),
-        snap=lambda points: points,
+        snap=np.copy,
         width=16,
         new_results=16,
         progress=0.5,
@@ -40,14 +40,12 @@ def context_of(archive, under_way=NONE):
 
 
 @pytest.mark.parametrize("paying", range(3))
-def test_the_stage_that_gains_gets_several_times_its_share(paying):
+def test_the_stage_that_gains_gets_more_points(paying):
     def counts(gain):
-        rng = np.random.default_rng(1)
-        search = SurrogateSearch(
-            MemeticSettings(), np.zeros(DIM), lambda points: points, rng, SurrogateState.first(DIM)
-        )
+        state = SurrogateState.first(DIM)
+        search = SurrogateSearch(MemeticSettings(), np.zeros(DIM), np.copy, np.random.default_rng(1), state)
         for turn in range(3):
-            points, origins = search.propose(40, NONE, Role(budget=1000, width=40), 40 * turn)
+            points, origins = search.propose(40, NONE, Role(0, 1, budget=1000, width=40), 40 * turn)
             search.state.add(results(points, turn + bowl(points) - gain * (origins == paying), origins))
         return np.bincount(origins[origins >= 0], minlength=len(STAGES))
 
