@@ -65,10 +65,9 @@ class Advisor:
         """The search plans by its budget, as timing must not decide the result."""
         if max_time is None or self.plan.budget_phases[-1].max_evals or not self.has_models:
             return None
-        workers = counted(min(self.workers, self.useful_workers), "worker")
         return (
             "the search paces itself by max_evals, and max_time only stops it: "
-            f"give max_evals = {workers} * {max_time:,g} s / the seconds of a call"
+            "give max_evals = workers * max_time / the seconds of a call"
         )
 
     def settings_for_slow_calls(self, seconds: float, max_time: float | None) -> dict[str, int]:

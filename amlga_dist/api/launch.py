@@ -100,19 +100,20 @@ class Launch:
 
     def _dispatch(self, run: Run) -> None:
         execution = self._execution
+        alone = Advisor(run.plan, run.archipelago.has_models, workers=1)
+        if advice := alone.on_pace(execution.max_time):
+            warnings.warn(advice, stacklevel=5)
         if self._packed and execution.on_ray:
             with connect(execution.workers, execution.address, execution.resources, [self._objective]) as cluster:
                 self._on_ray(run, cluster, self._packed)
             return
-        self._announce(Advisor(run.plan, run.archipelago.has_models, workers=1), "in this process")
+        self._announce(alone, "in this process")
         with local_executor(self._packed or self._objective, execution.eval_timeout) as executor:
             run.begin()
             drive(run, executor)
 
     def _announce(self, advisor: Advisor, place: str) -> None:
         self._options.progress.say(f"{advisor.describe()} {place}")
-        if advice := advisor.on_pace(self._execution.max_time):
-            warnings.warn(advice, stacklevel=6)
 
     def _on_ray(self, run: Run, cluster: Cluster, objective: PackedObjective) -> None:
         from amlga_dist.executors.evaluators import EvaluatorPool

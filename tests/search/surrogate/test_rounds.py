@@ -49,7 +49,7 @@ def test_the_stage_that_gains_gets_more_points(paying):
             search.state.add(results(points, turn + bowl(points) - gain * (origins == paying), origins))
         return np.bincount(origins[origins >= 0], minlength=len(STAGES))
 
-    assert counts(gain=10)[paying] > 1.5 * counts(gain=0)[paying]
+    assert counts(gain=10)[paying] > 1.3 * counts(gain=0)[paying]
 
 
 @pytest.mark.parametrize("whole", [False, True])

@@ -59,6 +59,12 @@ def test_too_many_variables_turn_models_off_unless_they_are_demanded():
         Optimizer([(0, 1)] * 201, algorithm=Algorithm("mamlga", models=True))
 
 
+def test_a_deadline_without_a_budget_is_warned_of():
+    with pytest.warns(UserWarning, match="give max_evals") as caught:
+        minimize(valley, BOX, batch=4, max_time=0.1)
+    assert caught[0].filename == __file__
+
+
 def test_more_workers_find_more_in_as_many_rounds():
     one, eight, many = (minimize(valley, BOX, batch=batch, max_evals=15 * batch, seed=1).fun for batch in (1, 8, 64))
     assert many < eight / 10 and eight < one / 10
