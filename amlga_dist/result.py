@@ -16,7 +16,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.search.protocol import Points
-from amlga_dist.spec.labels import with_names
+from amlga_dist.spec.labels import for_user, with_names
 from amlga_dist.store.checkpoint import restore
 from amlga_dist.store.journal import read_evaluations
 from amlga_dist.store.run_folder import read_result, read_settings, read_state
@@ -35,10 +35,12 @@ MESSAGES = {
     "exhausted": "every point that there is was evaluated",
     "callback": "the callback asked to stop",
     "failed": "every evaluation failed",
+    "infeasible": "no point was found that meets the cheap constraints",
     "outage": "the objective stopped working, even at a point that had worked before",
     "interrupted": "the run was interrupted",
     "error": "the run ended with an error",
 }
+_SCREENED_OUT = "no further point was found that meets the cheap constraints"
 _NORMAL_ENDS = ("target", "max_evals", "max_generations", "max_time", "stall", "exhausted")
 _NAMED_LIMITS = 5
 _READING_ATTEMPTS = 5
@@ -71,9 +73,10 @@ class Result:
     _history: Sequence[Row] | None = field(repr=False)
 
     @property
-    def variables(self) -> dict[str, float]:
+    def variables(self) -> dict[str, Any]:
         """The best point by name. Variables without names are x0, x1 and so on."""
-        return self._plan.space.by_name(self.x)
+        space = self._plan.space
+        return space.by_name(self.x) if space.is_plain else dict(zip(space.names, self.x.tolist(), strict=True))
 
     def _output_lines(self) -> list[tuple[str, str, str, str]]:
         """The outputs as text, each with what is asked of it and what it misses. A lone goal needs none."""
@@ -129,9 +132,13 @@ def summarise(
     nfev = sum(tally.spent for tally in tallies) - cache_hits
     first_error = next((tally.first_error for tally in tallies if tally.first_error), None)
 
+    is_screened = any(output.cheap for output in plan.outputs.listed)
+
     shortfall = ""
     if stopped == "outage":
         shortfall = f". The last error was: {outage}"
+    elif stopped == "infeasible":
+        shortfall, first_error = f": {first_error}", None
     elif best is None and first_error:
         shortfall = f". The first error was: {first_error}"
     elif violation > 0:
@@ -143,12 +150,12 @@ def summarise(
     elif stopped in _NORMAL_ENDS and plan.target is not None and not plan.reached_target(winner.score):
         shortfall = ", short of the target"
     return Result(
-        x=with_names(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
+        x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
         fun=value,
         nfev=nfev,
         nit=max(tally.generation for tally in tallies),
         success=stopped in _NORMAL_ENDS and best is not None and not shortfall,
-        message=MESSAGES[stopped] + shortfall,
+        message=(_SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped]) + shortfall,
         seed=plan.seed,
         stopped=stopped,
         feasible=violation == 0,
@@ -210,7 +217,8 @@ def read_run(run_dir: Path) -> Result:
         return found
     stored = {one.name: data[one.name] for one in fields(Result) if one.repr and one.name != "run_dir"}
     stored |= {name: _from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
-    stored["x"] = with_names(np.array(_from_json(data["x"]), float), plan.space)
+    values = np.array(_from_json(data["x"]), float) if plan.space.is_plain else np.array(data["x"], object)
+    stored["x"] = with_names(values, plan.space)
     return Result(**stored, run_dir=run_dir, _plan=plan, _history=None)
 
 

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,18 +16,21 @@ from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.run import Run
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.columns import Columns, to_record
+from amlga_dist.evaluation.constraints import Constraints
 from amlga_dist.evaluation.reply import Reply
+from amlga_dist.evaluation.screen import Screen
 from amlga_dist.islands.models.policy import usual_batch
 from amlga_dist.islands.plan import Plan, make_plan, plan_from_json, plan_to_json
 from amlga_dist.islands.topology import Islands
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Request
 from amlga_dist.result import Result
-from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm, as_algorithm, is_published
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.bounds import parse_space
-from amlga_dist.spec.labels import with_names
-from amlga_dist.spec.outputs import parse_outputs
+from amlga_dist.spec.constraints import parse_constraints, with_linear
+from amlga_dist.spec.labels import for_user, own_values
+from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, parse_outputs
 from amlga_dist.store import frames
 from amlga_dist.store.checkpoint import Restored
 
@@ -40,7 +43,7 @@ class Trial:
 
     id: int
     x: Points
-    variables: dict[str, float]
+    variables: dict[str, Any]
 
 
 class Optimizer:
@@ -55,6 +58,8 @@ class Optimizer:
 
     Parameters
     ----------
+    constraints
+        Those that the optimizer can work out itself, in the forms of `minimize`. Tell it the values of any others.
     batch
         How many points may be out at once. `ask` then gives that many, and fewer only at the end.
     order
@@ -81,14 +86,19 @@ class Optimizer:
         seed: Any = None,
         maximize: bool = False,
         integrality: Any = None,
+        constraints: Any = (),
         outputs: Mapping[str, Mapping[str, Any]] | None = None,
+        equality_tolerance: float = EQUALITY_TOLERANCE,
         batch: int | None = None,
         order: str = "fixed",
     ) -> None:
-        space = parse_space(bounds, integrality, x0)
+        space = with_linear(parse_space(bounds, integrality, x0), constraints, is_published(as_algorithm(algorithm)))
+        tolerance = checks.real("equality_tolerance", equality_tolerance, 0)
+        told = parse_outputs(outputs, maximize, tolerance)
+        self._functions = Constraints(parse_constraints(constraints, space, tolerance)[1], space, told)
         plan = make_plan(
             space,
-            parse_outputs(outputs, maximize),
+            told.with_constraints(self._functions.outputs),
             algorithm=algorithm,
             islands=islands,
             seed=seed,
@@ -125,7 +135,7 @@ class Optimizer:
             usual = usual_batch(plan, self._run.archipelago.has_models)
             self._take(usual - sum(map(len, self._out)) if plan.order == "arrival" and not plan.batch else sys.maxsize)
         self._awaits_tell = True
-        return self._points_out()
+        return own_values(self._points_out(), self._run.plan.space)
 
     def tell(self, values: Any, constraints: Any = None) -> None:
         """Give the results of the points of `ask`, in its order.
@@ -183,15 +193,19 @@ class Optimizer:
         """Write the optimizer to one file, at any time, with its pending trials. The file holds no code."""
         run = self._run
         progress = [run.checkpoint(), run.archipelago.timeline.history, self._out, self._awaits_tell, self._constraints]
-        frames.write_value(Path(path).expanduser(), FORMAT, [plan_to_json(run.plan), *progress])
+        settings = plan_to_json(run.plan) | {"constraints": len(self._functions)}
+        frames.write_value(Path(path).expanduser(), FORMAT, [settings, *progress])
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The optimizer as it was saved. On any machine, it takes the results of the points that it had asked for."""
+    def load(cls, path: str | os.PathLike[str], constraints: Any = ()) -> Self:
+        """The optimizer as it was saved. On any machine, it takes the results of the points that it had asked for.
+
+        The file holds no code, so pass any constraint functions again.
+        """
         version, values = frames.read_frames(Path(path).expanduser(), FORMAT)
         if not values:
             raise SettingsError(f"{path} is damaged, or is not a saved Optimizer")
-        settings, checkpoint, history, *out, asked, constraints = values[0]
+        settings, checkpoint, history, *out, asked, told = values[0]
         plan = plan_from_json(settings)
         if version == 1:
             from amlga_dist.store.version1.upgrade import upgrade_optimizer
@@ -200,12 +214,21 @@ class Optimizer:
                 checkpoint, pending = upgrade_optimizer(plan, checkpoint)
             out = [pending if asked else []]
         optimizer = cls.__new__(cls)
-        optimizer._start(plan, Restored(checkpoint, history), out[0], asked, constraints)
+        count = settings.get("constraints", 0)
+        functions = optimizer._functions = Constraints(
+            parse_constraints(constraints, plan.space)[1], plan.space, plan.outputs
+        )
+        if len(functions) != count:
+            raise SettingsError(f"the optimizer in {path} had {count} constraint functions: pass those as constraints")
+        functions.outputs = list(plan.outputs.listed[1 : 1 + count])
+        optimizer._start(plan, Restored(checkpoint, history), out[0], asked, told)
         return optimizer
 
     def _start(
         self, plan: Plan, restored: Restored | None, out: list[Request], asked: bool, constraints: int | None
     ) -> None:
+        plan = replace(plan, screen=Screen.of(self._functions, skips_errors=False))
+        self._told = plan.outputs.without_constraints(len(self._functions))
         self._run = Run(plan, RunOptions(by_hand=True), restored)
         self._out = out
         self._awaits_tell = asked
@@ -241,8 +264,9 @@ class Optimizer:
                 self._run.tell(request, Reply())  # it was not begun, so it waits at the head of the queue
 
     def _read(self, method: str, values: Any, constraints: Any, points: Points) -> Columns:
-        found, self._constraints = read_told(method, self._run.plan, values, constraints, points, self._constraints)
-        return found
+        plan = replace(self._run.plan, outputs=self._told)
+        found, self._constraints = read_told(method, plan, values, constraints, points, self._constraints)
+        return self._functions.added_to_rows(found, points)
 
     def _points_out(self) -> Points:
         return np.concatenate([request.x for request in self._out])
@@ -250,7 +274,7 @@ class Optimizer:
     def _trials(self, requests: list[Request]) -> list[Trial]:
         plan = self._run.plan
         return [
-            Trial(number * plan.islands.count + request.island, with_names(x.copy(), plan.space), plan.space.by_name(x))
+            Trial(number * plan.islands.count + request.island, for_user(x.copy(), plan.space), plan.space.by_name(x))
             for request in requests
             for number, x in zip(request.ids.tolist(), request.x, strict=True)
         ]

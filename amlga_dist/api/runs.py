@@ -19,9 +19,10 @@ from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.islands.plan import Plan, differences, make_plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.result import Result, read_run
-from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm, as_algorithm, is_published
 from amlga_dist.spec.bounds import parse_space
-from amlga_dist.spec.outputs import Outputs, parse_outputs
+from amlga_dist.spec.constraints import with_linear
+from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
 from amlga_dist.store import run_folder
 from amlga_dist.store.run_folder import RunDir, Settings
 
@@ -50,6 +51,7 @@ def minimize(
     integrality: Any = None,
     constraints: Any = (),
     outputs: Mapping[str, Mapping[str, Any]] | None = None,
+    equality_tolerance: float = EQUALITY_TOLERANCE,
     batch: int | None = None,
     order: Order = "fixed",
     workers: int | None = None,
@@ -74,7 +76,9 @@ def minimize(
         `fun(x, *args)`, returning a number, or with `outputs` a mapping; or a `Factory`, or a `Program`.
     bounds
         (low, high) pairs, a (d, 2) array, SciPy's `Bounds`, or a mapping from names to pairs, fixed values
-        or entries such as `{"low": 1, "high": 40, "type": "int"}` and `{"low": 1e-6, "high": 1, "scale": "log"}`.
+        or entries such as `{"low": 1, "high": 40, "type": "int"}`, `{"low": 1e-6, "high": 1, "scale": "log"}`,
+        `{"low": 0.1, "high": 2, "step": 0.1}`, `{"values": [1, 2.2, 4.7]}` and `{"choices": ["rbf", "poly"]}`.
+        With `"when": {"kernel": ["poly"]}`, a variable is None unless that holds.
     x0
         A starting point, several, or an earlier run (its result or its folder).
     algorithm, islands
@@ -91,11 +95,15 @@ def minimize(
     maximize, integrality
         Look for the highest value; a flag for each variable that takes whole values only.
     constraints
-        Callables with g(x) <= 0, SciPy's `NonlinearConstraint` and `LinearConstraint`, or a number m
-        to say that `fun` returns `(value, m constraint values)`.
+        Functions with g(x) <= 0 or that say True, `{"fun": g, "max": 2}` (or "min" or "equals"),
+        `{"linear": {"a": 1, "b": 1}, "equals": 1}`, any of SciPy's forms, or a number m to say that `fun` returns
+        `(value, m constraint values)`. `fun` is not called where a linear one fails, or one with `"cheap": True`
+        or `keep_feasible`.
     outputs
         What to do with the entries of the mapping that `fun` returns, as in `{"power": {"goal": "min"},
         "gain": {"min": 80}, "mass": {"max": 2}, "total": {"equals": 1}}`. Other entries are only recorded.
+    equality_tolerance
+        How far from its value an equality may be. Linear ones are met to rounding.
     batch
         How many evaluations are under way at once. By default the algorithm decides, or in arrival order `workers`.
         Give it for a slow objective: mamlga then chooses its points by models, as it does for up to 1,000 evaluations.
@@ -132,7 +140,7 @@ def minimize(
     ----------
     Sumaiya Iqbal and Md Tamjidul Hoque, "AMLGA: A Genetic Algorithm with Adaptive and Memory-Assisted Local Operators".
     """
-    space = parse_space(bounds, integrality, x0)
+    space = with_linear(parse_space(bounds, integrality, x0), constraints, is_published(as_algorithm(algorithm)))
     objective = Objective(
         fun,
         space,
@@ -142,6 +150,7 @@ def minimize(
         outputs=outputs,
         maximize=maximize,
         on_error=on_error,
+        equality_tolerance=equality_tolerance,
     )
     plan = make_plan(
         space,
@@ -157,6 +166,7 @@ def minimize(
         stall=stall,
         batch=batch,
         order=order,
+        screen=objective.screen(),
     )
     execution = make_execution(
         objective,
@@ -234,9 +244,10 @@ def resume(
         args=args,
         vectorized=before["vectorized"] if vectorized is None else vectorized,
         constraints=constraints or before["returned_constraints"],
-        outputs=_returned_outputs(stored) if outputs is None else outputs,
+        outputs=stored.plan.outputs.without_constraints(before["constraints"]) if outputs is None else outputs,
         maximize=stored.plan.maximize and outputs is None,
         on_error=on_error or before["on_error"],
+        equality_tolerance=before.get("equality_tolerance", EQUALITY_TOLERANCE),
     )
     _require_same_objective(stored, objective, path)
     given = {
@@ -253,7 +264,8 @@ def resume(
     retry_failed = checks.flag("retry_failed", retry_failed)
 
     def change(plan: Plan) -> Plan:
-        return replace(plan.extended(max_evals, max_generations, stall), outputs=objective.outputs)
+        extended = plan.extended(max_evals, max_generations, stall)
+        return replace(extended, outputs=objective.outputs, screen=objective.screen())
 
     with run_folder.reopen(path, change) as folder:
         return launch.carry_out(folder.plan, folder, retry_failed)
@@ -278,16 +290,10 @@ def _require_same_bounds(plan: Plan, bounds: Any, path: Path) -> None:
         raise SettingsError(f"the run in {path} cannot go on with other bounds: {'; '.join(changed)}")
 
 
-def _returned_outputs(stored: Settings) -> Outputs:
-    """The run's outputs, without those of its constraint functions."""
-    outputs = stored.plan.outputs
-    if not outputs.named:
-        return parse_outputs(None, outputs.maximize)
-    return Outputs([outputs.listed[0], *outputs.listed[1 + stored.objective["constraints"] :]], named=True)
-
-
 def _require_same_objective(stored: Settings, objective: Objective, path: Path) -> None:
     before, now = stored.objective, objective.description()
+    if now["constraints"] > before["constraints"] and any(one.rows for one in objective.constraints.given):
+        raise SettingsError(f"the run in {path} had other linear constraints. Start a new run, with this one as x0")
     for name in ("args", "constraints", "returned_constraints"):
         if now[name] != before[name]:
             raise SettingsError(f"the run in {path} had {before[name]} {name.replace('_', ' ')}, not {now[name]}")

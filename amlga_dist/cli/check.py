@@ -18,6 +18,7 @@ from amlga_dist.islands.plan import make_plan
 from amlga_dist.problems import Problem
 from amlga_dist.process.progress import duration
 from amlga_dist.result import result_to_json
+from amlga_dist.spec.labels import own_values
 
 
 def check_problem(problem: Problem, as_json: bool) -> None:
@@ -27,9 +28,9 @@ def check_problem(problem: Problem, as_json: bool) -> None:
     settings = {name: options[name] for name in search if name in options}
     plan = make_plan(space, problem.objective().outputs, timed="max_time" in options, **settings)
     starts = parse_starts(options.get("x0"), space)
-    point = starts[:1] if len(starts) else space.expand((space.box.low / 2 + space.box.high / 2)[None])
+    point = starts[:1] if len(starts) else space.expand(space.box.middle[None])
     once: dict[str, Any] = {
-        "x0": point,
+        "x0": own_values(point, space),
         "max_evals": 1,
         "islands": 1,
         "target": None,

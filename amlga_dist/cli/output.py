@@ -49,6 +49,8 @@ def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None,
     if result.stopped in ("failed", "outage"):
         say(way_on() or "Only a run with --out DIR can be resumed.")
         raise typer.Exit(1)
+    if result.stopped == "infeasible":
+        raise typer.Exit(1)
 
 
 def _print(result: Result, as_json: bool) -> None:
@@ -79,7 +81,7 @@ def print_outputs(result: Result) -> None:
         print("its outputs", *rows, sep="\n")
 
 
-def print_point(label: str, point: dict[str, float], named: bool) -> None:
+def print_point(label: str, point: dict[str, Any], named: bool) -> None:
     if named:
         width = max(map(len, point))
         print(label, *(f"  {name:<{width}} = {value!r}" for name, value in point.items()), sep="\n")

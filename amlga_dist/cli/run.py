@@ -32,6 +32,9 @@ def run(
         list[str] | None,
         Option(metavar="power=min,gain>=80", help="The goal and limits of named outputs.", rich_help_panel=PROBLEM),
     ] = None,
+    equality_tolerance: Annotated[
+        float | None, Option(help="How far an equality may be off (0.0001).", rich_help_panel=PROBLEM)
+    ] = None,
     shift: Annotated[
         int | None, Option(metavar="SEED", help="Move a built-in function's optimum.", rich_help_panel=PROBLEM)
     ] = None,

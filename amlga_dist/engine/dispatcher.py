@@ -208,7 +208,8 @@ class Dispatcher:
             return None
         best = self._client.best()
         assert best is not None
-        self._control = self.guard.control(best.request(), self._client.plan.space)
+        plan = self._client.plan
+        self._control = self.guard.control(best.request(), plan.space, plan.screen)
         return self._send(self._control)
 
     def _read_control(self, reply: Reply) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from amlga_dist.evaluation.screen import Screen
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Request, Status
 from amlga_dist.spec.space import Space
@@ -84,12 +85,12 @@ class OutageGuard:
     def begin_check(self) -> None:
         self.checking = True
 
-    def control(self, best: Request, space: Space) -> Request:
+    def control(self, best: Request, space: Space, screen: Screen | None) -> Request:
         """The random point is for an objective that has changed around the best one, or that refuses a repeat."""
         if not self._best_failed:
             return best
-        point = np.random.default_rng().uniform(space.box.low, space.box.high, (1, space.box.dim))
-        return Request(best.island, best.ids, space.expand(point))
+        x = space.expand(np.random.default_rng().uniform(space.box.low, space.box.high, (1, space.box.dim)))
+        return Request(best.island, best.ids, x) if screen is None or screen.admits(x)[0] else best
 
     def check_is_due(self) -> bool:
         return not self.gave_up and time.monotonic() >= self._next_check

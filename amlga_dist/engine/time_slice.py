@@ -69,7 +69,11 @@ class TimeSlice:
         job = self._job
         _ = self._island.searcher
         restored = time.monotonic()
-        drive(self, InProcess(evaluator))
+        try:
+            drive(self, InProcess(evaluator))
+        except ObjectiveError as error:  # a cheap constraint's, in the middle of a step that is then lost
+            job.error = error
+            return job
         self._dispatcher.close()
         ended = time.monotonic()
         job.state = self._island.snapshot()

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
 from amlga_dist.search.protocol import Points
-from amlga_dist.spec.labels import with_names
+from amlga_dist.spec.labels import for_user, own_values
 from amlga_dist.spec.space import Space
 
 Parameter = inspect.Parameter
@@ -43,15 +43,13 @@ class Caller:
         function, space, args = self._function, self._space, self._args
         if self.keywords:
             return self._with_keywords
-        if space.named:
-            return lambda x: function(with_names(x, space), *args)
+        if space.named or not space.is_plain:
+            return lambda x: function(for_user(x, space), *args)
         return (lambda x: function(x, *args)) if args else function
 
     def _with_keywords(self, x: Points) -> Any:
-        values: dict[str, Any] = (
-            self._space.by_name(x) if x.ndim == 1 else dict(zip(self._space.names, x.T, strict=True))
-        )
-        if self._lone_x and x.ndim == 1:
+        values = self._space.by_name(x) if x.ndim == 1 else _columns(x, self._space)
+        if self._lone_x and type(values["x"]) in (int, float):
             values["x"] = (_IntegerX if isinstance(values["x"], int) else _RealX)(values["x"])
         return self._function(**{name: values[name] for name in self.keywords}, **self._extra)
 
@@ -75,6 +73,12 @@ def require_all_used(callers: Sequence[Caller], space: Space) -> None:
                 f"the objective takes variables by name ({', '.join(callers[0].keywords)}), but not {unused[0]}: "
                 "give it that parameter, or give it one with another name for the whole point"
             )
+
+
+def _columns(points: Points, space: Space) -> dict[str, Any]:
+    """Those that hold numbers alone are arrays of floats."""
+    columns = zip(space.variables, points.T, own_values(points, space).T, strict=True)
+    return {variable.name: found if variable.is_number else own for variable, found, own in columns}
 
 
 def _parameters(function: Callable[..., Any]) -> dict[str, Parameter]:

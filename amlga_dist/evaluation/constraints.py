@@ -1,72 +1,105 @@
-"""The ways to give constraints apart from the objective. Each becomes an output with limits."""
+"""Calling the constraints that stand apart from the objective. Each is an output with limits."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+import functools
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from amlga_dist import checks
-from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.evaluation.calling import Caller
+from amlga_dist.evaluation.columns import Columns, stack
 from amlga_dist.evaluation.values import constraint_values
+from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
-from amlga_dist.spec.outputs import Output
+from amlga_dist.spec.constraints import Constraint
+from amlga_dist.spec.linear import can_construct, matrix_of
+from amlga_dist.spec.outputs import RETURNED, VALUE, Output, Outputs
+from amlga_dist.spec.space import Space
 
 
-@dataclass(frozen=True)
-class Constraint:
-    """`low <= function(x, *args) <= high`, for one point at a time."""
+class Constraints:
+    """Linear ones are left out if the space meets them, and are cheap if no space could.
 
-    function: Callable[..., Any]
-    low: tuple[float, ...] = (-np.inf,)
-    high: tuple[float, ...] = (0.0,)
-    args: tuple[Any, ...] = ()
-    from_scipy: bool = True  # where a parameter x is always the whole point
+    `others` are the outputs of the objective.
+    """
 
-    def values(self, returned: Any) -> Floats:
-        values = constraint_values(returned)
-        count = max(len(self.low), len(self.high))
-        return values if count == 1 else np.broadcast_to(values.ravel(), count)
+    def __init__(self, constraints: Sequence[Constraint], space: Space, others: Outputs) -> None:
+        self.given = [
+            one
+            if not one.rows or can_construct([*space.linear, *one.rows], space.variables)
+            else replace(one, cheap=True)
+            for one in constraints
+            if not (one.rows and set(one.rows) <= set(space.linear))
+        ]
+        self.outputs = _outputs(self.given, {VALUE, RETURNED, *(one.name for one in others.listed)})
+        self.space = space
+        self.callers()  # which refuses a function that asks for other variables
+
+    def __len__(self) -> int:
+        return len(self.given)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "calls"}
+
+    def callers(self) -> list[Caller]:
+        return [Caller(one.function, self.space, one.args, one.from_scipy) for one in self.given if one.function]
+
+    @functools.cached_property
+    def calls(self) -> list[Callable[[Floats], Floats]]:
+        """For each, the function from a point to its values."""
+        callers = iter(self.callers())
+        return [
+            functools.partial(_values, one, next(callers).bound())
+            if one.function
+            else functools.partial(_sums, matrix_of(one.rows, self.space.dim), self.space)
+            for one in self.given
+        ]
+
+    def renamed(self, earlier: Sequence[Output]) -> list[Output]:
+        return [replace(now, name=before.name) for now, before in zip(self.outputs, earlier, strict=False)]
+
+    def add_to(self, found: Columns, point: Floats) -> None:
+        for call, output in zip(self.calls, self.outputs, strict=True):
+            found.add(output.name, call(point)[None], judged=True)
+
+    def added_to_rows(self, found: Columns, points: Points) -> Columns:
+        if not self.given:
+            return found
+        rows = [found.rows(row, row + 1) for row in range(len(points))]
+        for row, point in zip(rows, points, strict=True):
+            self.add_to(row, point)
+        return stack(rows)
 
 
-def parse_constraints(constraints: Any, dim: int) -> tuple[int, list[Constraint]]:
-    """How many constraint values the objective itself returns, and the constraints that are called separately."""
-    given = constraints if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
-    returned = sum(checks.whole("constraints", item, 0) for item in given if isinstance(item, int))
-    return returned, [_constraint(item, dim) for item in given if not isinstance(item, int)]
-
-
-def constraint_outputs(constraints: list[Constraint], taken: Collection[str]) -> list[Output]:
-    """Each has its function's name where that is free, and otherwise a number."""
+def _outputs(constraints: Sequence[Constraint], taken: Collection[str]) -> list[Output]:
+    """Each has its own name or its function's where that is free, and otherwise a number."""
     outputs: dict[str, Output] = {}
     for index, constraint in enumerate(constraints):
         name = getattr(constraint.function, "__name__", "")
-        if not name.isidentifier() or name in taken or name in outputs:
+        name = constraint.name or name * (name.isidentifier() and name != "_the_point")
+        if not name or name in taken or name in outputs:
             name = f"constraint{index}"
         while name in taken or name in outputs:
             name += "_"
-        outputs[name] = Output(name, None, constraint.low, constraint.high)
+        outputs[name] = Output(name, None, constraint.low, constraint.high, constraint.cheap)
     return list(outputs.values())
 
 
-def _constraint(item: Any, dim: int) -> Constraint:
-    if callable(item):
-        return Constraint(item, from_scipy=False)
-    if isinstance(item, Mapping) and item.get("type") == "ineq" and callable(item.get("fun")):
-        return Constraint(item["fun"], (0.0,), (np.inf,), tuple(item.get("args", ())))
-    if not (hasattr(item, "lb") and hasattr(item, "ub")):
-        raise SettingsTypeError(
-            "constraints must be callables with g(x) <= 0, SciPy's inequality constraints, "
-            f"or the number of constraint values that the objective returns, not {item!r}"
-        )
-    if (np.asarray(item.lb, float) > np.asarray(item.ub, float)).any():
-        raise SettingsError("one of the constraints has its lower limit above its upper limit")
-    low, high = (tuple(np.asarray(side, float).ravel().tolist()) for side in (item.lb, item.ub))
-    if hasattr(item, "fun"):
-        return Constraint(item.fun, low, high)
-    if not hasattr(item, "A"):
-        return Constraint(lambda point, /: np.asarray(point), low, high)
-    matrix = np.atleast_2d(item.A.toarray() if hasattr(item.A, "toarray") else np.asarray(item.A, float))
-    if matrix.shape[1] != dim:
-        raise SettingsError(f"a LinearConstraint in constraints has {matrix.shape[1]} columns for {dim} variables")
-    return Constraint(lambda point, /: (matrix * point).sum(axis=1), low, high)
+def _values(constraint: Constraint, call: Callable[[Points], Any], point: Floats) -> Floats:
+    truths = 1.0, 0.0
+    if constraint.true_means_met:
+        low, high = constraint.low[0], constraint.high[0]
+        truths = (-1.0, 1.0) if low == -math.inf else (1.0, -1.0) if high == math.inf else (0.0, high + 1)
+    values = constraint_values(call(point.copy()), truths)
+    count = max(len(constraint.low), len(constraint.high))
+    if count > 1 and values.size not in (1, count):
+        raise TypeError(f"a constraint has {count} limits, but gave {values.size} values")
+    return values if count == 1 else np.broadcast_to(values.ravel(), count)
+
+
+def _sums(matrix: Floats, space: Space, point: Floats) -> Floats:
+    """A variable that does not apply counts as 0."""
+    sums: Floats = (matrix * (point * space.conditions.active(point[None])[0])).sum(axis=1)
+    return sums

@@ -4,7 +4,6 @@ import functools
 import math
 import shlex
 from collections.abc import Callable
-from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -14,15 +13,18 @@ from amlga_dist import checks
 from amlga_dist.errors import ObjectiveError, SettingsError, SettingsTypeError
 from amlga_dist.evaluation.calling import Caller, require_all_used
 from amlga_dist.evaluation.columns import Columns, stack, to_record
-from amlga_dist.evaluation.constraints import constraint_outputs, parse_constraints
+from amlga_dist.evaluation.constraints import Constraints
 from amlga_dist.evaluation.program import Program, ProgramFailure
 from amlga_dist.evaluation.reply import THIS_NODE, Reply
 from amlga_dist.evaluation.scratch import Scratch
+from amlga_dist.evaluation.screen import Screen
 from amlga_dist.evaluation.tracebacks import blame, user_traceback
 from amlga_dist.evaluation.values import WrongShapeError, many_results, named_results, one_result, require_same_order
 from amlga_dist.record import Request, Status
 from amlga_dist.search.protocol import Points
-from amlga_dist.spec.outputs import RETURNED, VALUE, Outputs, parse_outputs
+from amlga_dist.spec.constraints import parse_constraints
+from amlga_dist.spec.labels import own_values
+from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, Outputs, parse_outputs
 from amlga_dist.spec.space import Space
 
 
@@ -55,6 +57,7 @@ class Objective:
         outputs: Any = None,
         maximize: bool = False,
         on_error: str = "raise",
+        equality_tolerance: float = EQUALITY_TOLERANCE,
     ) -> None:
         if not (callable(fun) or isinstance(fun, Factory | Program)):
             raise SettingsTypeError(f"fun must be a function, a Factory or a Program, not {fun!r}")
@@ -63,25 +66,26 @@ class Objective:
         self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self.vectorized = checks.flag("vectorized", vectorized)
         self.on_error = checks.choice("on_error", on_error, ("raise", "skip"))
-        self.returned_constraints, self.constraints = parse_constraints(constraints, space.dim)
+        self.tolerance = checks.real("equality_tolerance", equality_tolerance, 0)
+        self.returned_constraints, separate = parse_constraints(constraints, space, self.tolerance)
 
-        own = outputs if isinstance(outputs, Outputs) else parse_outputs(outputs, maximize)
+        own = outputs if isinstance(outputs, Outputs) else parse_outputs(outputs, maximize, self.tolerance)
         if own.named and self.returned_constraints:
             raise SettingsError(
                 "with outputs, constraints cannot be a count: give each returned value its limits there"
             )
         self._returned = own.listed
-        self._separate = constraint_outputs(self.constraints, {VALUE, RETURNED, *(one.name for one in own.listed)})
-        self.outputs = Outputs([own.listed[0], *self._separate, *own.listed[1:]], own.named)
+        self.constraints = Constraints(separate, space, own)
+        self.outputs = own.with_constraints(self.constraints.outputs)
 
         self._call: Callable[[Points], Any] | None = None
         if isinstance(fun, Program):
             self._check_program(fun)
         elif not isinstance(fun, Factory):
-            self._callers(fun)
+            self._caller(fun)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_call": None, "_constraint_calls": None}
+        return vars(self) | {"_call": None}
 
     def description(self) -> dict[str, Any]:
         """What a run's folder says about the objective."""
@@ -92,15 +96,19 @@ class Objective:
             "args": len(self.args),
             "constraints": len(self.constraints),
             "returned_constraints": self.returned_constraints,
+            "equality_tolerance": self.tolerance,
         }
+
+    def screen(self) -> Screen | None:
+        return Screen.of(self.constraints, skips_errors=self.on_error == "skip")
 
     def adopt(self, earlier: Outputs) -> bool:
         """Take a run's outputs if they are the same but for the names of constraint functions, and say whether."""
         separate = list(earlier.listed[1 : 1 + len(self.constraints)])
-        renamed = [replace(now, name=before.name) for now, before in zip(self._separate, separate, strict=False)]
+        renamed = self.constraints.renamed(separate)
         if earlier.named != self.outputs.named or {*self._returned, *renamed} != set(earlier.listed):
             return False
-        self._separate = separate
+        self.constraints.outputs = separate
         self.outputs = earlier
         return True
 
@@ -108,13 +116,14 @@ class Objective:
         """Build what a factory builds. This happens once in each process, outside any evaluation's time limit."""
         fun = self.fun
         if isinstance(fun, Program):
-            fun = functools.partial(self._run_program, fun, Scratch(fun.folder, fun.files))
+            self._call = functools.partial(self._run_program, fun, Scratch(fun.folder, fun.files))
+            return self._call
         try:
             if isinstance(fun, Factory):
                 fun = fun.build()
             if not callable(fun):
                 raise TypeError(f"the factory must return a function, not {fun!r}")
-            self._call, *self._constraint_calls = (caller.bound() for caller in self._callers(fun))
+            self._call = self._caller(fun).bound()
         except Exception as error:
             raise blame("the objective's factory failed", error) from None
         return self._call
@@ -128,14 +137,19 @@ class Objective:
             raise SettingsError("a program takes one point at a time and no args: put those in its command")
         program.check(self.space.names)
         unused = [name for name in self.space.searched if name not in program.placeholders]
-        if unused and not self.constraints:
+        if unused and not (self.constraints or self._has_linear):
             raise SettingsError(f"the command does not use {unused[0]}: write {{{unused[0]}}} where it belongs")
 
-    def _callers(self, fun: Callable[..., Any]) -> list[Caller]:
-        callers = [Caller(fun, self.space, self.args, x_is_the_point=True)]
-        callers += [Caller(one.function, self.space, one.args, one.from_scipy) for one in self.constraints]
-        require_all_used(callers, self.space)
-        return callers
+    def _caller(self, fun: Callable[..., Any]) -> Caller:
+        caller = Caller(fun, self.space, self.args, x_is_the_point=True)
+        if not self._has_linear:
+            require_all_used([caller, *self.constraints.callers()], self.space)
+        return caller
+
+    @property
+    def _has_linear(self) -> bool:
+        """A variable may then be there only to take up the slack."""
+        return bool(self.space.linear) or any(one.rows for one in self.constraints.given)
 
     def _run_program(self, program: Program, scratch: Scratch, point: Points, /) -> Any:
         values = self.space.by_name(point)
@@ -196,7 +210,7 @@ class Objective:
             found = named_results(returned, self._returned, None)
         else:
             found = one_result(returned, self.returned_constraints)
-        self._add_constraints(found, point)
+        self.constraints.add_to(found, point)
         return found
 
     def _read_many(self, returned: Any, points: Points) -> Columns:
@@ -205,16 +219,7 @@ class Objective:
             require_same_order(found, self.space.names, points)
         else:
             found = many_results(returned, len(points), self.returned_constraints)
-        if not self.constraints:
-            return found
-        rows = [found.rows(row, row + 1) for row in range(len(points))]
-        for row, point in zip(rows, points, strict=True):
-            self._add_constraints(row, point)
-        return stack(rows)
-
-    def _add_constraints(self, found: Columns, point: Points) -> None:
-        for constraint, call, output in zip(self.constraints, self._constraint_calls, self._separate, strict=True):
-            found.add(output.name, constraint.values(call(point.copy()))[None], judged=True)
+        return self.constraints.added_to_rows(found, points)
 
     def _ends_the_run(self, error: BaseException) -> bool:
         if isinstance(error, WrongShapeError | SettingsError):
@@ -226,7 +231,7 @@ class Objective:
         return blame(f"{subject} failed {where}", error)
 
     def _show(self, point: Points) -> str:
-        return str(self.space.by_name(point)) if self.space.named else f"x = {point.tolist()}"
+        return str(self.space.by_name(point)) if self.space.named else f"x = {own_values(point, self.space).tolist()}"
 
 
 def _name(fun: object) -> str:

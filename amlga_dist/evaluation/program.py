@@ -14,9 +14,11 @@ from amlga_dist.evaluation.printed import read_numbers
 from amlga_dist.evaluation.scratch import Scratch, chosen_entries
 from amlga_dist.process.command import CannotStart, Finished, run_command
 from amlga_dist.process.exits import describe_exit, fatal_signal
+from amlga_dist.spec.variable import Value
 
 KEPT_STDERR_CHARACTERS = 2000
 _PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}|\{([^{}]+)\}")
+_FLAG = re.compile(r"-[^{}=\s]+=\{([^{}]+)\}")
 
 
 class ProgramFailure(Exception):
@@ -31,6 +33,7 @@ class Program:
     """An objective that runs a command, such as `Program(["./beam", "{width}", "{ribs}"])`, without a shell.
 
     `{name}` stands for a variable's value, and `{x0}`, `{x1}`, ... do where the variables have no names.
+    A variable that does not apply is empty text, and an argument `--flag={name}` is then left out.
     The last line printed is the value, followed by any constraint values. Each evaluation runs in a
     scratch folder of its own, with copies of what `folder` holds, or of the `files` in it (names or patterns).
     """
@@ -65,14 +68,18 @@ class Program:
         chosen_entries(self.folder, self.files)
         self._executable()
 
-    def run(self, values: Mapping[str, float], count: int, scratch: Scratch) -> list[float]:
+    def run(self, values: Mapping[str, Value | None], count: int, scratch: Scratch) -> list[float]:
         """The `count` numbers that the program prints for these values."""
-        texts = {name: repr(value) for name, value in values.items()}
+        texts = {name: _as_text(value) for name, value in values.items()}
 
         def fill(match: re.Match[str]) -> str:
             return texts.get(match[2], match[0]) if match[2] else f"{{{match[1]}}}"
 
-        arguments = [self._executable(), *(_PLACEHOLDER.sub(fill, part) for part in self.command[1:])]
+        def applies(part: str) -> bool:
+            flag = _FLAG.fullmatch(part)
+            return not flag or values.get(flag[1], "") is not None
+
+        arguments = [self._executable(), *(_PLACEHOLDER.sub(fill, part) for part in self.command[1:] if applies(part))]
         with scratch.fresh() as folder:
             try:
                 finished = run_command(arguments, folder)
@@ -115,6 +122,12 @@ class Program:
         if beside.is_file():
             raise SettingsError(f"{beside} is not executable: run chmod +x on it, or put its interpreter first")
         raise SettingsError(f"the program {name!r} is neither in {self.folder} nor on the PATH")
+
+
+def _as_text(value: Value | None) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)
 
 
 def _last_words(finished: Finished) -> str:

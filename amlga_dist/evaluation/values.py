@@ -18,13 +18,15 @@ class WrongShapeError(TypeError):
     """A fault of the function and not of a point, so it is never skipped."""
 
 
-def constraint_values(returned: Any) -> Floats:
-    parts = returned if isinstance(returned, tuple | list) else [returned]
-    if any(np.asarray(part).dtype == bool for part in parts):
-        raise TypeError(
-            "a constraint gave True or False, but must give a number g that is at most 0 where x is feasible"
-        )
-    return numbers(returned, "a constraint")
+def constraint_values(returned: Any, truths: tuple[float, float] = (-1.0, 1.0)) -> Floats:
+    """`truths` are the numbers for True and False. By default True says that g <= 0 is met."""
+
+    def translated(part: Any) -> Any:
+        if isinstance(part, tuple | list):
+            return [translated(item) for item in part]
+        return np.where(part, *truths) if np.asarray(part).dtype == bool else part
+
+    return numbers(returned if type(returned) is float else translated(returned), "a constraint")
 
 
 def numbers(returned: Any, source: str = "the objective") -> Floats:

@@ -4,6 +4,7 @@ import contextlib
 import os
 import subprocess
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import ray
@@ -27,11 +28,11 @@ _COORDINATOR_ATTEMPTS = 10
 class IslandActor:
     def start(self, plan: Plan, objective: PackedObjective) -> RunError | None:
         _end_own_group_at_death()
-        self._plan = plan
         try:
             self._objective = objective.unpack()
         except RunError as error:
             return portable(error)
+        self._plan = replace(plan, screen=self._objective.screen())
         return None
 
     def work(self, job: IslandJob, time_left: float) -> tuple[IslandJob, bool]:

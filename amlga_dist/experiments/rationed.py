@@ -36,6 +36,7 @@ class Rationed:
     ) -> None:
         self._objective = objective
         self._space = objective.space
+        self._screen = objective.screen()
         self._evaluator = evaluator
         self._policy = policy
         self._meter = meter
@@ -104,7 +105,7 @@ class Rationed:
         if self._meter.best_point is None or not guard.is_suspicious(other_work=True):
             return None
         while not guard.gave_up:
-            control = guard.control(Request(0, done.ids[:1], self._meter.best_point[None]), self._space)
+            control = guard.control(Request(0, done.ids[:1], self._meter.best_point[None]), self._space, self._screen)
             found, error = self._policy.evaluate_all(self._evaluator, control)
             if found and not found.failures:
                 guard.control_worked(self._sent)

@@ -14,7 +14,7 @@ MARKS_PER_DECADE = 20
 MARKED_ROUNDS = 200
 RUNS = TableFormat(
     "runs",
-    1,
+    2,
     {
         "function": "string",
         "dim": "int64",
@@ -39,6 +39,7 @@ RUNS = TableFormat(
         "x": "double[]",
         "trace_nfev": "int64[]",
         "trace_best": "double[]",
+        "variables": "string",
     },
 )
 
@@ -70,6 +71,7 @@ class Row:
     x: list[float] = field(default_factory=list)
     trace_nfev: list[int] = field(default_factory=list)
     trace_best: list[float] = field(default_factory=list)
+    variables: str | None = None
 
     @property
     def key(self) -> RunKey:

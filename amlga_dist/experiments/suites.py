@@ -161,7 +161,10 @@ def _own(function: Any, dims: Sequence[int] | None, bounds: Any, vectorized: boo
             yield Instance(Problem(name, name, function, repeated, {"vectorized": vectorized}))
     elif bounds is not None:
         ranges = _as_texts(bounds)
-        yield from (Instance(load_problem(function, dim, ranges, vectorized)) for dim in sizes)
+        problems = (load_problem(function, dim, ranges, vectorized) for dim in sizes)
+        yield from (
+            Instance(problem if _are_ranges(bounds) else replace(problem, bounds=bounds)) for problem in problems
+        )
     elif function in (*amlga_functions.NAMES, *amlga_functions.EXTRA_NAMES):
         flat = amlga_functions.get(function).paper_dims == (2,)
         yield from (_built_in(function, dim) for dim in ([2] if flat else sizes))
@@ -169,8 +172,16 @@ def _own(function: Any, dims: Sequence[int] | None, bounds: Any, vectorized: boo
         yield Instance(load_problem(function, vectorized=vectorized))
 
 
+def _are_texts(bounds: Any) -> bool:
+    return isinstance(bounds, list | tuple) and bool(bounds) and all(isinstance(text, str) for text in bounds)
+
+
+def _are_ranges(bounds: Any) -> bool:
+    return _are_texts(bounds) or not any(one.has_grid or one.when for one in parse_space(bounds).variables)
+
+
 def _as_texts(bounds: Any) -> list[str]:
-    if isinstance(bounds, list | tuple) and bounds and all(isinstance(text, str) for text in bounds):
+    if _are_texts(bounds):
         return list(bounds)
     return [f"{variable.low!r}:{variable.high!r}" for variable in parse_space(bounds).variables]
 

@@ -37,6 +37,7 @@ from amlga_dist.process import signals
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import RETURNED_NAN, Evaluations
 from amlga_dist.shipping.packing import PackedObjective, pack
+from amlga_dist.spec.space import Space
 
 # A problem file's other settings would favour our algorithms, or are the campaign's to decide.
 UNUSED_OPTIONS = ("x0", "max_time", "cache", "resources", "stall", "batch", "order")
@@ -79,6 +80,7 @@ class Setup:
             max_generations=self.max_generations,
             # The run would judge its target on printed values, so with those the meter stops it.
             target=None if self.digits else blank.target,
+            screen=objective.screen(),
             **settings,
         )
 
@@ -154,7 +156,7 @@ class Trials:
             failure = _explain(error)
         signals.check()  # an interrupt that the optimizer swallowed must not leave a row
         row = replace(row, nit=generations, failure=failure)
-        return row if meter is None else _filled(row, meter)
+        return row if meter is None else _filled(row, meter, objective.space)
 
     def blank(self, key: RunKey) -> Row:
         """All algorithms meet the same seeds, and different problems different ones."""
@@ -198,7 +200,7 @@ def _run_outsider(contender: Outsider, fun: Rationed, objective: Objective, row:
         raise fun.error
 
 
-def _filled(row: Row, meter: Meter) -> Row:
+def _filled(row: Row, meter: Meter, space: Space) -> Row:
     row = replace(row, nfev=meter.nfev, seconds=time.perf_counter() - meter.start)
     if meter.best_point is None:
         reason = (
@@ -216,6 +218,7 @@ def _filled(row: Row, meter: Meter) -> Row:
         success=meter.nfev_to_target is not None and row.failure is None,
         nfev_to_target=meter.nfev_to_target,
         x=meter.best_point.tolist(),
+        variables=space.as_json(meter.best_point),
         trace_nfev=counts.tolist(),
         trace_best=(row.sign * values).tolist(),
     )

@@ -16,7 +16,7 @@ from amlga_dist.record import Evaluations
 from amlga_dist.search.scores import Score
 
 # A run that ends for one of these reasons has the result of its last reading, whatever work ran ahead of that.
-STOPS_AT_A_READING = *ENDS_THE_RUN, "stall", "callback", "failed"
+STOPS_AT_A_READING = *ENDS_THE_RUN, "stall", "callback", "failed", "infeasible"
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,8 @@ class Archipelago:
         tallies = self._judged_tallies()
         finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
         ending = self._ending_mark()
+        if ending and not _spent(tallies):
+            return "infeasible"
         if not any(tally.best for tally in tallies):
             return "failed" if finished or ending or _spent(tallies) >= patience else None
         if (finished or self.plan.order == "arrival") and self.plan.reached_target(leader(tallies).score):

@@ -11,6 +11,7 @@ from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel
 from amlga_dist.islands.topology import edges
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Members
+from amlga_dist.search.residuals import no_residuals, stacked
 from amlga_dist.search.scores import ranking
 
 
@@ -49,7 +50,7 @@ def _pools(parcels: list[Parcel], links: list[tuple[int, int]]) -> list[Members 
     for group, parts in sent.items():
         pool = _joined(parts)
         best = ranking(pool.scores)[:MOST_POOLED]
-        pools[group] = Members(pool.points[best], pool.scores[best])
+        pools[group] = pool.take(best)
     return [pools.get(group) for group in groups]
 
 
@@ -65,4 +66,6 @@ def _combine(parcels: dict[int, Parcel], pool: Members | None) -> Delivery:
 
 
 def _joined(parts: list[Members]) -> Members:
-    return Members(np.concatenate([part.points for part in parts]), np.concatenate([part.scores for part in parts]))
+    residuals = [no_residuals(len(part.scores)) if part.residuals is None else part.residuals for part in parts]
+    points, scores = zip(*((part.points, part.scores) for part in parts), strict=True)
+    return Members(np.concatenate(points), np.concatenate(scores), stacked(residuals))

@@ -20,6 +20,8 @@ from amlga_dist.search.scores import Indices
 
 # History gets a row when the evaluations have grown by this factor, so its size is logarithmic in the budget.
 HISTORY_GROWTH = 1.02
+# An island gives up once so many points in a row have failed the cheap constraints.
+MOST_SCREENED_OUT = 100_000
 _UNLIMITED = 2**62
 
 Mailbox = Mapping[int, Delivery | None]  # by the epoch that it opens
@@ -77,6 +79,7 @@ class Island:
         self._pending = Pending(state.pending)
         self._unsent = deque(state.pending)
         self._out = 0
+        self._is_screened_out = False
         self._searcher: Searcher | None = None
 
     @property
@@ -110,6 +113,8 @@ class Island:
     def ask(self, most: int) -> Request | None:
         """Points that need a call: a round, or in arrival order up to `most`. Stored evaluations are used first."""
         state = self.state
+        screen = self._plan.screen
+        tried = screen.tried if screen else 0
         while not self.is_waiting:
             if state.epoch_end is None:
                 self._begin_epoch()
@@ -121,6 +126,7 @@ class Island:
             if request is None and self._pending.count:
                 return None
             if request is None:
+                self._is_screened_out = bool(screen and screen.tried - tried > MOST_SCREENED_OUT)
                 self._review()
                 continue
             self._out += len(request.ids)
@@ -269,7 +275,7 @@ class Island:
         if tally.generation >= (plan.budget_phases[state.phase].max_generations or math.inf):
             return "max_generations"
         is_exhausted = self._is_finite and not self._pending.count and self.searcher.exhausted
-        return "exhausted" if is_exhausted else None
+        return "exhausted" if is_exhausted or self._is_screened_out else None
 
     def _review(self) -> None:
         """Add to the history, and leave a mark, where either is due."""
@@ -279,6 +285,8 @@ class Island:
         tally.generation = searcher.generation
         between_steps = searcher.between_steps
         finished = self.why_finished()
+        if finished == "exhausted" and not tally.spent and self._plan.screen:
+            tally.first_error = self._plan.screen.closest_miss
         grown = between_steps and tally.spent > max(state.in_history * HISTORY_GROWTH, self._start_count)
         if grown or (finished and tally.spent > state.in_history):
             state.history.append(history_row(self._plan, self.index, state.epoch, tally, searcher.diversity()))

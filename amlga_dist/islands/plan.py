@@ -3,19 +3,22 @@
 import math
 import os
 import secrets
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
+from amlga_dist.evaluation.screen import Screen
 from amlga_dist.islands.topology import Islands, as_islands
 from amlga_dist.search.algorithm import Algorithm, as_algorithm, check_fit, is_published
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points
 from amlga_dist.search.scores import Score
+from amlga_dist.spec.linear import rows_from_json, rows_to_json
 from amlga_dist.spec.outputs import Outputs, outputs_from_json, outputs_to_json, parse_outputs
-from amlga_dist.spec.space import Space, Variable
+from amlga_dist.spec.space import Space
+from amlga_dist.spec.variable import variable_from_json, variable_to_json
 
 EVALS_PER_VARIABLE = 10_000
 EPOCHS_PER_RUN = 20
@@ -49,6 +52,10 @@ class Plan:
     stall: int | None
     batch: int | None  # None leaves the size of each batch to the algorithm
     order: str
+    screen: Screen | None = field(default=None, compare=False)  # it is the user's code, which no plan stores or sends
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"screen": None}
 
     @property
     def maximize(self) -> bool:
@@ -110,6 +117,7 @@ def make_plan(
     stall: int | None = None,
     batch: int | None = None,
     order: str = "fixed",
+    screen: Screen | None = None,
 ) -> Plan:
     """Check the settings and fill in the defaults. A `timed` run has a time limit, and needs no other."""
     algorithm = as_algorithm(algorithm)
@@ -134,13 +142,15 @@ def make_plan(
         checks.optional(checks.whole, "stall", stall, 1),
         checks.optional(checks.whole, "batch", batch, 1, MAX_BATCH),
         checks.choice("order", order, ORDERS),
+        screen,
     )
 
 
 def plan_to_json(plan: Plan) -> dict[str, Any]:
     return {
-        "variables": [asdict(variable) for variable in plan.space.variables],
+        "variables": [variable_to_json(variable) for variable in plan.space.variables],
         "named": plan.space.named,
+        "linear": rows_to_json(plan.space.linear),
         "outputs": outputs_to_json(plan.outputs),
         "named_outputs": plan.outputs.named,
         "algorithm": {"name": plan.algorithm.name, **plan.algorithm.settings},
@@ -158,7 +168,8 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
 
 def plan_from_json(data: dict[str, Any]) -> Plan:
     """Version 1 lacks the outputs, `stall`, `batch` and `order`."""
-    space = Space([Variable(**variable) for variable in data["variables"]], data["named"])
+    variables = [variable_from_json(variable) for variable in data["variables"]]
+    space = Space(variables, data["named"], rows_from_json(data.get("linear", ())))
     if "outputs" in data:
         outputs = outputs_from_json(data["outputs"], data["named_outputs"])
     else:

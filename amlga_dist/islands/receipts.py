@@ -13,7 +13,7 @@ def migrant_receipts(delivery: Delivery, kept: Mask, plan: Plan) -> list[Row]:
         delivery.migrant_sources, points, migrants.scores, kept.tolist(), strict=True
     ):
         value, violation = plan.outputs.readable(score)
-        found = {"value": value, "violation": violation, "x": x}
+        found = {"value": value, "violation": violation, "x": x, "variables": plan.space.as_json(x)}
         rows.append({"kind": "migrant", "source": source, "accepted": accepted} | found)
     return rows
 

@@ -7,6 +7,7 @@ from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.search.algorithm import Algorithm
 from amlga_dist.search.genetic import VARIANTS
 from amlga_dist.spec.bounds import parse_space
+from amlga_dist.spec.constraints import with_linear
 from amlga_dist.spec.space import Space
 from amlga_functions import Benchmark
 
@@ -20,7 +21,8 @@ class Problem:
     options: dict[str, Any] = field(default_factory=dict)  # arguments of `minimize`
 
     def space(self) -> Space:
-        return parse_space(self.bounds, self.options.get("integrality"), self.options.get("x0"))
+        space = parse_space(self.bounds, self.options.get("integrality"), self.options.get("x0"))
+        return with_linear(space, self.options.get("constraints"))
 
     def stated(self) -> dict[str, str]:
         """Its settings as text, by which a resume sees what was edited. Functions have no lasting text."""
@@ -29,7 +31,7 @@ class Problem:
         }
 
     def objective(self) -> Objective:
-        names = "args", "vectorized", "constraints", "outputs", "maximize", "on_error"
+        names = "args", "vectorized", "constraints", "outputs", "maximize", "on_error", "equality_tolerance"
         return Objective(self.fun, self.space(), **{name: self.options[name] for name in names if name in self.options})
 
 

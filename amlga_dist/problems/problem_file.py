@@ -18,7 +18,7 @@ from amlga_dist.problems.text import parse_algorithm
 from amlga_dist.search.algorithm import Algorithm
 
 VERSION = 1
-_ABOUT_THE_OBJECTIVE = ("constraints", "outputs", "maximize", "vectorized", "args")
+_ABOUT_THE_OBJECTIVE = ("constraints", "outputs", "maximize", "vectorized", "args", "equality_tolerance")
 _TOP_KEYS = ("version", "command", "files", "objective", "variables", "run", *_ABOUT_THE_OBJECTIVE)
 _RUN_KEYS = [
     name
@@ -77,12 +77,18 @@ def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
         options["x0"] = folder / x0
     if "constraints" in options:
         given = options["constraints"] if isinstance(options["constraints"], list) else [options["constraints"]]
-        options["constraints"] = [find(one, folder)[0] if isinstance(one, str) else one for one in given]
+        options["constraints"] = [_constraint(one, folder) for one in given]
     if "command" in document:
         return Problem(
             name, str(path), Program(document["command"], folder, files=document.get("files")), variables, options
         )
     return Problem(name, str(path), find(str(document["objective"]), folder)[0], variables, options)
+
+
+def _constraint(given: Any, folder: Path) -> Any:
+    if isinstance(given, dict) and isinstance(given.get("fun"), str):
+        return given | {"fun": find(given["fun"], folder)[0]}
+    return find(given, folder)[0] if isinstance(given, str) else given
 
 
 def _table(document: dict[str, Any], key: str) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from amlga_dist.search.protocol import Box, Points
+from amlga_dist.search.choices import Choices
+from amlga_dist.search.protocol import Box, Linear, Points
 from amlga_dist.search.scores import Floats
 
 # The cube reaches this far past the box, so that a search that closes in on a bound lands exactly on it.
@@ -18,6 +19,12 @@ class Cube:
         self._span = (box.high - self._origin) * (1 + OVERHANG)
         # The distance between neighbouring values of an integer variable, and 0 for a real one.
         self.grain: Floats = box.integer / np.maximum(self._span, 1)
+        unordered = np.array(box.unordered, np.intp)
+        self.choices = Choices(unordered, np.rint(box.high - box.low)[unordered].astype(np.intp))
+        self.linear = None
+        if box.linear and len(box.linear.limits):
+            limits = box.linear.limits - box.linear.matrix @ self._origin
+            self.linear = Linear(box.linear.matrix * self._span, limits, self.from_box(box.linear.centre))
 
     def to_box(self, points: Points) -> Points:
         placed = points * self._span

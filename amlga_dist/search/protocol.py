@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from amlga_dist.search.memory import Memory
-from amlga_dist.search.scores import Floats, Mask, Scores
+from amlga_dist.search.scores import Floats, Indices, Mask, Scores
 
 T = TypeVar("T")
 Points = Floats
@@ -16,6 +16,15 @@ Search = Generator[Points, Scores, T]
 
 # A search splits a batch that would hold more numbers than this, which bounds its memory.
 MAX_BATCH_ENTRIES = 2**21
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`matrix @ point <= limits`. An equality has two rows, and `centre` lies well inside the others."""
+
+    matrix: Floats
+    limits: Floats
+    centre: Floats
 
 
 @dataclass(frozen=True)
@@ -28,10 +37,16 @@ class Box:
     low: Floats
     high: Floats
     integer: Mask
+    unordered: tuple[int, ...] = ()  # the integer variables that number choices, of which none is nearer than another
+    linear: Linear | None = None  # a point that breaks these is moved onto them after the search yields it
 
     @property
     def dim(self) -> int:
         return len(self.low)
+
+    @property
+    def middle(self) -> Floats:
+        return self.low / 2 + self.high / 2
 
 
 @dataclass(frozen=True)
@@ -54,6 +69,10 @@ class Members:
 
     points: Points
     scores: Scores
+    residuals: Floats | None = None  # for the models of the constraints
+
+    def take(self, rows: Indices) -> "Members":
+        return Members(self.points[rows], self.scores[rows], None if self.residuals is None else self.residuals[rows])
 
 
 class Stepper(Protocol):
@@ -75,6 +94,9 @@ class Stepper(Protocol):
 
     def step(self) -> Search[None]:
         """One short step, which yields at least one batch. No batch is empty, and every point is in the box."""
+
+    def hear(self, residuals: Floats) -> None:
+        """The residuals of the batch whose scores are sent next, if it has any. Those of a repeated point are NaN."""
 
     def elites(self, count: int) -> Members:
         """Copies of up to `count` members to send to other islands, best first, without failures."""

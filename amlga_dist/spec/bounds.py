@@ -1,6 +1,5 @@
 """Reading the ways in which people write bounds."""
 
-import math
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,12 +8,11 @@ import numpy as np
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.spec.entries import parse_variable, reversed_bounds
 from amlga_dist.spec.labels import by_label, by_variable
-from amlga_dist.spec.space import Space, Variable
+from amlga_dist.spec.space import Space
 
 MAX_VARIABLES = 10_000
-# A step past the bounds of a wider range could overflow.
-WIDEST_RANGE = 1e300
 _SIDES = [
     (low + ending, high + ending)
     for low, high in (("low", "high"), ("lower", "upper"), ("lb", "ub"), ("min", "max"), ("lo", "hi"), ("xl", "xu"))
@@ -34,7 +32,7 @@ def parse_space(bounds: Any, integrality: Any = None, x0: Any = None) -> Space:
     variables = []
     for index, (name, entry) in enumerate(entries.items()):
         label = f"variable {name!r}" if named else f"variable {index} of bounds"
-        variables.append(_variable(name, label, entry, flags[index]))
+        variables.append(parse_variable(name, label, entry, flags[index]))
     return Space(variables, named)
 
 
@@ -117,15 +115,14 @@ def _from_rows(rows: list[Any]) -> tuple[dict[str, Any], bool]:
     if len(first) == 2:
         if (first <= second).all() and (first[0] > first[1] or second[0] > second[1]):
             index = int(first[0] <= first[1])
-            raise SettingsError(f"{_reversed(f'variable {index} of bounds', *rows[index])}. {way_out}")
+            raise SettingsError(f"{reversed_bounds(f'variable {index} of bounds', *rows[index])}. {way_out}")
         return _numbered(rows)
     if len(first) == 3 and all(0 < row[2] <= row[1] - row[0] for row in (first, second)):
-        raise SettingsError(f"if the rows of bounds are (low, high, step), leave out the steps. {way_out}")
+        raise SettingsError(
+            f'if the rows of bounds are (low, high, step), write each as {{"low": ..., "high": ..., "step": ...}}. '
+            f"{way_out}"
+        )
     return _from_sides(*rows)
-
-
-def _reversed(label: str, low: float, high: float) -> str:
-    return f"{label} has its low bound {low:g} above its high bound {high:g}"
 
 
 def _pairs(low: Any, high: Any) -> list[tuple[float, float]]:
@@ -155,51 +152,3 @@ def _integer_flags(integrality: Any, names: list[str], named: bool) -> list[bool
     if not np.isin(flags, (0, 1)).all():
         raise SettingsError("integrality must hold True or False for each variable, not their numbers")
     return [bool(flag) for flag in flags]
-
-
-def _variable(name: str, label: str, entry: Any, integer: bool) -> Variable:
-    log = False
-    if isinstance(entry, Mapping):
-        checks.known_keys(f"key of {label}", entry, ("low", "high", "value", "type", "scale"))
-        kind = checks.choice(f"type of {label}", entry.get("type", "float"), ("float", "real", "int", "integer"))
-        integer = integer or kind.startswith("int")
-        log = checks.choice(f"scale of {label}", entry.get("scale", "linear"), ("linear", "log")) == "log"
-        if entry.keys() & {"low", "high", "value"} not in ({"low", "high"}, {"value"}):
-            raise SettingsError(f"{label} needs low and high, or else a fixed value")
-        entry = entry["value"] if "value" in entry else (entry["low"], entry["high"])
-    if isinstance(entry, slice) and entry.step is None:
-        entry = entry.start, entry.stop
-    if np.isscalar(entry):
-        integer = integer or isinstance(entry, numbers.Integral)
-        entry = entry, entry
-    low, high = _range(label, entry, integer, log)
-    return Variable(name, low, high, integer, log)
-
-
-def _range(label: str, entry: Any, integer: bool, log: bool) -> tuple[float, float]:
-    try:
-        given_low, given_high = entry
-    except (TypeError, ValueError):
-        raise SettingsError(f"{label} must be a (low, high) pair, not {entry!r}") from None
-    low = checks.real(f"the low bound of {label}", given_low)
-    high = checks.real(f"the high bound of {label}", given_high)
-    for given, held in ((given_low, low), (given_high, high)):
-        if isinstance(given, numbers.Integral) and int(given) != held and (integer or low == high):
-            raise SettingsError(
-                f"{label} needs the integer {given}, which a float cannot hold exactly. "
-                "Integers are exact up to 2**53: pass a larger constant in args"
-            )
-    if low > high:
-        raise SettingsError(_reversed(label, low, high))
-    if log and low <= 0:
-        raise SettingsError(f"{label} is log-scaled, so its low bound must be above 0, not {low:g}")
-    if not log and high - low > WIDEST_RANGE:
-        raise SettingsError(
-            f"{label} has a range too wide to search: give the bounds within which you expect the optimum, "
-            'with "scale": "log" where they span many powers of ten'
-        )
-    if not integer:
-        return low, high
-    if math.ceil(low) > math.floor(high):
-        raise SettingsError(f"{label} is an integer, but none lies between {low:g} and {high:g}")
-    return float(math.ceil(low)), float(math.floor(high))

@@ -42,9 +42,23 @@ class NamedArray(np.ndarray[Any, np.dtype[np.float64]]):
         return repr(np.asarray(self))
 
 
-def with_names(x: Points, space: Space) -> Points:
-    """The point as users get it."""
-    return NamedArray.of(x, space.names, space.integers) if space.named else x
+def own_values(x: Points, space: Space) -> Points:
+    """A point or a batch in the user's values. Where those are not all numbers, it is an array of objects."""
+    if space.is_plain:
+        return x
+    rows = [list(space.by_name(point).values()) for point in np.atleast_2d(x)]
+    return np.array(rows, object).reshape(x.shape)
+
+
+def with_names(values: Points, space: Space) -> Points:
+    if not space.named:
+        return values
+    return NamedArray.of(values, space.names, space.integers if space.is_plain else frozenset())
+
+
+def for_user(x: Points, space: Space) -> Points:
+    """A point or a batch as users get it."""
+    return with_names(own_values(x, space), space)
 
 
 def by_label(data: Any) -> dict[Any, Any] | None:

@@ -12,6 +12,7 @@ import numpy as np
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.record import Evaluations
+from amlga_dist.search.residuals import no_residuals
 from amlga_dist.search.scores import FAILED, Floats, Score, Scores
 
 VALUE = "value"  # the goal of an objective that returns a number
@@ -19,6 +20,7 @@ RETURNED = "g"  # the constraint values that come with that number
 # The first release kept only the sum of the violations. Its evaluations have that in a column of this name.
 SUMMED_VIOLATION = "(violation)"
 EQUALITY_TOLERANCE = 1e-4
+LIMIT_KEYS = "min", "max", "equals", "tolerance"
 
 _ENTRY = re.compile(r"(.+)\[(\d+)\]", re.DOTALL)
 _LARGEST = np.finfo(float).max
@@ -32,6 +34,7 @@ class Output:
     goal: str | None = None
     low: tuple[float, ...] = (-math.inf,)
     high: tuple[float, ...] = (math.inf,)
+    cheap: bool = False  # it is known before the call
 
     @property
     def limited(self) -> bool:
@@ -50,6 +53,11 @@ class Output:
     def limits_at(self, index: int) -> tuple[float, float]:
         return self.low[index % len(self.low)], self.high[index % len(self.high)]
 
+    def residuals(self, values: Floats) -> Floats:
+        """For rows of its values."""
+        count = values.shape[1]
+        return _Limits(list(range(count)), np.resize(self.low, count), np.resize(self.high, count)).residuals(values)
+
 
 @dataclass(frozen=True)
 class _Limits:
@@ -58,6 +66,7 @@ class _Limits:
     columns: list[int]
     low: Floats
     high: Floats
+    cheap: bool = False
 
     def excess(self, outputs: Floats) -> Floats:
         """How far each value lies outside its limits. A gap in the record breaks none."""
@@ -65,6 +74,12 @@ class _Limits:
         with np.errstate(invalid="ignore", over="ignore"):
             above = np.where(values > self.high, values - self.high, 0.0)
             return np.where(values < self.low, self.low - values, above)
+
+    def residuals(self, outputs: Floats) -> Floats:
+        values = outputs[:, self.columns]
+        with np.errstate(invalid="ignore", over="ignore"):
+            both = np.hstack([values - self.high, self.low - values])
+        return both[:, np.isfinite(np.concatenate([self.high, self.low]))]
 
 
 class Outputs:
@@ -92,6 +107,24 @@ class Outputs:
         if done.failures:
             scores[done.status > 0] = FAILED
         return scores
+
+    def residuals(self, done: Evaluations) -> Floats:
+        """Those of search/residuals.py, with the cheap constraints first."""
+        limits = (self._layouts.get(done.names) or self._layout(done.names))[1]
+        if not limits:
+            return no_residuals(len(done))
+        found = np.hstack([one.residuals(done.outputs) for one in sorted(limits, key=lambda one: not one.cheap)])
+        found[done.status > 0] = np.nan
+        return np.ascontiguousarray(found)  # the order in memory decides how sums round
+
+    def with_constraints(self, separate: Sequence[Output]) -> "Outputs":
+        return Outputs([self.listed[0], *separate, *self.listed[1:]], self.named)
+
+    def without_constraints(self, count: int) -> "Outputs":
+        """Those that the objective returns, where so many constraint functions were added to them."""
+        if not self.named:
+            return parse_outputs(None, self.maximize)
+        return Outputs([self.listed[0], *self.listed[1 + count :]], named=True)
 
     def readable(self, score: Score) -> tuple[float, float]:
         """The user's value and the violation."""
@@ -134,7 +167,8 @@ class Outputs:
                 if output.name in (name, names[column])
             }
             if found and output.limited:
-                limits.append(_Limits(list(found), *np.array(list(found.values())).T))
+                low, high = np.array(list(found.values())).T
+                limits.append(_Limits(list(found), low, high, output.cheap))
         if len(self._layouts) > 1000:  # an objective may make up new names for ever
             self._layouts.clear()
         self._layouts[names] = names.index(self.goal.name) if self.goal.name in names else None, limits
@@ -151,8 +185,8 @@ def _split(column: str) -> tuple[str, int | None]:
     return (match[1], int(match[2])) if match else (column, None)
 
 
-def parse_outputs(given: Any, maximize: Any = False) -> Outputs:
-    """From the arguments `outputs` and `maximize`."""
+def parse_outputs(given: Any, maximize: Any = False, tolerance: float = EQUALITY_TOLERANCE) -> Outputs:
+    """From the arguments `outputs`, `maximize` and `equality_tolerance`."""
     maximize = checks.flag("maximize", maximize)
     if given is None:
         goal = Output(VALUE, "max" if maximize else "min")
@@ -161,7 +195,7 @@ def parse_outputs(given: Any, maximize: Any = False) -> Outputs:
         raise SettingsTypeError(
             f'outputs must be a mapping such as {{"power": {{"goal": "min"}}, "gain": {{"min": 80}}}}, not {given!r}'
         )
-    listed = [_output(name, entry) for name, entry in given.items()]
+    listed = [_output(name, entry, tolerance) for name, entry in given.items()]
     goals = [output for output in listed if output.goal]
     if len(goals) != 1:
         found = f"{' and '.join(output.name for output in goals)} have one" if goals else "none has one"
@@ -171,37 +205,51 @@ def parse_outputs(given: Any, maximize: Any = False) -> Outputs:
     return Outputs(listed, named=True)
 
 
-def _output(name: str, entry: Any) -> Output:
+def _output(name: str, entry: Any, tolerance: float) -> Output:
     label = f"output {name!r}"
     if not isinstance(entry, Mapping):
         raise SettingsTypeError(f'{label} must be a mapping such as {{"goal": "min"}} or {{"max": 2}}, not {entry!r}')
-    checks.known_keys(f"key of {label}", entry, ("goal", "min", "max", "equals", "tolerance"))
+    checks.known_keys(f"key of {label}", entry, ("goal", *LIMIT_KEYS))
     goal = checks.choice(f"goal of {label}", entry["goal"], ("min", "max")) if "goal" in entry else None
-    numbers = {key: checks.real(f"{key} of {label}", value) for key, value in entry.items() if key != "goal"}
+    low, high = parse_limits(label, {key: entry[key] for key in LIMIT_KEYS if key in entry}, tolerance)
+    return Output(name, goal, (low,), (high,))
+
+
+def parse_limits(label: str, entry: Mapping[str, Any], tolerance: float) -> tuple[float, float]:
+    numbers = {key: checks.real(f"{key} of {label}", value) for key, value in entry.items()}
     if "equals" in numbers:
         if numbers.keys() & {"min", "max"}:
             raise SettingsError(f"{label} takes equals, or min and max, but not both")
-        tolerance = checks.real(f"tolerance of {label}", numbers.get("tolerance", EQUALITY_TOLERANCE), 0)
-        return Output(name, goal, (numbers["equals"] - tolerance,), (numbers["equals"] + tolerance,))
+        tolerance = checks.real(f"tolerance of {label}", numbers.get("tolerance", tolerance), 0)
+        return numbers["equals"] - tolerance, numbers["equals"] + tolerance
     if "tolerance" in numbers:
         raise SettingsError(f"the tolerance of {label} belongs to equals, which it lacks")
     low = numbers.get("min", -math.inf)
     high = numbers.get("max", math.inf)
     if low > high:
         raise SettingsError(f"{label} has its min {low:g} above its max {high:g}")
-    return Output(name, goal, (low,), (high,))
+    return low, high
 
 
 def outputs_to_json(outputs: Outputs) -> list[dict[str, Any]]:
     def side(limits: tuple[float, ...]) -> list[float | str]:
         return [limit if math.isfinite(limit) else str(limit) for limit in limits]
 
-    return [{"name": one.name, "goal": one.goal, "min": side(one.low), "max": side(one.high)} for one in outputs.listed]
+    return [
+        {"name": one.name, "goal": one.goal, "min": side(one.low), "max": side(one.high), "cheap": one.cheap}
+        for one in outputs.listed
+    ]
 
 
 def outputs_from_json(entries: Sequence[Mapping[str, Any]], named: bool) -> Outputs:
     listed = [
-        Output(entry["name"], entry["goal"], tuple(map(float, entry["min"])), tuple(map(float, entry["max"])))
+        Output(
+            entry["name"],
+            entry["goal"],
+            tuple(map(float, entry["min"])),
+            tuple(map(float, entry["max"])),
+            entry.get("cheap", False),
+        )
         for entry in entries
     ]
     return Outputs(listed, named)

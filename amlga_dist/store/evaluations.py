@@ -9,7 +9,10 @@ import numpy as np
 
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Status, join
+from amlga_dist.search.protocol import Points
 from amlga_dist.spec.outputs import SUMMED_VIOLATION, VALUE
+from amlga_dist.spec.space import Space
+from amlga_dist.spec.variable import are_numbers
 from amlga_dist.store.tables import TableFormat
 
 if TYPE_CHECKING:
@@ -58,9 +61,8 @@ def to_table(parts: Sequence[Evaluations], plan: Plan, earlier: dict[str, Any]) 
         "attempt": done.attempt,
     }
     table = pa.table(columns, EVALUATIONS.schema())
-    for variable, values in zip(plan.space.variables, done.x.T, strict=True) if plan.space.named else ():
-        array = pa.array(values.astype(np.int64) if variable.integer and np.abs(values).max() < 2**63 else values)
-        table = table.append_column(_free_name(table.column_names, variable.name, "x."), array)
+    for name, array in _variable_columns(done.x, plan.space):
+        table = table.append_column(_free_name(table.column_names, name, "x."), array)
     for name, array in _output_columns(parts, done, plan):
         taken = [*table.column_names, *(other for other, kind in earlier.items() if kind != array.type)]
         column = pa.field(_free_name(taken, name, "output."), array.type, metadata={_OUTPUT: json.dumps(name)})
@@ -119,6 +121,23 @@ def _free_name(taken: list[str], name: str, prefix: str) -> str:
     while name in taken:
         name = prefix + name
     return name
+
+
+def _variable_columns(x: Points, space: Space) -> Iterator[tuple[str, "pa.Array"]]:
+    """The user's own values, with nulls where a variable does not apply. Choices of mixed types become text."""
+    import pyarrow as pa
+
+    if space.is_plain and not space.named:
+        return
+    for variable, found, applies in zip(space.variables, x.T, space.conditions.active(x).T, strict=True):
+        values: Any = found
+        if variable.integer and np.abs(found).max() < 2**63:
+            values = found.astype(np.int64)
+        elif not are_numbers(variable.listed):
+            values = np.array(list(map(str, variable.listed)))[found.astype(np.intp)]
+        elif any(isinstance(one, bool) for one in variable.listed):
+            values = found.astype(bool)
+        yield variable.name, pa.array(values, mask=~applies)
 
 
 def _output_columns(parts: Sequence[Evaluations], done: Evaluations, plan: Plan) -> Iterator[tuple[str, "pa.Array"]]:

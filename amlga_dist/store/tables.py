@@ -127,7 +127,7 @@ HISTORY = TableFormat(
 )
 MIGRATIONS = TableFormat(
     "migrations",
-    1,
+    2,
     {
         "epoch": "int64",
         "kind": "string",
@@ -138,5 +138,6 @@ MIGRATIONS = TableFormat(
         "violation": "double",
         "x": "double[]",
         "slots": "int64",
+        "variables": "string",
     },
 )

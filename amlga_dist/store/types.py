@@ -1,7 +1,7 @@
 """The only classes that a file can make us build, by the tags under which they are stored.
 
-A tag never changes, so a class can be moved or renamed. If its fields change, give it a new tag, and let the old tag
-name a function that builds the new class from the old fields. The tests keep a list of those fields.
+A tag never changes, so a class can be moved or renamed. A field with a default can be added. For any other change, give
+the class a new tag, and let the old tag name a function that builds it from the old fields, which the tests list.
 """
 
 from collections.abc import Callable
@@ -30,6 +30,7 @@ from amlga_dist.search.memetic.hgr import GeneReplacement
 from amlga_dist.search.memetic.ledger import Account, Ledger
 from amlga_dist.search.memetic.precision import Precision
 from amlga_dist.search.memetic.searcher import MemeticState
+from amlga_dist.search.memetic.sqp import Sqp
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Members, Role
 from amlga_dist.search.surrogate import SurrogateState
@@ -65,6 +66,7 @@ TYPES: dict[str, Callable[..., Any]] = {
     "gaussian": Gaussian,
     "cmaes": Cmaes,
     "descent": Descent,
+    "sqp": Sqp,
     "differential_evolution": DifferentialEvolution,
     "request": Request,
     "evaluations": Evaluations,

@@ -116,7 +116,7 @@ def test_forms_of_bounds(bounds, x0, expected):
     [
         ({"low": [0, 0], "high": [1, 2]}, r"two ways.*\[\(0, 1\), \(0, 2\)\].*variables named low and high"),
         ([[1, 0], [2, 3]], r"all low and all high bounds, write \[\(1, 2\), \(0, 3\)\]"),
-        ([(0, 1, 0.1), (0, 5, 0.5)], "leave out the steps"),
+        ([(0, 1, 0.1), (0, 5, 0.5)], '"step": '),
         ([(0, sys.float_info.max)], "too wide"),
         ({"n": 1234567890123456789, "w": (0, 1)}, "1234567890123456789, which a float cannot hold"),
         ({"n": {"low": 0, "high": 2**63 - 1, "type": "int"}}, "cannot hold"),

@@ -143,11 +143,3 @@ def test_a_warm_start_from_an_earlier_run_goes_by_name(tmp_path):
 def test_a_constraint_gets_just_the_variables_that_it_names():
     result = minimize(mass, BEAM, constraints=lambda width: width - 0.5, max_evals=2000, seed=1)
     assert result.x["ribs"] == 17 and result.x["width"] == pytest.approx(0.5, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    "settings", [{"constraints": lambda x: x[0] >= 1}, {"constraints": 1, "fun": lambda x: (0.0, x[0] >= 1)}]
-)
-def test_a_constraint_that_says_true_or_false_is_refused(settings):
-    with pytest.raises(TypeError, match="True or False"):
-        minimize(**{"fun": bumpy, "bounds": BOX} | settings)

@@ -1,6 +1,5 @@
 """Files of version 2 carry on. tests/samples/version-2/record.py made them; never write them again."""
 
-import dataclasses
 import inspect
 import shutil
 
@@ -46,8 +45,6 @@ def test_an_optimizer_with_models_goes_on():
 
 @pytest.mark.parametrize("tag", TYPES)
 def test_each_tag_is_built_from_the_fields_that_were_stored_under_it(tag):
-    """A new tag needs a line in stored-fields.txt, and new fields need a new tag."""
+    """A new tag needs a line in stored-fields.txt, and a new field needs a default or a new tag."""
     inspect.signature(TYPES[tag]).bind(**dict.fromkeys(FIELDS[tag]))
-    if dataclasses.is_dataclass(TYPES[tag]):
-        assert [one.name for one in dataclasses.fields(TYPES[tag]) if one.init] == FIELDS[tag]
     assert FIELDS.keys() <= TYPES.keys()

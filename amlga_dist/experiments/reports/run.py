@@ -12,12 +12,15 @@ from amlga_dist.experiments.pages import Cell, Column, Page, Plot, Section, Tabl
 from amlga_dist.experiments.pages.plots import COLOURS, Style, drawable, fit_scale, line_styles
 from amlga_dist.islands.searcher import Row
 from amlga_dist.result import Result, read_run
+from amlga_dist.spec.space import Space
+from amlga_dist.spec.variable import Variable, are_numbers
 from amlga_dist.store.run_folder import read_settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED_ISLANDS = 16
+MOST_LISTED = 12
 KINDS = {"migrant": "migrants", "memory": "memories"}
 
 
@@ -27,14 +30,8 @@ def run_page(folder: Path, reference: str | None) -> Page:
     result, plan = read_run(folder), read_settings(folder).plan
     history = _grouped(result.history.to_pylist(), "island")
     arrivals = result.migrations.drop_columns("x").to_pylist() if result.migrations else []
-    point: list[list[Cell]] = [
-        [variable.name, result.variables[variable.name], variable.low, variable.high]
-        for variable in plan.space.variables
-    ]
-    point_columns = [Column("variable"), Column("value", ".12g"), Column("low", "g"), Column("high", "g")]
-    best_point = Table("best-point", "Best point", point_columns, point)
     sections = [
-        Section("Result", [_outcome(result), best_point, *_outputs(result)]),
+        Section("Result", [_outcome(result), _best_point(result, plan.space), *_outputs(result)]),
         Section("Islands", [*_progress_plots(history, result), _islands(history, arrivals)]),
         Section("Migration", [_kept_by_epoch(arrivals), _routes(arrivals)]),
     ]
@@ -54,6 +51,26 @@ def _outcome(result: Result) -> Table:
     }
     rows: list[list[Cell]] = [[name, text] for name, text in facts.items() if text]
     return Table("outcome", "Outcome", [Column("item"), Column("value")], rows, headline=True)
+
+
+def _best_point(result: Result, space: Space) -> Table:
+    values = result.variables
+    columns = [Column("variable"), Column("value", ".12g"), Column("low", "g"), Column("high", "g")]
+    rows: list[list[Cell]] = []
+    for variable in space.variables:
+        value = values[variable.name]
+        sides = [variable.low, variable.high] if are_numbers(variable.listed) and not variable.unordered else [None] * 2
+        rows.append([variable.name, str(value) if isinstance(value, bool) else value, *sides])
+    if any(variable.has_grid or variable.when for variable in space.variables):
+        columns.append(Column("takes"))
+        rows = [[*row, _takes(variable)] for row, variable in zip(rows, space.variables, strict=True)]
+    return Table("best-point", "Best point", columns, rows)
+
+
+def _takes(variable: Variable) -> str:
+    listed = ", ".join(map(str, variable.listed[:MOST_LISTED])) + ", ..." * (len(variable.listed) > MOST_LISTED)
+    parts = listed, variable.step and f"steps of {variable.step:g}", variable.when and f"when {variable.condition}"
+    return "; ".join(part for part in parts if isinstance(part, str) and part)
 
 
 def _outputs(result: Result) -> list[Table]:

@@ -1,5 +1,6 @@
 """The batch that an algorithm waits for, handed out and answered in any pieces."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from amlga_dist.islands.seen import UNDER_WAY, Seen
 from amlga_dist.record import point_keys
 from amlga_dist.search.protocol import Points
+from amlga_dist.search.residuals import no_residuals, padded
 from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Score, Scores
 
 # What `ids` holds for a row that is not under way. A repeat waits for the result of an equal point.
@@ -18,15 +20,17 @@ class BatchState:
     x: Points
     ids: Indices
     scores: Scores
+    residuals: Floats | None = None
 
 
 class Batch:
     """Most batches go out and come back whole, so the rows get a state of their own only when one is needed."""
 
-    __slots__ = "_first_id", "_ids", "scores", "x"
+    __slots__ = "_first_id", "_ids", "residuals", "scores", "x"
 
     def __init__(self, x: Points) -> None:
         self.x = x  # in the user's units
+        self.residuals: Floats | None = None
         self._first_id: int | None = None
         self._ids: Indices | None = None
 
@@ -35,6 +39,7 @@ class Batch:
         batch = cls(state.x)
         batch._ids = state.ids.copy()
         batch.scores = state.scores.copy()
+        batch.residuals = copy.copy(state.residuals)
         return batch
 
     @property
@@ -62,7 +67,7 @@ class Batch:
         points: Points = self.x[rows]
         return points
 
-    def answer(self, ids: Indices, x: Points, scores: Scores, tolerance: Floats) -> Mask:
+    def answer(self, ids: Indices, x: Points, scores: Scores, residuals: Floats | None, tolerance: Floats) -> Mask:
         """Take the results that are for its points, and say which those are.
 
         Where an id comes back with another point, the batch's own is asked for again.
@@ -72,7 +77,7 @@ class Batch:
         asked: Mask = self.ids[rows] == ids
         self.ids[rows[asked]] = UNASKED
         own: Mask = asked & (np.abs(self.x[rows] - x) <= tolerance).all(axis=1)
-        self.fill(rows[own], scores[own])
+        self.fill(rows[own], scores[own], None if residuals is None else residuals[own])
         return own
 
     def claim(self, seen: Seen) -> None:
@@ -90,13 +95,17 @@ class Batch:
         known = ~np.isnan(scores)
         self.fill(rows[known], scores[known])
 
-    def fill(self, rows: Indices | Mask, scores: Scores | Score) -> None:
+    def fill(self, rows: Indices | Mask, scores: Scores | Score, residuals: Floats | None = None) -> None:
         self.ids[rows] = ANSWERED
         self.scores[rows] = scores
+        if residuals is not None and residuals.size:
+            known = no_residuals(len(self.x)) if self.residuals is None else self.residuals
+            self.residuals = padded(known, residuals.shape[1])
+            self.residuals[rows] = padded(residuals, self.residuals.shape[1])
 
     def give_up(self) -> None:
         """Rank the points that are still under way last."""
         self.fill(self.ids != ANSWERED, FAILED)
 
     def snapshot(self) -> BatchState:
-        return BatchState(self.x, self.ids.copy(), self.scores.copy())
+        return BatchState(self.x, self.ids.copy(), self.scores.copy(), copy.copy(self.residuals))

@@ -11,14 +11,14 @@ from amlga_dist.islands.adapter.batch import ANSWERED, UNASKED, Batch
 from amlga_dist.islands.adapter.deliveries import deliver
 from amlga_dist.islands.adapter.state import AdapterState, remembered
 from amlga_dist.islands.adapter.steps import ROUNDING, Build, Steps
-from amlga_dist.islands.fillers import is_listable, make_fillers
+from amlga_dist.islands.fillers import is_listable, make_fillers, screened
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
 from amlga_dist.record import Evaluations
 from amlga_dist.search.algorithm import is_published, make_stepper
 from amlga_dist.search.protocol import Members, Points, Role, Stepper
-from amlga_dist.search.scores import Mask, Scores, failed
+from amlga_dist.search.scores import Floats, Mask, Scores, failed
 
 # After so many steps that asked for nothing new, the search is sent elsewhere.
 IDLE_STEPS = 10
@@ -47,6 +47,7 @@ class StepSearcher:
         self._starts = plan.starts[role.island :: role.islands]
         self._seconds = 0.0
         self._fills = plan.fills_batches
+        self._hears = not is_published(plan.algorithm)
 
         build = build or functools.partial(_build, plan)
         self._steps = Steps(build, space.box, space.reduce(self._starts), role, state.steps, longest_replay)
@@ -82,18 +83,19 @@ class StepSearcher:
 
     def tell(self, done: Evaluations) -> None:
         scores = self._plan.outputs.scores(done)
+        residuals = self._plan.outputs.residuals(done) if self._hears else None
         batch = self._batch
         self._seconds += done.seconds.item(0) * len(scores)
         self._state.under_way = max(0, self._state.under_way - len(scores))
         if self._seen:
             self._seen.add(done.x, scores)
         if batch is not None and done.x is batch.x:  # the usual case, and the one that must be quick
-            self._advance(scores)
+            self._advance(scores, residuals)
             return
         others = np.ones(len(done), bool)
         if batch is not None:
             self._state.overtaking += len(done) * batch.handed_out
-            others = ~self._answer(batch, done, scores)
+            others = ~self._answer(batch, done, scores, residuals)
         self._keep_best(done.x[others], scores[others])
         if batch is not None:
             if self._to_skip:
@@ -102,7 +104,7 @@ class StepSearcher:
             if is_late and self._plan.order == "arrival":
                 batch.give_up()
             if batch.complete:
-                self._advance(batch.scores)
+                self._advance(batch.scores, batch.residuals)
 
     def send(self) -> Parcel:
         algorithm, islands = self._steps.algorithm, self._plan.islands
@@ -173,8 +175,8 @@ class StepSearcher:
         self._open_batch()
         state.idle_steps = 0 if self._batch else state.idle_steps + 1
 
-    def _advance(self, scores: Scores) -> None:
-        self._steps.send(scores)
+    def _advance(self, scores: Scores, residuals: Floats | None) -> None:
+        self._steps.send(scores, residuals)
         self._open_batch()
 
     def _open_batch(self) -> None:
@@ -184,17 +186,26 @@ class StepSearcher:
         while steps.points is not None:
             x = self._space.whole(self._starts) if steps.on_starts else self._space.expand(steps.points)
             batch = self._batch = Batch(x)
-            if (seen := self._to_skip) is None:
-                return
-            batch.claim(seen)
+            if seen := self._to_skip:
+                batch.claim(seen)
+            if self._plan.screen:
+                self._screen(batch)
             if not batch.complete:
                 return
-            steps.send(batch.scores)
+            steps.send(batch.scores, batch.residuals)
         self._batch = None
 
-    def _answer(self, batch: Batch, done: Evaluations, scores: Scores) -> Mask:
+    def _screen(self, batch: Batch) -> None:
+        """Answer the points that fail a cheap constraint."""
+        rows, scores, residuals = screened(self._plan, batch.x, self._to_skip)
+        if len(rows):
+            batch.fill(rows, scores, residuals if self._hears else None)
+            if self._seen:
+                self._seen.drop(batch.x[rows])
+
+    def _answer(self, batch: Batch, done: Evaluations, scores: Scores, residuals: Floats | None) -> Mask:
         asked = batch.ids >= 0
-        own = batch.answer(done.ids, done.x, scores, self._tolerance)
+        own = batch.answer(done.ids, done.x, scores, residuals, self._tolerance)
         if (asked & (batch.ids == UNASKED)).any():
             self._skip_repeats_from_now().add(done.x, scores)
         elif self._seen and own.any():  # the point as it was asked may differ from the stored one by rounding
@@ -236,7 +247,7 @@ class StepSearcher:
 
     def _fillers(self, count: int, near_best: bool) -> Points:
         best = next(iter(self._best().points), None) if near_best else None
-        return make_fillers(self._space, count, best, self._to_skip, self._rng)
+        return make_fillers(self._plan, count, best, self._to_skip, self._rng)
 
     def _read_inbox(self) -> None:
         for epoch, delivery in self._state.inbox:

@@ -6,7 +6,7 @@ it has been sent since, and restoring it sends those again.
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class StepsState:
     sizes: Indices  # of the batches since the origin, the open one included
     last_points: Points  # of each of those batches, by which a replay that strays is known
     scores: Scores  # of all but the open one
+    residuals: dict[int, Floats] = field(default_factory=dict)  # of those that had any, by their place
 
 
 def first_steps_state(origin: Origin) -> StepsState:
@@ -87,7 +88,11 @@ class Steps:
             self._set_origin(self._new_origin() if self.begun else self._origin)
         self._begin()
 
-    def send(self, scores: Scores) -> None:
+    def send(self, scores: Scores, residuals: Floats | None = None) -> None:
+        if residuals is not None and residuals.size and not self.on_starts:
+            self.algorithm.hear(residuals)
+            if self._longest_replay is not None:
+                self._residuals[len(self._scores)] = residuals
         if self._longest_replay is not None:
             self._scores.append(scores)
             self._sent += len(scores)
@@ -101,7 +106,7 @@ class Steps:
             return first_steps_state(self._new_origin())
         scores = np.concatenate([np.empty(0, Score), *self._scores])
         origin = Origin(self._origin.state, self._origin.rng, self._role)
-        return StepsState(origin, np.array(self._sizes), np.array(self._last_points), scores)
+        return StepsState(origin, np.array(self._sizes), np.array(self._last_points), scores, dict(self._residuals))
 
     def _go_back_to(self, origin: Origin, role: Role) -> None:
         self._rng = np.random.default_rng(0)
@@ -118,6 +123,7 @@ class Steps:
         self._sizes: list[int] = []
         self._last_points: list[Floats] = []
         self._scores: list[Scores] = []
+        self._residuals: dict[int, Floats] = {}
         self._sent = 0
         self._stale = False
 
@@ -153,6 +159,6 @@ class Steps:
             if len(self.points) != size or (np.abs(self.points[-1] - last_point) > self._tolerance).any():
                 return False
             if sent < len(state.scores):
-                self.send(state.scores[sent : sent + size].copy())
+                self.send(state.scores[sent : sent + size].copy(), state.residuals.get(len(self._scores)))
                 sent += size
         return True

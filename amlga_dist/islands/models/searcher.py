@@ -8,7 +8,7 @@ import scipy
 
 from amlga_dist.islands.fillers import is_listable, make_fillers
 from amlga_dist.islands.models.policy import default_width, models_budget
-from amlga_dist.islands.models.state import NO_ID, ModelsState
+from amlga_dist.islands.models.state import NO_ID, ModelsState, domain_of
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.receipts import memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row
@@ -17,8 +17,8 @@ from amlga_dist.process.allocator import keep_freed_memory
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Evaluations, point_keys
 from amlga_dist.search.algorithm import memetic_settings
-from amlga_dist.search.cube import Cube
 from amlga_dist.search.protocol import Members, Points, Role
+from amlga_dist.search.residuals import no_residuals
 from amlga_dist.search.scores import Indices, Mask, failed, ranking
 from amlga_dist.search.surrogate import SurrogateSearch
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
@@ -35,14 +35,14 @@ class ModelSearcher:
         self.role = role
         self._plan = plan
         self._space = plan.space
-        self._cube = Cube(plan.space.box)
+        self._domain = domain_of(plan)
         self._state = state = copy.deepcopy(state)
         self._seen = Seen(state.seen)
         self._rng = np.random.default_rng(0)
         self._rng.bit_generator.state = state.rng
         settings = memetic_settings(plan.algorithm)
         assert settings
-        self._search = SurrogateSearch(settings, self._cube.grain, self._snap, self._rng, state.search)
+        self._search = SurrogateSearch(settings, self._domain, self._rng, state.search)
         _ = scipy.linalg  # It brings a BLAS of its own, whose threads can be limited only once it is loaded.
         keep_freed_memory()
 
@@ -88,7 +88,10 @@ class ModelSearcher:
     def tell(self, done: Evaluations) -> None:
         state = self._state
         planned = state.planned
-        results = Archive(self._to_cube(done.x), self._plan.outputs.scores(done), np.full(len(done), OUTSIDE))
+        outputs = self._plan.outputs
+        results = Archive(
+            self._to_cube(done.x), outputs.scores(done), np.full(len(done), OUTSIDE), outputs.residuals(done)
+        )
         _, answered, asked = np.intersect1d(done.ids, planned.ids, return_indices=True)
         as_asked = (done.x[answered] == planned.x[asked]).all(axis=1)
         results.points[answered[as_asked]] = planned.points[asked[as_asked]]
@@ -113,7 +116,7 @@ class ModelSearcher:
 
     def send(self) -> Parcel:
         state = self._state
-        evaluated = Members(self._cube.to_box(state.unsent.points), state.unsent.scores) if self._pools else None
+        evaluated = self._members(state.unsent) if self._pools else None
         state.unsent = state.unsent.take(slice(0))
         return Parcel(self.elites(self._plan.islands.migrants), None, evaluated)
 
@@ -130,8 +133,7 @@ class ModelSearcher:
 
     def elites(self, count: int) -> Members:
         best = _best(self._state.search.archive, count)
-        best = best.take(~failed(best.scores))
-        return Members(self._cube.to_box(best.points), best.scores)
+        return self._members(best.take(~failed(best.scores)))
 
     def diversity(self) -> float:
         """The spread of the latest points."""
@@ -153,15 +155,16 @@ class ModelSearcher:
         role = replace(role, budget=models_budget(self._plan, role, state.asked))
         with threads_as_in_a_worker():
             points, origins = self._search.propose(count, state.planned.points, role, state.asked)
-        missing = count - self._add_planned(self._space.expand(self._cube.to_box(points)), points, origins)
+        missing = count - self._add_planned(self._space.expand(self._domain.to_box(points)), points, origins)
         if missing:
             best = next(iter(self.elites(1).points), None)
-            fillers = make_fillers(self._space, missing, best, self._seen, self._rng)
+            fillers = make_fillers(self._plan, missing, best, self._seen, self._rng)
             state.planned = state.planned.with_more(fillers, self._to_cube(fillers), np.full(len(fillers), OUTSIDE))
 
     def _add_planned(self, x: Points, points: Points | None = None, origins: Indices | None = None) -> int:
         """Plan those of the points that are new, and say how many they are."""
-        new = self._seen.claim(point_keys(x))
+        admitted = np.flatnonzero(self._plan.screen.admits(x)) if self._plan.screen else np.arange(len(x))
+        new = admitted[self._seen.claim(point_keys(x[admitted]))]
         points = self._to_cube(x) if points is None else points
         origins = np.full(len(x), OUTSIDE) if origins is None else origins
         self._state.planned = self._state.planned.with_more(x[new], points[new], origins[new])
@@ -172,7 +175,7 @@ class ModelSearcher:
         new = np.zeros(len(x), bool)
         new[self._seen.claim(point_keys(x))] = True
         # Its own points come back too, changed by rounding.
-        points = self._cube.from_box(arrivals.points)
+        points = self._domain.from_box(arrivals.points)
         archive = self._state.search.archive
         for row in np.flatnonzero(new & np.isin(arrivals.scores, archive.scores)):
             alike = archive.points[archive.scores == arrivals.scores[row]]
@@ -180,14 +183,15 @@ class ModelSearcher:
                 new[row] = False
                 self._seen.drop(x[[row]])
         self._seen.add(x[new], arrivals.scores[new])
-        self._state.search.add(Archive(points[new], arrivals.scores[new], np.full(new.sum(), OUTSIDE)))
+        residuals = no_residuals(len(x)) if arrivals.residuals is None else arrivals.residuals
+        self._state.search.add(Archive(points, arrivals.scores, np.full(len(x), OUTSIDE), residuals).take(new))
         return new
 
     def _forget_failures(self, x: Points) -> None:
         search = self._state.search
         archive = search.archive
         stale = failed(archive.scores)
-        failures = self._space.expand(self._cube.to_box(archive.points[stale]))
+        failures = self._space.expand(self._domain.to_box(archive.points[stale]))
         stale[stale] = np.isin(point_keys(failures), point_keys(x))
         search.new_results -= int(stale[len(archive) - search.new_results :].sum())
         search.archive = archive.take(~stale)
@@ -197,16 +201,13 @@ class ModelSearcher:
         if len(self._seen.scores) > MOST_SEEN + len(archive) and not is_listable(self._space):
             self._seen = Seen(NOTHING_SEEN)
             self._seen.claim(point_keys(self._state.planned.x))
-            self._seen.add(self._space.expand(self._cube.to_box(archive.points)), archive.scores)
+            self._seen.add(self._space.expand(self._domain.to_box(archive.points)), archive.scores)
 
     def _to_cube(self, x: Points) -> Points:
-        return self._cube.from_box(self._space.reduce(x))
+        return self._domain.from_box(self._space.reduce(x))
 
-    def _snap(self, points: Points) -> Points:
-        integer = self._space.box.integer
-        if not integer.any():
-            return points
-        return np.where(integer, self._to_cube(self._space.expand(self._cube.to_box(points))), points)
+    def _members(self, archive: Archive) -> Members:
+        return Members(self._domain.to_box(archive.points), archive.scores, archive.residuals)
 
 
 def _best(archive: Archive, count: int) -> Archive:

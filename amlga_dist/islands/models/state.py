@@ -12,6 +12,7 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices, Mask
 from amlga_dist.search.surrogate import SurrogateState
 from amlga_dist.search.surrogate.archive import Archive
+from amlga_dist.search.surrogate.domain import Domain, Judges
 
 NO_ID = -1
 
@@ -50,8 +51,20 @@ class ModelsState:
     receipts: list[Row] = field(default_factory=list)
 
 
+def domain_of(plan: Plan) -> Domain:
+    space, screen = plan.space, plan.screen
+    if not (space.box.integer.any() or space.conditions or space.linear or screen):
+        return Domain(space.box)
+    judges = Judges(
+        lambda points: space.reduce(space.expand(points)),
+        space.active,
+        (lambda points: screen.residuals(space.expand(points))) if screen else None,
+    )
+    return Domain(space.box, judges)
+
+
 def first_models_state(plan: Plan, rng: dict[str, Any]) -> ModelsState:
-    dim = plan.space.box.dim
+    dim = domain_of(plan).dim
     none = np.empty(0, np.intp)
     planned = Planned(none, np.empty((0, plan.space.dim)), np.empty((0, dim)), none)
     return ModelsState(SurrogateState.first(dim), rng, NOTHING_SEEN, planned, Archive.empty(dim))

@@ -14,7 +14,7 @@ from amlga_dist.search.genetic.settings import VARIANTS, GeneticSettings
 from amlga_dist.search.genetic.twins import remove_twins
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Box, Members, Points, Role, Search
-from amlga_dist.search.scores import FAILED, Indices, Mask, Scores, failed, ranking
+from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Scores, failed, ranking
 
 
 @dataclass
@@ -58,6 +58,9 @@ class Genetic:
             state.memory = yield from self._first_memory()
         yield from self._evaluate((yield from self._breed()))
         state.generation += 1
+
+    def hear(self, residuals: Floats) -> None:
+        """The paper's algorithms only rank."""
 
     def elites(self, count: int) -> Members:
         rows = (~failed(self.state.scores[:count])).nonzero()[0]

@@ -9,13 +9,15 @@ from amlga_dist.search.gaussian import Gaussian, default_population, parameters_
 from amlga_dist.search.memetic.context import Context
 from amlga_dist.search.memetic.progress import WORST, better, improves
 from amlga_dist.search.memetic.stage import SPECIALITIES, Stage
-from amlga_dist.search.protocol import Search
+from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import FAILED, Floats, Scores, ranking
 
 # Convergence is checked once in this many generations.
 CHECK_EVERY = 5
 # The generations without progress, beyond the window of recent ones, that end an attempt.
 PATIENCE = 120
+# With a first step as long as this, all choices start out equally likely.
+WIDE = 0.05
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Cmaes:
     bests: Scores  # of the latest generations, in a ring
     level: complex = WORST  # the lowest median of `bests` so far
     stale: int = 0  # generations since `level` fell
+    chances: Floats | None = None  # of the choices of unordered genes, which the Gaussian leaves alone
 
     @classmethod
     def start(cls, point: Floats, sigma: float, size: int, mirrored: bool = False) -> "Cmaes":
@@ -43,9 +46,13 @@ class Cmaes:
             z = np.concatenate([z, -z[:pairs]])
         y = gaussian.steps(z)
         points = fold(gaussian.mean + gaussian.sigma * y)
+        if context.choices:
+            self._draw_choices(points, context)
         scores = yield points
 
         order = ranking(scores)
+        if self.chances is not None:
+            self._learn_choices(points[order], context)
         best = complex(scores[order[0]])
         if better(best, self.score):
             self.point = points[order[0]].copy()
@@ -56,6 +63,19 @@ class Cmaes:
         if gaussian.generation % given.factor_every == 0 and not gaussian.factorise(given, context.grain):
             return True
         return gaussian.generation % CHECK_EVERY == 0 and self._has_converged(context)
+
+    def _draw_choices(self, points: Points, context: Context) -> None:
+        choices = context.choices
+        if self.chances is None:
+            self.chances = choices.even_chances() if self.gaussian.sigma >= WIDE else choices.chances_near(self.point)
+        points[:, choices.variables] = choices.sample(self.chances, self.size, context.rng)
+
+    def _learn_choices(self, best_first: Points, context: Context) -> None:
+        assert self.chances is not None
+        given = parameters_for(context.dim, self.size)
+        weights = np.log(given.mu + 0.5) - np.log(np.arange(1, given.mu + 1))
+        rate = min(given.mu_eff / (given.mu_eff + context.choices.counts.sum()), 0.3)
+        self.chances = context.choices.learnt(self.chances, best_first[: given.mu], weights, rate)
 
     def _has_converged(self, context: Context) -> bool:
         window = len(self.bests)

@@ -4,10 +4,12 @@ from typing import Protocol
 
 import numpy as np
 
-from amlga_dist.search.cube import clip
+from amlga_dist.search.cube import Cube, clip
 from amlga_dist.search.memetic.elites import Elites
+from amlga_dist.search.memetic.precision import Precision, measure_precision
 from amlga_dist.search.memetic.progress import ROUNDING, gain, magnitude
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Search
+from amlga_dist.search.residuals import no_residuals
 from amlga_dist.search.scores import Floats, Indices, Scores
 
 # Values that lie within so many standard deviations of the noise count as equal.
@@ -17,11 +19,14 @@ NOISE_BAND = 4
 class Context:
     """All points are in the unit cube."""
 
-    def __init__(self, rng: np.random.Generator, elites: Elites, grain: Floats, width: int) -> None:
+    def __init__(self, rng: np.random.Generator, elites: Elites, cube: Cube, width: int) -> None:
         self.rng = rng
         self.elites = elites
-        self.grain = grain
-        self.dim = len(grain)
+        self.grain = cube.grain
+        self.linear = cube.linear
+        self.choices = cube.choices
+        self.dim = len(cube.grain)
+        self.residuals = no_residuals(0)  # of the last batch
         # The most and the fewest points in a batch.
         self.most_rows = max(MAX_BATCH_ENTRIES // self.dim, 16)
         self.width = min(width, self.most_rows)
@@ -43,12 +48,29 @@ class Context:
         lag = gain(best, self.elites.score)
         return spread == 0 or (spread < np.inf and spread <= max(ROUNDING * magnitude(best), noise, share * lag))
 
+    def measure_noise(self, point: Floats, score: complex) -> Search[Precision | None]:
+        real = self.grain == 0
+        if not real.any():
+            return None
+        inwards = np.copysign(real, 0.5 - point) * self.rng.uniform(0.5, 1, self.dim)
+        known = self.elites.precision
+        precision = yield from measure_precision(point, inwards / np.linalg.norm(inwards), known, score)
+        self.elites.precision = precision or known
+        return precision
+
     def hop(self) -> Floats:
-        """A point in a valley near the record's: every gene shaken, or up to three neighbours replaced."""
+        """A point in a valley near the record's: other choices, every gene shaken, or up to three genes replaced."""
         rng = self.rng
         point = self.elites.point.copy()
+        unordered = self.choices.variables
+        if self.choices and rng.random() < 0.6:
+            changed = rng.integers(len(unordered), size=rng.integers(1, 3))
+            point[unordered[changed]] = self.choices.others(point, 1, rng)[0, changed]
+            return point
         if rng.random() < 0.5:
-            return clip(point + 10 ** rng.uniform(-1.7, -0.7) * rng.standard_normal(self.dim))
+            steps = 10 ** rng.uniform(-1.7, -0.7) * rng.standard_normal(self.dim)
+            steps[unordered] = 0
+            return clip(point + steps)
         block = (rng.integers(self.dim) + np.arange(rng.integers(1, 4))) % self.dim
         point[block] = rng.random(len(block))
         return point

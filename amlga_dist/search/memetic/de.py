@@ -47,7 +47,7 @@ class DifferentialEvolution:
     def step(self, context: Context) -> Search[bool]:
         """One generation."""
         if len(self.points):
-            yield from self._breed(context.rng)
+            yield from self._breed(context)
         else:
             points = context.rng.random((self.first_size, context.dim))
             self.points, self.scores = points, (yield points)
@@ -59,7 +59,8 @@ class DifferentialEvolution:
         self.point, self.score = self.points[0].copy(), complex(self.scores[0])
         return not left or context.settled(complex(self.scores[-1]), self.score, 1e-4)
 
-    def _breed(self, rng: np.random.Generator) -> Search[None]:
+    def _breed(self, context: Context) -> Search[None]:
+        rng = context.rng
         size = len(self.points)
         slots = (rng.random(size) * len(self.m_f)).astype(np.intp)
         # A Cauchy variate, drawn from the part of its distribution above 0.
@@ -68,6 +69,8 @@ class DifferentialEvolution:
         scale = np.minimum(scale, 0.7 if self.spent < 0.6 * self.allowance else 1)
         crossover = clip(self.m_cr[slots] + 0.1 * rng.standard_normal(size))
         trials = self._trials(scale, crossover, rng)
+        if context.choices:
+            self._inherit_choices(trials, context)
         scores = yield trials
 
         won = (scores < self.scores).nonzero()[0]
@@ -99,6 +102,14 @@ class DifferentialEvolution:
         # A gene that leaves the cube usually goes halfway to the bound, and sometimes lands on it.
         inside = clip(trials.copy())
         return inside if rng.random() < 0.3 else np.where(inside == trials, trials, (parents + inside) / 2)
+
+    def _inherit_choices(self, trials: Points, context: Context) -> None:
+        """Choices have no differences to add. One that changed comes from a good member, or rarely from anywhere."""
+        rng, variables = context.rng, context.choices.variables
+        own = self.points[:, variables]
+        donated = own[(len(own) * rng.random(own.shape) ** 2).astype(np.intp), np.arange(len(variables))]
+        inherited = np.where(trials[:, variables] == own, own, donated)
+        trials[:, variables] = np.where(rng.random(own.shape) < 0.1 / len(variables), rng.random(own.shape), inherited)
 
     def _learn(self, weights: Floats, scale: Floats, crossover: Floats) -> None:
         """Move one slot halfway to the weighted Lehmer means (eq. 7) of the values that succeeded."""

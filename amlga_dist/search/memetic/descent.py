@@ -10,22 +10,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.search.cube import clip
+from amlga_dist.search.gaussian import DENSE_LIMIT
 from amlga_dist.search.lbfgs import newton_step
 from amlga_dist.search.memetic.context import Attempt, Context
-from amlga_dist.search.memetic.precision import measure_precision
+from amlga_dist.search.memetic.precision import LONGEST_FD_STEP
 from amlga_dist.search.memetic.progress import WORST, better, heights, magnitude
+from amlga_dist.search.memetic.sqp import Sqp
 from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import Floats
 
 LEAST_CENTRAL_STEP = 1e-6
-LONGEST_FD_STEP = 0.02
 # Progress is judged over this many iterations.
 TRAIL = 4
 # One batch of a line search spans this ratio of step lengths.
 LADDER = 64.0
 # Central differences are free of the error from curvature, so their step is this much longer.
 CENTRAL_STRETCH = 3.0
+# The share of the attempts that start anywhere.
+FRESH = 0.25
+FRESH_WITH_LIMITS = 0.5
+# With constraints, the other stages close in on an optimum slowly, or on an equality never.
+WEIGHT = 0.12
+WEIGHT_WITH_LIMITS = 0.6
 
 
 @dataclass
@@ -77,17 +84,10 @@ class Descent:
         return was_central
 
     def _measure_noise(self, context: Context) -> Search[None]:
-        real = context.grain == 0
-        if not real.any():
-            return
-        inwards = np.copysign(real, 0.5 - self.target) * context.rng.uniform(0.5, 1, context.dim)
-        known = context.elites.precision
-        precision = yield from measure_precision(self.target, inwards / np.linalg.norm(inwards), known, self.score)
+        precision = yield from context.measure_noise(self.target, self.score)
         self.measured_at = complex(0, precision.magnitude if precision else 0)
-        context.elites.precision = precision or known
         if precision and precision.noise and not len(self.s):
-            # Until there is a curvature to go by, the slope stands in for it.
-            self.fd_step = min(math.sqrt(precision.noise / precision.slope), LONGEST_FD_STEP)
+            self.fd_step = precision.fd_step
 
     def _differentiate(self, context: Context, here: Floats) -> Search[tuple[complex, Floats]]:
         """The score and gradient at a point. Integer variables, and those whose probes fail, get no slope."""
@@ -172,21 +172,34 @@ class Descent:
 class DescentStage(Stage):
     name = "descent"
     setting = "descent"
-    weight = 0.12
     specialists = (0,)
+
+    @property
+    def weight(self) -> float:  # type: ignore[override]
+        return WEIGHT_WITH_LIMITS if self._follows_limits else WEIGHT
 
     def is_ready(self, holder: Stage | None) -> bool:
         return self.horizon >= 8 * self.context.dim
 
-    def start(self) -> Descent:
+    def start(self) -> Attempt:
         """From the record, and then by basin hopping, with a fresh start now and then."""
         context = self.context
         if not self.account.attempts:
-            return Descent.start(context, context.elites.point)
-        return Descent.start(context, context.rng.random(context.dim) if context.rng.random() < 0.25 else context.hop())
+            return self._start(context.elites.point)
+        is_fresh = context.rng.random() < (FRESH_WITH_LIMITS if self._follows_limits else FRESH)
+        return self._start(context.rng.random(context.dim) if is_fresh else context.hop())
 
-    def polish(self, found: Attempt) -> Descent | None:
-        return None if isinstance(found, Descent) else Descent.start(self.context, found.point, reach=1e-3)
+    def polish(self, found: Attempt) -> Attempt | None:
+        return None if isinstance(found, Descent | Sqp) else self._start(found.point, reach=1e-3)
+
+    @property
+    def _follows_limits(self) -> bool:
+        context = self.context
+        has_limits = context.elites.is_constrained or context.linear is not None
+        return has_limits and context.dim <= DENSE_LIMIT and not context.grain.all()
+
+    def _start(self, point: Floats, reach: float = 0.1) -> Attempt:
+        return (Sqp if self._follows_limits else Descent).start(self.context, point, reach)
 
 
 def _noise(context: Context, score: complex) -> float:

@@ -30,6 +30,7 @@ class Elites:
     optima_scores: Scores
     memory: Memory | None
     precision: Precision | None = None  # as last measured
+    is_constrained: bool = False  # results have come with residuals
 
     @classmethod
     def empty(cls, dim: int, memory: bool) -> "Elites":

@@ -78,7 +78,11 @@ class GeneSweep:
         near = self.radii[variables] * 2 ** rng.uniform(-1.5, 1.5, count)
         steps = np.maximum([near, 2 ** rng.uniform(-7, 0, count)], context.grain[variables]).T
         genes = context.elites.point[variables, None]
-        return clip(np.column_stack([spread, context.elites.recall(variables, rng), genes + steps, genes - steps]))
+        values = clip(np.column_stack([spread, context.elites.recall(variables, rng), genes + steps, genes - steps]))
+        if choices := context.choices:
+            others = choices.others(context.elites.point, 4, rng).T
+            values[np.isin(variables, choices.variables), -4:] = others[np.isin(choices.variables, variables)]
+        return values
 
 
 class GeneStage(Stage):

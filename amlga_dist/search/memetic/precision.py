@@ -13,6 +13,7 @@ from amlga_dist.search.protocol import Search
 from amlga_dist.search.scores import Floats
 
 POINTS = 7
+LONGEST_FD_STEP = 0.02
 # The distances between the points. A longer one is tried where the values do not change.
 SPACINGS = 1e-7, 3e-5, 1e-3, 3e-2
 # Over this distance only random noise changes a value. Rounding and rugged ground look like noise over the others.
@@ -31,6 +32,11 @@ class Precision:
     def noise_at(self, score: complex) -> float:
         """Noise is taken to fall with the value, as with printed digits, but never to rise."""
         return self.noise * min(1.0, magnitude(score) / self.magnitude) if self.noise else 0.0
+
+    @property
+    def fd_step(self) -> float:
+        """For a one-sided difference. Until there is a curvature to go by, the slope stands in for it."""
+        return min(math.sqrt(self.noise / self.slope), LONGEST_FD_STEP)
 
     def least_step(self, score: complex) -> float:
         """The step that changes the value by about as much as the noise does."""

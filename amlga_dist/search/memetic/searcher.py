@@ -1,5 +1,6 @@
 """One island's mamlga: it runs the schedule, translates between the cube and the box, and trades with other islands."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,13 @@ from amlga_dist.search.memetic.schedule import Schedule, open_ledger
 from amlga_dist.search.memetic.settings import MemeticSettings
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Box, Members, Points, Role, Search
-from amlga_dist.search.scores import Mask, failed
+from amlga_dist.search.residuals import no_residuals
+from amlga_dist.search.scores import Floats, Mask, Scores, failed
 
 # Batches widen to suit the workers only so far. Beyond it the stages would spend their shares in too few rounds.
 WIDEST_FOR_WORKERS = 8
+# So many points that fail a cheap constraint count as one call, so that a stage which has only those loses its turn.
+SCREENED_PER_CALL = 20
 
 
 @dataclass
@@ -43,9 +47,9 @@ class Memetic:
         self.state = state
         self._cube = Cube(box)
         self._budget = role.budget
-        self._context = Context(
-            rng, state.elites, self._cube.grain, max(settings.width, min(role.width, WIDEST_FOR_WORKERS))
-        )
+        self._heard: Floats | None = None
+        width = max(settings.width, min(role.width, WIDEST_FOR_WORKERS))
+        self._context = Context(rng, state.elites, self._cube, width)
         self._schedule = Schedule(state.ledger, self._context, role)
 
     @property
@@ -63,13 +67,19 @@ class Memetic:
         while True:
             batch = self._widened(points)
             scores = yield self._cube.to_box(batch)
-            state.ledger.spent += len(batch)
+            heard, self._heard = self._heard, None
+            self._context.residuals = no_residuals(len(points)) if heard is None else heard[: len(points)]
+            state.ledger.spent += len(batch) if heard is None else _cost(scores)
+            state.elites.is_constrained |= heard is not None
             state.elites.notice(batch, scores)
             try:
                 points = search.send(scores[: len(points)])
             except StopIteration:
                 break
         state.generation += 1
+
+    def hear(self, residuals: Floats) -> None:
+        self._heard = residuals
 
     def _sample(self) -> Search[None]:
         """Look for a point to start from: first away from the bounds, and then anywhere."""
@@ -125,3 +135,8 @@ class Memetic:
         """The spread of the record, the other optima and the best points of the attempts under way."""
         under_way = [account.attempt.point for account in self.state.ledger.accounts if account.attempt]
         return float(np.vstack([self._members().points, *under_way]).std(axis=0).mean())
+
+
+def _cost(scores: Scores) -> int:
+    screened = int(np.count_nonzero((scores.imag == np.inf) & (scores.real > 0) & ~failed(scores)))
+    return len(scores) - screened + math.ceil(screened / SCREENED_PER_CALL)

@@ -1,10 +1,11 @@
 """The evaluations that the models are fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from amlga_dist.search.protocol import Points
+from amlga_dist.search.residuals import no_residuals, scaled_violations, stacked
 from amlga_dist.search.scores import Floats, Indices, Mask, Score, Scores, failed, ranking
 
 # The origin of a point that no stage proposed: the first design, a starting point, or another island's.
@@ -18,6 +19,11 @@ class Archive:
     points: Points
     scores: Scores
     origins: Indices  # the stage that proposed each
+    residuals: Floats = field(default_factory=lambda: no_residuals(0))
+
+    def __post_init__(self) -> None:
+        if len(self.residuals) != len(self.scores):
+            object.__setattr__(self, "residuals", no_residuals(len(self.scores)))
 
     @classmethod
     def empty(cls, dim: int) -> "Archive":
@@ -27,13 +33,14 @@ class Archive:
         return len(self.scores)
 
     def take(self, rows: Indices | Mask | slice) -> "Archive":
-        return Archive(self.points[rows], self.scores[rows], self.origins[rows])
+        return Archive(self.points[rows], self.scores[rows], self.origins[rows], self.residuals[rows])
 
     def joined(self, later: "Archive") -> "Archive":
         return Archive(
             np.concatenate([self.points, later.points]),
             np.concatenate([self.scores, later.scores]),
             np.concatenate([self.origins, later.origins]),
+            stacked([self.residuals, later.residuals]),
         )
 
     def thinned(self, capacity: int) -> "Archive":
@@ -51,7 +58,7 @@ class Archive:
 
         It is the violation until a point is feasible, and then the value with an exact penalty.
         """
-        violations = self.scores.real
+        violations = scaled_violations(self.residuals, self.scores.real)
         values = self.scores.imag
         usable = ~failed(self.scores) & np.isfinite(values)
         feasible = usable & (violations == 0)

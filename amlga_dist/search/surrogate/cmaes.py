@@ -17,6 +17,7 @@ from amlga_dist.search.surrogate.failures import risks
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.newton import newton_path
 from amlga_dist.search.surrogate.posterior import Posterior
+from amlga_dist.search.surrogate.repair import repaired
 
 # Its weight grows with the batch, up to this at so many points. Narrow batches give it no generation in time.
 WEIGHT = 1.3
@@ -77,8 +78,11 @@ class ModelledCmaes:
         points = self._sample(context, context.rng.standard_normal((DRAWS * count, context.dim)))
         if count >= 6:
             reach = 2 * np.linalg.norm((points - model.centre) @ model.unit_metric, axis=1).mean()
-            points[:1] = context.snap(newton_path(model, self._centre, np.array([reach + 1e-300])))
+            points[:1] = context.domain.snap(
+                newton_path(model, self._centre, np.array([reach + 1e-300]), ~context.domain.is_choice)
+            )
         points = points[risks(context.failure_model.log_chances(points)).argsort(kind="stable")[:count]]
+        points = repaired(context.domain, points)
         kept = slice(-context.width - FEWEST, None)
         self.asked = np.concatenate([self.asked, points])[kept]
         self.predicted = np.concatenate([self.predicted, model.mean(points)])[kept]
@@ -90,7 +94,7 @@ class ModelledCmaes:
         return centre
 
     def _sample(self, context: Context, z: Points) -> Points:
-        return context.snap(fold(self.gaussian.mean + self.gaussian.sigma * self.gaussian.steps(z)))
+        return context.domain.snap(fold(self.gaussian.mean + self.gaussian.sigma * self.gaussian.steps(z)))
 
     def _learn_generation(self, context: Context) -> bool:
         """Update the distribution with real results, and say whether it is worth going on with."""
@@ -106,7 +110,7 @@ class ModelledCmaes:
         cut = longest / np.maximum(np.linalg.norm(z, axis=1, keepdims=True), longest)
         given = parameters_for(context.dim, len(results))
         gaussian.update(given, z * cut, y * cut)
-        is_sound = gaussian.factorise(given, context.grain) and not gaussian.has_collapsed
+        is_sound = gaussian.factorise(given, context.domain.grain) and not gaussian.has_collapsed
         return is_sound and not _has_settled(results, context)
 
     def _judge_predictions(self, best_first: Points) -> None:
@@ -131,7 +135,7 @@ class ModelledCmaes:
             points = self._sample(context, z)
             z = z[np.lexsort([model.mean(points), context.failure_model.log_chances(points) < math.log(0.5)])]
             gaussian.update(given, z, gaussian.steps(z))
-            if not gaussian.factorise(given, context.grain) or gaussian.has_collapsed:
+            if not gaussian.factorise(given, context.domain.grain) or gaussian.has_collapsed:
                 return False
             drift = np.linalg.norm(whiten @ (gaussian.mean - start)) / math.sqrt(context.dim)
             if drift > DRIFT or _log_spread(gaussian) < least_spread:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +10,18 @@ import scipy
 from amlga_dist.search.cube import clip
 from amlga_dist.search.memetic.settings import MemeticSettings
 from amlga_dist.search.protocol import Points
+from amlga_dist.search.residuals import violations
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.acquisition import choose
 from amlga_dist.search.surrogate.archive import Archive
+from amlga_dist.search.surrogate.constrained import ConstrainedModel
+from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.failures import FailureModel, risks
 from amlga_dist.search.surrogate.fitting import Fit
-from amlga_dist.search.surrogate.local import model_size, nearest_first, refitted
+from amlga_dist.search.surrogate.limits import LimitModels
+from amlga_dist.search.surrogate.local import FEWEST_POINTS, model_size, nearest_first, refitted, rms
 from amlga_dist.search.surrogate.posterior import Posterior
+from amlga_dist.search.surrogate.repair import repaired
 from amlga_dist.search.surrogate.warps import Heights
 
 # A choice takes account of so many points under way, and so many evaluated ones: those nearest to the model's centre.
@@ -34,17 +38,16 @@ class Context:
     archive: Archive
     failure_fit: Fit
     under_way: Points
-    grain: Floats
-    snap: Callable[[Points], Points]  # to the points that are really evaluated, whose integers are whole
+    domain: Domain
     width: int  # the points under way at once
     new_results: int  # since the last round
     progress: float  # the share of the budget that is spent
 
     def __post_init__(self) -> None:
-        self.dim = len(self.grain)
+        self.dim = self.domain.dim
         self.merits = self.archive.merits()
         self.ranked: Indices = self.merits.argsort(kind="stable")[: np.count_nonzero(~np.isnan(self.merits))]
-        self._size = model_size(self.dim, self.width)
+        self._size = model_size(self.domain.variables, self.width)
 
     @property
     def record(self) -> Floats:
@@ -57,26 +60,65 @@ class Context:
         failed = np.isnan(self.merits)
         return FailureModel(self.failure_fit, self.record, self.archive.points, failed, self._size, self.new_results)
 
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.archive.residuals.shape[1] or self.domain.linear)
+
+    def rows_of(self, point: Floats) -> Indices:
+        return np.flatnonzero((self.archive.points == point).all(axis=1))
+
     def model(self, fit: Fit, centre: Floats, cell: float = 0.0, size: int = 1) -> tuple[Fit, Posterior]:
         """The improved fit, and a model of the best point in each nearby cell. `size` multiplies their usual number."""
-        points = self.archive.points
-        order = nearest_first(points[self.ranked] - centre, fit.kernel.metric, cell)
-        rows = self.ranked[order[: size * self._size]]
-        return refitted(fit, centre, points[rows], Heights(self.merits[rows]), self.new_results)
+        rows = self._nearest_rows(self.ranked, centre, fit.kernel.metric, cell, size)
+        return refitted(fit, centre, self.archive.points[rows], Heights(self.merits[rows]), self.new_results)
 
-    def choose(self, model: Posterior, candidates: Points, count: int, exploration: float, apart: float) -> Points:
+    def constrained_model(
+        self, fit: Fit, centre: Floats, cell: float, radius: float, size: int = 1
+    ) -> tuple[Fit, ConstrainedModel]:
+        """As `model`, of the objective's own values, and with a model of each constraint."""
+        archive = self.archive
+        values = archive.scores.imag
+        valued = self.ranked[np.isfinite(values[self.ranked])]
+        if len(valued) < FEWEST_POINTS:
+            valued, values = self.ranked, np.zeros(len(archive))
+        rows = self._nearest_rows(valued, centre, fit.kernel.metric, cell, size)
+        heights = Heights(values[rows])
+        fit, objective = refitted(fit, centre, archive.points[rows], heights, self.new_results)
+
+        answered = np.flatnonzero(~np.isnan(archive.residuals).all(axis=1))
+        answered = answered[rms(archive.points[answered] - centre).argsort(kind="stable")]
+        near = self._nearest_rows(answered, centre, np.eye(self.dim), cell, size)
+        limits = LimitModels(centre, archive.points[near], archive.residuals[near], self.domain.linear)
+        movable = self.domain.movable(centre[None])[0]
+        return fit, ConstrainedModel(objective, limits, movable, radius, heights.unit_at(0, fit.kernel.warp))
+
+    def choose(
+        self, model: Posterior | ConstrainedModel, candidates: Points, count: int, exploration: float, apart: float
+    ) -> Points:
         """The most promising of the candidates that lie further than `apart`, for each variable, from known points."""
-        candidates = self.snap(clip(candidates))
-        under_way = _nearest(self.under_way, model, MOST_UNDER_WAY)
-        known = np.concatenate([under_way, _nearest(self.archive.points, model, MOST_EVALUATED)])
-        ours, theirs = ((points - model.centre) @ model.unit_metric for points in (candidates, known))
+        centre = model.centre
+        metric = model.unit_metric
+        candidates = self.domain.snap(clip(candidates))
+        if self.domain.is_screened and not isinstance(model, ConstrainedModel):
+            candidates = candidates[violations(self.domain.screen(candidates)) == 0]
+        under_way = _nearest(self.under_way, centre, metric, MOST_UNDER_WAY)
+        evaluated = _nearest(self.archive.points, centre, metric, MOST_EVALUATED)
+        known = np.concatenate([under_way, evaluated])
+        ours, theirs = ((points - centre) @ metric for points in (candidates, known))
         gaps = scipy.spatial.distance.cdist(ours, theirs).min(axis=1)
         candidates = candidates[gaps > apart * math.sqrt(self.dim)]
 
         log_chances = self.failure_model.log_chances(candidates)
         # The model of the values never learns that a failed point was no good, and would go on promising gains there.
-        return choose(model, candidates, log_chances - 1e3 * risks(log_chances), under_way, count, exploration)
+        log_chances = log_chances - 1e3 * risks(log_chances)
+        if isinstance(model, Posterior):
+            return choose(model, candidates, log_chances, under_way, count, exploration)
+        return repaired(self.domain, model.choose(candidates, log_chances, evaluated, under_way, count, exploration))
+
+    def _nearest_rows(self, among: Indices, centre: Floats, metric: Floats, cell: float, size: int) -> Indices:
+        rows: Indices = among[nearest_first(self.archive.points[among] - centre, metric, cell)[: size * self._size]]
+        return rows
 
 
-def _nearest(points: Points, model: Posterior, most: int) -> Points:
-    return points[nearest_first(points - model.centre, model.metric)[:most]]
+def _nearest(points: Points, centre: Floats, metric: Floats, most: int) -> Points:
+    return points[nearest_first(points - centre, metric)[:most]]

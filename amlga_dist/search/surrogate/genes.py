@@ -72,16 +72,25 @@ class GeneMoves:
         return WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width)) + INDEPENDENT_WEIGHT * self._genes_are_independent
 
     def propose(self, context: Context, count: int) -> Points:
-        size = CANDIDATES + 10 * count
-        if self._genes_are_independent:
-            cell = max(CELL * self.spread, INDEPENDENT_CELL)
-            self.fit, model = context.model(self.fit, context.record, cell, INDEPENDENT_SIZE)
-            bases = _assembled(context, model)
+        domain = context.domain
+        is_independent = self._genes_are_independent
+        cell = max(CELL * self.spread, INDEPENDENT_CELL * is_independent)
+        size = INDEPENDENT_SIZE if is_independent else 1
+        limited = None
+        if context.has_limits:
+            self.fit, limited = context.constrained_model(self.fit, context.record, cell, self.spread, size)
+            model = limited.objective
         else:
-            self.fit, model = context.model(self.fit, context.record, CELL * self.spread)
-            bases = context.record[None]
-        moves = np.where(_changed_genes(context, size), self._new_genes(context, size), bases[-1])
-        return context.choose(model, np.vstack([bases, moves]), count, EXPLORATION, APART * self.spread)
+            self.fit, model = context.model(self.fit, context.record, cell, size)
+        bases = _assembled(context, model) if is_independent else context.record[None]
+        changed = _changed_genes(context, CANDIDATES + 10 * count)
+        moves = domain.encode(np.where(changed, self._new_genes(context, len(changed)), domain.decode(bases[-1:])))
+        candidates = np.vstack([bases, moves])
+        if limited:
+            limited.lowest(context.record, self.spread)
+            candidates = domain.snap(clip(candidates))
+            candidates = limited.restored(candidates, domain.movable(candidates) & (domain.grain == 0))
+        return context.choose(limited or model, candidates, count, EXPLORATION, APART * self.spread)
 
     @property
     def _genes_are_independent(self) -> bool:
@@ -89,23 +98,26 @@ class GeneMoves:
         return weights.additive > DOMINANT * (1 + weights.quadratic) and weights.gene_length < FINE
 
     def _new_genes(self, context: Context, size: int) -> Points:
+        """In the plain cube."""
         rng = context.rng
-        shape = size, context.dim
-        genes = context.record + np.maximum(self.spread, context.grain) * rng.standard_normal(shape)
+        domain = context.domain
+        record = domain.decode(context.record[None])[0]
+        genes = record + np.maximum(self.spread, domain.plain_grain) * rng.standard_normal((size, domain.variables))
+        genes[:, domain.choices.variables] = domain.choices.others(record, size, rng)
         recalled, copied, _ = np.split(genes, (size * np.cumsum([RECALLED, COPIED])).astype(int))
         if context.settings.memory:
             places = len(context.ranked) * rng.random(len(recalled)) ** 2
-            recalled[:] = context.archive.points[context.ranked[places.astype(int)]]
+            recalled[:] = domain.decode(context.archive.points[context.ranked[places.astype(int)]])
         if context.settings.hgr:
-            copied[:] = rng.choice(context.record, (len(copied), 1))
-        return genes
+            copied[:] = rng.choice(record, (len(copied), 1))
+        return clip(genes)
 
 
 def _assembled(context: Context, model: Posterior) -> Points:
     """The record, as one gene after another gets the value that the model likes best. The largest gains come first."""
     rng = context.rng
     spreads = rng.choice(VALUE_SPREADS, (VALUES, 1))
-    genes = context.snap(clip(context.record + spreads * rng.standard_normal((VALUES, context.dim))))
+    genes = context.domain.snap(clip(context.record + spreads * rng.standard_normal((VALUES, context.dim))))
     genes[0] = context.record
     effects = model.gene_effects(context.record, genes)
     best = genes[effects.argmin(axis=0), np.arange(context.dim)]
@@ -115,7 +127,8 @@ def _assembled(context: Context, model: Posterior) -> Points:
 
 def _changed_genes(context: Context, size: int) -> Mask:
     rng = context.rng
-    chance = min(GENES / context.dim, 1) * math.log(max(context.progress, 0.01), 0.01)
-    changed = rng.random((size, context.dim)) < chance * rng.uniform(0, 2, (size, 1))
-    changed[np.arange(size), rng.integers(context.dim, size=size)] = True
+    dim = context.domain.variables
+    chance = min(GENES / dim, 1) * math.log(max(context.progress, 0.01), 0.01)
+    changed = rng.random((size, dim)) < chance * rng.uniform(0, 2, (size, 1))
+    changed[np.arange(size), rng.integers(dim, size=size)] = True
     return changed

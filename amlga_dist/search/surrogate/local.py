@@ -43,3 +43,9 @@ def refitted(fit: Fit, centre: Floats, points: Points, targets: Targets, new_res
     steps = math.ceil(STEPS * min(new_results, 32) ** STEPS_POWER) if fit.count else FIRST_STEPS
     fit = fit.improved(points - centre, targets, steps)
     return fit, Posterior(fit.kernel, centre, points, targets.warped(fit.kernel.warp).values)
+
+
+def rms(steps: Floats) -> Floats:
+    """A step's length for each variable: the root of the mean square."""
+    lengths: Floats = np.sqrt(np.vecdot(steps, steps) / steps.shape[-1])
+    return lengths

@@ -5,14 +5,14 @@ import scipy
 
 from amlga_dist.search.cube import clip
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Floats
+from amlga_dist.search.scores import Floats, Mask
 from amlga_dist.search.surrogate.posterior import Posterior
 
 ITERATIONS = 2
 DAMPINGS = 10.0 ** np.linspace(-9, 1, 41)
 
 
-def newton_path(model: Posterior, start: Floats, radii: Floats) -> Points:
+def newton_path(model: Posterior, start: Floats, radii: Floats, movable: Mask) -> Points:
     """The model's lowest point in the cube within each of these rising distances from the start, in its metric."""
     metric = model.unit_metric
     gram = metric @ metric.T
@@ -20,7 +20,7 @@ def newton_path(model: Posterior, start: Floats, radii: Floats) -> Points:
     path = []
     for radius in radii:
         for _ in range(ITERATIONS):
-            trials = _damped_steps(model, point, start, gram, radius)
+            trials = _damped_steps(model, point, start, gram, radius, movable)
             lengths = np.linalg.norm((trials - start) @ metric, axis=1)
             trials = start + (trials - start) * (radius / np.maximum(lengths, radius))[:, None]
             trials = np.vstack([point, trials, (point + trials[::4]) / 2])
@@ -32,10 +32,10 @@ def newton_path(model: Posterior, start: Floats, radii: Floats) -> Points:
     return np.array(path)
 
 
-def _damped_steps(model: Posterior, point: Floats, start: Floats, gram: Floats, radius: float) -> Points:
+def _damped_steps(model: Posterior, point: Floats, start: Floats, gram: Floats, radius: float, movable: Mask) -> Points:
     """Levenberg-Marquardt steps in the variables that no bound holds, pulled towards the start ever harder."""
     gradient, hessian = model.derivatives(point)
-    free = np.flatnonzero(np.where(gradient > 0, point > 0, point < 1))
+    free = np.flatnonzero(movable & np.where(gradient > 0, point > 0, point < 1))
     trials = point[None].repeat(len(DAMPINGS), axis=0)
     if not len(free):
         return trials

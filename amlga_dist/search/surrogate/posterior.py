@@ -17,6 +17,7 @@ from amlga_dist.search.surrogate.kernel import (
     spread,
     square_distances,
     square_scales,
+    variances,
 )
 
 # The share of each variance that is added to it, to outweigh the rounding in a Cholesky factor.
@@ -110,8 +111,16 @@ class Posterior:
         v = scipy.linalg.lapack.dtrtrs(self._factor, cross.T, lower=True)[0]
         return self._level + cross @ self._alpha, v
 
+    def deviations(self, points: Points) -> Floats:
+        """Eq. 2.26."""
+        at = self.features(points)
+        explained = self.explain(at)[1]
+        left = variances(at, self.weights) - np.vecdot(explained.T, explained.T)
+        deviations: Floats = np.sqrt(self.amplitude * np.maximum(left, 0))
+        return deviations
+
     def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        """The gradient and the Hessian of the mean, for a kernel without an additive part."""
+        """The gradient and the Hessian of the mean, without any additive part."""
         offset = point - self.centre
         z = offset @ self.metric
         away = z - self._known.z

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amlga_dist.search.cube import clip
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Floats
+from amlga_dist.search.residuals import padded
+from amlga_dist.search.scores import Floats, Indices, Mask
+from amlga_dist.search.surrogate.constrained import ConstrainedModel
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
+from amlga_dist.search.surrogate.local import rms
 from amlga_dist.search.surrogate.newton import newton_path
 from amlga_dist.search.surrogate.posterior import Posterior
 
@@ -28,6 +32,7 @@ SMALLEST_SPREAD = -0.7
 CELL = 0.25
 # The model's doubt counts this many times. Steps that only follow its mean leave it blind in the other directions.
 EXPLORATION = 2.5
+EXPLORATION_ON_LIMITS = 1.0
 # As multiples of the blur: the least radius, the radius below which the region rests, and the least gap between points.
 VISIBLE = 2.0
 BLURRED = 4.0
@@ -41,6 +46,8 @@ class Region:
     radius: float  # for each variable, in the model's metric
     stride: float  # how far each variable of the centre has lately moved
     blur: float = 0.0  # the length of a step that rounding or noise would hide
+    is_limited: bool = False  # constraints hold its steps back, which are then measured in the plain cube
+    penalties: Floats | None = None  # for each residual, while they do
 
     @classmethod
     def around(cls, centre: Floats) -> "Region":
@@ -50,11 +57,23 @@ class Region:
     def is_blurred(self) -> bool:
         return self.radius < BLURRED * self.blur
 
-    def follow(self, best: Floats, tried: int) -> None:
-        """Move to the best point, now that so many more of its own have results."""
+    def best_of(self, context: Context, rows: Indices) -> int | None:
+        """The row with the lowest merit, if any has one. Near limits, that is by the region's own penalties."""
+        merits = context.merits[rows]
+        if self.penalties is not None:
+            archive = context.archive.take(rows)
+            excess = np.maximum(padded(archive.residuals, len(self.penalties))[:, : len(self.penalties)], 0)
+            with np.errstate(all="ignore"):
+                own = archive.scores.imag + np.nan_to_num(excess) @ self.penalties
+            if (usable := np.isfinite(own + merits)).any():
+                merits = np.where(usable, own, np.nan)
+        return None if np.isnan(merits).all() else int(rows[np.nanargmin(merits)])
+
+    def follow(self, best: Floats, tried: int, is_new: bool = True) -> None:
+        """Move to the best point, now that so many more of its own have results. Going back is no gain."""
         step = best - self.centre
-        if step.any():
-            length = float(rms(step @ self.fit.kernel.metric))
+        if step.any() and is_new:
+            length = float(np.abs(step).max() / 1.5 if self.is_limited else rms(step @ self.fit.kernel.metric))
             self.radius = min(max(GROW * length, KEEP * self.radius), WIDEST)
         else:
             self.radius *= max(SHRINK ** math.sqrt(tried), HARDEST_SHRINK)
@@ -62,17 +81,53 @@ class Region:
         self.centre = best
 
     def propose(self, context: Context, count: int) -> Points:
-        rng = context.rng
-        self.fit, model = context.model(self.fit, self.centre, CELL * self.radius)
+        limited = None
+        if context.has_limits:
+            self.fit, limited = context.constrained_model(self.fit, self.centre, CELL * self.radius, self.radius)
+            model = limited.objective
+        else:
+            self.fit, model = context.model(self.fit, self.centre, CELL * self.radius)
         self.blur = _blur(model, self.radius)
         self.radius = min(max(self.radius, VISIBLE * self.blur), WIDEST)
-        radii = self.radius * math.sqrt(context.dim) * np.array([1 / REACH, 1, REACH])
-        tips = newton_path(model, self.centre, radii)
+        radii = self.radius * np.array([1 / REACH, 1, REACH])
+        movable = context.domain.movable(self.centre[None])[0]
+        tips = newton_path(model, self.centre, radii * math.sqrt(context.dim), movable)
+        self.is_limited = limited is not None and not limited.admits(np.vstack([self.centre, tips])).all()
+        if limited and self.is_limited:
+            candidates = self._along_limits(context, limited, radii, movable, count)
+            self.penalties = limited.plain_penalties()
+            return context.choose(limited, candidates, count, EXPLORATION_ON_LIMITS, APART * self.blur)
+        candidates = np.vstack([tips, self._scattered(context, tips, model.unit_metric, movable, count)])
+        if limited:
+            self.penalties = None
+            candidates = candidates[limited.admits(candidates)]
+        return context.choose(model, candidates, count, EXPLORATION, APART * self.blur)
+
+    def _scattered(self, context: Context, tips: Points, metric: Floats, movable: Mask, count: int) -> Points:
+        rng = context.rng
         size = 40 + 6 * count
         anchors = np.vstack([tips, self.centre])[rng.integers(len(tips) + 1, size=size)]
         spreads = self.radius * 10 ** rng.uniform(SMALLEST_SPREAD, 0, (size, 1))
-        steps = spreads * rng.standard_normal((size, context.dim)) @ np.linalg.inv(model.unit_metric)
-        return context.choose(model, np.vstack([tips, anchors + steps]), count, EXPLORATION, APART * self.blur)
+        steps = spreads * rng.standard_normal((size, context.dim)) @ np.linalg.inv(metric)
+        scattered: Points = anchors + steps * movable
+        return scattered
+
+    def _along_limits(
+        self, context: Context, model: ConstrainedModel, radii: Floats, movable: Mask, count: int
+    ) -> Points:
+        domain = context.domain
+        is_real = movable & (domain.grain == 0)
+        point = self.centre
+        tips = np.empty((len(radii), context.dim))
+        for row, radius in enumerate(radii):
+            is_inside = row and np.abs(point - self.centre).max() < 0.9 * radii[row - 1]
+            point = tips[row] = point if is_inside else model.lowest(point, radius)
+            if (is_real != movable).any():
+                tips[row] = model.lowest(domain.snap(point[None])[0], radius, is_real)
+        scattered = domain.snap(clip(self._scattered(context, tips, model.unit_metric, movable, count)))
+        rows = len(scattered) * 3 // 4
+        scattered[:rows] = model.restored(scattered[:rows], np.tile(is_real, (rows, 1)))
+        return np.vstack([tips, scattered])
 
 
 def _blur(model: Posterior, radius: float) -> float:
@@ -87,9 +142,3 @@ def next_stride(stride: float, step: Floats, results: float) -> float:
     """The longest recent step. It halves in about a third as many results as there are variables, or in a round."""
     halvings = min(3 * results / (len(step) + 2), 1)
     return max(stride * math.exp2(-halvings), float(rms(step)))
-
-
-def rms(steps: Floats) -> Floats:
-    """A step's length for each variable: the root of the mean square."""
-    lengths: Floats = np.sqrt(np.vecdot(steps, steps) / steps.shape[-1])
-    return lengths

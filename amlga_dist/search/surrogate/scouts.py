@@ -9,7 +9,8 @@ import numpy as np
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.context import Context
-from amlga_dist.search.surrogate.region import FIRST_RADIUS, Region, next_stride, rms
+from amlga_dist.search.surrogate.local import rms
+from amlga_dist.search.surrogate.region import FIRST_RADIUS, Region, next_stride
 
 # Below this stride a scout has found its basin's floor, and the best point leaves room for scouts.
 SETTLED = 3e-3
@@ -37,10 +38,10 @@ class Scout:
         answers = (points[results, None] == self.asked).all(axis=2)
         self.asked = self.asked[~answers.any(axis=0)]
         own = results[answers.any(axis=1)]
-        rows = np.concatenate([np.flatnonzero((points == self.region.centre).all(axis=1)), own])
-        if np.isnan(context.merits[rows]).all():
+        best = self.region.best_of(context, np.concatenate([context.rows_of(self.region.centre), own]))
+        if best is None:
             return False
-        self.region.follow(points[rows[np.nanargmin(context.merits[rows])]], len(own))
+        self.region.follow(points[best], len(own))
         return True
 
     def propose(self, context: Context, count: int) -> Points:

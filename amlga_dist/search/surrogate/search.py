@@ -1,6 +1,5 @@
 """One island's model-based search. A round lets each stage learn from its results, and shares out the next points."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,14 +7,16 @@ import numpy as np
 
 from amlga_dist.search.memetic.settings import MemeticSettings
 from amlga_dist.search.protocol import Points, Role
-from amlga_dist.search.scores import Floats, Indices
+from amlga_dist.search.scores import Indices
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
 from amlga_dist.search.surrogate.context import Context
 from amlga_dist.search.surrogate.design import first_design
+from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.genes import GeneMoves
 from amlga_dist.search.surrogate.local import FEWEST_POINTS
+from amlga_dist.search.surrogate.repair import repaired
 from amlga_dist.search.surrogate.scouts import Scouts
 from amlga_dist.search.surrogate.shares import Shares
 from amlga_dist.search.surrogate.stage import Stage
@@ -60,17 +61,16 @@ class SurrogateSearch:
     """All points are in the cube."""
 
     settings: MemeticSettings
-    grain: Floats
-    snap: Callable[[Points], Points]
+    domain: Domain
     rng: np.random.Generator
     state: SurrogateState
 
     def propose(self, count: int, under_way: Points, role: Role, spent: int) -> Proposals:
         """Up to `count` points. They are fewer where the stages find no new ones."""
         state = self.state
-        dim = len(self.grain)
+        domain = self.domain
         if state.design is None:
-            state.design = first_design(dim, role.width, role.budget, len(state.archive) + len(under_way), self.rng)
+            state.design = first_design(domain, role.width, role.budget, len(state.archive) + len(under_way), self.rng)
         points = state.design[:count]
         state.design = state.design[count:]
         context = Context(
@@ -79,16 +79,16 @@ class SurrogateSearch:
             archive=state.archive,
             failure_fit=state.failure_fit,
             under_way=np.concatenate([under_way, points]),
-            grain=self.grain,
-            snap=self.snap,
+            domain=domain,
             width=role.width,
             new_results=state.new_results,
             progress=spent / role.budget,
         )
         if len(context.ranked) < FEWEST_POINTS:
-            points = np.concatenate([points, self.rng.random((count - len(points), dim))])
-        parts = [Proposals(self.snap(points), np.full(len(points), OUTSIDE))]
-        if len(points) < count:
+            points = np.concatenate([points, domain.encode(self.rng.random((count - len(points), domain.variables)))])
+        points = repaired(domain, domain.snap(points))
+        parts = [Proposals(points, np.full(len(points), OUTSIDE))]
+        if len(points) < count and len(context.ranked) >= FEWEST_POINTS:
             parts += self._round(context, count - len(points))
         return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
 

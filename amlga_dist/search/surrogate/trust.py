@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices
 from amlga_dist.search.surrogate.context import Context
@@ -29,7 +31,14 @@ class TrustRegion:
         return cls(Region.around(context.record))
 
     def learn(self, context: Context, own: Indices) -> None:
-        self.region.follow(context.record, len(own))
+        region = self.region
+        if region.penalties is None:
+            region.follow(context.record, len(own))
+            return
+        rows = np.concatenate([context.rows_of(region.centre), own, context.ranked[:1]])
+        best = region.best_of(context, rows)
+        assert best is not None
+        region.follow(context.archive.points[best], len(own), best >= len(context.archive) - context.new_results)
 
     def weight(self, context: Context) -> float:
         if self.region.radius < SMALLEST_RADIUS:

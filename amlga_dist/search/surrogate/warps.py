@@ -28,12 +28,21 @@ class Heights:
         above = np.sort(heights[heights > 0])
         if not len(above):
             above = np.ones(1)
-        median = above[len(above) // 2]
+        median = self._median = above[len(above) // 2]
         with np.errstate(over="ignore"):
             self._heights = np.minimum(heights / median, HIGHEST)
             self._above = np.clip(above / median, 1 / HIGHEST, HIGHEST)
 
     def warped(self, warp: int) -> Warped:
+        values, log_slopes = self._warped(warp)
+        return Warped(values, float(log_slopes.sum()))
+
+    def unit_at(self, row: int, warp: int) -> float:
+        """The change of that value which changes its warped one by 1."""
+        with np.errstate(over="ignore"):
+            return float(2 * self._median * np.exp(-self._warped(warp)[1][row]))
+
+    def _warped(self, warp: int) -> tuple[Floats, Floats]:
         power, quantile = WARPS[warp]
         shift = self._above[int(quantile * len(self._above))]
         logs = np.log1p(self._heights / shift)
@@ -45,7 +54,7 @@ class Heights:
             values = logs
             unit = at_median
         slopes = (power - 1) * logs + np.log((power or 1) / (shift * unit))
-        return Warped(values / unit, float(slopes.sum()))
+        return values / unit, slopes
 
 
 class Labels:

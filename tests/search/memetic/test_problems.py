@@ -8,10 +8,11 @@ import pytest
 
 import amlga_functions
 from amlga_dist import Algorithm, minimize
-from amlga_dist.search.cube import fold, unfold
+from amlga_dist.search.cube import Cube, fold, unfold
 from amlga_dist.search.memetic.cmaes import Cmaes
 from amlga_dist.search.memetic.context import Context
 from amlga_dist.search.memetic.elites import Elites
+from amlga_dist.search.protocol import Box
 from objectives import bumpy
 from support import drive
 
@@ -118,7 +119,12 @@ def test_folding_covers_the_cube_and_can_be_undone():
 @pytest.mark.parametrize("function", [ellipsoid, kinked])
 def test_cmaes_needs_about_as_many_generations_as_pycma(function, size):
     def ours(seed):
-        context = Context(np.random.default_rng(seed), Elites.empty(8, memory=False), np.zeros(8), size)
+        context = Context(
+            np.random.default_rng(seed),
+            Elites.empty(8, memory=False),
+            Cube(Box(np.zeros(8), np.ones(8), np.zeros(8, bool))),
+            size,
+        )
         search = Cmaes.start(np.full(8, 0.4), 0.1, size)
         while search.score.imag > 1e-6:
             over, _ = drive(search.step(context), function)

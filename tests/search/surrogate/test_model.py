@@ -98,7 +98,7 @@ def test_any_values_are_warped_to_finite_ones_in_the_same_order(values):
 def test_newton_steps_keep_to_the_radius_and_land_on_a_bound():
     lowest = np.array([0.2, 0.7, 1.3])
     _, model = fitted(lambda points: ((points - lowest) ** 2).sum(axis=1))
-    near, far = newton_path(model, CENTRE, np.array([0.05, 2.0]))
+    near, far = newton_path(model, CENTRE, np.array([0.05, 2.0]), np.ones(len(CENTRE), bool))
     assert np.linalg.norm((near - CENTRE) @ model.unit_metric) == pytest.approx(0.05, rel=0.05)
     assert far == pytest.approx([0.2, 0.7, 1], abs=1e-3) and far[2] == 1
 

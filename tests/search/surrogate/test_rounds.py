@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 from amlga_dist.search.memetic.settings import MemeticSettings
-from amlga_dist.search.protocol import Role
+from amlga_dist.search.protocol import Box, Role
 from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
 from amlga_dist.search.surrogate.context import Context
+from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.search import STAGES, SurrogateSearch, SurrogateState
 from amlga_dist.search.surrogate.shares import Shares
 
 DIM = 3
+DOMAIN = Domain(Box(np.zeros(DIM), np.ones(DIM), np.zeros(DIM, bool)))
 NONE = np.empty((0, DIM))
 
 
@@ -31,8 +33,7 @@ def context_of(archive, under_way=NONE):
         archive=archive,
         failure_fit=Fit.first(DIM, Freedom.SHEAR),
         under_way=under_way,
-        grain=np.zeros(DIM),
-        snap=np.copy,
+        domain=DOMAIN,
         width=16,
         new_results=16,
         progress=0.5,
@@ -43,7 +44,7 @@ def context_of(archive, under_way=NONE):
 def test_the_stage_that_gains_gets_more_points(paying):
     def counts(gain):
         state = SurrogateState.first(DIM)
-        search = SurrogateSearch(MemeticSettings(), np.zeros(DIM), np.copy, np.random.default_rng(1), state)
+        search = SurrogateSearch(MemeticSettings(), DOMAIN, np.random.default_rng(1), state)
         for turn in range(3):
             points, origins = search.propose(40, NONE, Role(0, 1, budget=1000, width=40), 40 * turn)
             search.state.add(results(points, turn + bowl(points) - gain * (origins == paying), origins))

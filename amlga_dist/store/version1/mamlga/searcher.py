@@ -87,6 +87,9 @@ class Memetic:
             np.vstack([elites.point, elites.optima[others]]), np.append(elites.score, elites.optima_scores[others])
         )
 
+    def hear(self, residuals: object) -> None:
+        """It only ranked."""
+
     def elites(self, count: int) -> Members:
         members = self._members()
         chosen = np.flatnonzero(~failed(members.scores))[:count]

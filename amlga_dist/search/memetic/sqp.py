@@ -1,0 +1,269 @@
+"""Descent along the active constraints: sequential quadratic programming on finite differences.
+
+Each probe gives the slopes of all the constraints at once. Equation numbers are Nocedal and Wright's, "Numerical
+Optimization".
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from amlga_dist.search.cube import clip
+from amlga_dist.search.memetic.context import Context
+from amlga_dist.search.memetic.progress import WORST, better
+from amlga_dist.search.protocol import Points, Search
+from amlga_dist.search.quadratic import Rows, Step, convex_axes, solve_qp
+from amlga_dist.search.residuals import padded
+from amlga_dist.search.scores import Floats, Indices
+
+FD_STEP = 2e-8
+CENTRAL_STEP = 1e-6
+LONGEST_STEP = 0.5
+# A penalty is at least this multiple of its multiplier (eq. 18.32), and this share of what balances the slope.
+PENALTY = 1.5
+LEAST_PENALTY = 0.01
+# Multipliers beyond this multiple of that balance say that the linear constraints contradict each other.
+CONTRADICTION = 1e7
+# Progress is judged over this many iterations.
+TRAIL = 6
+
+
+class Sample(NamedTuple):
+    """Points with their values and residuals. What is not known is NaN."""
+
+    points: Points
+    values: Floats
+    residuals: Floats
+
+    def take(self, row: int) -> "Sample":
+        return Sample(*(part[row : row + 1] for part in self))
+
+
+@dataclass
+class Sqp:
+    point: Floats
+    score: complex
+    here: Floats  # the iterate, which may break constraints that the best point meets
+    value: float
+    residuals: Floats
+    reach: float  # the length of a step with no curvature to go by
+    trail: list[float]  # how much the merit fell in the latest iterations
+    hessian: Floats | None = None  # of the Lagrangian
+    anchor: Floats | None = None  # where the last slopes were taken
+    slopes: Floats | None = None  # a row for the value, and one for each residual
+    multipliers: Floats | None = None
+    penalties: Floats | None = None
+    fd_step: float = FD_STEP
+    central: bool = False
+    is_wary: bool = False  # probes have failed cheap constraints, so it keeps further inside
+
+    @classmethod
+    def start(cls, context: Context, point: Floats, reach: float = 0.1) -> "Sqp":
+        return cls(point, WORST, point, math.nan, np.empty(0), reach, [], central=context.width > 2 * context.dim)
+
+    def step(self, context: Context) -> Search[bool]:
+        """One set of slopes and one line search."""
+        real = np.flatnonzero(context.grain == 0)
+        if self.anchor is None and (context.elites.precision is None or context.elites.precision.noise):
+            precision = yield from context.measure_noise(self.here, WORST)
+            if precision and precision.noise:
+                self.fd_step = precision.fd_step
+        slopes = yield from self._differentiate(context, real)
+        with np.errstate(all="ignore"):
+            self._learn_curvature(slopes, real)
+            plan = _Plan(self, context, slopes, real)
+        fall = yield from self._search_line(context, plan)
+        self.trail = [*self.trail[1 - TRAIL :], fall]
+
+        lag = self.value - context.elites.score.imag if context.elites.score.real == 0 else 0.0
+        negligible = max(1e-13 * abs(self.value), 1e-3 * lag) if math.isfinite(self.value) else 0.0
+        if fall > 0 and (len(self.trail) < TRAIL or sum(self.trail) > negligible):
+            return False
+        if fall == 0 and not self.central and plan.promise > negligible:
+            self.central = True
+            self.hessian = None
+            return False
+        if (self.residuals > 0).any():
+            yield from self._try(context, plan.ways_inside())
+        return True
+
+    def _try(self, context: Context, points: Points) -> Search[Sample]:
+        points = clip(np.nan_to_num(points, nan=0.5))
+        scores = yield points
+        best = scores.argmin()
+        if better(scores[best], self.score):
+            self.point, self.score = points[best], complex(scores[best])
+        if context.residuals.shape[1] > len(self.residuals):
+            self.residuals = padded(self.residuals[None], context.residuals.shape[1])[0]
+        residuals = padded(context.residuals, len(self.residuals))
+        # A repeated point has a value, but no residuals to weigh it by.
+        is_known = np.isfinite(scores.imag) & ~np.isnan(residuals).any(axis=1)
+        return Sample(points, np.where(is_known, scores.imag, np.nan), residuals)
+
+    def _differentiate(self, context: Context, real: Indices) -> Search[Floats]:
+        size = max(CENTRAL_STEP, 3 * self.fd_step) if self.central else self.fd_step
+        base = _with_room(context, self.here, size, real)
+        steps = np.copysign(size, 0.5 - base[real])
+        variables = np.concatenate([real, real]) if self.central else real
+        steps = np.concatenate([steps, -steps]) if self.central else steps
+        probes = np.tile(base, (1 + len(variables), 1))
+        probes[1 + np.arange(len(variables)), variables] += steps
+        found = yield from self._try(context, probes)
+        if self.anchor is None:
+            self._move_to(found.take(0))
+        self.is_wary |= bool((np.isnan(found.values) & (found.residuals > 0).any(axis=1)).any())
+
+        with np.errstate(all="ignore"):
+            table = np.column_stack([found.values, found.residuals])
+            runs = (found.points[1:] - found.points[0]).sum(axis=1)[:, None]
+            rises = (table[1:] - table[0]) * np.sign(runs)
+            known = np.isfinite(rises)
+            sides = 1 + self.central, len(real), table.shape[1]
+            rise = np.where(known, rises, 0).reshape(sides).sum(axis=0)
+            run = (known * np.abs(runs)).reshape(sides).sum(axis=0)
+            slopes: Floats = np.nan_to_num(rise / run, posinf=0, neginf=0).T
+        return slopes
+
+    def _learn_curvature(self, slopes: Floats, real: Indices) -> None:
+        """Damped BFGS (procedure 18.2)."""
+        hessian, multipliers, before = self.hessian, self.multipliers, self.slopes
+        if hessian is None or before is None or before.shape != slopes.shape:
+            self.hessian = np.eye(len(real)) * (np.linalg.norm(slopes[0]) or 1.0) / self.reach
+        elif multipliers is not None and self.anchor is not None:
+            s = (self.here - self.anchor)[real]
+            y = np.append(1, multipliers) @ (slopes - before)
+            bs = hessian @ s
+            theta = 1.0 if s @ y >= 0.2 * s @ bs else 0.8 * (s @ bs) / (s @ bs - s @ y)
+            r = theta * y + (1 - theta) * bs
+            updated = hessian - np.outer(bs, bs) / (s @ bs) + np.outer(r, r) / (s @ r)
+            self.hessian = updated if np.isfinite(updated).all() else hessian
+        self.anchor = self.here
+        self.slopes = slopes
+
+    def _search_line(self, context: Context, plan: "_Plan") -> Search[float]:
+        """Move to the point of lowest merit on the step or on its bend, and say how far the merit fell."""
+        if not np.abs(plan.step).max() > 1e-14:
+            return 0.0
+        lengths = 0.04 ** (np.arange(context.width) / context.width)[:, None]
+        found = yield from self._try(context, self.here + lengths * plan.step)
+        falls = plan.falls(found)
+        bend = plan.bend(found.take(0)) if falls.argmax() or falls[0] <= 0 else 0 * plan.step
+        best = found.take(int(falls.argmax()))
+        fall = float(falls.max())
+        for shrink in (1.0, 0.04, 0.04**2, 0.04**3):
+            if shrink == 1 and not bend.any():
+                continue
+            if shrink < 1 and fall > 0:
+                break
+            found = yield from self._try(context, self.here + shrink * lengths * (plan.step + shrink * lengths * bend))
+            if (falls := plan.falls(found)).max() > fall:
+                best = found.take(int(falls.argmax()))
+                fall = float(falls.max())
+        if fall <= 0:
+            return 0.0
+        self._move_to(best)
+        return fall
+
+    def _move_to(self, found: Sample) -> None:
+        self.here = found.points[0]
+        self.value = float(found.values[0])
+        self.residuals = found.residuals[0]
+
+
+class _Plan:
+    """The quadratic program of one iteration (eq. 18.11), and the merit by which its step is judged (eq. 18.27)."""
+
+    def __init__(self, sqp: Sqp, context: Context, slopes: Floats, real: Indices) -> None:
+        assert sqp.hessian is not None
+        self._sqp = sqp
+        self._real = real
+        self._gradient = slopes[0]
+        self._axes = convex_axes(sqp.hessian, 1e-11 * np.trace(sqp.hessian))
+        self._steepness = steepness = np.linalg.norm(slopes[1:], axis=1)
+        self._rows = Rows(slopes[1:], sqp.residuals)
+        least = 4 * max(sqp.fd_step, CENTRAL_STEP * sqp.central) if sqp.is_wary else 1e-13 + sqp.fd_step**2
+        self._margins = self._rows.room_for(least * steepness)
+        here = sqp.here[real]
+        self._firm = Rows.between(np.maximum(-here, -LONGEST_STEP), np.minimum(1 - here, LONGEST_STEP))
+        if linear := context.linear:
+            self._firm = self._firm.joined(
+                Rows(linear.matrix[:, real], linear.matrix @ sqp.here - linear.limits - 1e-14)
+            )
+
+        found = self._solve(self._gradient, self._axes, sqp.residuals + self._margins)
+        self.step = self._in_cube(found)
+        balances = np.where(steepness > 0, (np.linalg.norm(self._gradient) or 1.0) / steepness, 0)
+        is_sound = (found.multipliers <= CONTRADICTION * balances).all()
+        sqp.multipliers = found.multipliers if is_sound else None
+        wanted = np.maximum(PENALTY * np.minimum(found.multipliers, CONTRADICTION * balances), LEAST_PENALTY * balances)
+        before = sqp.penalties if sqp.penalties is not None and len(sqp.penalties) == len(wanted) else wanted
+        self._penalties = np.maximum(wanted, (before + wanted) / 2)
+        sqp.penalties = self._penalties if is_sound else None
+        self.promise = float(self._excess(sqp.residuals[None])[0] - self._gradient @ found.step)
+
+    @np.errstate(all="ignore")
+    def falls(self, found: Sample) -> Floats:
+        """Until the objective has been called, only the constraints count."""
+        sqp = self._sqp
+        excess = self._excess(found.residuals)
+        falls = self._excess(sqp.residuals[None])[0] - excess
+        if math.isfinite(sqp.value):
+            falls += sqp.value - found.values
+        else:
+            falls[np.isnan(found.residuals).all(axis=1)] = np.nan
+        # A constraint without a slope has no penalty that could stand for it.
+        flat = self._steepness == 0
+        breaks = (found.residuals[:, : len(flat)] > np.fmax(sqp.residuals[: len(flat)], 0)) & flat
+        return np.where(np.isnan(falls) | breaks.any(axis=1), -np.inf, falls)
+
+    @np.errstate(all="ignore")
+    def bend(self, reached: Sample) -> Floats:
+        """The second-order correction to the whole step (eq. 18.40)."""
+        residuals = reached.residuals[0, : len(self._margins)] - self._rows.slopes @ self.step[self._real]
+        residuals = np.where(np.isnan(residuals), self._rows.residuals, residuals)
+        bend = self._in_cube(self._solve(self._gradient, self._axes, residuals + self._margins)) - self.step
+        is_useful = 1e-6 < np.linalg.norm(bend) / np.linalg.norm(self.step) < 10
+        return bend if is_useful else 0 * self.step
+
+    @np.errstate(all="ignore")
+    def ways_inside(self) -> Points:
+        """The nearest points that the slopes say are inside, with ever wider margins."""
+        residuals = self._sqp.residuals[: len(self._margins)]
+        worst = np.nanmax(residuals / self._steepness, where=self._steepness > 0, initial=1e-15)
+        size = len(self._real)
+        rows = Rows(self._rows.slopes, residuals)
+        steps = [
+            self._solve(np.zeros(size), np.eye(size), residuals + rows.room_for(share * worst * self._steepness))
+            for share in (1e-3, 0.1, 10, 1e3)
+        ]
+        points: Points = self._sqp.here + np.array([self._in_cube(step) for step in steps])
+        return points
+
+    def _solve(self, gradient: Floats, axes: Floats, residuals: Floats) -> Step:
+        return solve_qp(gradient, axes, Rows(self._rows.slopes, residuals), self._firm)
+
+    def _in_cube(self, found: Step) -> Floats:
+        step = np.zeros(len(self._sqp.here))
+        step[self._real] = np.nan_to_num(found.step)
+        return step
+
+    def _excess(self, residuals: Floats) -> Floats:
+        excess: Floats = np.fmax(residuals[:, : len(self._penalties)], 0) @ self._penalties
+        return excess
+
+
+def _with_room(context: Context, point: Floats, size: float, real: Indices) -> Floats:
+    """A new point beside this one, from which probes of this size break no linear constraint."""
+    moved = point.copy()
+    if not context.linear:
+        moved[real] += 1e-13 * context.rng.random(len(real)) * np.sign(0.5 - point[real])
+        return moved
+    centre = context.linear.centre
+    matrix = context.linear.matrix
+    slacks = (context.linear.limits - matrix @ centre) / (np.linalg.norm(matrix, axis=1) + 1e-300)
+    slacks = np.concatenate([slacks, centre, 1 - centre])
+    share = min(2 * size / slacks[slacks > 1e-9].min(initial=0.5), 0.1)
+    moved[real] += share * (centre - point)[real]
+    return moved
