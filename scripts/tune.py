@@ -108,7 +108,8 @@ def best_value(problem: str, seed: int, size: str) -> float:
 def show(pairs: list[Pair]) -> None:
     groups = defaultdict(list)
     for pair in pairs:
-        groups[f"{pair.size}, {'BBOB' if pair.problem in BBOB else 'tuning problems'}"].append(pair)
+        for size in pair.size, "all sizes":
+            groups[f"{size}, {'BBOB' if pair.problem in BBOB else 'tuning problems'}"].append(pair)
     for title, group in sorted(groups.items()):
         print(f"\n{title}: {len(group)} pairs")
         constants = list(dict.fromkeys(text for pair in group for text in pair.signs))

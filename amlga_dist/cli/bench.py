@@ -22,7 +22,8 @@ def bench(
     suite: Annotated[
         str | None,
         Option(
-            help="paper (the default), variants, shifted, bbob, engineering or simulators.", rich_help_panel=PROBLEM
+            help="paper (the default), variants, shifted, bbob, engineering, simulators, constrained or mixed.",
+            rich_help_panel=PROBLEM,
         ),
     ] = None,
     functions: Annotated[
@@ -47,7 +48,7 @@ def bench(
         Option(
             metavar="A,B,...",
             help="Ours, with any settings (mamlga:hgr=false, or the sweep iamlga:islands=1/2/4), and the baselines "
-            "cmaes, bipop-cmaes, ssa, scipy-de, lshade, arrde, cobyqa, dycors, pybads, tpe and random.",
+            "cmaes, bipop-cmaes, ssa, scipy-de, lshade, arrde, slsqp, cobyqa, dycors, pybads, tpe, catcma and random.",
             rich_help_panel=SEARCH,
         ),
     ] = None,

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.reply import Evaluator
 from amlga_dist.experiments.meter import Meter, RecordingMeter
+from amlga_dist.islands.island import MOST_SCREENED_OUT
 from amlga_dist.record import Evaluations, Request, join
 from amlga_dist.result import MESSAGES
-from amlga_dist.search.scores import Floats, Scores
+from amlga_dist.search.residuals import violations
+from amlga_dist.search.scores import Floats, Mask, Scores, make_scores
 
 # Other optimizers know one number per point. Infeasible points are sent above this, and failures far above.
 HIGHEST_VALUE = 1e120
@@ -25,10 +27,18 @@ class Finished(BaseException):
     """The run is over. It is no `Exception`, so that an optimizer that skips failed calls does not go on for ever."""
 
 
+class Detail(NamedTuple):
+    value: float
+    inequalities: Floats | None  # at most 0 where they are met
+    equalities: Floats | None
+    number: float  # all in one, as `fun` gives it
+
+
 class Rationed:
     """A function of a point or a batch of `space.box`. A call with n points takes n / `batch` rounds, rounded up.
 
-    It moves points into the bounds, cuts the last batch to the budget, and then raises `Finished`.
+    It moves points into the bounds, cuts the last batch to the budget, and then raises `Finished`. A point that fails
+    a cheap constraint costs nothing. `kinds` has "real", "integer" or "choice" for each variable.
     """
 
     def __init__(
@@ -43,33 +53,70 @@ class Rationed:
         self._max_evals = max_evals
         self._guard = OutageGuard(longest_wait=0)
         self._sent = 0
+        self._screened_out = 0
         self.batch = meter.batch or 1
+        self.kinds = self._space.kinds()
+        self.has_conditions = bool(self._space.conditions)
+        self.parents_first = self._space.parents_first()
         self.finished = False
         self.error: Exception | None = None
 
     def __call__(self, x: Any) -> Any:
+        values = _as_numbers(self._evaluate(x)[0])
+        return values if np.ndim(x) == 2 else float(values[0])
+
+    def in_detail(self, point: Floats) -> Detail:
+        """One call's value and constraints. Those of a call that failed, or was not made, are None."""
+        scores, done = self._evaluate(point)
+        number = float(_as_numbers(scores)[0])
+        if done is None or done.failures:
+            return Detail(number, None, None, number)
+        values, low, high = self._objective.outputs.limited(done)
+        is_equality = high - low <= 2.001 * self._objective.tolerance
+        with np.errstate(invalid="ignore"):
+            sides = np.concatenate([values - high, low - values])
+            equalities = (values - (low + high) / 2)[is_equality]
+        is_inequality = np.isfinite(np.concatenate([high, low])) & ~np.tile(is_equality, 2)
+        return Detail(
+            float(scores.imag.clip(-HIGHEST_VALUE, HIGHEST_VALUE)[0]), sides[is_inequality], equalities, number
+        )
+
+    def applies(self, point: Floats) -> Mask:
+        """For each variable, whether its conditions hold at this point."""
+        active: Mask = self._space.active(point[None])[0]
+        return active
+
+    def _evaluate(self, x: Any) -> tuple[Scores, Evaluations | None]:
+        """The points' scores, and the record of those that met the cheap constraints."""
         box, meter = self._space.box, self._meter
         points = np.asarray(x, float)
         if points.ndim not in (1, 2) or points.shape[-1] != box.dim:
             raise ValueError(f"fun takes shape ({box.dim},) or (n, {box.dim}), not {points.shape}")
         if np.isnan(points).any():
             raise ValueError("the optimizer asked for a point that holds NaN")
-        if not self.finished:
-            batch = np.atleast_2d(points)[: self._max_evals - meter.spent]
-            if not len(batch):
-                return np.empty(0)
-            ids = np.arange(meter.nfev, meter.nfev + len(batch))
-            request = Request(0, ids, self._space.expand(batch.clip(box.low, box.high)))
-            done, self.error = self._policy.evaluate_all(self._evaluator, request)
-            if done is not None:
-                meter.observe(done)
-                meter.end_round()
-                self.error = self.error or self._outage(done)
-            self.finished = bool(self.error or meter.spent >= self._max_evals or meter.nfev_to_target)
-        if self.finished or done is None:
+        if self.finished:
             raise Finished
-        values = _as_numbers(self._objective.outputs.scores(done))
-        return values if points.ndim == 2 else float(values[0])
+        batch = self._space.expand(np.atleast_2d(points).clip(box.low, box.high))
+        misses = violations(self._screen.residuals(batch)) if self._screen else np.zeros(len(batch))
+        rows = np.flatnonzero(misses == 0)[: self._max_evals - meter.spent]
+        done = None
+        self._screened_out = 0 if len(rows) else self._screened_out + len(batch)
+        if len(rows):
+            request = Request(0, np.arange(meter.nfev, meter.nfev + len(rows)), batch[rows])
+            done, self.error = self._policy.evaluate_all(self._evaluator, request)
+        if done is not None:
+            meter.observe(done)
+            meter.end_round()
+            self.error = self.error or self._outage(done)
+        is_spent = meter.spent >= self._max_evals or self._screened_out > MOST_SCREENED_OUT
+        self.finished = bool(self.error or is_spent or meter.nfev_to_target)
+        if self.finished:
+            raise Finished
+        if done is not None and len(done) == len(batch):
+            return self._objective.outputs.scores(done), done
+        scores = make_scores(np.full(len(batch), np.inf), misses)
+        scores[rows] = self._objective.outputs.scores(done) if done else ()
+        return scores, done
 
     def side_by_side(self, search: Callable[["Rationed"], object]) -> None:
         """Spend the whole budget on one copy of a serial `search` for each worker.

@@ -14,10 +14,13 @@ from amlga_dist.evaluation.objective import Factory
 from amlga_dist.experiments.contenders import require_package
 from amlga_dist.problems import Problem, load_problem
 from amlga_dist.spec.bounds import parse_space
+from amlga_functions.mixed import MIXED
 
 PAPER_TOLERANCE = 1e-10
 BBOB_TOLERANCE = 1e-8
 BBOB = tuple(f"f{number}" for number in range(1, 25))
+CONSTRAINED_TOLERANCE = 1e-4  # as a share of the minimum
+CONSTRAINED = tuple(f"g{number}" for number in range(1, 25))
 BASIC_GROUPS = ("I", "II", "III", "IV", "V", "VI")
 ENGINEERING = {
     "ode_fit": "misfit",
@@ -117,11 +120,42 @@ def _bbob(selection: Selection) -> Iterator[Instance]:
 
 
 def _examples(objectives: Mapping[str, str], max_evals: int, selection: Selection) -> Iterator[Instance]:
-    if selection.dims:
-        raise SettingsError("each engineering problem has its own dimension, so the suite takes no dims")
+    _require_no_dims(selection)
     for name in selection.among(list(objectives)):
         problem = load_problem(f"{name}.py:{objectives[name]}", vectorized=True, folder=amlga_functions.EXAMPLES)
         yield Instance(replace(problem, name=name, options=problem.options | {"max_evals": max_evals}))
+
+
+def _constrained(selection: Selection) -> Iterator[Instance]:
+    require_package("pymoo", "the suite constrained")
+    _require_no_dims(selection)
+    for name in selection.among(CONSTRAINED):
+        function = _PymooFunction(name)
+        known = function.problem
+        minimum = float(np.ravel(known.pareto_front())[0])
+        limits = {"g": {"max": 0}} if known.n_ieq_constr else {}
+        limits |= {"h": {"equals": 0}} if known.n_eq_constr else {}
+        options = {"vectorized": True, "outputs": {"f": {"goal": "min"}, **limits}, "max_evals": 500}
+        options["target"] = minimum + CONSTRAINED_TOLERANCE * abs(minimum)
+        bounds = np.column_stack([known.xl, known.xu])
+        yield Instance(Problem(name, name, Factory(_PymooFunction, name), bounds, options), minimum=minimum)
+
+
+def _mixed(selection: Selection) -> Iterator[Instance]:
+    _require_no_dims(selection)
+    for name in selection.among([*MIXED, "model_selection"]):
+        if name in MIXED:
+            function, variables, constraints = MIXED[name]
+            yield Instance(Problem(name, name, function, variables, {"constraints": constraints, "max_evals": 150}))
+        else:
+            require_package("sklearn", name)
+            problem = load_problem(f"{name}.py:error", folder=amlga_functions.EXAMPLES)
+            yield Instance(replace(problem, name=name, options=problem.options | {"max_evals": 80}))
+
+
+def _require_no_dims(selection: Selection) -> None:
+    if selection.dims:
+        raise SettingsError("each of the suite's problems has its own dimension, so it takes no dims")
 
 
 SUITES = {
@@ -131,6 +165,8 @@ SUITES = {
     "bbob": Suite(_bbob, seeds=1, numbered=True),
     "engineering": Suite(partial(_examples, ENGINEERING, 50_000)),
     "simulators": Suite(partial(_examples, SIMULATORS, 200), "mamlga,cobyqa,dycors"),
+    "constrained": Suite(_constrained, "mamlga,cobyqa,slsqp", seeds=5),
+    "mixed": Suite(_mixed, "mamlga,tpe,catcma,random", seeds=10),
 }
 
 
@@ -207,3 +243,15 @@ def _bbob_function(number: int, instance: int, dim: int) -> Any:
     import ioh
 
     return ioh.get_problem(number, instance, dim, ioh.ProblemClass.BBOB)
+
+
+class _PymooFunction:
+    def __init__(self, name: str) -> None:
+        from pymoo.problems import get_problem
+
+        self.problem = get_problem(name)
+
+    def __call__(self, points: Any) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            found = self.problem.evaluate(points, return_as_dictionary=True)
+        return {name.lower(): values for name, values in found.items() if values.size}

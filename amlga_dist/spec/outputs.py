@@ -117,6 +117,11 @@ class Outputs:
         found[done.status > 0] = np.nan
         return np.ascontiguousarray(found)  # the order in memory decides how sums round
 
+    def limited(self, done: Evaluations) -> Floats:
+        """Three rows: the first evaluation's outputs that have limits, their low limits, and their high ones."""
+        limits = (self._layouts.get(done.names) or self._layout(done.names))[1]
+        return np.hstack([np.empty((3, 0)), *([done.outputs[0, one.columns], one.low, one.high] for one in limits)])
+
     def with_constraints(self, separate: Sequence[Output]) -> "Outputs":
         return Outputs([self.listed[0], *separate, *self.listed[1:]], self.named)
 

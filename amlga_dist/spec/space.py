@@ -117,6 +117,16 @@ class Space:
         """For each entry of points of the box, whether its variable applies."""
         return self.conditions.active(self._decoded(self._coordinates(points)))[:, self._free]
 
+    def kinds(self) -> list[str]:
+        """Of the variables of the box. The logarithm of an integer counts as real."""
+        kinds = np.where(self.box.integer & ~self._log, "integer", "real").tolist()
+        return ["choice" if index in self.box.unordered else kind for index, kind in enumerate(kinds)]
+
+    def parents_first(self) -> list[int]:
+        """The variables of the box, each after those that its conditions name."""
+        indices = np.cumsum(self._free) - 1
+        return [int(indices[column]) for column in self.conditions.order if self._free[column]]
+
     def every_point(self) -> Points:
         """All the user's points. It needs a small `size`."""
         assert self._listing is not None

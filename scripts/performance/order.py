@@ -44,4 +44,4 @@ def quality() -> None:
         return [workers, rounds, *cells]
 
     header = ["workers", "time, in calls", "neither", "`batch`", "arrival order"]
-    table(header, (row(*size) for size in ((8, 40),)))
+    table(header, (row(*size) for size in ((8, 40), (32, 40))))

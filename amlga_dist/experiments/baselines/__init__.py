@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from amlga_dist.experiments.baselines.catcma import catcma
 from amlga_dist.experiments.baselines.cma_es import bipop_cmaes, cmaes
 from amlga_dist.experiments.baselines.differential import arrde, lshade, scipy_de
 from amlga_dist.experiments.baselines.dycors import dycors
 from amlga_dist.experiments.baselines.populations import whole_rounds
-from amlga_dist.experiments.baselines.serial import cobyqa, pybads
+from amlga_dist.experiments.baselines.serial import cobyqa, pybads, slsqp
 from amlga_dist.experiments.baselines.spiders import social_spiders
 from amlga_dist.experiments.baselines.tpe import tpe
 from amlga_dist.experiments.rationed import Rationed
@@ -41,6 +42,8 @@ BASELINES: dict[str, Optimizer] = {
     "dycors": dycors,
     "pybads": pybads,
     "tpe": tpe,
+    "slsqp": slsqp,
+    "catcma": catcma,
 }
 # The package that each one needs.
 PACKAGES = {
@@ -53,4 +56,6 @@ PACKAGES = {
     "dycors": "pySOT",
     "pybads": "pybads",
     "tpe": "optuna",
+    "slsqp": "scipy.optimize",
+    "catcma": "cmaes",
 }

@@ -1,5 +1,7 @@
 """Optuna's tree-structured Parzen estimator. It uses only the values' ranks, so it needs no penalties."""
 
+from typing import Any
+
 from amlga_dist.experiments.baselines.packages import quiet
 from amlga_dist.experiments.rationed import Rationed
 from amlga_dist.search.scores import Floats
@@ -8,16 +10,31 @@ from amlga_dist.search.scores import Floats
 def tpe(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
     import optuna
 
-    variables = {
-        f"x{index}": optuna.distributions.FloatDistribution(low, high)
-        for index, (low, high) in enumerate(bounds.tolist())
-    }
     with quiet("optuna"):
-        # The constant liar keeps a batch's points apart.
-        sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
+        # The constant liar keeps a batch's points apart. With groups, each branch of the conditions has a model.
+        sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, group=fun.has_conditions, constant_liar=True)
         study = optuna.create_study(sampler=sampler)
         while True:
-            trials = [study.ask(variables) for _ in range(fun.batch)]
-            points = [[trial.params[name] for name in variables] for trial in trials]
+            trials = []
+            points = []
+            for _ in range(fun.batch):
+                trials.append(study.ask())
+                points.append(_suggested(trials[-1], fun, bounds))
             for trial, value in zip(trials, fun(points).tolist(), strict=True):
                 study.tell(trial, value)
+
+
+def _suggested(trial: Any, fun: Rationed, bounds: Floats) -> Floats:
+    """It is asked only for the variables that apply."""
+    point: Floats = bounds.mean(axis=1)
+    for index in fun.parents_first:
+        name, (low, high) = f"x{index}", bounds[index].tolist()
+        if fun.has_conditions and not fun.applies(point)[index]:
+            continue
+        if fun.kinds[index] == "real":
+            point[index] = trial.suggest_float(name, low, high)
+        elif fun.kinds[index] == "integer":
+            point[index] = trial.suggest_int(name, round(low + 0.5), round(high - 0.5))
+        else:
+            point[index] = trial.suggest_categorical(name, range(round(high - low)))
+    return point

@@ -26,6 +26,8 @@ PENALTY = 2.0
 # And at least this share of what would balance the objective's slope.
 LEAST_PENALTY = 0.5
 RESTORING_STEPS = 4
+EVEN = 0.01
+POWER = 0.0
 TINY = 1e-100
 
 
@@ -38,7 +40,8 @@ class ConstrainedModel:
         self._movable = movable
         self._unit = unit
         self.centre = centre = objective.centre
-        self.unit_metric = np.eye(len(centre))
+        self.scales = limits.scales
+        self.unit_metric = np.diag(self.scales)
         self._steepness = np.linalg.norm(limits.slopes(centre[None])[0], axis=1) + TINY
         axes = radius * np.eye(len(centre))
         changes = objective.mean(centre + np.vstack([axes, -axes])) - objective.mean(centre[None])
@@ -61,6 +64,16 @@ class ConstrainedModel:
             found[limits.columns] = self.penalties[: len(limits.columns)] / limits.units * self._unit
         return np.minimum(found, 1e150)
 
+    def learnt_scales(self) -> Floats:
+        """Larger for the variables to which the active constraints are most sensitive."""
+        active = self.multipliers[: len(self.limits.columns)] > 0
+        if not active.any():
+            return self.scales
+        normals = (self.limits.slopes(self.centre[None])[0] / self._steepness[:, None])[: len(active)][active]
+        wanted = ((normals**2).mean(axis=0) * len(self.centre) + EVEN) ** POWER
+        scales = np.sqrt(self.scales * wanted)
+        return scales / np.exp(np.log(scales).mean())
+
     def admits(self, points: Points) -> Mask:
         admitted: Mask = (self.limits.mean(points) + CAUTION * self.limits.deviations(points)).max(
             axis=1, initial=0
@@ -71,8 +84,8 @@ class ConstrainedModel:
         """Sequential quadratic programming on the models, within `radius` of their centre in each variable."""
         free = np.flatnonzero(self._movable if movable is None else movable)
         centre = self.objective.centre
-        low = np.maximum(centre - radius, 0)
-        high = np.minimum(centre + radius, 1)
+        low = np.maximum(centre - radius / self.scales, 0)
+        high = np.minimum(centre + radius / self.scales, 1)
         point = start
         for _ in range(ITERATIONS if len(free) else 0):
             gradient, hessian = self.objective.derivatives(point)

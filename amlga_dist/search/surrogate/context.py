@@ -73,7 +73,7 @@ class Context:
         return refitted(fit, centre, self.archive.points[rows], Heights(self.merits[rows]), self.new_results)
 
     def constrained_model(
-        self, fit: Fit, centre: Floats, cell: float, radius: float, size: int = 1
+        self, fit: Fit, centre: Floats, cell: float, radius: float, size: int = 1, scales: Floats | None = None
     ) -> tuple[Fit, ConstrainedModel]:
         """As `model`, of the objective's own values, and with a model of each constraint."""
         archive = self.archive
@@ -86,9 +86,10 @@ class Context:
         fit, objective = refitted(fit, centre, archive.points[rows], heights, self.new_results)
 
         answered = np.flatnonzero(~np.isnan(archive.residuals).all(axis=1))
-        answered = answered[rms(archive.points[answered] - centre).argsort(kind="stable")]
-        near = self._nearest_rows(answered, centre, np.eye(self.dim), cell, size)
-        limits = LimitModels(centre, archive.points[near], archive.residuals[near], self.domain.linear)
+        scales = np.ones(self.dim) if scales is None else scales
+        answered = answered[rms((archive.points[answered] - centre) * scales).argsort(kind="stable")]
+        near = self._nearest_rows(answered, centre, np.diag(scales), cell, size)
+        limits = LimitModels(centre, archive.points[near], archive.residuals[near], self.domain.linear, scales)
         movable = self.domain.movable(centre[None])[0]
         return fit, ConstrainedModel(objective, limits, movable, radius, heights.unit_at(0, fit.kernel.warp))
 

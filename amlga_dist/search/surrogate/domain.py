@@ -84,6 +84,10 @@ class Domain:
             return np.ones(points.shape, bool)
         return self._judges.active(self.to_box(points))[:, self._variable_of] & ~self.is_choice
 
+    def differ_in_choices(self, points: Points, point: Floats) -> Mask:
+        differ: Mask = np.abs(points - point) @ self.is_choice > 0
+        return differ
+
     def screen(self, points: Points) -> Floats:
         assert self._judges and self._judges.screen
         return self._judges.screen(self.to_box(clip(points.copy())))

@@ -18,6 +18,10 @@ from amlga_dist.search.surrogate.fitting import Fit, Freedom
 from amlga_dist.search.surrogate.posterior import Posterior
 
 WEIGHT = 0.4
+# No other stage changes choices well. This is added in proportion to their share of the variables.
+CHOICES_WEIGHT = 2.0
+REFINEMENTS = 8
+CHOICE_ROUNDS = 0.6
 # Beyond so many points a round, the moves gain ever less from more.
 ENOUGH = 8
 # The spread of a mutation. When it has shrunk to the narrowest, it starts again.
@@ -69,7 +73,10 @@ class GeneMoves:
             self.spread = WIDEST
 
     def weight(self, context: Context) -> float:
-        return WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width)) + INDEPENDENT_WEIGHT * self._genes_are_independent
+        domain = context.domain
+        own = WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width))
+        own += CHOICES_WEIGHT * len(domain.choices.variables) / domain.variables
+        return own + INDEPENDENT_WEIGHT * self._genes_are_independent
 
     def propose(self, context: Context, count: int) -> Points:
         domain = context.domain
@@ -84,8 +91,16 @@ class GeneMoves:
             self.fit, model = context.model(self.fit, context.record, cell, size)
         bases = _assembled(context, model) if is_independent else context.record[None]
         changed = _changed_genes(context, CANDIDATES + 10 * count)
+        is_forced = domain.choices and context.rng.random() < CHOICE_ROUNDS
+        if is_forced:
+            unordered = domain.choices.variables
+            changed[np.arange(len(changed)), context.rng.choice(unordered, len(changed))] = True
         moves = domain.encode(np.where(changed, self._new_genes(context, len(changed)), domain.decode(bases[-1:])))
         candidates = np.vstack([bases, moves])
+        if domain.choices:
+            candidates = _refined(context, model, candidates)
+        if is_forced:
+            candidates = candidates[domain.differ_in_choices(domain.snap(candidates), context.record)]
         if limited:
             limited.lowest(context.record, self.spread)
             candidates = domain.snap(clip(candidates))
@@ -111,6 +126,20 @@ class GeneMoves:
         if context.settings.hgr:
             copied[:] = rng.choice(record, (len(copied), 1))
         return clip(genes)
+
+
+def _refined(context: Context, model: Posterior, candidates: Points) -> Points:
+    """With a copy of each in which the ordered genes suit its choices, as far as the model can tell."""
+    domain = context.domain
+    best = domain.snap(candidates[: len(candidates) // 2])
+    means = model.mean(best)
+    movable = domain.movable(best)
+    for spread in np.geomspace(0.2, 0.03, REFINEMENTS):
+        trials = clip(best + spread * context.rng.standard_normal(best.shape) * movable)
+        found = model.mean(trials)
+        best = np.where((found < means)[:, None], trials, best)
+        means = np.minimum(found, means)
+    return np.vstack([candidates, best]) if REFINEMENTS else candidates
 
 
 def _assembled(context: Context, model: Posterior) -> Points:

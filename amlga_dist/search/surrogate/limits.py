@@ -1,16 +1,27 @@
 """A model of each constraint: Gaussian processes that share a few kernels, so that many cost little more than one.
 
-Each constraint takes the kernel under which it is most likely. Its scale drops out.
+Each constraint takes the kernel that best predicts it near the centre. Its scale drops out.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
 
 from amlga_dist.search.protocol import Linear, Points
 from amlga_dist.search.scores import Floats, Indices
-from amlga_dist.search.surrogate.kernel import Features, Weights, cauchy, covariances, spread, variances
+from amlga_dist.search.surrogate.kernel import (
+    Features,
+    Weights,
+    cauchy,
+    covariances,
+    spread,
+    square_distances,
+    variances,
+)
 from amlga_dist.search.surrogate.posterior import JITTER
 
 
@@ -18,72 +29,91 @@ def _kernel(length: float, linear: float, quadratic: float, separable: float, no
     return Weights(length, linear, quadratic, separable, noise, 0.0, 0.0, 1.0)
 
 
-KERNELS = (
-    _kernel(1.0, 1e6, 0.0, 0.0),
-    _kernel(1.0, 1e6, 0.0, 1e5),
-    _kernel(1.0, 1e6, 1e5, 1e5),
-    _kernel(1.5, 300.0, 3.0, 10.0),
-    _kernel(1.5, 3.0, 0.3, 0.3),
-    _kernel(0.4, 1.0, 0.1, 0.1),
-    _kernel(1.5, 30.0, 1.0, 1.0, 1e-4),
-    _kernel(0.7, 1.0, 0.1, 0.1, 0.03),
-)
+_PLANE = _kernel(1.0, 1e6, 0.0, 0.0)
+_SEPARABLE = _kernel(1.0, 1e6, 0.0, 1e5)
+_QUADRATIC = _kernel(1.0, 1e6, 1e5, 1e5)
+_SMOOTH = _kernel(1.5, 30.0, 1.0, 3.0)
+_ROUGH = _kernel(0.5, 1.0, 0.1, 0.1)
+_NOISY = _kernel(1.0, 10.0, 0.3, 0.3, 0.01)
+# The kernels for each number of the nearest points, as a multiple of the variables. Far ones mislead where a
+# constraint is steep in one corner, and help where it is nearly a polynomial.
+KERNELS = {
+    np.inf: (_PLANE, _SEPARABLE, _QUADRATIC, _SMOOTH, _ROUGH, _NOISY),
+    5.0: (_SMOOTH,),
+    2.2: (_SMOOTH,),
+}
+# A kernel is judged on so many of the nearest points, as such a multiple.
+JUDGED = 1.5
 # Of more constraints, those that are furthest from failing are left out.
 MOST_MODELLED = 100
 
 
-class _Group(NamedTuple):
-    """The constraints that took one kernel."""
+@dataclass
+class _Group:
+    """Constraints that share a kernel and its points. Each has a column of `alpha`."""
 
     weights: Weights
+    metric: Floats  # a factor for each variable
+    known: Features
     factor: Floats
-    places: Indices
     alpha: Floats
     levels: Floats
     amplitudes: Floats
+    errors: Floats  # the mean squares, on points that were left out
+    places: Indices
+
+    def only(self, places: Indices) -> "_Group":
+        parts = {name: getattr(self, name)[..., places] for name in ("alpha", "levels", "amplitudes", "errors")}
+        return replace(self, places=places, **parts)
+
+    @cached_property
+    def separable(self) -> Floats:
+        """Each constraint's factors of the squares of z."""
+        factors: Floats = self.weights.separable * np.sqrt(len(self.metric)) * self.alpha.T @ self.known.squares
+        return factors
 
 
 class LimitModels:
     """They predict the residuals in `columns`, each divided by its entry in `units`, and then the linear rows'.
 
-    They are exact at the point nearest to the centre, as far as there is no noise.
+    The points come nearest first. At the first the models are exact, as far as there is no noise.
     """
 
-    def __init__(self, centre: Floats, points: Points, residuals: Floats, linear: Linear | None) -> None:
+    def __init__(
+        self, centre: Floats, points: Points, residuals: Floats, linear: Linear | None, scales: Floats
+    ) -> None:
         self.centre = centre
+        self.scales = scales
         dim = len(centre)
         self._linear = linear or Linear(np.empty((0, dim)), np.empty(0), centre)
         self.columns, rows = _usable(residuals)
         self.count = len(self.columns) + len(self._linear.limits)
         self.units = np.ones(len(self.columns))
         self._groups: list[_Group] = []
-        self._shift = np.zeros(self.count)
         if not len(self.columns):
             return
-        points = points[rows]
         values = _with_an_inside(residuals[np.ix_(rows, self.columns)])
         self.units = np.abs(values - values[0]).mean(axis=0) + 1e-9 * np.abs(values[0]) + 1e-300
-        values = values / self.units
-        self._rate = 1 / spread(points - centre, np.eye(dim))
-        self._known = self._features(points)
-        self._groups = _fitted(self._known, values)
+        tried = list(_fits(points[rows] - centre, values / self.units, scales))
+        best = np.argmin([group.errors for group in tried], axis=0)
+        self._groups = [tried[index].only(np.flatnonzero(best == index)) for index in np.unique(best)]
+        misses = values[0] / self.units - self.mean(points[rows[:1]])[0, : len(self.columns)]
         for group in self._groups:
-            if not group.weights.noise:
-                self._shift[group.places] = (values[0] - self.mean(points[:1])[0, : len(self.columns)])[group.places]
+            group.levels += misses[group.places] * (not group.weights.noise)
 
     def mean(self, points: Points) -> Floats:
         means = np.empty((len(points), self.count))
         means[:, len(self.columns) :] = points @ self._linear.matrix.T - self._linear.limits
         for group in self._groups:
-            cross = covariances(self._features(points), self._known, group.weights)
+            cross = covariances(_features(points - self.centre, group.metric), group.known, group.weights)
             means[:, group.places] = cross @ group.alpha + group.levels
-        return means + self._shift
+        return means
 
     def deviations(self, points: Points) -> Floats:
         found = np.zeros((len(points), self.count))
         for group in self._groups:
-            at = self._features(points)
-            v = scipy.linalg.lapack.dtrtrs(group.factor, covariances(self._known, at, group.weights), lower=True)[0]
+            at = _features(points - self.centre, group.metric)
+            v = scipy.linalg.lapack.dtrtrs(group.factor, covariances(at, group.known, group.weights).T, lower=True)[0]
             left = np.maximum(variances(at, group.weights) - np.vecdot(v.T, v.T), 0)
             found[:, group.places] = np.sqrt(left[:, None] * group.amplitudes)
         return found
@@ -93,13 +123,15 @@ class LimitModels:
         found = np.empty((len(points), self.count, len(self.centre)))
         found[:, len(self.columns) :] = self._linear.matrix
         for group in self._groups:
-            weights = group.weights
-            z, known = self._features(points).z, self._known.z
-            away = z[:, None] - known
-            rate = weights.length**-2
-            by_z = 2 * rate * cauchy(rate * np.vecdot(away, away), order=1)[1][:, :, None] * away
-            by_z += (weights.linear + 2 * weights.quadratic * z @ known.T)[:, :, None] * known
-            found[:, group.places] = self._rate * (group.alpha.T @ by_z + 2 * self._separable(group) * z[:, None])
+            weights, known = group.weights, group.known
+            at = _features(points - self.centre, group.metric)
+            products = at.z @ known.z.T
+            rugged = 2 / weights.length**2 * cauchy(square_distances(at, known, products, weights.length), order=1)[1]
+            along_known = weights.linear + 2 * weights.quadratic * products - rugged
+            pairs = (group.alpha[:, :, None] * known.z[:, None]).reshape(len(known.z), -1)
+            by_z = (along_known @ pairs).reshape(len(points), len(group.places), -1)
+            by_z += ((rugged @ group.alpha)[:, :, None] + 2 * group.separable) * at.z[:, None]
+            found[:, group.places] = by_z * group.metric
         return found
 
     def hessian(self, point: Floats, multipliers: Floats) -> Floats:
@@ -109,25 +141,20 @@ class LimitModels:
             if not (own := multipliers[group.places]).any():
                 continue
             alpha = group.alpha @ own
-            known = self._known.z
-            away = self._features(point[None]).z - known
+            known = group.known.z
+            away = (point - self.centre) * group.metric - known
             rate = group.weights.length**-2
             _, slopes, bends = cauchy(rate * np.vecdot(away, away), order=2)
             by_z = (away.T * (4 * rate**2 * bends * alpha)) @ away
             by_z += 2 * group.weights.quadratic * (known.T * alpha) @ known
-            by_z += np.diag(2 * rate * slopes @ alpha + 2 * own @ self._separable(group))
-            total += self._rate**2 * by_z
+            by_z += np.diag(2 * rate * slopes @ alpha + 2 * own @ group.separable)
+            total += group.metric[:, None] * by_z * group.metric
         return total
 
-    def _features(self, points: Points) -> Features:
-        offsets = points - self.centre
-        z = self._rate * offsets
-        return Features(offsets, z, np.vecdot(z, z), np.sqrt(len(self.centre)) * z * z)
 
-    def _separable(self, group: _Group) -> Floats:
-        """Each constraint's factors of the squares of z."""
-        factors: Floats = group.weights.separable * np.sqrt(len(self.centre)) * group.alpha.T @ self._known.squares
-        return factors
+def _features(offsets: Points, metric: Floats) -> Features:
+    z = offsets * metric
+    return Features(offsets, z, np.vecdot(z, z), len(metric) ** 0.5 * z * z)
 
 
 def _usable(residuals: Floats) -> tuple[Indices, Indices]:
@@ -153,26 +180,29 @@ def _with_an_inside(values: Floats) -> Floats:
     return np.where(is_flat & met, np.minimum(values, -depths), values)
 
 
-def _fitted(known: Features, values: Floats) -> list[_Group]:
-    """Rasmussen and Williams's algorithm 2.1 for each kernel, with the mean and amplitude of greatest likelihood."""
-    count = len(values)
-    tried = []
-    losses = []
-    for weights in KERNELS:
-        matrix = covariances(known, known, weights)
-        np.fill_diagonal(matrix, matrix.diagonal() * (1 + 10 * JITTER) + weights.noise)
-        factor, singular = scipy.linalg.lapack.dpotrf(matrix, lower=True)
-        if singular:
+def _fits(offsets: Points, values: Floats, scales: Floats) -> Iterator[_Group]:
+    """Rasmussen and Williams's algorithm 2.1 for each kernel, and their eq. 5.12 for leaving a point out."""
+    dim = len(scales)
+    judged = min(math.ceil(JUDGED * (dim + 1)), len(values))
+    for multiple, kernels in KERNELS.items():
+        if np.inf > multiple * (dim + 1) > 0.8 * len(values):
             continue
-        solved = scipy.linalg.lapack.dpotrs(factor, np.column_stack([values, np.ones(count)]), lower=True)[0]
-        levels = solved[:, :-1].sum(axis=0) / solved[:, -1].sum()
-        alpha = solved[:, :-1] - levels * solved[:, -1:]
-        amplitudes = np.maximum(((values - levels) * alpha).mean(axis=0), 1e-40)
-        tried.append((weights, factor, alpha, levels, amplitudes))
-        losses.append(count / 2 * np.log(amplitudes) + np.log(factor.diagonal()).sum())
-    best = np.argmin(losses, axis=0)
-    groups = []
-    for index, (weights, factor, alpha, levels, amplitudes) in enumerate(tried):
-        if len(places := np.flatnonzero(best == index)):
-            groups.append(_Group(weights, factor, places, alpha[:, places], levels[places], amplitudes[places]))
-    return groups
+        count = int(min(multiple * (dim + 1), len(values)))
+        metric = scales / spread(offsets[:count], np.diag(scales))
+        known = _features(offsets[:count], metric)
+        sides = np.column_stack([values[:count], np.ones(count), np.eye(count, judged)])
+        for weights in kernels:
+            matrix = covariances(known, known, weights)
+            np.fill_diagonal(matrix, matrix.diagonal() * (1 + 10 * JITTER) + weights.noise)
+            factor, singular = scipy.linalg.lapack.dpotrf(matrix, lower=True)
+            if singular:
+                continue
+            solved = scipy.linalg.lapack.dpotrs(factor, sides, lower=True)[0]
+            of_values, of_ones, inverse = np.split(solved, [values.shape[1], values.shape[1] + 1], axis=1)
+            levels = of_values.sum(axis=0) / of_ones.sum()
+            alpha = of_values - levels * of_ones
+            precisions = np.maximum(inverse.diagonal()[:, None] - of_ones[:judged] ** 2 / of_ones.sum(), 1e-300)
+            squares = (alpha[:judged] / precisions) ** 2
+            amplitudes = (squares * precisions).mean(axis=0)
+            places = np.arange(values.shape[1])
+            yield _Group(weights, metric, known, factor, alpha, levels, amplitudes, squares.mean(axis=0), places)

@@ -48,6 +48,7 @@ class Region:
     blur: float = 0.0  # the length of a step that rounding or noise would hide
     is_limited: bool = False  # constraints hold its steps back, which are then measured in the plain cube
     penalties: Floats | None = None  # for each residual, while they do
+    scales: Floats | None = None  # of the variables, in those steps
 
     @classmethod
     def around(cls, centre: Floats) -> "Region":
@@ -73,7 +74,9 @@ class Region:
         """Move to the best point, now that so many more of its own have results. Going back is no gain."""
         step = best - self.centre
         if step.any() and is_new:
-            length = float(np.abs(step).max() / 1.5 if self.is_limited else rms(step @ self.fit.kernel.metric))
+            length = float(
+                np.abs(step * self.scales).max() / 1.5 if self.is_limited else rms(step @ self.fit.kernel.metric)
+            )
             self.radius = min(max(GROW * length, KEEP * self.radius), WIDEST)
         else:
             self.radius *= max(SHRINK ** math.sqrt(tried), HARDEST_SHRINK)
@@ -83,19 +86,22 @@ class Region:
     def propose(self, context: Context, count: int) -> Points:
         limited = None
         if context.has_limits:
-            self.fit, limited = context.constrained_model(self.fit, self.centre, CELL * self.radius, self.radius)
+            self.fit, limited = context.constrained_model(
+                self.fit, self.centre, CELL * self.radius, self.radius, scales=self.scales
+            )
             model = limited.objective
         else:
             self.fit, model = context.model(self.fit, self.centre, CELL * self.radius)
         self.blur = _blur(model, self.radius)
         self.radius = min(max(self.radius, VISIBLE * self.blur), WIDEST)
-        radii = self.radius * np.array([1 / REACH, 1, REACH])
+        reaches = np.array([1 / REACH, 1, REACH])
         movable = context.domain.movable(self.centre[None])[0]
-        tips = newton_path(model, self.centre, radii * math.sqrt(context.dim), movable)
+        tips = newton_path(model, self.centre, self.radius * math.sqrt(context.dim) * reaches, movable)
         self.is_limited = limited is not None and not limited.admits(np.vstack([self.centre, tips])).all()
         if limited and self.is_limited:
-            candidates = self._along_limits(context, limited, radii, movable, count)
+            candidates = self._along_limits(context, limited, self.radius * reaches, movable, count)
             self.penalties = limited.plain_penalties()
+            self.scales = limited.learnt_scales()
             return context.choose(limited, candidates, count, EXPLORATION_ON_LIMITS, APART * self.blur)
         candidates = np.vstack([tips, self._scattered(context, tips, model.unit_metric, movable, count)])
         if limited:
@@ -120,7 +126,7 @@ class Region:
         point = self.centre
         tips = np.empty((len(radii), context.dim))
         for row, radius in enumerate(radii):
-            is_inside = row and np.abs(point - self.centre).max() < 0.9 * radii[row - 1]
+            is_inside = row and np.abs((point - self.centre) * model.scales).max() < 0.9 * radii[row - 1]
             point = tips[row] = point if is_inside else model.lowest(point, radius)
             if (is_real != movable).any():
                 tips[row] = model.lowest(domain.snap(point[None])[0], radius, is_real)

@@ -9,6 +9,7 @@ import numpy as np
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.context import Context
+from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.local import rms
 from amlga_dist.search.surrogate.region import FIRST_RADIUS, Region, next_stride
 
@@ -25,12 +26,16 @@ MOST_SCOUTS = 6
 APART = 0.2
 MERGED = 0.04
 REMEMBERED = 200
+CHOICES_WEIGHT = 1.0
+CATCHING_UP = 0.1
+PATIENCE = 1.0
 
 
 @dataclass
 class Scout:
     region: Region
     asked: Points  # and not yet answered
+    misses: int = 0  # results since it last made up a good part of its lag
 
     def learn(self, context: Context, results: Indices) -> bool:
         """Follow the best of its own results. False if the archive no longer has a value for any of its points."""
@@ -41,6 +46,10 @@ class Scout:
         best = self.region.best_of(context, np.concatenate([context.rows_of(self.region.centre), own]))
         if best is None:
             return False
+        merits = context.merits
+        before = np.nanmin(merits[context.rows_of(self.region.centre)], initial=np.inf)
+        is_gain = before / 2 - merits[best] / 2 > CATCHING_UP * (merits[best] / 2 - merits[context.ranked[0]] / 2)
+        self.misses = 0 if is_gain else self.misses + len(own)
         self.region.follow(points[best], len(own))
         return True
 
@@ -73,7 +82,9 @@ class Scouts:
                 continue
             region = scout.region
             known = np.vstack([context.record, self.ends, *(other.region.centre for other in going_on)])
-            if region.stride < SETTLED or rms(known - region.centre).min() < MERGED:
+            patience = PATIENCE * (context.domain.movable(region.centre[None]).sum() + 1)
+            gives_up = context.domain.choices and scout.misses > patience
+            if gives_up or region.stride < SETTLED or rms(known - region.centre).min() < MERGED:
                 self.ends = np.vstack([self.ends[-REMEMBERED:], region.centre])
             else:
                 going_on.append(scout)
@@ -82,7 +93,11 @@ class Scouts:
     def weight(self, context: Context) -> float:
         if context.progress > LAST:
             return 0.0
-        return 1.0 if self.stride < SETTLED else EARLY_WEIGHT * min(context.width / WIDE, 1)
+        if self.stride < SETTLED:
+            return 1.0
+        if context.domain.choices:
+            return CHOICES_WEIGHT
+        return EARLY_WEIGHT * min(context.width / WIDE, 1)
 
     def propose(self, context: Context, count: int) -> Points:
         wanted = min(math.ceil(count / POINTS_EACH), MOST_SCOUTS)
@@ -97,7 +112,18 @@ class Scouts:
         """The best point that lies apart and has no better one near it, or else the one that lies furthest apart."""
         points = context.archive.points[context.ranked]
         visited = np.vstack([context.record, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)])
+        if context.domain.choices and (row := _with_other_choices(context.domain, points, visited)) is not None:
+            return points[row]
         apart = np.min([rms(points - place) for place in visited], axis=0)
         leaders = (row for row in np.flatnonzero(apart > APART) if rms(points[:row] - points[row]).min() > APART / 2)
         start: Floats = points[next(leaders, apart.argmax())]
         return start
+
+
+def _with_other_choices(domain: Domain, points: Points, visited: Points) -> int | None:
+    """The first point with choices that are new: if there is one, with which other variables apply."""
+    movable = domain.movable(points)
+    is_new = np.all([domain.differ_in_choices(points, place) for place in visited], axis=0) & movable.any(axis=1)
+    is_new_branch = np.all([(movable != known).any(axis=1) for known in domain.movable(visited)], axis=0)
+    rows = np.concatenate([np.flatnonzero(is_new & is_new_branch), np.flatnonzero(is_new)])
+    return int(rows[0]) if len(rows) else None
