@@ -26,8 +26,9 @@ PENALTY = 2.0
 # And at least this share of what would balance the objective's slope.
 LEAST_PENALTY = 0.5
 RESTORING_STEPS = 4
+# A variable's scale tends to this power of its share in the active constraints' normals, to which EVEN is added.
+POWER = 0.4
 EVEN = 0.01
-POWER = 0.0
 TINY = 1e-100
 
 
@@ -71,8 +72,9 @@ class ConstrainedModel:
             return self.scales
         normals = (self.limits.slopes(self.centre[None])[0] / self._steepness[:, None])[: len(active)][active]
         wanted = ((normals**2).mean(axis=0) * len(self.centre) + EVEN) ** POWER
-        scales = np.sqrt(self.scales * wanted)
-        return scales / np.exp(np.log(scales).mean())
+        logs = np.log(self.scales * wanted) / 2
+        scales: Floats = np.exp(logs - logs.mean())
+        return scales
 
     def admits(self, points: Points) -> Mask:
         admitted: Mask = (self.limits.mean(points) + CAUTION * self.limits.deviations(points)).max(

@@ -20,8 +20,10 @@ from amlga_dist.search.surrogate.posterior import Posterior
 WEIGHT = 0.4
 # No other stage changes choices well. This is added in proportion to their share of the variables.
 CHOICES_WEIGHT = 2.0
-REFINEMENTS = 8
+# In this share of the rounds, every candidate has another choice than the best point.
 CHOICE_ROUNDS = 0.6
+# The steps on the model that fit a candidate's other genes to its choices.
+REFINEMENTS = 8
 # Beyond so many points a round, the moves gain ever less from more.
 ENOUGH = 8
 # The spread of a mutation. When it has shrunk to the narrowest, it starts again.
@@ -139,7 +141,7 @@ def _refined(context: Context, model: Posterior, candidates: Points) -> Points:
         found = model.mean(trials)
         best = np.where((found < means)[:, None], trials, best)
         means = np.minimum(found, means)
-    return np.vstack([candidates, best]) if REFINEMENTS else candidates
+    return np.vstack([candidates, best])
 
 
 def _assembled(context: Context, model: Posterior) -> Points:

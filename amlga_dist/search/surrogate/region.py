@@ -24,6 +24,8 @@ KEEP = 0.6
 # After a point without a gain. A round of several shrinks it further, but to no less than HARDEST_SHRINK.
 SHRINK = 0.68
 HARDEST_SHRINK = 0.4
+# Along limits the region is a box. A step's largest entry is taken to be this multiple of its typical one.
+LARGEST_ENTRY = 1.5
 # Newton steps are tried at the radius, and at this multiple and this fraction of it.
 REACH = 2.5
 # Other candidates are scattered around those by between this power of ten of the radius and all of it.
@@ -46,7 +48,7 @@ class Region:
     radius: float  # for each variable, in the model's metric
     stride: float  # how far each variable of the centre has lately moved
     blur: float = 0.0  # the length of a step that rounding or noise would hide
-    is_limited: bool = False  # constraints hold its steps back, which are then measured in the plain cube
+    is_limited: bool = False  # constraints hold its steps back, which are then measured by `scales`
     penalties: Floats | None = None  # for each residual, while they do
     scales: Floats | None = None  # of the variables, in those steps
 
@@ -74,10 +76,7 @@ class Region:
         """Move to the best point, now that so many more of its own have results. Going back is no gain."""
         step = best - self.centre
         if step.any() and is_new:
-            length = float(
-                np.abs(step * self.scales).max() / 1.5 if self.is_limited else rms(step @ self.fit.kernel.metric)
-            )
-            self.radius = min(max(GROW * length, KEEP * self.radius), WIDEST)
+            self.radius = min(max(GROW * self._length(step), KEEP * self.radius), WIDEST)
         else:
             self.radius *= max(SHRINK ** math.sqrt(tried), HARDEST_SHRINK)
         self.stride = next_stride(self.stride, step, tried)
@@ -108,6 +107,11 @@ class Region:
             self.penalties = None
             candidates = candidates[limited.admits(candidates)]
         return context.choose(model, candidates, count, EXPLORATION, APART * self.blur)
+
+    def _length(self, step: Floats) -> float:
+        if self.is_limited and self.scales is not None:
+            return float(np.abs(step * self.scales).max() / LARGEST_ENTRY)
+        return float(rms(step @ self.fit.kernel.metric))
 
     def _scattered(self, context: Context, tips: Points, metric: Floats, movable: Mask, count: int) -> Points:
         rng = context.rng

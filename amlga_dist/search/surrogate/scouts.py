@@ -26,9 +26,11 @@ MOST_SCOUTS = 6
 APART = 0.2
 MERGED = 0.04
 REMEMBERED = 200
+# Other choices must be tuned before they can be judged, so where there are any, scouts have this weight from the start.
 CHOICES_WEIGHT = 1.0
-CATCHING_UP = 0.1
+# Such a scout gives up after so many results, for each variable, that fail to make up this share of its lag.
 PATIENCE = 1.0
+CATCHING_UP = 0.1
 
 
 @dataclass
@@ -113,11 +115,16 @@ class Scouts:
         points = context.archive.points[context.ranked]
         visited = np.vstack([context.record, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)])
         if context.domain.choices and (row := _with_other_choices(context.domain, points, visited)) is not None:
-            return points[row]
+            points = points[[row]]
         apart = np.min([rms(points - place) for place in visited], axis=0)
-        leaders = (row for row in np.flatnonzero(apart > APART) if rms(points[:row] - points[row]).min() > APART / 2)
+        leaders = (row for row in np.flatnonzero(apart > APART) if _leads(points, row))
         start: Floats = points[next(leaders, apart.argmax())]
         return start
+
+
+def _leads(points: Points, row: int) -> bool:
+    """Whether no better point is near it."""
+    return bool(rms(points[:row] - points[row]).min(initial=np.inf) > APART / 2)
 
 
 def _with_other_choices(domain: Domain, points: Points, visited: Points) -> int | None:
