@@ -41,12 +41,13 @@ class Request:
     attempt: int = 1
     losses: int = 0  # workers that vanished while they held these points
     sent: int = 0  # its place in the order in which requests went to workers
+    seed_place: int | None = None  # in a noisy run, the calls' seeds follow from this and their ids
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def take(self, rows: Rows) -> "Request":
-        return Request(self.island, self.ids[rows], self.x[rows], self.attempt, self.losses, self.sent)
+        return Request(self.island, self.ids[rows], self.x[rows], self.attempt, self.losses, self.sent, self.seed_place)
 
 
 @dataclass(slots=True)

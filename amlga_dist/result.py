@@ -48,7 +48,7 @@ _READING_ATTEMPTS = 5
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best point that was evaluated, and an account of the run. docs/python.md explains each field."""
+    """The best point that was found, and an account of the run. docs/python.md explains each field."""
 
     x: Points
     fun: float
@@ -71,12 +71,20 @@ class Result:
     run_dir: Path | None
     _plan: Plan = field(repr=False)
     _history: Sequence[Row] | None = field(repr=False)
+    standard_error: float | None = None
 
     @property
     def variables(self) -> dict[str, Any]:
         """The best point by name. Variables without names are x0, x1 and so on."""
         space = self._plan.space
         return space.by_name(self.x) if space.is_plain else dict(zip(space.names, self.x.tolist(), strict=True))
+
+    def _value_text(self) -> str:
+        if self.standard_error is None:
+            return repr(self.fun)
+        if math.isnan(self.standard_error):
+            return f"{self.fun!r} (of too few calls to tell its error)"
+        return f"{self.fun:.8g} with a standard error of {self.standard_error:.2g}"
 
     def _output_lines(self) -> list[tuple[str, str, str, str]]:
         """The outputs as text, each with what is asked of it and what it misses. A lone goal needs none."""
@@ -115,7 +123,9 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, result: Result, signal: int) -> None:
         way_on = f" Carry on with amlga_dist.resume({str(result.run_dir)!r}, fun)." if result.run_dir else ""
-        super().__init__(f"the best of {result.nfev:,} evaluations is {result.fun!r} at {result.variables}.{way_on}")
+        super().__init__(
+            f"the best of {result.nfev:,} evaluations is {result._value_text()} at {result.variables}.{way_on}"
+        )
         self.result = result
         self.signal = signal
 
@@ -147,7 +157,7 @@ def summarise(
         shortfall = ", but the best value is infinite"
     elif stopped in _NORMAL_ENDS and stopped != "target" and best and (name := plan.space.unresolved(best.x[0])):
         shortfall = f", but the bounds of {name} are too wide to tell its values near 0 apart: narrow them"
-    elif stopped in _NORMAL_ENDS and plan.target is not None and not plan.reached_target(winner.score):
+    elif stopped in _NORMAL_ENDS and plan.target is not None and not winner.has_reached_target(plan):
         shortfall = ", short of the target"
     return Result(
         x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
@@ -166,6 +176,7 @@ def summarise(
         first_error=first_error,
         cache_hits=cache_hits,
         extra_evals=max(0, calls - nfev),
+        standard_error=(winner.estimate.standard_error if winner.estimate else math.nan) if plan.noisy else None,
         _plan=plan,
         **account,
     )
@@ -215,6 +226,8 @@ def read_run(run_dir: Path) -> Result:
         data |= {"outputs": {plan.outputs.goal.name: data["fun"]}, "violations": {}}
     if data["stopped"] is None and (found := _read_unfinished(run_dir, plan, data)).nfev >= data["nfev"]:
         return found
+    error = data.get("standard_error")
+    data["standard_error"] = _from_json(error) if plan.noisy else None
     stored = {one.name: data[one.name] for one in fields(Result) if one.repr and one.name != "run_dir"}
     stored |= {name: _from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
     values = np.array(_from_json(data["x"]), float) if plan.space.is_plain else np.array(data["x"], object)

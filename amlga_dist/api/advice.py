@@ -38,7 +38,7 @@ class Advisor:
     def describe(self) -> str:
         plan = self.plan
         variables = counted(len(plan.space.searched), "variable")
-        name = plan.algorithm.name + " with models" * self.has_models
+        name = plan.algorithm.name + " with models" * self.has_models + " under noise" * plan.noisy
         return f"{name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
 
     def on_idling(self, mode: str) -> str | None:

@@ -82,7 +82,9 @@ def make_execution(
     outage_wait: float = OUTAGE_WAIT_SECONDS,
 ) -> Execution:
     program = isinstance(objective.fun, Program)
-    cache = program if cache is None else cache
+    if objective.noisy and cache:
+        raise SettingsError("noisy needs new values at known points, which cache would answer: leave cache out")
+    cache = program and not objective.noisy if cache is None else cache
     if not isinstance(resources, Mapping | None):
         raise SettingsTypeError(f"resources must be a mapping such as {{'CPU': 4, 'GPU': 1}}, not {resources!r}")
     return Execution(

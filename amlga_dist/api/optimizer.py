@@ -19,6 +19,7 @@ from amlga_dist.evaluation.columns import Columns, to_record
 from amlga_dist.evaluation.constraints import Constraints
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.evaluation.screen import Screen
+from amlga_dist.evaluation.seeds import call_seeds
 from amlga_dist.islands.models.policy import usual_batch
 from amlga_dist.islands.plan import Plan, make_plan, plan_from_json, plan_to_json
 from amlga_dist.islands.topology import Islands
@@ -39,11 +40,15 @@ FORMAT = "amlga-optimizer"
 
 @dataclass(frozen=True)
 class Trial:
-    """A point that waits for its result: `x` as an array, `variables` by name, and the `id` for `tell_trial`."""
+    """A point that waits for its result: `x` as an array, `variables` by name, and the `id` for `tell_trial`.
+
+    In a noisy run it has a `seed` for the simulator, which no other trial has.
+    """
 
     id: int
     x: Points
     variables: dict[str, Any]
+    seed: int | None = None
 
 
 class Optimizer:
@@ -89,6 +94,7 @@ class Optimizer:
         constraints: Any = (),
         outputs: Mapping[str, Mapping[str, Any]] | None = None,
         equality_tolerance: float = EQUALITY_TOLERANCE,
+        noisy: bool = False,
         batch: int | None = None,
         order: str = "fixed",
     ) -> None:
@@ -109,6 +115,7 @@ class Optimizer:
             stall=stall,
             batch=batch,
             order=order,
+            noisy=noisy,
         )
         self._start(plan, None, [], False, None)
 
@@ -273,11 +280,16 @@ class Optimizer:
 
     def _trials(self, requests: list[Request]) -> list[Trial]:
         plan = self._run.plan
-        return [
-            Trial(number * plan.islands.count + request.island, for_user(x.copy(), plan.space), plan.space.by_name(x))
-            for request in requests
-            for number, x in zip(request.ids.tolist(), request.x, strict=True)
-        ]
+        space = plan.space
+        trials = []
+        for request in requests:
+            ids = request.ids * plan.islands.count + request.island
+            seeds = (
+                call_seeds(plan.seed_place(request.island), request.ids).tolist() if plan.noisy else [None] * len(ids)
+            )
+            for number, x, seed in zip(ids.tolist(), request.x, seeds, strict=True):
+                trials.append(Trial(number, for_user(x.copy(), space), space.by_name(x), seed))
+        return trials
 
     def _find(self, trial: int) -> tuple[int, int]:
         """Which of the requests that are out has this trial, and in which row."""

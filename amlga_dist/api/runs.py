@@ -52,6 +52,7 @@ def minimize(
     constraints: Any = (),
     outputs: Mapping[str, Mapping[str, Any]] | None = None,
     equality_tolerance: float = EQUALITY_TOLERANCE,
+    noisy: bool = False,
     batch: int | None = None,
     order: Order = "fixed",
     workers: int | None = None,
@@ -104,6 +105,10 @@ def minimize(
         "gain": {"min": 80}, "mass": {"max": 2}, "total": {"equals": 1}}`. Other entries are only recorded.
     equality_tolerance
         How far from its value an equality may be. Linear ones are met to rounding.
+    noisy
+        Calls at one point give different values, and their mean is to be minimised. The result's `x` is then the
+        point that is believed best, and its `fun` the mean of fresh calls there, with a `standard_error`.
+        If `fun` has a parameter `seed`, each call gets one of its own, so that the run repeats.
     batch
         How many evaluations are under way at once. By default the algorithm decides, or in arrival order `workers`.
         Give it for a slow objective: mamlga then chooses its points by models, as it does for up to 1,000 evaluations.
@@ -122,7 +127,8 @@ def minimize(
     outage_wait
         If even a point that has worked fails, wait up to so many seconds for that to pass, and then stop resumable.
     cache
-        Do not evaluate a point twice: True, or how many points to remember. By default on for a `Program` alone.
+        Do not evaluate a point twice: True, or how many points to remember. By default on for a `Program`
+        that is not `noisy`.
     run_dir, journal_all
         A folder that makes the run resumable; whether even calls under 1 ms are journaled in it.
     callback, progress
@@ -151,6 +157,7 @@ def minimize(
         maximize=maximize,
         on_error=on_error,
         equality_tolerance=equality_tolerance,
+        noisy=noisy,
     )
     plan = make_plan(
         space,
@@ -166,6 +173,7 @@ def minimize(
         stall=stall,
         batch=batch,
         order=order,
+        noisy=noisy,
         screen=objective.screen(),
     )
     execution = make_execution(
@@ -248,6 +256,7 @@ def resume(
         maximize=stored.plan.maximize and outputs is None,
         on_error=on_error or before["on_error"],
         equality_tolerance=before.get("equality_tolerance", EQUALITY_TOLERANCE),
+        noisy=stored.plan.noisy,
     )
     _require_same_objective(stored, objective, path)
     given = {

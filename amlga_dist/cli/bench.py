@@ -43,6 +43,10 @@ def bench(
         int | None,
         Option(metavar="N", help="The algorithms see values with N significant digits.", rich_help_panel=PROBLEM),
     ] = None,
+    noise: Annotated[
+        str | None,
+        Option(metavar="KIND:SIZE", help="Add noise, as relative:0.3 or absolute:1.", rich_help_panel=PROBLEM),
+    ] = None,
     algorithms: Annotated[
         list[str] | None,
         Option(
@@ -101,6 +105,7 @@ def bench(
                 batch=batch,
                 rounds=rounds,
                 digits=digits,
+                noise=noise,
                 eval_timeout=eval_timeout,
                 on_error=on_error,
                 workers=workers,

@@ -24,7 +24,7 @@ from amlga_dist.spec.labels import own_values
 def check_problem(problem: Problem, as_json: bool) -> None:
     """The point is x0, or else the middle of the box. It is evaluated where the run would evaluate it."""
     options, space = problem.options, problem.space()
-    search = "algorithm", "islands", "max_evals", "max_generations", "target", "stall", "batch", "order"
+    search = "algorithm", "islands", "max_evals", "max_generations", "target", "stall", "batch", "order", "noisy"
     settings = {name: options[name] for name in search if name in options}
     plan = make_plan(space, problem.objective().outputs, timed="max_time" in options, **settings)
     starts = parse_starts(options.get("x0"), space)

@@ -64,7 +64,7 @@ def _print(result: Result, as_json: bool) -> None:
         "evaluations": f"{result.nfev:,}{f' ({notes})' * bool(notes)} in {duration(result.seconds['run'])}",
         "seed": result.seed,
         "folder": result.run_dir,
-        "best value": repr(result.fun),
+        "best value": result._value_text(),
         "violation": f"{result.violation:g} (infeasible)" if result.violation > 0 else None,
     }
     for label, text in lines.items():

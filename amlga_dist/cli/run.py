@@ -35,6 +35,9 @@ def run(
     equality_tolerance: Annotated[
         float | None, Option(help="How far an equality may be off (0.0001).", rich_help_panel=PROBLEM)
     ] = None,
+    noisy: Annotated[
+        bool | None, Option("--noisy", help="One point gives different values.", rich_help_panel=PROBLEM)
+    ] = None,
     shift: Annotated[
         int | None, Option(metavar="SEED", help="Move a built-in function's optimum.", rich_help_panel=PROBLEM)
     ] = None,

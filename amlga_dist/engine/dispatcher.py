@@ -183,6 +183,8 @@ class Dispatcher:
         self._sent += 1
         self.under_way += len(request.ids)
         request.sent = self._sent
+        if (plan := self._client.plan).noisy:
+            request.seed_place = plan.seed_place(request.island)
         return request
 
     def _accept(self, done: Evaluations) -> None:

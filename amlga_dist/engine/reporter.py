@@ -21,6 +21,7 @@ class Reporter:
         self._due = 0.0
         self._started = 0.0
         self._error_shown = False
+        self._noise_shown = plan.noisy
         self._outage_shown: float | None = None
 
     def is_due(self) -> bool:
@@ -43,6 +44,17 @@ class Reporter:
         self._progress.update(min(1, max(*shares, share_of_time)), f"{spent:,} evals{failed}, best {best}")
         now = time.monotonic()
         self._due = now + max(_PAUSE_SECONDS, _WORK_PER_LOOK * (now - self._started))
+
+    def note_two_values(self, tallies: list[Tally]) -> None:
+        if not self._noise_shown and (values := next((one.two_values for one in tallies if one.two_values), None)):
+            self._noise_shown = True
+            first, second = (self._plan.outputs.sign * value for value in values)
+            warnings.warn(
+                f"one point gave both {first!r} and {second!r}. If the objective is noisy, give noisy=True "
+                "(or --noisy): without it, the luckiest value counts as the best",
+                EvaluationWarning,
+                stacklevel=1,
+            )
 
     def note_exception(self, under_way: int) -> None:
         if under_way:

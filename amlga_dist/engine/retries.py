@@ -64,7 +64,8 @@ class RetryPolicy:
             return
         again = np.isin(done.status, [status for status in Status if self._allows(status, request.attempt)])
         if again.any():
-            decision.again.append(done.take(again).request(request.attempt + 1))
+            failures = request.take(again.nonzero()[0])
+            decision.again.append(replace(failures, attempt=request.attempt + 1, losses=0, sent=0))
             decision.wasted += int(again.sum())
         if not again.all():
             decision.final.append(done.take(~again))

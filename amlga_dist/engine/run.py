@@ -238,6 +238,8 @@ class Run:
                 self._judge()
             if not self.options.recorder:
                 timeline.migrations.clear()  # only a folder keeps them
+            if advanced:
+                self._reporter.note_two_values(timeline.tallies)
             if advanced and self.options.callback:
                 self._call_back(self.options.callback)
             if timeline.awaited or not (advanced or entered):

@@ -1,17 +1,20 @@
 """Handing a point to a function in the form that its signature asks for."""
 
 import difflib
+import functools
 import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
+from amlga_dist.evaluation.seeds import SEED
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.labels import for_user, own_values
 from amlga_dist.spec.space import Space
 
 Parameter = inspect.Parameter
+_BY_KEYWORD = Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY
 
 # NumPy's functions that make one number of many, and so hide that they were given only one.
 _REDUCTIONS = frozenset(
@@ -23,10 +26,16 @@ class Caller:
     """A function of a point or a batch alone. One that has variables' names as parameters gets those as keywords.
 
     With `x_is_the_point`, a parameter x with no other variable beside it is the whole point, as in SciPy.
+    If it is `seeded`, a parameter `seed` that is no variable and has no value from `args` gets each call's seed.
     """
 
     def __init__(
-        self, function: Callable[..., Any], space: Space, args: tuple[Any, ...] = (), x_is_the_point: bool = False
+        self,
+        function: Callable[..., Any],
+        space: Space,
+        args: tuple[Any, ...] = (),
+        x_is_the_point: bool = False,
+        seeded: bool = False,
     ) -> None:
         self._function = function
         self._space = space
@@ -34,24 +43,29 @@ class Caller:
         parameters = _parameters(function) if space.named else {}
         self.keywords = _variables_among(parameters, space, x_is_the_point)
         others = [one for name, one in parameters.items() if name not in self.keywords and not _is_variadic(one)]
+        self.takes_seed = seeded and _asks_for_seed(function, space, (not self.keywords) + len(args), self.keywords)
+        others = [one for one in others if not (self.takes_seed and one.name == SEED)]
         self._extra = {one.name: value for one, value in zip(others, args, strict=False)}
         self._lone_x = self.keywords == ["x"] and space.dim > 1
+        if x_is_the_point and not (seeded or self.keywords) and _needs_seed(function, space, 1 + len(args)):
+            raise SettingsError("the objective takes a seed, which it gets only with noisy=True")
         if self.keywords:
             self._require_fit(others, [name for name in space.names if name not in parameters])
 
-    def bound(self) -> Callable[[Points], Any]:
+    def bound(self) -> Callable[..., Any]:
+        """It takes the point, and `seed` if the function does."""
         function, space, args = self._function, self._space, self._args
         if self.keywords:
             return self._with_keywords
         if space.named or not space.is_plain:
-            return lambda x: function(for_user(x, space), *args)
-        return (lambda x: function(x, *args)) if args else function
+            return lambda x, **seed: function(for_user(x, space), *args, **seed)
+        return (lambda x, **seed: function(x, *args, **seed)) if args else function
 
-    def _with_keywords(self, x: Points) -> Any:
+    def _with_keywords(self, x: Points, **seed: Any) -> Any:
         values = self._space.by_name(x) if x.ndim == 1 else _columns(x, self._space)
         if self._lone_x and type(values["x"]) in (int, float):
             values["x"] = (_IntegerX if isinstance(values["x"], int) else _RealX)(values["x"])
-        return self._function(**{name: values[name] for name in self.keywords}, **self._extra)
+        return self._function(**{name: values[name] for name in self.keywords}, **self._extra, **seed)
 
     def _require_fit(self, others: Sequence[Parameter], unused: list[str]) -> None:
         name = getattr(self._function, "__name__", "the function")
@@ -60,6 +74,8 @@ class Caller:
         for parameter in others[len(self._args) :]:
             is_misspelt = difflib.get_close_matches(parameter.name, unused, cutoff=0.85)
             if is_misspelt or parameter.default is parameter.empty:
+                if parameter.name == SEED:
+                    raise SettingsError(f"{name} takes a seed, which it gets only with noisy=True")
                 problem = checks.unknown("variable", parameter.name, unused or self._space.names)
                 raise SettingsError(f"{name} takes variables by name, and asks for the {problem}")
 
@@ -88,13 +104,32 @@ def _parameters(function: Callable[..., Any]) -> dict[str, Parameter]:
         return {}
 
 
+def _asks_for_seed(function: Callable[..., Any], space: Space, given: int, variables: list[str]) -> bool:
+    """`given` arguments go to the first parameters that are no variables."""
+    is_fixed = isinstance(function, functools.partial) and SEED in function.keywords
+    free = [one for name, one in _parameters(function).items() if name not in variables]
+    if not variables and any(one.kind == Parameter.VAR_POSITIONAL for one in free):
+        given = min(given, [one.kind for one in free].index(Parameter.VAR_POSITIONAL))
+    wanted = any(one.name == SEED and one.kind in _BY_KEYWORD for one in free[given:])
+    return wanted and not is_fixed and SEED not in space.names
+
+
+def _needs_seed(function: Callable[..., Any], space: Space, given: int) -> bool:
+    # A decorator may supply what the function that it wraps asks for.
+    is_plain = not hasattr(function, "__wrapped__")
+    return (
+        is_plain
+        and _asks_for_seed(function, space, given, [])
+        and _parameters(function)[SEED].default is Parameter.empty
+    )
+
+
 def _is_variadic(parameter: Parameter) -> bool:
     return parameter.kind in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
 def _variables_among(parameters: dict[str, Parameter], space: Space, x_is_the_point: bool) -> list[str]:
-    by_keyword = Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY
-    wanted = [name for name in space.names if name in parameters and parameters[name].kind in by_keyword]
+    wanted = [name for name in space.names if name in parameters and parameters[name].kind in _BY_KEYWORD]
     if x_is_the_point and wanted == ["x"] and space.dim > 1 and parameters["x"].kind != Parameter.KEYWORD_ONLY:
         return []
     kinds = [parameter.kind for parameter in parameters.values()]

@@ -18,10 +18,12 @@ from amlga_dist.evaluation.program import Program, ProgramFailure
 from amlga_dist.evaluation.reply import THIS_NODE, Reply
 from amlga_dist.evaluation.scratch import Scratch
 from amlga_dist.evaluation.screen import Screen
+from amlga_dist.evaluation.seeds import SEED, call_seeds
 from amlga_dist.evaluation.tracebacks import blame, user_traceback
 from amlga_dist.evaluation.values import WrongShapeError, many_results, named_results, one_result, require_same_order
 from amlga_dist.record import Request, Status
 from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Indices
 from amlga_dist.spec.constraints import parse_constraints
 from amlga_dist.spec.labels import own_values
 from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, Outputs, parse_outputs
@@ -58,6 +60,7 @@ class Objective:
         maximize: bool = False,
         on_error: str = "raise",
         equality_tolerance: float = EQUALITY_TOLERANCE,
+        noisy: bool = False,
     ) -> None:
         if not (callable(fun) or isinstance(fun, Factory | Program)):
             raise SettingsTypeError(f"fun must be a function, a Factory or a Program, not {fun!r}")
@@ -65,6 +68,7 @@ class Objective:
         self.space = space
         self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self.vectorized = checks.flag("vectorized", vectorized)
+        self.noisy = checks.flag("noisy", noisy)
         self.on_error = checks.choice("on_error", on_error, ("raise", "skip"))
         self.tolerance = checks.real("equality_tolerance", equality_tolerance, 0)
         self.returned_constraints, separate = parse_constraints(constraints, space, self.tolerance)
@@ -78,7 +82,8 @@ class Objective:
         self.constraints = Constraints(separate, space, own)
         self.outputs = own.with_constraints(self.constraints.outputs)
 
-        self._call: Callable[[Points], Any] | None = None
+        self._call: Callable[..., Any] | None = None
+        self._takes_seed = False
         if isinstance(fun, Program):
             self._check_program(fun)
         elif not isinstance(fun, Factory):
@@ -112,18 +117,21 @@ class Objective:
         self.outputs = earlier
         return True
 
-    def prepare(self) -> Callable[[Points], Any]:
+    def prepare(self) -> Callable[..., Any]:
         """Build what a factory builds. This happens once in each process, outside any evaluation's time limit."""
         fun = self.fun
         if isinstance(fun, Program):
             self._call = functools.partial(self._run_program, fun, Scratch(fun.folder, fun.files))
+            self._takes_seed = self.noisy and SEED not in self.space.names
             return self._call
         try:
             if isinstance(fun, Factory):
                 fun = fun.build()
             if not callable(fun):
                 raise TypeError(f"the factory must return a function, not {fun!r}")
-            self._call = self._caller(fun).bound()
+            caller = self._caller(fun)
+            self._call = caller.bound()
+            self._takes_seed = caller.takes_seed
         except Exception as error:
             raise blame("the objective's factory failed", error) from None
         return self._call
@@ -135,13 +143,15 @@ class Objective:
     def _check_program(self, program: Program) -> None:
         if self.vectorized or self.args:
             raise SettingsError("a program takes one point at a time and no args: put those in its command")
-        program.check(self.space.names)
+        if SEED in program.placeholders and not (self.noisy or SEED in self.space.names):
+            raise SettingsError("the command has {seed}, which it gets only with noisy=True")
+        program.check([*self.space.names, *[SEED] * self.noisy])
         unused = [name for name in self.space.searched if name not in program.placeholders]
         if unused and not (self.constraints or self._has_linear):
             raise SettingsError(f"the command does not use {unused[0]}: write {{{unused[0]}}} where it belongs")
 
     def _caller(self, fun: Callable[..., Any]) -> Caller:
-        caller = Caller(fun, self.space, self.args, x_is_the_point=True)
+        caller = Caller(fun, self.space, self.args, x_is_the_point=True, seeded=self.noisy)
         if not self._has_linear:
             require_all_used([caller, *self.constraints.callers()], self.space)
         return caller
@@ -151,28 +161,30 @@ class Objective:
         """A variable may then be there only to take up the slack."""
         return bool(self.space.linear) or any(one.rows for one in self.constraints.given)
 
-    def _run_program(self, program: Program, scratch: Scratch, point: Points, /) -> Any:
-        values = self.space.by_name(point)
+    def _run_program(self, program: Program, scratch: Scratch, point: Points, /, **seed: int) -> Any:
+        values = self.space.by_name(point) | seed
         if not self.outputs.named:
             return program.run(values, 1 + self.returned_constraints, scratch)
         printed = program.run(values, len(self._returned), scratch)
         return {output.name: number for output, number in zip(self._returned, printed, strict=True)}
 
-    def _in_turn(self, call: Callable[[Points], Any], request: Request, seconds: float) -> Reply:
+    def _in_turn(self, call: Callable[..., Any], request: Request, seconds: float) -> Reply:
         reply = Reply()
         rows: list[float | Columns] = []
         errors: dict[int, str] = {}
         clock = [perf_counter()]
         plain = not (self.constraints or self.returned_constraints or self.outputs.named)
+        seeds = _seeds(request).tolist() if self._takes_seed else None
         try:
             for point in request.x:
                 try:
-                    returned = call(point.copy())  # a copy, as an objective may write to its argument
+                    # A copy, as an objective may write to its argument.
+                    returned = call(point.copy(), seed=seeds[len(rows)]) if seeds else call(point.copy())
                     row = returned if plain and isinstance(returned, float) else self._read_one(returned, point)
                 except (Exception, SystemExit) as error:
                     if self._ends_the_run(error):
                         reply.spoiled = 1
-                        reply.error = self._blame(f"at {self._show(point)}", error)
+                        reply.error = self._blame(f"at {self._show(point)}{_with_seed(seeds, len(rows))}", error)
                         break
                     row = Columns.failure(error.status if isinstance(error, ProgramFailure) else "error")
                     errors[int(request.ids[len(rows)])] = _explain(error)
@@ -189,12 +201,13 @@ class Objective:
             reply.seconds = clock[-1] - clock[0]
         return reply
 
-    def _together(self, call: Callable[[Points], Any], request: Request) -> Reply:
+    def _together(self, call: Callable[..., Any], request: Request) -> Reply:
         points = request.x
         count = len(points)
         start = perf_counter()
         try:
-            found = self._read_many(call(points.copy()), points)
+            returned = call(points.copy(), seed=_seeds(request)) if self._takes_seed else call(points.copy())
+            found = self._read_many(returned, points)
         except (Exception, SystemExit) as error:
             if not self._ends_the_run(error):
                 return Reply(None, count, Status.ERROR, _explain(error), perf_counter() - start)
@@ -232,6 +245,14 @@ class Objective:
 
     def _show(self, point: Points) -> str:
         return str(self.space.by_name(point)) if self.space.named else f"x = {own_values(point, self.space).tolist()}"
+
+
+def _seeds(request: Request) -> Indices:
+    return call_seeds(request.seed_place or 0, request.ids)
+
+
+def _with_seed(seeds: list[int] | None, row: int) -> str:
+    return f" with seed {seeds[row]}" if seeds else ""
 
 
 def _name(fun: object) -> str:

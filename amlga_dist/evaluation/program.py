@@ -34,6 +34,7 @@ class Program:
 
     `{name}` stands for a variable's value, and `{x0}`, `{x1}`, ... do where the variables have no names.
     A variable that does not apply is empty text, and an argument `--flag={name}` is then left out.
+    In a noisy run, `{seed}` is a seed for this call.
     The last line printed is the value, followed by any constraint values. Each evaluation runs in a
     scratch folder of its own, with copies of what `folder` holds, or of the `files` in it (names or patterns).
     """

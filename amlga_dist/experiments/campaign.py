@@ -63,6 +63,7 @@ def bench(
     batch: int | None = None,
     rounds: int | None = None,
     digits: int | None = None,
+    noise: str | None = None,
     eval_timeout: float | None = None,
     on_error: str | None = None,
     workers: int | None = None,
@@ -93,6 +94,9 @@ def bench(
         Compare as a user would who has `batch` workers (by default 1) and time for `rounds` calls on each.
     digits
         The algorithms see each value with so many significant digits. The rows hold the true values.
+    noise
+        "relative:0.3" or "absolute:1" adds normal noise to each value. A row then holds the true value of the point
+        that the algorithm recommends at its end.
     workers, address
         As for `minimize`. On Ray, each run is part of a task.
     retry_failed
@@ -104,7 +108,17 @@ def bench(
     on_ray = workers != 1 or address is not None
     suite = "paper" if suite is None and functions is None else suite
     protocol = Protocol(
-        suite, max_evals, evals_per_variable, max_generations, target, eval_timeout, on_error, batch, rounds, digits
+        suite,
+        max_evals,
+        evals_per_variable,
+        max_generations,
+        target,
+        eval_timeout,
+        on_error,
+        batch,
+        rounds,
+        digits,
+        noise,
     )
     source, selection = _select(suite, functions, dims, instances, bounds, vectorized)
     contenders = parse_contenders(source.algorithms if algorithms is None else algorithms)

@@ -12,7 +12,7 @@ from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, Row, RunKey
 from amlga_dist.store.files import locked, read_json, write_json
 
 MANIFEST = "campaign.json"
-FORMAT = "amlga-campaign", 2  # version 1 lacks batch, rounds and digits
+FORMAT = "amlga-campaign", 2  # version 1 lacks batch, rounds, digits and noise
 # The newest part is written again with each new row until it has this many, so that there are few files.
 ROWS_PER_PART = 250
 

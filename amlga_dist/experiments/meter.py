@@ -42,6 +42,15 @@ class Meter:
         self.nfev += len(scores)
         self.spent += len(scores)
 
+    def judge(self, truth: Evaluations, target: float | None) -> None:
+        """Under noise no value seen counts: only this one, from the end of the run."""
+        self.target = target
+        self.best = FAILED
+        del self._counts[1:], self._improvements[1:]
+        self.spent -= 1
+        self._note(truth.x, self._outputs.scores(truth))
+        self.spent += 1
+
     def end_round(self) -> None:
         """The workers that have no point yet stay idle."""
         self.spent += -self.spent % (self.batch or 1)

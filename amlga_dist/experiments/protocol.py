@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.noise import Noise
 from amlga_dist.islands.plan import EVALS_PER_VARIABLE, MAX_BATCH
 
 # So many tell any two floats apart.
@@ -24,6 +25,7 @@ class Protocol:
     batch: int | None = None
     rounds: int | None = None
     digits: int | None = None
+    noise: str | None = None
 
     def __post_init__(self) -> None:
         budgets = [name for name in ("max_evals", "evals_per_variable", "rounds") if getattr(self, name) is not None]
@@ -41,6 +43,7 @@ class Protocol:
             batch=checks.optional(checks.whole, "batch", self.batch, 1, MAX_BATCH),
             rounds=checks.optional(checks.whole, "rounds", self.rounds, 1, 10**9),
             digits=checks.optional(checks.whole, "digits", self.digits, 1, MAX_DIGITS),
+            noise=None if self.noise is None else str(Noise.parse(self.noise)),
         )
 
     def options(self, defaults: dict[str, object], dim: int) -> dict[str, object]:

@@ -12,6 +12,7 @@ from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.reply import Evaluator
+from amlga_dist.evaluation.seeds import first_place
 from amlga_dist.experiments.meter import Meter, RecordingMeter
 from amlga_dist.islands.island import MOST_SCREENED_OUT
 from amlga_dist.record import Evaluations, Request, join
@@ -42,7 +43,13 @@ class Rationed:
     """
 
     def __init__(
-        self, objective: Objective, evaluator: Evaluator, policy: RetryPolicy, meter: Meter, max_evals: int
+        self,
+        objective: Objective,
+        evaluator: Evaluator,
+        policy: RetryPolicy,
+        meter: Meter,
+        max_evals: int,
+        seed: int = 0,
     ) -> None:
         self._objective = objective
         self._space = objective.space
@@ -52,7 +59,9 @@ class Rationed:
         self._meter = meter
         self._max_evals = max_evals
         self._guard = OutageGuard(longest_wait=0)
+        self._seed = seed
         self._sent = 0
+        self._claims: list[tuple[float, Floats]] = []
         self._screened_out = 0
         self.batch = meter.batch or 1
         self.kinds = self._space.kinds()
@@ -81,6 +90,23 @@ class Rationed:
             float(scores.imag.clip(-HIGHEST_VALUE, HIGHEST_VALUE)[0]), sides[is_inequality], equalities, number
         )
 
+    def recommend(self, point: Floats, value: float, restarted: bool = False) -> None:
+        """Name the point to be judged by under noise, in the place of the one with the best value seen.
+
+        It replaces the last one, unless the optimizer has `restarted` since. Among restarts, the lowest `value` wins.
+        """
+        self._claims = [*sorted(self._claims[: None if restarted else -1], key=lambda one: one[0])[:1], (value, point)]
+
+    @property
+    def recommended(self) -> Floats | None:
+        if not self._claims:
+            return None
+        box = self._space.box
+        point: Floats = self._space.expand(np.clip([min(self._claims, key=lambda one: one[0])[1]], box.low, box.high))[
+            0
+        ]
+        return point if not self._screen or self._screen.admits(point[None])[0] else None
+
     def applies(self, point: Floats) -> Mask:
         """For each variable, whether its conditions hold at this point."""
         active: Mask = self._space.active(point[None])[0]
@@ -103,6 +129,7 @@ class Rationed:
         self._screened_out = 0 if len(rows) else self._screened_out + len(batch)
         if len(rows):
             request = Request(0, np.arange(meter.nfev, meter.nfev + len(rows)), batch[rows])
+            request.seed_place = first_place(self._seed, 0, 1)
             done, self.error = self._policy.evaluate_all(self._evaluator, request)
         if done is not None:
             meter.observe(done)
@@ -132,7 +159,9 @@ class Rationed:
             while len(records) < self.batch and not self.error:
                 meter = RecordingMeter(self._objective.outputs, self._meter.target)
                 records.append(meter.records)
-                copy = Rationed(self._objective, self._evaluator, self._policy, meter, rounds)
+                copy = Rationed(
+                    self._objective, self._evaluator, self._policy, meter, rounds, self._seed + len(records) * 2**31
+                )
                 with contextlib.suppress(Finished):
                     search(copy)
                 self.error = copy.error

@@ -40,6 +40,8 @@ RUNS = TableFormat(
         "trace_nfev": "int64[]",
         "trace_best": "double[]",
         "variables": "string",
+        "estimate": "double",
+        "standard_error": "double",
     },
 )
 
@@ -72,6 +74,8 @@ class Row:
     trace_nfev: list[int] = field(default_factory=list)
     trace_best: list[float] = field(default_factory=list)
     variables: str | None = None
+    estimate: float | None = None
+    standard_error: float | None = None
 
     @property
     def key(self) -> RunKey:

@@ -21,21 +21,26 @@ from amlga_dist.engine.run import Run
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.reply import Evaluator
 from amlga_dist.evaluation.tracebacks import user_traceback
 from amlga_dist.executors.local import local_executor
 from amlga_dist.experiments.baselines.packages import import_package
 from amlga_dist.experiments.contenders import Contender, Ours, Outsider
 from amlga_dist.experiments.digits import PrintedValues
 from amlga_dist.experiments.meter import Meter
+from amlga_dist.experiments.noise import JUDGING_CALLS, Noise, NoisyValues, true_outputs
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rationed import Finished, Rationed
 from amlga_dist.experiments.rows import Row, RunKey
 from amlga_dist.experiments.suites import Instance
 from amlga_dist.islands.plan import Plan, make_plan
+from amlga_dist.islands.tally import leader
 from amlga_dist.problems import with_bit_widths
 from amlga_dist.process import signals
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import RETURNED_NAN, Evaluations
+from amlga_dist.result import Result
+from amlga_dist.search.protocol import Points
 from amlga_dist.shipping.packing import PackedObjective, pack
 from amlga_dist.spec.space import Space
 
@@ -57,6 +62,8 @@ class Setup:
     definition: str
     batch: int | None
     digits: int | None
+    noise: Noise | None  # what the campaign adds
+    is_noisy: bool  # with that, or with the objective's own
 
     @property
     def key(self) -> tuple[str, int, int]:
@@ -79,7 +86,8 @@ class Setup:
             max_evals=blank.max_evals,
             max_generations=self.max_generations,
             # The run would judge its target on printed values, so with those the meter stops it.
-            target=None if self.digits else blank.target,
+            target=None if self.digits or self.is_noisy else blank.target,
+            noisy=self.is_noisy,
             screen=objective.screen(),
             **settings,
         )
@@ -114,6 +122,8 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
         definition=_definition(instance),
         batch=protocol.batch,
         digits=protocol.digits,
+        noise=Noise.parse(protocol.noise) if protocol.noise else None,
+        is_noisy=bool(protocol.noise or objective.noisy),
     )
     for label, contender in contenders.items():
         if isinstance(contender, Ours):
@@ -135,27 +145,36 @@ class Trials:
 
     def __call__(self, key: RunKey) -> Row:
         setup, contender, row = self.setups[key[:3]], self.contenders[key[3]], self.blank(key)
-        meter, generations, failure = None, None, None
+        meter, failure = None, None
         try:
             if isinstance(contender, Outsider) and contender.package:
                 import_package(contender.package)  # not on the run's time, and before BLAS is limited
             objective = setup.objective.unpack() if isinstance(setup.objective, PackedObjective) else setup.objective
             with local_executor(setup.objective if setup.sandboxed else objective, setup.eval_timeout) as executor:
-                meter = Meter(objective.outputs, None if row.target is None else row.sign * row.target, setup.batch)
-                if setup.digits:
-                    goal = objective.outputs.goal.name
-                    executor.evaluator = PrintedValues(executor.evaluator, goal, setup.digits, row.minimum)
+                target = None if row.target is None else row.sign * row.target
+                meter = Meter(objective.outputs, None if setup.is_noisy else target, setup.batch)
+                plain = executor.evaluator
+                executor.evaluator = _as_seen(plain, setup, objective.outputs.goal.name, row)
                 if isinstance(contender, Ours):
-                    plan = setup.plan(contender, objective, row.rng_seed)
-                    generations = _run_ours(plan, executor, setup.policy, meter)
+                    result, chosen = _run_ours(
+                        setup.plan(contender, objective, row.rng_seed), executor, setup.policy, meter
+                    )
+                    row = _with_result(row, result, setup)
                 else:
                     assert row.max_evals is not None
-                    fun = Rationed(objective, executor.evaluator, setup.policy, meter, row.max_evals)
+                    fun = Rationed(objective, executor.evaluator, setup.policy, meter, row.max_evals, row.rng_seed)
                     _run_outsider(contender, fun, objective, row)
+                    chosen = fun.recommended
+                if setup.is_noisy and meter.best_point is not None:
+                    calls = JUDGING_CALLS if objective.noisy else 1
+                    point = meter.best_point if chosen is None else chosen
+                    meter.judge(
+                        true_outputs(point, calls, row.rng_seed, plain, setup.policy, objective.outputs), target
+                    )
         except (Exception, SystemExit) as error:
             failure = _explain(error)
         signals.check()  # an interrupt that the optimizer swallowed must not leave a row
-        row = replace(row, nit=generations, failure=failure)
+        row = replace(row, failure=failure)
         return row if meter is None else _filled(row, meter, objective.space)
 
     def blank(self, key: RunKey) -> Row:
@@ -169,8 +188,22 @@ class Trials:
         return replace(self.blank(key), failure=f"{reason}\nthe run's worker died each time that it was tried")
 
 
-def _run_ours(plan: Plan, executor: InProcess, policy: RetryPolicy, meter: Meter) -> int:
-    """Gives the number of generations."""
+def _as_seen(evaluator: Evaluator, setup: Setup, goal: str, row: Row) -> Evaluator:
+    if setup.noise:
+        rng = np.random.default_rng([row.rng_seed, zlib.crc32(b"noise")])
+        evaluator = NoisyValues(evaluator, goal, setup.noise, row.minimum, rng)
+    return PrintedValues(evaluator, goal, setup.digits, row.minimum) if setup.digits else evaluator
+
+
+def _with_result(row: Row, result: Result, setup: Setup) -> Row:
+    if not setup.is_noisy:
+        return replace(row, nit=result.nit)
+    offset = (row.minimum or 0.0) if setup.digits else 0.0
+    return replace(row, nit=result.nit, estimate=result.fun + offset, standard_error=result.standard_error)
+
+
+def _run_ours(plan: Plan, executor: InProcess, policy: RetryPolicy, meter: Meter) -> tuple[Result, Points | None]:
+    """With the result's point as numbers."""
 
     def observe(done: Evaluations) -> None:
         meter.observe(done)
@@ -183,7 +216,8 @@ def _run_ours(plan: Plan, executor: InProcess, policy: RetryPolicy, meter: Meter
     result = run.result()
     if result.stopped == "outage":
         raise RunError(result.message)
-    return result.nit
+    best = leader(run.archipelago.tallies(run.stopped)).best
+    return result, best.x[0] if best else None
 
 
 def _run_outsider(contender: Outsider, fun: Rationed, objective: Objective, row: Row) -> None:

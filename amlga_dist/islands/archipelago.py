@@ -6,10 +6,9 @@ import numpy as np
 
 from amlga_dist.islands.island import Conditions, Island, IslandState
 from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
-from amlga_dist.islands.models.state import ModelsState
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
-from amlga_dist.islands.searchers import first_searcher_state
+from amlga_dist.islands.searchers import first_searcher_state, has_models
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations
@@ -47,7 +46,7 @@ class Archipelago:
     @property
     def has_models(self) -> bool:
         """Whether models still choose the points."""
-        return any(isinstance(island.state.searcher, ModelsState) for island in self.islands)
+        return any(has_models(island.state.searcher) for island in self.islands)
 
     def change_conditions(self, conditions: Conditions) -> None:
         """Build the islands again. Whatever they have pending is sent anew."""
@@ -91,7 +90,7 @@ class Archipelago:
             return "infeasible"
         if not any(tally.best for tally in tallies):
             return "failed" if finished or ending or _spent(tallies) >= patience else None
-        if (finished or self.plan.order == "arrival") and self.plan.reached_target(leader(tallies).score):
+        if (finished or self.plan.order == "arrival") and leader(tallies).has_reached_target(self.plan):
             return "target"
         if ending:
             return ending
@@ -179,6 +178,10 @@ class Archipelago:
 
     def _since_last_gain(self, tallies: list[Tally]) -> int:
         """A result in its turn is dated by its id, and the islands count as keeping pace with each other."""
+        if self.plan.noisy:
+            estimates = [tally.estimate for tally in tallies if tally.estimate]
+            gained_at = min(estimates, key=lambda one: one.lowest).gained_at if estimates else _spent(tallies)
+            return sum(max(0, tally.spent - gained_at - 1) for tally in tallies)
         best = min(tally.score for tally in tallies)
         found_at = min(int(tally.best.ids[0]) for tally in tallies if tally.best and tally.score == best)
         since_asked = sum(max(0, tally.spent - found_at - 1) for tally in tallies)

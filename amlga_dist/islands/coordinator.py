@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -10,6 +11,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel
 from amlga_dist.islands.topology import edges
 from amlga_dist.search.memory import Memory
+from amlga_dist.search.noisy.averages import Averages
 from amlga_dist.search.protocol import Members
 from amlga_dist.search.residuals import no_residuals, stacked
 from amlga_dist.search.scores import ranking
@@ -32,36 +34,52 @@ class Coordinator:
         inbox: dict[int, dict[int, Parcel]] = defaultdict(dict)
         for source, destination in links:
             inbox[destination][source] = parcels[source]
-        pools = _pools(parcels, links)
-        return [_combine(inbox[island], pool) if island in inbox else None for island, pool in enumerate(pools)]
+        groups = _groups(parcels, links)
+        pools = {group: _pooled(members) for group, members in _by_group(parcels, groups).items()}
+        return [_combine(inbox[at], pools[group]) if at in inbox else None for at, group in enumerate(groups)]
 
 
-def _pools(parcels: list[Parcel], links: list[tuple[int, int]]) -> list[Members | None]:
-    """For each island, the best evaluations of all that it is linked to, however indirectly."""
-    if not (links and any(parcel.evaluated for parcel in parcels)):
-        return [None] * len(parcels)
+class _Pool(NamedTuple):
+    evaluated: Members | None
+    averages: Averages | None
+
+
+def _groups(parcels: list[Parcel], links: list[tuple[int, int]]) -> list[int]:
+    """Islands that are linked, however indirectly, pool their evaluations."""
+    if not (links and any(parcel.evaluated or parcel.averages for parcel in parcels)):
+        return [0] * len(parcels)
     graph = scipy.sparse.coo_array(([1] * len(links), tuple(zip(*links, strict=True))), (len(parcels),) * 2)
-    groups = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
-    sent = defaultdict(list)
+    groups: list[int] = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
+    return groups
+
+
+def _by_group(parcels: list[Parcel], groups: list[int]) -> dict[int, list[Parcel]]:
+    members = defaultdict(list)
     for group, parcel in zip(groups, parcels, strict=True):
-        if parcel.evaluated:
-            sent[group].append(parcel.evaluated)
-    pools = {}
-    for group, parts in sent.items():
-        pool = _joined(parts)
-        best = ranking(pool.scores)[:MOST_POOLED]
-        pools[group] = pool.take(best)
-    return [pools.get(group) for group in groups]
+        members[group].append(parcel)
+    return members
 
 
-def _combine(parcels: dict[int, Parcel], pool: Members | None) -> Delivery:
+def _pooled(parcels: list[Parcel]) -> _Pool:
+    """The best evaluations. Under noise those would be the luckiest, so it takes the points with the most calls."""
+    if evaluated := [parcel.evaluated for parcel in parcels if parcel.evaluated]:
+        pool = _joined(evaluated)
+        return _Pool(pool.take(ranking(pool.scores)[:MOST_POOLED]), None)
+    if parts := [parcel.averages for parcel in parcels if parcel.averages]:
+        averages = Averages.of_all(parts)
+        ages = np.concatenate([np.arange(len(part))[::-1] for part in parts])
+        return _Pool(None, averages.take(np.lexsort([ages, -averages.counts])[:MOST_POOLED]))
+    return _Pool(None, None)
+
+
+def _combine(parcels: dict[int, Parcel], pool: _Pool) -> Delivery:
     memories = {source: parcel.memory for source, parcel in parcels.items() if parcel.memory}
     return Delivery(
         _joined([parcel.elites for parcel in parcels.values()]),
         [source for source, parcel in parcels.items() for _ in parcel.elites.scores],
         reduce(Memory.merge, memories.values()) if memories else None,
         list(memories),
-        pool,
+        *pool,
     )
 
 

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.islands.marks import Mark, history_row, level_of
+from amlga_dist.islands.noise.confirming import Confirming
 from amlga_dist.islands.pending import Pending
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.repeats import RepeatWatch
 from amlga_dist.islands.searcher import Delivery, Row, Searcher
 from amlga_dist.islands.searchers import build_searcher, successor_state
 from amlga_dist.islands.tally import Tally
@@ -78,6 +80,7 @@ class Island:
         self._start_count = len(plan.starts[index :: plan.islands.count])
         self._pending = Pending(state.pending)
         self._unsent = deque(state.pending)
+        self._watch = RepeatWatch()
         self._out = 0
         self._is_screened_out = False
         self._searcher: Searcher | None = None
@@ -141,15 +144,18 @@ class Island:
     def tell(self, done: Evaluations) -> None:
         """Take results with rising ids, all of one request."""
         state = self.state
-        state.tally.add(done, self._plan.outputs.scores(done))
+        scores = self._plan.outputs.scores(done)
+        state.tally.add(done, scores)
+        if self._watch.left and (values := self._watch.two_values(done, scores)):
+            state.tally.two_values = values
         self._pending.remove(done.ids)
         self._out -= len(done.ids)
         if not self._in_rounds or not (self._pending.count or state.arrived):
-            self.searcher.tell(done)
+            self._tell_searcher(done)
         else:
             state.arrived.append(done)
             if not self._pending.count:
-                self.searcher.tell(join_by_id(state.arrived))
+                self._tell_searcher(join_by_id(state.arrived))
                 state.arrived = []
             elif state.budget is None or state.tally.spent < state.budget:
                 return
@@ -192,6 +198,12 @@ class Island:
     def snapshot(self) -> IslandState:
         searcher = self.searcher.snapshot() if self._searcher else self.state.searcher
         return replace(self.state.copy(), searcher=searcher, pending=self._pending.requests())
+
+    def _tell_searcher(self, done: Evaluations) -> None:
+        searcher = self.searcher
+        searcher.tell(done)
+        if isinstance(searcher, Confirming):
+            self.state.tally.believe(searcher.estimate)
 
     def _resend(self, left: int) -> Request:
         """A point that was pending when the state was saved, as far as the budget now allows."""
@@ -247,7 +259,7 @@ class Island:
             state.stored = None
             state.asked = max(state.asked, int(stored.ids[-1]) + 1)
             state.tally.add(stored, self._plan.outputs.scores(stored))
-            self.searcher.tell(stored)
+            self._tell_searcher(stored)
             self._review()
         return request.take(slice(affordable)) or None
 
@@ -268,7 +280,7 @@ class Island:
     def why_finished(self) -> str | None:
         state, plan = self.state, self._plan
         tally = state.tally
-        if plan.target is not None and plan.reached_target(tally.score):
+        if plan.target is not None and tally.has_reached_target(plan):
             return "target"
         if state.budget is not None and tally.spent >= state.budget:
             return "max_evals"

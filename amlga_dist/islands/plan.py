@@ -11,6 +11,7 @@ import numpy as np
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.screen import Screen
+from amlga_dist.evaluation.seeds import first_place
 from amlga_dist.islands.topology import Islands, as_islands
 from amlga_dist.search.algorithm import Algorithm, as_algorithm, check_fit, is_published
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points
@@ -52,6 +53,7 @@ class Plan:
     stall: int | None
     batch: int | None  # None leaves the size of each batch to the algorithm
     order: str
+    noisy: bool = False
     screen: Screen | None = field(default=None, compare=False)  # it is the user's code, which no plan stores or sends
 
     def __getstate__(self) -> dict[str, Any]:
@@ -65,6 +67,9 @@ class Plan:
     def fills_batches(self) -> bool:
         """Whether the search must give as many points as it is asked for."""
         return self.batch is not None or self.order == "arrival"
+
+    def seed_place(self, island: int) -> int:
+        return first_place(self.seed, island, self.islands.count)
 
     def reached_target(self, score: Score) -> bool:
         return self.target is not None and bool(score <= complex(0, self.outputs.sign * self.target))
@@ -117,6 +122,7 @@ def make_plan(
     stall: int | None = None,
     batch: int | None = None,
     order: str = "fixed",
+    noisy: bool = False,
     screen: Screen | None = None,
 ) -> Plan:
     """Check the settings and fill in the defaults. A `timed` run has a time limit, and needs no other."""
@@ -142,6 +148,7 @@ def make_plan(
         checks.optional(checks.whole, "stall", stall, 1),
         checks.optional(checks.whole, "batch", batch, 1, MAX_BATCH),
         checks.choice("order", order, ORDERS),
+        checks.flag("noisy", noisy),
         screen,
     )
 
@@ -163,11 +170,12 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         "maximize": plan.maximize,
         "batch": plan.batch,
         "order": plan.order,
+        "noisy": plan.noisy,
     }
 
 
 def plan_from_json(data: dict[str, Any]) -> Plan:
-    """Version 1 lacks the outputs, `stall`, `batch` and `order`."""
+    """Version 1 lacks the outputs, `stall`, `batch`, `order` and `noisy`."""
     variables = [variable_from_json(variable) for variable in data["variables"]]
     space = Space(variables, data["named"], rows_from_json(data.get("linear", ())))
     if "outputs" in data:
@@ -186,6 +194,7 @@ def plan_from_json(data: dict[str, Any]) -> Plan:
         data.get("stall"),
         data.get("batch"),
         data.get("order", "fixed"),
+        data.get("noisy", False),
     )
 
 

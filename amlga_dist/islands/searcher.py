@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from amlga_dist.record import Evaluations
 from amlga_dist.search.memory import Memory
+from amlga_dist.search.noisy.averages import Averages
 from amlga_dist.search.protocol import Members, Points, Role
 
 Row = dict[str, Any]
@@ -20,6 +21,7 @@ class Parcel:
     elites: Members
     memory: Memory | None
     evaluated: Members | None = None  # in this epoch, for other islands' models
+    averages: Averages | None = None  # the same under noise, with the island as their origin
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Delivery:
     memory: Memory | None
     memory_sources: list[int]
     evaluated: Members | None = None  # by the islands that it is linked to, itself among them
+    averages: Averages | None = None
 
 
 class Searcher(Protocol):

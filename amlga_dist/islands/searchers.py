@@ -9,19 +9,37 @@ from amlga_dist.islands.adapter import AdapterState, StepSearcher, first_adapter
 from amlga_dist.islands.models.policy import starts_with_models
 from amlga_dist.islands.models.searcher import ModelSearcher
 from amlga_dist.islands.models.state import NO_ID, ModelsState, first_models_state
+from amlga_dist.islands.noise.confirming import Confirming, ConfirmingState
+from amlga_dist.islands.noise.models import NoisyModelSearcher
+from amlga_dist.islands.noise.neighbours import NeighbourSearcher, NeighboursState
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Searcher
 from amlga_dist.islands.seen import Seen
 from amlga_dist.search.algorithm import memetic_settings
 from amlga_dist.search.memetic import Memetic
-from amlga_dist.search.protocol import Role
+from amlga_dist.search.protocol import Members, Role
+from amlga_dist.search.scores import Score
+
+SearcherState = AdapterState | ModelsState | ConfirmingState
 
 
-def first_searcher_state(plan: Plan, rng: dict[str, Any]) -> AdapterState | ModelsState:
-    return first_models_state(plan, rng) if starts_with_models(plan) else first_adapter_state(plan, rng)
+def first_searcher_state(plan: Plan, rng: dict[str, Any]) -> SearcherState:
+    state = first_models_state(plan, rng) if starts_with_models(plan) else first_adapter_state(plan, rng)
+    if not plan.noisy:
+        return state
+    none = Members(np.empty((0, plan.space.dim)), np.empty(0, Score))
+    return ConfirmingState(state if isinstance(state, ModelsState) else NeighboursState(state, none))
 
 
-def build_searcher(plan: Plan, role: Role, state: AdapterState | ModelsState, longest_replay: int | None) -> Searcher:
+def has_models(state: SearcherState) -> bool:
+    return isinstance(state.search if isinstance(state, ConfirmingState) else state, ModelsState)
+
+
+def build_searcher(plan: Plan, role: Role, state: SearcherState, longest_replay: int | None) -> Searcher:
+    if isinstance(state, ConfirmingState) and has_models(state):
+        return Confirming(plan, state, NoisyModelSearcher(plan, role, state.search))
+    if isinstance(state, ConfirmingState):
+        return Confirming(plan, state, NeighbourSearcher(plan, role, state.search, longest_replay))
     if isinstance(state, ModelsState):
         return ModelSearcher(plan, role, state)
     return StepSearcher(plan, role, state, longest_replay)

@@ -58,3 +58,16 @@ class Seen:
 
     def snapshot(self) -> SeenState:
         return SeenState(b"".join(self.scores), np.array(list(self.scores.values()), Score))
+
+
+class Forgetful(Seen):
+    """Under noise every point is worth another call."""
+
+    def __init__(self) -> None:
+        super().__init__(NOTHING_SEEN)
+
+    def add(self, points: Points, scores: Scores) -> None:
+        pass
+
+    def claim(self, keys: list[bytes]) -> list[int]:
+        return list(range(len(keys)))

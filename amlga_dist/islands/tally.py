@@ -1,10 +1,14 @@
 """An island's account of its evaluations."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from amlga_dist.islands.estimate import Estimate
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.repeats import differ
 from amlga_dist.record import Evaluations
 from amlga_dist.search.scores import FAILED, Score, Scores
 
@@ -22,6 +26,19 @@ class Tally:
     first_error: str | None = None
     first_error_id: int = -1
     generation: int = 0
+    estimate: Estimate | None = None  # in a noisy run, it gives `score` and `best` once there is one
+    two_values: tuple[float, float] | None = None  # that one point has given
+
+    @property
+    def rank(self) -> Score:
+        return self.estimate.rank if self.estimate else self.score
+
+    def has_reached_target(self, plan: Plan) -> bool:
+        """Under noise, by two standard errors."""
+        if not plan.noisy:
+            return plan.reached_target(self.score)
+        error = self.estimate.standard_error if self.estimate else math.nan
+        return math.isfinite(error) and plan.reached_target(self.score + 2j * error)
 
     def copy(self) -> "Tally":
         return Tally(
@@ -34,7 +51,15 @@ class Tally:
             self.first_error,
             self.first_error_id,
             self.generation,
+            self.estimate,
+            self.two_values,
         )
+
+    def believe(self, estimate: Estimate | None) -> None:
+        if estimate:
+            self.estimate = estimate
+            self.score = estimate.score
+            self.best = estimate.row
 
     def add(self, done: Evaluations, scores: Scores) -> None:
         """Count results with rising ids, which all come from calls or all from the cache."""
@@ -61,13 +86,16 @@ class Tally:
     def _note_best(self, done: Evaluations, scores: Scores) -> None:
         row = scores.argmin()
         score = scores[row]
-        if score > self.score:
+        if score > self.score or self.estimate:
             return
+        if self.best and done.x[row].tobytes() == self.best.x.tobytes() and differ(self.score, score):
+            self.two_values = float(self.score.imag), float(score.imag)
         if score < self.score or (self.best and done.ids.item(row) < self.best.ids.item(0)):
             self.score = score
             self.best = done.row(int(row))
 
 
 def leader(tallies: Sequence[Tally]) -> Tally:
-    """The one with the best point. A tie goes to the first."""
-    return tallies[int(np.argmin([tally.score for tally in tallies]))]
+    """The one with the best point. A tie goes to the first. Under noise, any estimate beats a single value."""
+    tallies = [tally for tally in tallies if tally.estimate] or tallies
+    return tallies[int(np.argmin([tally.rank for tally in tallies]))]

@@ -31,7 +31,7 @@ class Problem:
         }
 
     def objective(self) -> Objective:
-        names = "args", "vectorized", "constraints", "outputs", "maximize", "on_error", "equality_tolerance"
+        names = "args", "vectorized", "constraints", "outputs", "maximize", "on_error", "equality_tolerance", "noisy"
         return Objective(self.fun, self.space(), **{name: self.options[name] for name in names if name in self.options})
 
 

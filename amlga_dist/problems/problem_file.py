@@ -18,7 +18,7 @@ from amlga_dist.problems.text import parse_algorithm
 from amlga_dist.search.algorithm import Algorithm
 
 VERSION = 1
-_ABOUT_THE_OBJECTIVE = ("constraints", "outputs", "maximize", "vectorized", "args", "equality_tolerance")
+_ABOUT_THE_OBJECTIVE = ("constraints", "outputs", "maximize", "vectorized", "args", "equality_tolerance", "noisy")
 _TOP_KEYS = ("version", "command", "files", "objective", "variables", "run", *_ABOUT_THE_OBJECTIVE)
 _RUN_KEYS = [
     name

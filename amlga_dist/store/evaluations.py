@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from amlga_dist.evaluation.seeds import SEED, call_seeds
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Status, join
 from amlga_dist.search.protocol import Points
@@ -61,6 +62,9 @@ def to_table(parts: Sequence[Evaluations], plan: Plan, earlier: dict[str, Any]) 
         "attempt": done.attempt,
     }
     table = pa.table(columns, EVALUATIONS.schema())
+    if plan.noisy:
+        seeds = [call_seeds(plan.seed_place(part.island), part.ids) for part in parts]
+        table = table.append_column(SEED, pa.array(np.concatenate(seeds)))
     for name, array in _variable_columns(done.x, plan.space):
         table = table.append_column(_free_name(table.column_names, name, "x."), array)
     for name, array in _output_columns(parts, done, plan):

@@ -11,9 +11,12 @@ from amlga_dist.islands.adapter.batch import BatchState
 from amlga_dist.islands.adapter.state import AdapterState
 from amlga_dist.islands.adapter.steps import Origin, StepsState
 from amlga_dist.islands.archipelago import ArchipelagoState
+from amlga_dist.islands.estimate import Estimate
 from amlga_dist.islands.island import IslandState
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.models.state import ModelsState, Planned
+from amlga_dist.islands.noise.confirming import Confirmation, ConfirmingState
+from amlga_dist.islands.noise.neighbours import NeighboursState
 from amlga_dist.islands.searcher import Delivery, Parcel
 from amlga_dist.islands.seen import SeenState
 from amlga_dist.islands.tally import Tally
@@ -32,6 +35,9 @@ from amlga_dist.search.memetic.precision import Precision
 from amlga_dist.search.memetic.searcher import MemeticState
 from amlga_dist.search.memetic.sqp import Sqp
 from amlga_dist.search.memory import Memory
+from amlga_dist.search.noisy import NoisyState
+from amlga_dist.search.noisy.averages import Averages
+from amlga_dist.search.noisy.locating import Locating
 from amlga_dist.search.protocol import Members, Role
 from amlga_dist.search.surrogate import SurrogateState
 from amlga_dist.search.surrogate.archive import Archive
@@ -89,6 +95,13 @@ TYPES: dict[str, Callable[..., Any]] = {
     "trust_region": TrustRegion,
     "gene_moves": GeneMoves,
     "modelled_cmaes": ModelledCmaes,
+    "noisy": NoisyState,
+    "averages": Averages,
+    "locating": Locating,
+    "neighbours": NeighboursState,
+    "confirming": ConfirmingState,
+    "confirmation": Confirmation,
+    "estimate": Estimate,
     "tally": Tally,
     "island": IslandState,
     "parcel": renamed.parcel,

@@ -79,5 +79,7 @@ def _converge(fun: Rationed, bounds: Floats, rng: np.random.Generator, step: flo
             samples = strategy.ask_geno()
             values = fun(centre + stretch * fold(np.asarray(samples)[:, : len(bounds)]))
             strategy.tell(samples, values.tolist(), check_points=False)
+            mean = centre + stretch * fold(strategy.mean[None, : len(bounds)])[0]
+            fun.recommend(mean, float(np.sort(values)[len(values) // 2]), restarted=strategy.countiter == 1)
             if strategy.stop():
                 return strategy

@@ -31,9 +31,14 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
     summary: list[Table | Plot] = [
         tables.overview(cases, names, reference),
         tables.ranks_by_dimension(cases, names),
-        tables.targets_reached(cases, names, campaign.protocol),
-        plots.targets_reached(cases, styles),
+        tables.estimates(rows, names),
         tables.failures(rows),
+    ]
+    # Under noise only the end of a run is judged.
+    traced = [] if any(row.standard_error is not None for row in rows) or campaign.protocol.noise else cases
+    summary[2:2] = [
+        tables.targets_reached(traced, names, campaign.protocol),
+        plots.targets_reached(traced, styles),
     ]
     sections = [
         Section("Summary", summary),
@@ -43,6 +48,6 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
         ),
         Section("Significance", [tables.rank_sums(cases, reference)]),
         Section("Beside the paper", [tables.beside_published(cases, suite)]),
-        Section("Convergence", plots.convergence(cases, styles)),
+        Section("Convergence", plots.convergence(traced, styles)),
     ]
     return Page(f"Campaign {folder.resolve().name}", text, sections)

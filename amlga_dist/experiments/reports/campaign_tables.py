@@ -110,6 +110,26 @@ def _readings(cases: Sequence[Case], protocol: Protocol) -> dict[str, float]:
     return readings if allowed in readings.values() else readings | {"at the end": math.inf}
 
 
+def estimates(runs: Sequence[Row], names: Sequence[str]) -> Table:
+    rows: list[list[Cell]] = []
+    for name in names:
+        errors = [
+            (run.sign * (run.estimate - run.best), run.standard_error)
+            for run in runs
+            if run.algorithm == name
+            and run.best is not None
+            and run.estimate is not None
+            and run.standard_error is not None
+        ]
+        if errors:
+            misses, sizes = np.array(errors).T
+            is_covered = np.abs(misses) <= 2 * sizes
+            rows.append([name, len(errors), 100 * is_covered.mean(), 100 * np.mean(~is_covered & (misses < 0))])
+    columns = [Column("algorithm"), Column("runs"), Column("covered %", ".1f"), Column("too hopeful %", ".1f")]
+    note = "A run is covered if the true value at its point lies within two standard errors of its own estimate."
+    return Table("estimates", "How honest the estimates are", columns, rows, note, headline=True)
+
+
 def failures(runs: Sequence[Row]) -> Table:
     counts = Counter((run.function, run.dim, run.algorithm, _last_line(run.failure)) for run in runs if run.failure)
     rows: list[list[Cell]] = [[*key, count] for key, count in counts.items()]

@@ -42,7 +42,7 @@ def run_page(folder: Path, reference: str | None) -> Page:
 def _outcome(result: Result) -> Table:
     facts = {
         "stopped": result.message,
-        "best value": repr(result.fun),
+        "best value": result._value_text(),
         "violation": f"{result.violation:g} (infeasible)" if result.violation > 0 else None,
         "evaluations": f"{result.nfev:,}",
         "generations": f"{result.nit:,}",
@@ -102,6 +102,9 @@ def _progress_plots(history: dict[Any, list[Row]], result: Result) -> list[Plot]
         ),
         "diversity": ("diversity", "diversity", "The population's standard deviation, as a share of the range."),
     }
+    if result.standard_error is not None:
+        note = "The mean of fresh calls at the point that each island believed best. The first are single values."
+        described = {"best": ("convergence", "estimated value", note), "diversity": described["diversity"]}
     if not result.feasible:  # there is no feasible value to draw
         violation = (
             "violation",

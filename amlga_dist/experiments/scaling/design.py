@@ -26,7 +26,7 @@ OPTIONS = (
     *PLACEMENT_OPTIONS,
     *MIGRATION_OPTIONS,
 )
-_SEARCH_OPTIONS = "algorithm", "islands", "max_evals", "max_generations", "batch", "order", "stall"
+_SEARCH_OPTIONS = "algorithm", "islands", "max_evals", "max_generations", "batch", "order", "stall", "noisy"
 _DECIDED_BY_THE_EXPERIMENT = "workers", "islands", "target", "seed", "address", "journal_all"
 
 

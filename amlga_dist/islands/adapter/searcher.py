@@ -223,7 +223,7 @@ class StepSearcher:
             self._keep_best(batch.x[answered], batch.scores[answered])
 
     def _skip_repeats_from_now(self) -> Seen:
-        self._state.skips_repeats = True
+        self._state.skips_repeats = not self._plan.noisy
         self._state.seen_until = self._state.asked + remembered(self._plan)
         self._seen = self._seen or Seen(NOTHING_SEEN)
         return self._seen

@@ -43,7 +43,7 @@ def first_adapter_state(plan: Plan, rng: dict[str, Any], algorithm: Any = None, 
         jumped(rng, 2**20),
         NOTHING_SEEN,
         asked + remembered(plan),
-        skips,
+        skips and not plan.noisy,
         asked,
     )
 

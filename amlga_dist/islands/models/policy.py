@@ -14,6 +14,8 @@ ROUNDS = 150
 WIDEST_DEFAULT = 32
 # A user who asks for islands has workers to keep busy.
 NARROWEST_ISLAND = 6
+# One noisy result changes too little to be worth a fit.
+NARROWEST_UNDER_NOISE = 4
 # In a long run the models lead for so many rounds, within these numbers of evaluations.
 LEADING_ROUNDS = 200
 FEWEST_LEADING = 1000
@@ -27,13 +29,14 @@ def starts_with_models(plan: Plan) -> bool:
     if settings.models is not None:
         return settings.models
     is_small = (plan.budget_phases[0].max_evals or math.inf) <= SMALL_BUDGET
-    return (is_small or plan.fills_batches) and plan.space.box.dim <= DENSE_LIMIT
+    return (is_small or plan.fills_batches or plan.noisy) and plan.space.box.dim <= DENSE_LIMIT
 
 
 def default_width(plan: Plan) -> int:
     """The points in each island's round, where the user gave no `batch`."""
     share = plan.expected_share(0)
     narrowest = plan.algorithm.settings["population"] or (NARROWEST_ISLAND if plan.islands.count > 1 else 1)
+    narrowest = max(narrowest, NARROWEST_UNDER_NOISE * plan.noisy)
     return max(narrowest, min(math.ceil(share / ROUNDS), WIDEST_DEFAULT))
 
 
@@ -48,4 +51,4 @@ def models_budget(plan: Plan, role: Role, spent: int) -> int:
     horizon = max(role.budget, spent + 1)
     in_all = min(max(LEADING_ROUNDS * role.width * role.islands, FEWEST_LEADING), MOST_LEADING)
     leading = math.ceil(in_all / role.islands)
-    return horizon if plan.algorithm.settings["models"] or horizon <= 2 * leading else leading
+    return horizon if plan.algorithm.settings["models"] or plan.noisy or horizon <= 2 * leading else leading

@@ -17,10 +17,11 @@ from amlga_dist.process.allocator import keep_freed_memory
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Evaluations, point_keys
 from amlga_dist.search.algorithm import memetic_settings
+from amlga_dist.search.noisy import NoisySearch, NoisyState
 from amlga_dist.search.protocol import Members, Points, Role
 from amlga_dist.search.residuals import no_residuals
 from amlga_dist.search.scores import Indices, Mask, failed, ranking
-from amlga_dist.search.surrogate import SurrogateSearch
+from amlga_dist.search.surrogate import SurrogateSearch, SurrogateState
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
 from amlga_dist.search.surrogate.search import top_up
 
@@ -42,7 +43,11 @@ class ModelSearcher:
         self._rng.bit_generator.state = state.rng
         settings = memetic_settings(plan.algorithm)
         assert settings
-        self._search = SurrogateSearch(settings, self._domain, self._rng, state.search)
+        self._search: SurrogateSearch | NoisySearch
+        if isinstance(state.search, NoisyState):
+            self._search = NoisySearch(settings, self._domain, self._rng, state.search)
+        else:
+            self._search = SurrogateSearch(settings, self._domain, self._rng, state.search)
         _ = scipy.linalg  # It brings a BLAS of its own, whose threads can be limited only once it is loaded.
         keep_freed_memory()
 
@@ -102,7 +107,7 @@ class ModelSearcher:
         self._seen.add(done.x, results.scores)
         state.search.add(results)
         if self._pools:
-            state.unsent = _best(state.unsent.joined(results), MOST_POOLED)
+            self._keep_for_others(results)
 
         # A stored result may be for a point that waits its turn.
         waiting = planned.ids == NO_ID
@@ -148,6 +153,9 @@ class ModelSearcher:
     def _pools(self) -> bool:
         return self.role.islands > 1 and self._plan.islands.merge_memory
 
+    def _keep_for_others(self, results: Archive) -> None:
+        self._state.unsent = _best(self._state.unsent.joined(results), MOST_POOLED)
+
     def _plan_more(self, count: int) -> None:
         state = self._state
         self._trim_seen()
@@ -156,7 +164,7 @@ class ModelSearcher:
         with threads_as_in_a_worker():
             points, origins = self._search.propose(count, state.planned.points, role, state.asked)
         missing = count - self._add_planned(self._space.expand(self._domain.to_box(points)), points, origins)
-        if missing:
+        if missing > 0:
             best = next(iter(self.elites(1).points), None)
             fillers = make_fillers(self._plan, missing, best, self._seen, self._rng)
             state.planned = state.planned.with_more(fillers, self._to_cube(fillers), np.full(len(fillers), OUTSIDE))
@@ -189,6 +197,7 @@ class ModelSearcher:
 
     def _forget_failures(self, x: Points) -> None:
         search = self._state.search
+        assert isinstance(search, SurrogateState)
         archive = search.archive
         stale = failed(archive.scores)
         failures = self._space.expand(self._domain.to_box(archive.points[stale]))

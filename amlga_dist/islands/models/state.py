@@ -8,6 +8,7 @@ import numpy as np
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.seen import NOTHING_SEEN, SeenState
+from amlga_dist.search.noisy import NoisyState
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices, Mask
 from amlga_dist.search.surrogate import SurrogateState
@@ -40,7 +41,7 @@ class Planned:
 
 @dataclass
 class ModelsState:
-    search: SurrogateState
+    search: SurrogateState | NoisyState
     rng: dict[str, Any]
     seen: SeenState
     planned: Planned
@@ -67,4 +68,6 @@ def first_models_state(plan: Plan, rng: dict[str, Any]) -> ModelsState:
     dim = domain_of(plan).dim
     none = np.empty(0, np.intp)
     planned = Planned(none, np.empty((0, plan.space.dim)), np.empty((0, dim)), none)
-    return ModelsState(SurrogateState.first(dim), rng, NOTHING_SEEN, planned, Archive.empty(dim))
+    return ModelsState(
+        (NoisyState if plan.noisy else SurrogateState).first(dim), rng, NOTHING_SEEN, planned, Archive.empty(dim)
+    )

@@ -62,7 +62,7 @@ class Fit:
         kernel = first.kernel
         loss, gradient = self._loss(first)
         if not math.isfinite(loss):
-            return replace(self, kernel=replace(kernel, log_weights=FIRST_LOG_WEIGHTS), count=self.count + 1)
+            return replace(self, kernel=replace(kernel, log_weights=targets.prior.means), count=self.count + 1)
 
         s, y = self.s, self.y
         longest = LONGEST_STEP

@@ -29,7 +29,15 @@ class Weights(NamedTuple):
     gene_length: float  # of the additive part, in the cube
 
 
+class Prior(NamedTuple):
+    """A normal distribution of each log weight."""
+
+    means: Floats
+    deviations: Floats
+
+
 FIRST_LOG_WEIGHTS = np.array(Weights(0.0, -1.0, -1.0, -2.0, -8.0, -8.0, -1.0, -2.5))
+PRIOR = Prior(FIRST_LOG_WEIGHTS, np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0, 4.0, 1.5)))
 
 
 @dataclass(frozen=True)

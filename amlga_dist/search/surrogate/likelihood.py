@@ -12,7 +12,6 @@ import scipy
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Mask
 from amlga_dist.search.surrogate.kernel import (
-    FIRST_LOG_WEIGHTS,
     Features,
     Kernel,
     Weights,
@@ -22,10 +21,9 @@ from amlga_dist.search.surrogate.kernel import (
     spread,
     square_distances,
 )
-from amlga_dist.search.surrogate.posterior import JITTER, noise_shape, solve
+from amlga_dist.search.surrogate.posterior import JITTER, solve
 from amlga_dist.search.surrogate.warps import Targets
 
-PRIOR_DEVIATIONS = np.array(Weights(1.0, 4.0, 4.0, 4.0, 6.0, 6.0, 4.0, 1.5))
 # How firmly the metric is held to equal scales, and, for each variable, to no correlation.
 SCALE_PRIOR = 1.0
 CORRELATION_PRIOR = 0.4
@@ -45,8 +43,8 @@ class Likelihood:
         self._unit = spread(offsets, kernel.metric)
         self._metric = kernel.metric / self._unit
         self._points = points = Features.of(offsets, self._metric)
-        values, log_jacobian = targets.warped(kernel.warp)
-        self._noise_shape = noise_shape(values)
+        values, log_jacobian, self._noise_shape, self._counts = targets.warped(kernel.warp)
+        self._prior = targets.prior
 
         self._upper = upper = _upper_triangle(len(values))
         self._products = points.z @ points.z.T.copy()
@@ -57,10 +55,10 @@ class Likelihood:
         if weights.additive:
             self._additive, self._by_gene_length = _additive_part(offsets, weights)
             matrix += self._additive
-        noise = weights.noise + weights.relative_noise * self._noise_shape
+        noise = (weights.noise + weights.relative_noise * self._noise_shape) / self._counts
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + JITTER) + noise)
 
-        self._surprise = (kernel.log_weights - FIRST_LOG_WEIGHTS) / PRIOR_DEVIATIONS
+        self._surprise = (kernel.log_weights - self._prior.means) / self._prior.deviations
         self._solution = solution = solve(matrix, values)
         self.loss = math.inf
         if solution:
@@ -89,8 +87,8 @@ class Likelihood:
             linear=np.vdot(by_linear, z) / 2,
             quadratic=np.vdot(by_quadratic, z) / 4,
             separable=by_log_squares.sum() / 2,
-            noise=weights.noise * w.trace() / 2,
-            relative_noise=weights.relative_noise * (w.diagonal() @ self._noise_shape) / 2,
+            noise=weights.noise * (w.diagonal() / self._counts).sum() / 2,
+            relative_noise=weights.relative_noise * (w.diagonal() @ (self._noise_shape / self._counts)) / 2,
             additive=_half_product(w, self._additive) if weights.additive else 0.0,
             gene_length=_half_product(w, self._by_gene_length) if weights.additive else 0.0,
         )
@@ -100,7 +98,7 @@ class Likelihood:
         by_metric += (2 * by_log_squares / np.vecdot(metric, metric))[:, None] * metric
         # The metric was normalised, so its overall scale has no effect.
         by_metric -= np.vdot(by_metric, metric) * (self._offsets.T @ z) / len(z)
-        return np.array(by_weights) + self._surprise / PRIOR_DEVIATIONS, by_metric / self._unit
+        return np.array(by_weights) + self._surprise / self._prior.deviations, by_metric / self._unit
 
 
 def _additive_part(offsets: Points, weights: Weights) -> tuple[Floats, Floats]:

@@ -42,7 +42,7 @@ def nearest_first(offsets: Points, metric: Floats, cell: float = 0.0) -> Indices
 def refitted(fit: Fit, centre: Floats, points: Points, targets: Targets, new_results: int) -> tuple[Fit, Posterior]:
     steps = math.ceil(STEPS * min(new_results, 32) ** STEPS_POWER) if fit.count else FIRST_STEPS
     fit = fit.improved(points - centre, targets, steps)
-    return fit, Posterior(fit.kernel, centre, points, targets.warped(fit.kernel.warp).values)
+    return fit, Posterior(fit.kernel, centre, points, targets.warped(fit.kernel.warp))
 
 
 def rms(steps: Floats) -> Floats:

@@ -19,10 +19,10 @@ from amlga_dist.search.surrogate.kernel import (
     square_scales,
     variances,
 )
+from amlga_dist.search.surrogate.warps import Warped
 
 # The share of each variance that is added to it, to outweigh the rounding in a Cholesky factor.
 JITTER = 1e-13
-NOISE_CAP = 1e3
 
 
 class Solution(NamedTuple):
@@ -48,14 +48,11 @@ def solve(matrix: Floats, values: Floats) -> Solution | None:
     return Solution(factor, alpha, level, amplitude) if math.isfinite(amplitude) else None
 
 
-def noise_shape(values: Floats) -> Floats:
-    return np.minimum(values, NOISE_CAP) ** 2
-
-
 class Posterior:
     """Points are in the cube. Predictions are in the units of the values given."""
 
-    def __init__(self, kernel: Kernel, centre: Floats, points: Points, values: Floats) -> None:
+    def __init__(self, kernel: Kernel, centre: Floats, points: Points, warped: Warped) -> None:
+        values, _, shape, counts = warped
         self.centre = centre
         self.points = points
         self.values = values
@@ -64,7 +61,7 @@ class Posterior:
         self.metric = kernel.metric / spread(points - centre, kernel.metric)
         self._known = self.features(points)
         matrix = covariances(self._known, self._known, weights)
-        diagonal = matrix.diagonal() + weights.noise + weights.relative_noise * noise_shape(values)
+        diagonal = matrix.diagonal() + weights.noise / counts + weights.relative_noise * shape / counts
         for jitter in JITTER, 1e-10, 1e-6, 1.0:
             np.fill_diagonal(matrix, diagonal * (1 + jitter))
             if solution := solve(matrix, values):

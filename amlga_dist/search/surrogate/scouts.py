@@ -115,16 +115,12 @@ class Scouts:
         points = context.archive.points[context.ranked]
         visited = np.vstack([context.record, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)])
         if context.domain.choices and (row := _with_other_choices(context.domain, points, visited)) is not None:
-            points = points[[row]]
+            other: Floats = points[row]
+            return other
         apart = np.min([rms(points - place) for place in visited], axis=0)
-        leaders = (row for row in np.flatnonzero(apart > APART) if _leads(points, row))
+        leaders = (row for row in np.flatnonzero(apart > APART) if rms(points[:row] - points[row]).min() > APART / 2)
         start: Floats = points[next(leaders, apart.argmax())]
         return start
-
-
-def _leads(points: Points, row: int) -> bool:
-    """Whether no better point is near it."""
-    return bool(rms(points[:row] - points[row]).min(initial=np.inf) > APART / 2)
 
 
 def _with_other_choices(domain: Domain, points: Points, visited: Points) -> int | None:

@@ -8,20 +8,34 @@ from typing import NamedTuple
 import numpy as np
 
 from amlga_dist.search.scores import Floats, Mask
+from amlga_dist.search.surrogate.kernel import PRIOR
 
 # A power of the heights, of which 0 is the logarithm, and the quantile of the heights that is added first.
 WARPS = (2.0, 0.1), (1.0, 0.1), (0.5, 0.1), (0.0, 0.5), (0.0, 0.1)
 # As a multiple of the median height. It keeps the squares within the range of a float.
 HIGHEST = 1e30
+NOISE_CAP = 1e3
 
 
 class Warped(NamedTuple):
     values: Floats  # the lowest is 0, and the median of the others is about 1
     log_jacobian: float
+    noise_shape: Floats  # each one's relative noise, as a variance
+    counts: Floats | float = 1.0  # the calls of which each is the mean
+
+    @classmethod
+    def of(cls, values: Floats, log_jacobian: float = 0.0) -> "Warped":
+        return cls(values, log_jacobian, noise_shape(values))
+
+
+def noise_shape(values: Floats) -> Floats:
+    return np.minimum(values, NOISE_CAP) ** 2
 
 
 class Heights:
     """Values above the lowest of them, so that the objective's offset and scale drop out."""
+
+    prior = PRIOR
 
     def __init__(self, values: Floats) -> None:
         heights = values / 2 - values.min() / 2  # halved, or the difference might overflow
@@ -34,18 +48,18 @@ class Heights:
             self._above = np.clip(above / median, 1 / HIGHEST, HIGHEST)
 
     def warped(self, warp: int) -> Warped:
-        values, log_slopes = self._warped(warp)
-        return Warped(values, float(log_slopes.sum()))
+        values, log_slopes = self._warped(self._heights, warp)
+        return Warped.of(values, float(log_slopes.sum()))
 
     def unit_at(self, row: int, warp: int) -> float:
         """The change of that value which changes its warped one by 1."""
         with np.errstate(over="ignore"):
-            return float(2 * self._median * np.exp(-self._warped(warp)[1][row]))
+            return float(2 * self._median * np.exp(-self._warped(self._heights, warp)[1][row]))
 
-    def _warped(self, warp: int) -> tuple[Floats, Floats]:
+    def _warped(self, heights: Floats, warp: int) -> tuple[Floats, Floats]:
         power, quantile = WARPS[warp]
         shift = self._above[int(quantile * len(self._above))]
-        logs = np.log1p(self._heights / shift)
+        logs = np.log1p(heights / shift)
         at_median = np.log1p(1 / shift)
         if power:
             values = np.expm1(power * logs)
@@ -60,11 +74,13 @@ class Heights:
 class Labels:
     """1 for yes and -1 for no, which no warp changes."""
 
+    prior = PRIOR
+
     def __init__(self, answers: Mask) -> None:
         self._values = np.where(answers, 1.0, -1.0)
 
     def warped(self, warp: int) -> Warped:
-        return Warped(self._values, 0.0)
+        return Warped.of(self._values)
 
 
 Targets = Heights | Labels

@@ -28,7 +28,7 @@ def fitted(function, seed=0, size=60, is_additive=False):
     fit = Fit.first(3, Freedom.SHEAR, is_additive)
     for _ in range(10):
         fit = fit.improved(points - CENTRE, heights, 5)
-    return fit.kernel, Posterior(fit.kernel, CENTRE, points, heights.warped(fit.kernel.warp).values)
+    return fit.kernel, Posterior(fit.kernel, CENTRE, points, heights.warped(fit.kernel.warp))
 
 
 @pytest.mark.parametrize("is_additive", [False, True])
@@ -91,7 +91,7 @@ def test_a_fit_takes_the_warp_that_makes_a_bowl(power, expected):
 @pytest.mark.parametrize("values", [[1, 1, 1], [-1e308, 0, 1e308], [0, 5e-324, 1], [0, 1e-200, 1e-200, 1e200]])
 def test_any_values_are_warped_to_finite_ones_in_the_same_order(values):
     for warp in range(len(WARPS)):
-        warped, log_jacobian = Heights(np.array(values, float)).warped(warp)
+        warped, log_jacobian, *_ = Heights(np.array(values, float)).warped(warp)
         assert np.isfinite([*warped, log_jacobian]).all() and (np.diff(warped) >= 0).all()
 
 

@@ -1,0 +1,80 @@
+"""A model of noisy averages, in which the noise may grow with the value."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Floats
+from amlga_dist.search.surrogate.fitting import Fit, Freedom
+from amlga_dist.search.surrogate.kernel import Prior
+from amlga_dist.search.surrogate.local import refitted
+from amlga_dist.search.surrogate.posterior import Posterior
+from amlga_dist.search.surrogate.warps import WARPS, Heights, Warped, noise_shape
+
+MEANS = (0.0, -1.0, 0.0, 0.0, -2.0, -1.0, -1.0, -2.5)
+DEVS = (0.5, 4.0, 4.0, 4.0, 3.0, 3.0, 4.0, 1.5)
+PASSES = 2
+FREEDOM = 3
+LOWEST_WARP = 1
+
+
+class NoisyHeights(Heights):
+    """The noise follows the expected heights. If it followed the observed ones, a lucky value would count as exact."""
+
+    def __init__(self, values: Floats, counts: Floats) -> None:
+        super().__init__(values)
+        self.prior = Prior(np.array(MEANS), np.array(DEVS))
+        self._lowest = values.min()
+        self._counts = counts
+        self._expected = self._heights
+
+    def warped(self, warp: int) -> Warped:
+        values, log_jacobian, *_ = super().warped(warp)
+        levels = self._warped(self._expected, warp)[0]
+        return Warped(
+            values, log_jacobian - 1e3 * (warp < LOWEST_WARP), noise_shape(levels - levels.min()), self._counts
+        )
+
+    def expect(self, warped: Floats, warp: int) -> None:
+        self._expected = np.clip(self._unwarped(warped, warp), 0, self._heights.max())
+
+    def plain(self, warped: Floats, warp: int) -> Floats:
+        values: Floats = self._lowest + 2 * self._median * self._unwarped(warped, warp)
+        return values
+
+    def _unwarped(self, warped: Floats, warp: int) -> Floats:
+        """Below the lowest value the warp goes on straight."""
+        power, quantile = WARPS[warp]
+        shift = self._above[int(quantile * len(self._above))]
+        at_median = np.log1p(1 / shift)
+        scaled = warped * (np.expm1(power * at_median) / power if power else at_median)
+        above = np.maximum(scaled, 0)
+        logs = np.log1p(power * above) / power if power else above
+        heights: Floats = shift * (np.expm1(np.minimum(logs, 200)) + np.minimum(scaled, 0))
+        return heights
+
+
+class NoisyModel:
+    def __init__(self, fit: Fit, centre: Floats, points: Points, means: Floats, counts: Floats, new: int) -> None:
+        """`new` results have come since `fit` was made."""
+        self._heights = heights = NoisyHeights(means, counts)
+        kernel = fit.kernel
+        for _ in range(PASSES):
+            heights.expect(Posterior(kernel, centre, points, heights.warped(kernel.warp)).mean(points), kernel.warp)
+        self.fit, self.posterior = refitted(fit, centre, points, heights, new)
+
+    def upper(self, points: Points, deviations: float) -> Floats:
+        """In the plain units, so many of the model's standard deviations above its mean."""
+        warped = self.posterior.mean(points) + deviations * self.posterior.deviations(points)
+        return self._heights.plain(warped, self.fit.kernel.warp)
+
+
+def first_fit(dim: int) -> Fit:
+    fit = Fit.first(dim, Freedom(FREEDOM))
+    return replace(fit, kernel=replace(fit.kernel, log_weights=np.array(MEANS)))
+
+
+def noise_at(model: Posterior, heights: Floats) -> Floats:
+    """The variance of a call whose value lies so far above the lowest, as a multiple of the model's amplitude."""
+    return model.weights.noise + model.weights.relative_noise * noise_shape(np.maximum(heights, 0))

@@ -1,0 +1,190 @@
+"""One island's search under noise. A round smooths the results, and shares its calls between exploring and locating."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from amlga_dist.search.memetic.settings import MemeticSettings
+from amlga_dist.search.noisy.averages import Averages
+from amlga_dist.search.noisy.information import Calls
+from amlga_dist.search.noisy.locating import Locating
+from amlga_dist.search.noisy.smoothing import Smoothed, as_archive, smoothed
+from amlga_dist.search.protocol import Members, Points, Role
+from amlga_dist.search.scores import ranking
+from amlga_dist.search.surrogate import SurrogateSearch, SurrogateState
+from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
+from amlga_dist.search.surrogate.context import MOST_UNDER_WAY, Context
+from amlga_dist.search.surrogate.domain import Domain
+from amlga_dist.search.surrogate.fitting import Fit
+from amlga_dist.search.surrogate.local import FEWEST_POINTS
+from amlga_dist.search.surrogate.search import Proposals
+
+# The share of the calls that locate: where the noise hides nothing, and where it hides the best points' differences.
+LEAST_SHARE = 0.3
+MOST_SHARE = 0.7
+# In this last part of the budget, the second of those rises to 1.
+ENDGAME = 0.5
+# The best point is repeated once, to measure the noise, but at most once in so many calls.
+MEASURE_EVERY = 8
+# A locating point is repeated until its mean's error is this share of the usual height of the model's points.
+PRECISION = 0.3
+# But no point has more than this share of the calls so far, and none has less than this.
+MOST_REPEATS = 1 / 60
+FEWEST_REPEATS = 1 / 1500
+# Beyond so many points, the worst of those with the fewest calls are forgotten.
+CAPACITY = 1500
+DEBUG = None
+RAW = 1
+
+
+@dataclass
+class NoisyState:
+    explorer: SurrogateState  # its archive has the estimates
+    known: Averages
+    fits: dict[int, Fit] = field(default_factory=dict)
+    locating: Locating = field(default_factory=Locating)
+    new_results: int = 0
+    measured_at: int = 0
+    due: float = 0.0  # the calls that locating has been owed, and not given
+
+    @classmethod
+    def first(cls, dim: int) -> "NoisyState":
+        return cls(SurrogateState.first(dim), Averages.of_calls(Archive.empty(dim)))
+
+    @property
+    def archive(self) -> Archive:
+        return self.explorer.archive
+
+    def add(self, results: Archive) -> None:
+        self.merge(Averages.of_calls(results))
+
+    def merge(self, averages: Averages) -> None:
+        known = Averages.of_all([self.known, averages]).merged()
+        self.explorer.new_results += len(known) - len(self.known)
+        self.new_results += len(averages)
+        self.replace_known(known)
+
+    def replace_known(self, known: Averages) -> None:
+        self.known = known
+        self.explorer.archive = as_archive(known)
+
+
+@dataclass
+class NoisySearch:
+    """All points are in the cube."""
+
+    settings: MemeticSettings
+    domain: Domain
+    rng: np.random.Generator
+    state: NoisyState
+
+    def propose(self, count: int, under_way: Points, role: Role, spent: int) -> Proposals:
+        """About `count` calls. A point that is to be repeated comes that often."""
+        state = self.state
+        pending, calls = np.unique(under_way, axis=0, return_counts=True)
+        explorer = SurrogateSearch(self.settings, self.domain, self.rng, state.explorer)
+        if state.explorer.design is None or len(state.explorer.design) or not self._has_enough():
+            return explorer.propose(count, pending, role, spent)
+
+        smooth = self._smooth()
+        if RAW and state.archive.scores.min().real == 0:
+            explorer.errors = np.nan_to_num(state.known.means[:, 0] - state.archive.scores.imag)
+        context = self._context(pending, role, spent)
+        parts = [self._measure(context, spent)]
+        count -= len(parts[0].points)
+        repeats = max(1, int(FEWEST_REPEATS * spent))
+        state.due += count * self._share(context)
+        if (exploring := math.ceil(min(count - state.due, count) / repeats - 0.5)) > 0:
+            narrower = replace(role, width=math.ceil(role.width / repeats))
+            parts.append(_repeated(explorer.propose(exploring, pending, narrower, spent), repeats))
+            count -= len(parts[-1].points)
+        if count > 0:
+            repeats = max(repeats, self._repeats(smooth, spent))
+            nearest = np.argsort(-calls, kind="stable")[:MOST_UNDER_WAY]
+            awaited = Calls(pending[nearest], calls[nearest].astype(float))
+            points = state.locating.propose(context, smooth, awaited, math.ceil(count / repeats), repeats)
+            parts.append(_repeated(Proposals(points, np.full(len(points), OUTSIDE)), repeats))
+            state.due = max(state.due - len(points) * repeats, -repeats)
+        if DEBUG:
+            DEBUG(self, context, spent, repeats)
+        state.explorer.failure_fit = context.failure_model.fit
+        self._forget()
+        return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def belief(self) -> Members | None:
+        """The point with the best estimate, in the light of all results."""
+        if not self._has_enough():
+            return None
+        self._smooth()
+        best = self.state.archive.take(ranking(self.state.archive.scores)[:1])
+        return Members(best.points, best.scores)
+
+    def _has_enough(self) -> bool:
+        known = self.state.known
+        return bool(known.counts[known.work].sum() >= FEWEST_POINTS)
+
+    def _smooth(self) -> Smoothed:
+        """Again, if the best point turns out to be one that the model has not seen."""
+        state = self.state
+        for _ in range(3):
+            centre = state.archive.points[state.archive.scores.argmin()]
+            smooth = smoothed(state.known, centre, state.fits, state.new_results)
+            state.replace_known(smooth.known)
+            state.new_results = 0
+            if state.archive.scores.argmin() in smooth.rows:
+                break
+        return smooth
+
+    def _context(self, under_way: Points, role: Role, spent: int) -> Context:
+        explorer = self.state.explorer
+        return Context(
+            rng=self.rng,
+            settings=self.settings,
+            archive=explorer.archive,
+            failure_fit=explorer.failure_fit,
+            under_way=under_way,
+            domain=self.domain,
+            width=role.width,
+            new_results=explorer.new_results,
+            progress=spent / role.budget,
+        )
+
+    def _measure(self, context: Context, spent: int) -> Proposals:
+        state = self.state
+        best = context.ranked[:1]
+        rows = best[(state.known.counts[best] == 1) & (spent >= state.measured_at + MEASURE_EVERY)]
+        state.measured_at = spent if len(rows) else state.measured_at
+        return Proposals(state.known.points[rows], np.full(len(rows), OUTSIDE))
+
+    def _share(self, context: Context) -> float:
+        values = context.merits[context.ranked[: 2 * context.dim + 2]]
+        noise = self.state.known.noise()[0]
+        hidden = noise / (noise + values[-1] - values[0]) if noise else 0.0
+        late = np.clip((context.progress - 1) / ENDGAME + 1, 0, 1)
+        most = MOST_SHARE + (1 - MOST_SHARE) * late
+        return float(LEAST_SHARE + (most - LEAST_SHARE) * hidden)
+
+    def _repeats(self, smooth: Smoothed, spent: int) -> int:
+        values = smooth.known.estimates[smooth.rows, 0]
+        wanted = PRECISION * float(np.median(values) - values.min())
+        noise = float(smooth.known.noise()[0])
+        most = MOST_REPEATS * spent
+        return int(most if noise > wanted * math.sqrt(most) else (noise / (wanted or 1)) ** 2)
+
+    def _forget(self) -> None:
+        state = self.state
+        count = len(state.known)
+        if count <= CAPACITY:
+            return
+        kept = np.zeros(count, bool)
+        kept[: CAPACITY // 8] = True
+        kept[ranking(state.archive.scores)[: CAPACITY // 8]] = True
+        kept[state.known.counts.argsort(kind="stable")[-CAPACITY // 4 :]] = True
+        kept[-CAPACITY // 3 :] = True
+        state.explorer.new_results = int(kept[count - state.explorer.new_results :].sum())
+        state.replace_known(state.known.take(kept))
+
+
+def _repeated(proposals: Proposals, times: int) -> Proposals:
+    return Proposals(proposals.points.repeat(times, axis=0), proposals.origins.repeat(times))
