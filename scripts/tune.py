@@ -1,6 +1,7 @@
 """Measure what constants of the model-based search are worth, on problems that no comparison reports.
 
     python scripts/tune.py pairs.jsonl --size 32x40 8x40 --minutes 30 --levels region.KEEP=0.35,0.6 genes.WEIGHT=0.2,0.8
+    python scripts/tune.py pairs.jsonl --size 4x75 --noise --levels noisy.smoothing.PULL=3,6
     python scripts/tune.py pairs.jsonl
 
 Each pair of runs shares a problem and a seed. One run takes a random level of each constant, and the other the opposite
@@ -30,6 +31,10 @@ SEEDS = range(6, 100)
 # The functions that are left out are solved, or out of reach, whatever the constants.
 BBOB = [f"f{number}" for number in (2, 3, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 21, 22)]
 DIM = 10
+NOISY_DIMS = 3, 5, 10
+NOISY = " with noise"
+# Under noise, one run in which the error falls without end would outweigh many others.
+LARGEST_NOISY_LEAD = 15
 # Values that agree to this share are a tie.
 TIE = 1e-4
 
@@ -47,7 +52,8 @@ class Pair(NamedTuple):
         """Of the first run: in points of BBOB's targets, or 100 for a win on a tuning problem."""
         if self.problem in BBOB:
             first, second = shares_of(np.array(self.values))
-            return 100 * float(first - second)
+            largest = LARGEST_NOISY_LEAD if self.size.endswith(NOISY) else 100
+            return float(np.clip(100 * (first - second), -largest, largest))
         first, second = self.values
         return 0.0 if np.isclose(first, second, rtol=TIE) else 100 * float(np.sign(second - first))
 
@@ -57,19 +63,20 @@ def main() -> None:
     parser.add_argument("file", type=Path)
     parser.add_argument("--size", nargs="+", default=["32x40"], help="batch x rounds")
     parser.add_argument("--minutes", type=float, default=2)
-    parser.add_argument("--levels", nargs="+", default=[], help="MODULE.CONSTANT=FIRST,SECOND, in search/surrogate")
+    parser.add_argument("--levels", nargs="+", default=[], help="MODULE.CONSTANT=FIRST,SECOND, in search/surrogate, or noisy.MODULE...")
+    parser.add_argument("--noise", action="store_true", help="judge the true value of the believed point")
     given = parser.parse_args()
     levels = {text: ast.literal_eval(text.partition("=")[2]) for text in given.levels}
     rng = np.random.default_rng()
     end = time.monotonic() + 60 * given.minutes
     while levels and time.monotonic() < end:
-        pair = run_pair(str(rng.choice(given.size)), levels, rng)
+        pair = run_pair(str(rng.choice(given.size)), levels, given.noise, rng)
         with given.file.open("a") as file:
             print(json.dumps(pair), file=file)
     show([Pair(*json.loads(line)) for line in given.file.read_text().splitlines()])
 
 
-def run_pair(size: str, levels: Levels, rng: np.random.Generator) -> Pair:
+def run_pair(size: str, levels: Levels, noisy: bool, rng: np.random.Generator) -> Pair:
     problem = str(rng.choice([*BBOB, *PROBLEMS]))
     seed = int(rng.choice(SEEDS))
     signs = {text: int(rng.choice([-1, 1])) for text in levels}
@@ -77,23 +84,23 @@ def run_pair(size: str, levels: Levels, rng: np.random.Generator) -> Pair:
     for side in (1, -1):
         for text, sign in signs.items():
             set_constant(text.partition("=")[0], levels[text][side * sign > 0])
-        values.append(best_value(problem, seed, size))
-    return Pair(size, problem, signs, values)
+        values.append((believed_value if noisy else best_value)(problem, seed, size))
+    return Pair(size + NOISY * noisy, problem, signs, values)
 
 
 def set_constant(path: str, value: Any) -> None:
-    module_name, name = path.split(".")
-    module = importlib.import_module(f"amlga_dist.search.surrogate.{module_name}")
+    module_name, _, name = path.rpartition(".")
+    module = importlib.import_module(f"amlga_dist.search.{'surrogate.' * ('.' not in module_name)}{module_name}")
     if not hasattr(module, name):
         raise SystemExit(f"{module.__name__} has no {name}")
     setattr(module, name, value)
 
 
-def objective_of(problem: str, seed: int) -> tuple[Callable[[Any], float], Any]:
+def objective_of(problem: str, seed: int, dim: int = DIM) -> tuple[Callable[[Any], float], Any]:
     if problem not in BBOB:
         return PROBLEMS[problem]
-    function = ioh.get_problem(int(problem[1:]), seed, DIM)
-    return lambda x: function(x) - function.optimum.y, [(-5, 5)] * DIM
+    function = ioh.get_problem(int(problem[1:]), seed, dim)
+    return lambda x: function(x) - function.optimum.y, [(-5, 5)] * dim
 
 
 def best_value(problem: str, seed: int, size: str) -> float:
@@ -103,6 +110,19 @@ def best_value(problem: str, seed: int, size: str) -> float:
     while not optimizer.done:
         optimizer.tell([function(x) for x in optimizer.ask()])
     return optimizer.result.fun
+
+
+def believed_value(problem: str, seed: int, size: str) -> float:
+    """The noise is a share of the value, or on BBOB for every other seed, a deviation of 1."""
+    function, bounds = objective_of(problem, seed, NOISY_DIMS[seed % len(NOISY_DIMS)])
+    batch, rounds = map(int, size.split("x"))
+    optimizer = Optimizer(bounds, batch=batch, max_evals=batch * rounds, seed=seed, noisy=True)
+    rng = np.random.default_rng(seed)
+    while not optimizer.done:
+        values = np.array([function(x) for x in optimizer.ask()])
+        deviations = 0.05 * values if problem not in BBOB else 0.3 * values if seed % 2 else 1.0
+        optimizer.tell(values + deviations * rng.standard_normal(len(values)))
+    return float(function(optimizer.result.x))
 
 
 def show(pairs: list[Pair]) -> None:

@@ -29,6 +29,8 @@ GROW = 2.0
 CANDIDATES = 160
 SMALLEST_SPREAD = -1.3
 SHAPED = 0.5
+# Those that are expected to lie so many times the noise above the optimum are left out. No model is true so far.
+HIGHEST = 20.0
 # So many of the best known points are candidates too.
 RIVALS = 20
 # Newton steps are tried at these shares of the radius.
@@ -55,6 +57,9 @@ class Locating:
             candidates = limited.restored(candidates, domain.movable(candidates) & (domain.grain == 0))
         if domain.is_screened:
             candidates = candidates[violations(domain.screen(candidates)) == 0]
+        levels = smooth.model.upper(np.vstack([optimum, candidates]), 0.0)
+        highest = max(levels[0] + HIGHEST * smooth.known.noise()[0], np.quantile(levels, 0.3))
+        candidates = candidates[levels[1:] <= highest]
         rivals = context.ranked[:RIVALS]
         rivals = rivals[context.archive.scores[rivals].real <= context.archive.scores[rivals[0]].real]
         candidates = np.vstack([context.archive.points[rivals], candidates])

@@ -69,6 +69,10 @@ class NoisyModel:
         warped = self.posterior.mean(points) + deviations * self.posterior.deviations(points)
         return self._heights.plain(warped, self.fit.kernel.warp)
 
+    def doubts(self, points: Points) -> Floats:
+        """The standard deviations, in the plain units."""
+        return self.upper(points, 1.0) - self.upper(points, 0.0)
+
 
 def first_fit(dim: int) -> Fit:
     fit = Fit.first(dim, Freedom(FREEDOM))

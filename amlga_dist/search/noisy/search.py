@@ -34,7 +34,7 @@ MOST_REPEATS = 1 / 60
 FEWEST_REPEATS = 1 / 1500
 # Beyond so many points, the worst of those with the fewest calls are forgotten.
 CAPACITY = 1500
-DEBUG = None
+KNOWN = 0.3
 RAW = 1
 
 
@@ -97,7 +97,10 @@ class NoisySearch:
         state.due += count * self._share(context)
         if (exploring := math.ceil(min(count - state.due, count) / repeats - 0.5)) > 0:
             narrower = replace(role, width=math.ceil(role.width / repeats))
-            parts.append(_repeated(explorer.propose(exploring, pending, narrower, spent), repeats))
+            points, origins = explorer.propose(exploring, pending, narrower, spent)
+            is_open = smooth.model.doubts(points) >= KNOWN * state.known.noise()[0] / math.sqrt(repeats)
+            parts.append(_repeated(Proposals(points[is_open], origins[is_open]), repeats))
+            state.due += repeats * np.count_nonzero(~is_open)
             count -= len(parts[-1].points)
         if count > 0:
             repeats = max(repeats, self._repeats(smooth, spent))
@@ -106,8 +109,6 @@ class NoisySearch:
             points = state.locating.propose(context, smooth, awaited, math.ceil(count / repeats), repeats)
             parts.append(_repeated(Proposals(points, np.full(len(points), OUTSIDE)), repeats))
             state.due = max(state.due - len(points) * repeats, -repeats)
-        if DEBUG:
-            DEBUG(self, context, spent, repeats)
         state.explorer.failure_fit = context.failure_model.fit
         self._forget()
         return Proposals(*map(np.concatenate, zip(*parts, strict=True)))

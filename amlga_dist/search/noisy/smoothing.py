@@ -15,9 +15,9 @@ from amlga_dist.search.surrogate.local import rms
 # A model is fitted to so many points, and so many more for each of up to 20 variables.
 NEAREST = 100
 NEAREST_PER_VARIABLE = 10
-GROWING = 0.0
+GROWING = 0.1
 # A point counts as nearer by this power of its calls.
-WEIGHT_POWER = 0.5
+WEIGHT_POWER = 1.0
 # An estimate lies so many of the model's standard deviations above its mean: for the value, and for a residual.
 CAUTION = 0.5
 CAUTION_ON_LIMITS = 1.0
