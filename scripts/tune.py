@@ -63,7 +63,9 @@ def main() -> None:
     parser.add_argument("file", type=Path)
     parser.add_argument("--size", nargs="+", default=["32x40"], help="batch x rounds")
     parser.add_argument("--minutes", type=float, default=2)
-    parser.add_argument("--levels", nargs="+", default=[], help="MODULE.CONSTANT=FIRST,SECOND, in search/surrogate, or noisy.MODULE...")
+    parser.add_argument(
+        "--levels", nargs="+", default=[], help="MODULE.CONSTANT=FIRST,SECOND, in search/surrogate, or noisy.MODULE..."
+    )
     parser.add_argument("--noise", action="store_true", help="judge the true value of the believed point")
     given = parser.parse_args()
     levels = {text: ast.literal_eval(text.partition("=")[2]) for text in given.levels}

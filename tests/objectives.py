@@ -96,3 +96,17 @@ class Outage:
         if len(self.log.lines()) in self.calls:
             raise ConnectionError("no licence")
         return value
+
+
+def bowl(x):
+    return 1 + ((np.asarray(x) - 0.3) ** 2).sum(axis=-1)
+
+
+def noisy_bowl(x, seed):
+    """It takes a point and its seed, or a batch and theirs."""
+    noise = [np.random.default_rng(one).normal() for one in np.ravel(seed)]
+    return bowl(x) + 0.3 * np.reshape(noise, np.shape(seed))
+
+
+def in_a_ring(x):
+    return 3 - x @ x

@@ -143,9 +143,7 @@ class Objective:
     def _check_program(self, program: Program) -> None:
         if self.vectorized or self.args:
             raise SettingsError("a program takes one point at a time and no args: put those in its command")
-        if SEED in program.placeholders and not (self.noisy or SEED in self.space.names):
-            raise SettingsError("the command has {seed}, which it gets only with noisy=True")
-        program.check([*self.space.names, *[SEED] * self.noisy])
+        program.check(self.space.names, self.noisy)
         unused = [name for name in self.space.searched if name not in program.placeholders]
         if unused and not (self.constraints or self._has_linear):
             raise SettingsError(f"the command does not use {unused[0]}: write {{{unused[0]}}} where it belongs")

@@ -12,6 +12,7 @@ from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.printed import read_numbers
 from amlga_dist.evaluation.scratch import Scratch, chosen_entries
+from amlga_dist.evaluation.seeds import SEED
 from amlga_dist.process.command import CannotStart, Finished, run_command
 from amlga_dist.process.exits import describe_exit, fatal_signal
 from amlga_dist.spec.variable import Value
@@ -61,9 +62,12 @@ class Program:
     def placeholders(self) -> list[str]:
         return [match[2] for part in self.command for match in _PLACEHOLDER.finditer(part) if match[2]]
 
-    def check(self, names: Sequence[str]) -> None:
+    def check(self, names: Sequence[str], noisy: bool = False) -> None:
         """Refuse a command that cannot work with these variables on this machine."""
-        checks.known_keys("variable in the command", filter(str.isidentifier, self.placeholders), names)
+        if SEED in self.placeholders and not (noisy or SEED in names):
+            raise SettingsError("the command has {seed}, which it gets only with noisy=True")
+        known = [*names, SEED] if noisy else names
+        checks.known_keys("variable in the command", filter(str.isidentifier, self.placeholders), known)
         if not self.folder.is_dir():
             raise SettingsError(f"the program's folder {self.folder} does not exist")
         chosen_entries(self.folder, self.files)

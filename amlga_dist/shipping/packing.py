@@ -77,7 +77,7 @@ class PackedObjective(Packed):
         objective: Objective = super().load()
         if isinstance(objective.fun, Program):
             try:
-                objective.fun.check(objective.space.names)
+                objective.fun.check(objective.space.names, objective.noisy)
             except SettingsError as error:
                 raise _cannot_load(str(error)) from None
         return objective

@@ -28,17 +28,18 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
     text += f" Settings: {rules}." * bool(rules)
     if uneven := sum(not case.same_instances for case in cases):
         text += f" Beware: on {uneven} of the cases the algorithms did not all run the same instances."
+    # Under noise only the end of a run is judged.
+    is_noisy = campaign.protocol.noise or any(row.standard_error is not None for row in rows)
+    targets: list[Table | Plot] = [
+        tables.targets_reached(cases, names, campaign.protocol),
+        plots.targets_reached(cases, styles),
+    ]
     summary: list[Table | Plot] = [
         tables.overview(cases, names, reference),
         tables.ranks_by_dimension(cases, names),
+        *([] if is_noisy else targets),
         tables.estimates(rows, names),
         tables.failures(rows),
-    ]
-    # Under noise only the end of a run is judged.
-    traced = [] if any(row.standard_error is not None for row in rows) or campaign.protocol.noise else cases
-    summary[2:2] = [
-        tables.targets_reached(traced, names, campaign.protocol),
-        plots.targets_reached(traced, styles),
     ]
     sections = [
         Section("Summary", summary),
@@ -48,6 +49,6 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
         ),
         Section("Significance", [tables.rank_sums(cases, reference)]),
         Section("Beside the paper", [tables.beside_published(cases, suite)]),
-        Section("Convergence", plots.convergence(traced, styles)),
+        Section("Convergence", [] if is_noisy else plots.convergence(cases, styles)),
     ]
     return Page(f"Campaign {folder.resolve().name}", text, sections)

@@ -51,7 +51,9 @@ def smoothed(known: Averages, centre: Floats, fits: dict[int, Fit], new: int) ->
     """`fits` has one for each column that has had a model, and is updated."""
     dim = len(centre)
     usable = np.flatnonzero(known.work)
-    size = NEAREST + NEAREST_PER_VARIABLE * min(dim, 20) + min(int(GROWING * np.maximum(known.counts - 1, 0).sum()), 150)
+    size = (
+        NEAREST + NEAREST_PER_VARIABLE * min(dim, 20) + min(int(GROWING * np.maximum(known.counts - 1, 0).sum()), 150)
+    )
     metric = fits.setdefault(0, first_fit(dim)).kernel.metric
     distances = rms((known.points[usable] - centre) @ metric) / known.counts[usable] ** WEIGHT_POWER
     rows = usable[distances.argsort(kind="stable")[:size]]

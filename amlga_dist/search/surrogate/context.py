@@ -71,7 +71,9 @@ class Context:
     def model(self, fit: Fit, centre: Floats, cell: float = 0.0, size: int = 1) -> tuple[Fit, Posterior]:
         """The improved fit, and a model of the best point in each nearby cell. `size` multiplies their usual number."""
         rows = self._nearest_rows(self.ranked, centre, fit.kernel.metric, cell, size)
-        return refitted(fit, centre, self.archive.points[rows], Heights(self._observed(self.merits, rows)), self.new_results)
+        return refitted(
+            fit, centre, self.archive.points[rows], Heights(self._observed(self.merits, rows)), self.new_results
+        )
 
     def constrained_model(
         self, fit: Fit, centre: Floats, cell: float, radius: float, size: int = 1, scales: Floats | None = None

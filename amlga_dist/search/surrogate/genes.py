@@ -33,6 +33,7 @@ CANDIDATES = 200
 # At first a candidate differs in about so many genes, or in all.
 GENES = 20
 # The shares of candidates whose new genes come from another good point, or from one gene of their own.
+# The first pays only where there are choices.
 RECALLED = 0.1
 COPIED = 0.05
 # The model takes one point from each cell of this share of the spread.
@@ -121,7 +122,8 @@ class GeneMoves:
         record = domain.decode(context.record[None])[0]
         genes = record + np.maximum(self.spread, domain.plain_grain) * rng.standard_normal((size, domain.variables))
         genes[:, domain.choices.variables] = domain.choices.others(record, size, rng)
-        recalled, copied, _ = np.split(genes, (size * np.cumsum([RECALLED, COPIED])).astype(int))
+        shares = [RECALLED * bool(domain.choices), COPIED]
+        recalled, copied, _ = np.split(genes, (size * np.cumsum(shares)).astype(int))
         if context.settings.memory:
             places = len(context.ranked) * rng.random(len(recalled)) ** 2
             recalled[:] = domain.decode(context.archive.points[context.ranked[places.astype(int)]])
