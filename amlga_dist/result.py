@@ -159,13 +159,19 @@ def summarise(
         shortfall = f", but the bounds of {name} are too wide to tell its values near 0 apart: narrow them"
     elif stopped in _NORMAL_ENDS and plan.target is not None and not winner.has_reached_target(plan):
         shortfall = ", short of the target"
+    elif stopped in _NORMAL_ENDS and plan.noisy and not winner.estimate:
+        shortfall = ", but before any point was called again, so the value is only the luckiest: give it more rounds"
+    doubtful = winner.estimate.doubtful_limits(plan.outputs) if winner.estimate and not violation else []
+    doubt = f". The limit on {', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors" * bool(
+        doubtful
+    )
     return Result(
         x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
         fun=value,
         nfev=nfev,
         nit=max(tally.generation for tally in tallies),
         success=stopped in _NORMAL_ENDS and best is not None and not shortfall,
-        message=(_SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped]) + shortfall,
+        message=(_SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped]) + shortfall + doubt,
         seed=plan.seed,
         stopped=stopped,
         feasible=violation == 0,

@@ -87,3 +87,15 @@ def trajectory(minimize, variant, scenario, folder):
         "history": digest(result.history.to_pylist()),
         "migrations": digest(result.migrations.to_pylist()),
     }
+
+
+SHAPED = {
+    "kind": {"choices": ["rod", "tube"]},
+    "wall": {"values": [0.1, 0.2, 0.4], "when": {"kind": ["tube"]}},
+    "width": (0, 1),
+}
+SHAPED_LIMIT = {"linear": {"wall": 1, "width": 1}, "max": 0.8}
+
+
+def shaped(kind, wall, width, seed):
+    return (kind == "rod") + (wall or 0) - width + seed % 100 / 1000

@@ -43,12 +43,16 @@ class Caller:
         parameters = _parameters(function) if space.named else {}
         self.keywords = _variables_among(parameters, space, x_is_the_point)
         others = [one for name, one in parameters.items() if name not in self.keywords and not _is_variadic(one)]
-        self.takes_seed = seeded and _asks_for_seed(function, space, (not self.keywords) + len(args), self.keywords)
+        given = (not self.keywords) + len(args)
+        self.takes_seed = seeded and _asks_for_seed(function, space, given, self.keywords)
         others = [one for one in others if not (self.takes_seed and one.name == SEED)]
         self._extra = {one.name: value for one, value in zip(others, args, strict=False)}
         self._lone_x = self.keywords == ["x"] and space.dim > 1
-        if x_is_the_point and not (seeded or self.keywords) and _needs_seed(function, space, 1 + len(args)):
-            raise SettingsError("the objective takes a seed, which it gets only with noisy=True")
+        if not self.takes_seed and _needs_seed(function, space, given, self.keywords):
+            raise SettingsError(
+                f"{getattr(function, '__name__', 'a function')} takes a seed, which the objective alone gets, and "
+                "only with noisy=True. Let the objective return any noisy constraint among its outputs"
+            )
         if self.keywords:
             self._require_fit(others, [name for name in space.names if name not in parameters])
 
@@ -74,8 +78,6 @@ class Caller:
         for parameter in others[len(self._args) :]:
             is_misspelt = difflib.get_close_matches(parameter.name, unused, cutoff=0.85)
             if is_misspelt or parameter.default is parameter.empty:
-                if parameter.name == SEED:
-                    raise SettingsError(f"{name} takes a seed, which it gets only with noisy=True")
                 problem = checks.unknown("variable", parameter.name, unused or self._space.names)
                 raise SettingsError(f"{name} takes variables by name, and asks for the {problem}")
 
@@ -114,12 +116,12 @@ def _asks_for_seed(function: Callable[..., Any], space: Space, given: int, varia
     return wanted and not is_fixed and SEED not in space.names
 
 
-def _needs_seed(function: Callable[..., Any], space: Space, given: int) -> bool:
+def _needs_seed(function: Callable[..., Any], space: Space, given: int, variables: list[str]) -> bool:
     # A decorator may supply what the function that it wraps asks for.
     is_plain = not hasattr(function, "__wrapped__")
     return (
         is_plain
-        and _asks_for_seed(function, space, given, [])
+        and _asks_for_seed(function, space, given, variables)
         and _parameters(function)[SEED].default is Parameter.empty
     )
 

@@ -16,6 +16,7 @@ from amlga_dist.search.scores import Floats
 from amlga_dist.spec.constraints import Constraint
 from amlga_dist.spec.linear import can_construct, matrix_of
 from amlga_dist.spec.outputs import RETURNED, VALUE, Output, Outputs
+from amlga_dist.spec.slack import allowances
 from amlga_dist.spec.space import Space
 
 
@@ -26,13 +27,8 @@ class Constraints:
     """
 
     def __init__(self, constraints: Sequence[Constraint], space: Space, others: Outputs) -> None:
-        self.given = [
-            one
-            if not one.rows or can_construct([*space.linear, *one.rows], space.variables)
-            else replace(one, cheap=True)
-            for one in constraints
-            if not (one.rows and set(one.rows) <= set(space.linear))
-        ]
+        left = (one for one in constraints if not (one.rows and set(one.rows) <= set(space.linear)))
+        self.given = [_as_checked(one, space) for one in left]
         self.outputs = _outputs(self.given, {VALUE, RETURNED, *(one.name for one in others.listed)})
         self.space = space
         self.callers()  # which refuses a function that asks for other variables
@@ -71,6 +67,17 @@ class Constraints:
         for row, point in zip(rows, points, strict=True):
             self.add_to(row, point)
         return stack(rows)
+
+
+def _as_checked(constraint: Constraint, space: Space) -> Constraint:
+    rows = constraint.rows
+    if not rows or can_construct([*space.linear, *rows], space.variables):
+        return constraint
+    if not set(rows) <= set(space.loose):
+        return replace(constraint, cheap=True)
+    low, high = np.array([(row.low, row.high) for row in rows]).T
+    slack = allowances(rows, space.variables)
+    return replace(constraint, cheap=True, low=tuple((low - slack).tolist()), high=tuple((high + slack).tolist()))
 
 
 def _outputs(constraints: Sequence[Constraint], taken: Collection[str]) -> list[Output]:

@@ -158,6 +158,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         "variables": [variable_to_json(variable) for variable in plan.space.variables],
         "named": plan.space.named,
         "linear": rows_to_json(plan.space.linear),
+        "loose": rows_to_json(plan.space.loose),
         "outputs": outputs_to_json(plan.outputs),
         "named_outputs": plan.outputs.named,
         "algorithm": {"name": plan.algorithm.name, **plan.algorithm.settings},
@@ -177,7 +178,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
 def plan_from_json(data: dict[str, Any]) -> Plan:
     """Version 1 lacks the outputs, `stall`, `batch`, `order` and `noisy`."""
     variables = [variable_from_json(variable) for variable in data["variables"]]
-    space = Space(variables, data["named"], rows_from_json(data.get("linear", ())))
+    space = Space(variables, data["named"], *(rows_from_json(data.get(key, ())) for key in ("linear", "loose")))
     if "outputs" in data:
         outputs = outputs_from_json(data["outputs"], data["named_outputs"])
     else:

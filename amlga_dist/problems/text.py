@@ -47,7 +47,9 @@ def parse_point(text: str) -> list[float] | dict[str, Any]:
     try:
         return [float(value) for value in text.split(",")]
     except ValueError:
-        raise SettingsError(f"--x0 takes numbers between commas, or a run's folder, not {text!r}") from None
+        raise SettingsError(
+            f"--x0 takes numbers or name=value between commas, or a run's folder, not {text!r}"
+        ) from None
 
 
 def parse_outputs_text(texts: Iterable[str], stated: Any = None) -> dict[str, dict[str, Any]]:

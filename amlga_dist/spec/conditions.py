@@ -40,6 +40,7 @@ class Conditions:
                 circle = " on ".join(variables[column].name for column in reversed(error.args[1]))
                 raise SettingsError(f'a variable depends on itself through "when" ({circle}): drop one link') from None
         self._conditions = [one for column in self.order for one in found.get(column, ())]
+        self._require_each_to_apply(variables)
 
     def __bool__(self) -> bool:
         return bool(self._conditions)
@@ -50,6 +51,19 @@ class Conditions:
         for one in self._conditions:
             active[:, one.column] &= active[:, one.parent] & (points[:, [one.parent]] == one.allowed).any(axis=1)
         return active
+
+    def _require_each_to_apply(self, variables: Sequence[Variable]) -> None:
+        """What a variable needs of each other one includes what its parents need."""
+        needs: dict[int, dict[int, set[float]]] = {}
+        for one in self._conditions:
+            own = needs.setdefault(one.column, {})
+            for column, allowed in (*needs.get(one.parent, {}).items(), (one.parent, set(one.allowed.tolist()))):
+                own[column] = own.get(column, allowed) & allowed
+                if not own[column] and variables[column].count > 1:
+                    raise SettingsError(
+                        f"{variables[one.column].name!r} can never apply: its conditions and its parents' allow no "
+                        f'value of {variables[column].name}. Widen one "when"'
+                    )
 
 
 def _allowed(variable: Variable, parent: Variable, values: tuple[Value, ...]) -> Floats:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.spec.linear import LinearRow, can_construct
+from amlga_dist.spec.linear import MOST_ROWS, LinearRow, can_construct
 from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, LIMIT_KEYS, parse_limits
 from amlga_dist.spec.space import Space
 from amlga_dist.spec.variable import are_numbers
@@ -42,8 +43,8 @@ class Constraint:
 def parse_constraints(given: Any, space: Space, tolerance: float = EQUALITY_TOLERANCE) -> tuple[int, list[Constraint]]:
     """How many constraint values the objective itself returns, and the constraints that stand apart from it."""
     items = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    counts = [checks.whole("constraints", item, 0) for item in items if isinstance(item, int)]
-    labelled = ((f"constraint {index}", item) for index, item in enumerate(items) if not isinstance(item, int))
+    counts = [checks.whole("constraints", item, 0) for item in items if isinstance(item, Integral)]
+    labelled = ((f"constraint {index}", item) for index, item in enumerate(items) if not isinstance(item, Integral))
     return sum(counts), [_constraint(label, item, space, tolerance) for label, item in labelled]
 
 
@@ -53,13 +54,18 @@ def with_linear(space: Space, given: Any, as_published: bool = False) -> Space:
     `as_published` leaves plain inequalities to the ranking, which keeps the seeded runs of the paper's variants.
     """
     rows: list[LinearRow] = []
+    loose: list[LinearRow] = []
     for constraint in parse_constraints(given, space)[1]:
         is_wanted = constraint.cheap or not as_published or any(row.low == row.high for row in constraint.rows)
         if is_wanted and can_construct([*rows, *constraint.rows], space.variables):
             rows += constraint.rows
-    if not rows:
+        elif (
+            not can_construct(constraint.rows, space.variables) and len([*rows, *loose, *constraint.rows]) <= MOST_ROWS
+        ):
+            loose += constraint.rows
+    if not (rows or loose):
         return space
-    space = Space(space.variables, space.named, rows)
+    space = Space(space.variables, space.named, rows, loose)
     space.require_a_point()
     return space
 
@@ -99,6 +105,8 @@ def _own_mapping(label: str, item: Mapping[str, Any], space: Space, tolerance: f
     if ("fun" in item) == ("linear" in item):
         raise SettingsError(f"{label} needs either fun or linear. A constraint is {_FORMS}")
     limits = {key: item[key] for key in LIMIT_KEYS if key in item}
+    if any(isinstance(limit, list | tuple | np.ndarray) for limit in limits.values()):
+        raise SettingsTypeError(f"each limit of {label} is one number. For several, use SciPy's NonlinearConstraint")
     if "fun" in item:
         low, high = parse_limits(label, limits or {"max": 0}, tolerance)
         return Constraint(_function(label, item["fun"]), (low,), (high,), from_scipy=False, true_means_met=not limits)

@@ -26,12 +26,17 @@ def parse_variable(name: str, label: str, entry: Any, integer: bool) -> Variable
     if not isinstance(entry, Mapping):
         return _ranged(name, label, entry, integer, log=False)
     checks.known_keys(f"key of {label}", entry, _KEYS)
+    if entry.get("type") in ("bool", "boolean", bool):
+        raise SettingsError(f'{label} has no type bool: write {{"choices": [False, True]}}')
     form = entry.keys() & set().union(*_FORMS)
     if form not in _FORMS:
         raise SettingsError(f"{label} needs low and high, or else one of value, values and choices")
     when = _when(label, entry["when"]) if "when" in entry else ()
     if form & {"values", "choices"} or isinstance(entry.get("value"), str | bool | np.bool_):
-        return replace(_listed(name, label, entry, form.pop()), when=when)
+        variable = _listed(name, label, entry, form.pop())
+        if integer and any(isinstance(one, float) and not one.is_integer() for one in variable.listed):
+            raise SettingsError(f"integrality marks {label}, which lists other numbers: give it False there")
+        return replace(variable, when=when)
 
     kind = checks.choice(f"type of {label}", entry.get("type", "float"), ("float", "real", "int", "integer"))
     log = checks.choice(f"scale of {label}", entry.get("scale", "linear"), ("linear", "log")) == "log"

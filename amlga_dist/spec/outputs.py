@@ -222,6 +222,9 @@ def _output(name: str, entry: Any, tolerance: float) -> Output:
 
 def parse_limits(label: str, entry: Mapping[str, Any], tolerance: float) -> tuple[float, float]:
     numbers = {key: checks.real(f"{key} of {label}", value) for key, value in entry.items()}
+    if numbers.get("min", -math.inf) == numbers.get("max") and "equals" not in numbers:
+        numbers["equals"] = numbers.pop("min")
+        del numbers["max"]
     if "equals" in numbers:
         if numbers.keys() & {"min", "max"}:
             raise SettingsError(f"{label} takes equals, or min and max, but not both")

@@ -15,6 +15,7 @@ from amlga_dist.search.scores import Floats, Mask
 from amlga_dist.spec.conditions import Conditions
 from amlga_dist.spec.linear import LinearRow, polytope_of
 from amlga_dist.spec.polytope import Polytope
+from amlga_dist.spec.slack import Slack
 from amlga_dist.spec.variable import Variable
 
 STANDS_FOR_INFINITY = 1e20
@@ -26,12 +27,21 @@ class Space:
     """A search sees no fixed variable, the logarithm of a log-scaled one, and a discrete one before rounding.
 
     A point is a number for each variable. One that does not apply rests in its middle, so that points which differ
-    only there are equal. `is_plain` says that these numbers are the user's own values.
+    only there are equal. `is_plain` says that these numbers are the user's own values. Every point meets the
+    `linear` rows. It meets the `loose` ones where its real variables can make it.
     """
 
-    def __init__(self, variables: Sequence[Variable], named: bool, linear: Sequence[LinearRow] = ()) -> None:
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        named: bool,
+        linear: Sequence[LinearRow] = (),
+        loose: Sequence[LinearRow] = (),
+    ) -> None:
         self.variables = tuple(variables)
         self.linear = tuple(linear)
+        self.loose = tuple(loose)
+        self._slack = Slack([*linear, *loose], variables) if loose else None
         self.named = named
         self.names = tuple(variable.name for variable in variables)
         self.integers = frozenset(variable.name for variable in variables if variable.integer)
@@ -45,7 +55,7 @@ class Space:
 
         self._free = self.low < self.high
         logs = np.array([variable.log for variable in variables])
-        self._is_box = bool(self._free.all() and not (logs | self._discrete).any() and not linear)
+        self._is_box = bool(self._free.all() and not (logs | self._discrete).any() and not (linear or loose))
         self._free[0] |= not self.searched  # a search needs a variable, even one that changes nothing
         self._firsts, lasts = np.array([variable.span for variable in variables]).T
         self._low = self._firsts[self._free]
@@ -83,6 +93,8 @@ class Space:
             return points
         coordinates = self._coordinates(points)
         expanded = self._decoded(self._polytope.nearest(coordinates) if self._polytope else coordinates)
+        if self._slack:
+            expanded = self._slack.taken_up(expanded, self.conditions.active(expanded))
         return np.where(self.conditions.active(expanded), expanded, self.rests) if self.conditions else expanded
 
     def reduce(self, points: Points) -> Points:
@@ -99,6 +111,10 @@ class Space:
         is_moved = self._discrete | ~self.conditions.active(nearest)
         if self._polytope:
             is_moved |= ~self._polytope.contains(self._coordinates(self.reduce(points)))[:, None]
+        if self._slack:
+            is_moved |= ~self._slack.meets(np.where(is_moved, nearest, points), self.conditions.active(nearest))[
+                :, None
+            ]
         return np.where(is_moved, nearest, points)
 
     def require_a_point(self) -> None:

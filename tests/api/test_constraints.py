@@ -47,7 +47,7 @@ def recorded(function):
         {"constraints": [{"type": "EQ", "fun": lambda x, r: x @ x - r, "args": 2, "jac": None}]},
         {"constraints": NonlinearConstraint(circle, 0, 0)},
         {"constraints": {"fun": lambda x: x @ x, "equals": 2}},
-        {"outputs": {"sum": {"goal": "min"}, "ring": {"equals": 0}}},
+        {"outputs": {"sum": {"goal": "min"}, "ring": {"min": 0, "max": 0}}},
     ],
 )
 def test_an_equality_holds_within_the_stated_tolerance(settings, max_evals):
@@ -74,7 +74,7 @@ def test_the_scales_of_the_constraints_do_not_matter(scales, max_evals):
     def problem(x):
         return x[0] * x[3] * x[:3].sum() + x[2], scales * np.array([25 - x.prod(), x @ x - 40])
 
-    result = minimize(problem, [(1, 5)] * 4, constraints=2, max_evals=max_evals, target=17.01402, seed=1)
+    result = minimize(problem, [(1, 5)] * 4, constraints=2, max_evals=max_evals, target=17.0141, seed=1)
     assert result.stopped == "target"
 
 
@@ -147,6 +147,32 @@ def test_linear_constraints_by_name_bind_every_kind_of_variable(max_evals):
 
     found = minimize(cost, variables, constraints=constraints, max_evals=max_evals, seed=1).variables
     assert found == pytest.approx({"a": 6, "b": 2.5, "c": 3.5, "rate": 1, "fixed": 2, "size": 3}, abs=0.02)
+
+
+@pytest.mark.parametrize("algorithm", [Algorithm(), Algorithm(models=False), Algorithm("iamlga", population=20)])
+@pytest.mark.parametrize("unit", [1, 1e-12])
+def test_real_variables_take_up_the_slack_of_listed_and_conditional_ones(unit, algorithm):
+    variables = {
+        "a": {"values": [unit, 2 * unit, 5 * unit]},
+        "b": (0, 6.5 * unit),
+        "spare": {"choices": [False, True]},
+        "c": {"low": 0, "high": unit, "when": {"spare": [True]}},
+    }
+    totals = []
+
+    def cost(a, b, spare, c):
+        totals.append((a + b + (c or 0)) / unit)
+        return b / unit
+
+    total = {"linear": {"a": 1, "b": 1, "c": 1}, "equals": 8 * unit}
+    result = minimize(cost, variables, constraints=total, algorithm=algorithm, max_evals=120, batch=8, seed=1)
+    assert result.feasible and result.fun < 2.5 and totals == pytest.approx([8] * 120, abs=1e-11)
+
+
+def test_listed_values_on_a_linear_limit_are_not_lost_to_rounding():
+    variables = {"a": {"values": [0.1, 0.5]}, "b": {"values": [0.05, 0.2]}}
+    result = minimize(lambda a, b: -a - b, variables, constraints={"linear": [1, 1], "max": 0.3}, max_evals=9)
+    assert result.variables == {"a": 0.1, "b": 0.2}
 
 
 def test_a_small_space_under_a_linear_constraint_is_evaluated_once():

@@ -175,6 +175,8 @@ def test_a_bad_starting_point_is_refused(x0, complaint):
         ({"low": 0, "high": 1, "when": {"degree": [6]}}, "degree = 6"),
         ({"low": 0, "high": 1, "when": {"width": [0.25]}}, "width = 0.25"),
         ({"low": 0, "high": 1, "when": {"gamma": [0.1]}}, "no list of values"),
+        ({"low": 0, "high": 1, "when": {"kernel": "rbf", "degree": 3}}, "can never apply"),
+        ({"type": "bool"}, r"\[False, True\]"),
         ({"choices": [1, 2], "when": {"odd": [1]}}, "depends on itself"),
     ],
 )

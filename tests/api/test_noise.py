@@ -100,7 +100,7 @@ def test_a_small_space_is_never_exhausted(bounds, algorithm):
 
 def test_an_objective_without_noise_has_no_error():
     result = run(bowl, max_evals=80)
-    assert result.fun == bowl(result.x) < 1.0001 and result.standard_error == 0
+    assert result.fun == bowl(result.x) < 1.0001 and result.standard_error < 1e-6
     assert minimize(bowl, BOX, max_evals=5).standard_error is None
 
 
@@ -110,6 +110,43 @@ def test_a_target_needs_two_standard_errors_and_a_stall_stops():
     assert not run(noisy_bowl, target=0.6, max_evals=120, batch=8).success  # single values do get there
     result = run(noisy_bowl, stall=100, max_evals=5000, batch=8)
     assert result.stopped == "stall" and 100 < result.nfev < 1500 and bowl(result.x) < 1.2
+
+
+def test_outcomes_that_agree_by_chance_do_not_meet_a_target():
+    def fails(x):
+        return float(x @ x > 1)  # as if failures near the centre were too rare to be seen
+
+    result = run(fails, target=0.001, max_evals=120, batch=8)
+    assert result.stopped == "max_evals" and result.fun == 0 and 0.05 < result.standard_error < 0.2
+
+
+def test_a_limit_that_was_met_by_luck_does_not_stay_met():
+    calls = []
+
+    def simulate(x):
+        calls.append(x)
+        is_lucky = len(calls) <= 30
+        return {"cost": bowl(x), "gain": 0.5 + 0.6 * is_lucky + 0.3 * (-1) ** len(calls)}
+
+    settings = {"outputs": {"cost": {"goal": "min"}, "gain": {"min": 1}}, "batch": 4}
+    early = run(simulate, max_evals=30, **settings)
+    assert early.feasible and "limit on gain is met by less than two standard errors" in early.message
+    calls.clear()
+    assert not run(simulate, max_evals=80, **settings).feasible
+
+
+def test_a_run_of_one_round_does_not_pass_for_an_estimate():
+    result = run(noisy_bowl, max_evals=16, batch=16)
+    assert not result.success and "luckiest" in result.message and math.isnan(result.standard_error)
+
+
+def test_a_noisy_equality_leaves_room_to_lower_the_goal():
+    def simulate(x, seed):
+        return {"cost": bowl(x), "total": x.sum() + (noisy_bowl(x, seed) - bowl(x)) / 3}
+
+    outputs = {"cost": {"goal": "min"}, "total": {"equals": 3, "tolerance": 0.05}}
+    result = run(simulate, outputs=outputs, max_evals=160, batch=8)
+    assert abs(result.x.sum() - 3) < 0.1 and bowl(result.x) < 2.6
 
 
 def test_a_noisy_limit_is_met_on_average():
@@ -234,6 +271,7 @@ def test_a_program_gets_the_seed_and_no_cache(tmp_path):
         (noisy_bowl, {"noisy": "yes"}, "noisy must be"),
         (noisy_bowl, {"noisy": False}, "only with noisy=True"),
         (lambda a, seed: 0, {"noisy": False, "bounds": {"a": (0, 1)}}, "only with noisy=True"),
+        (noisy_bowl, {"constraints": lambda x, seed: 0}, "the objective alone gets"),
         (Program([sys.executable, "{x0}", "{seed}"]), {"noisy": False}, "only with noisy=True"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 
 import pinned
 from amlga_dist import Optimizer, load, resume
+from amlga_dist.experiments.folder import read_rows
 from amlga_dist.store.types import TYPES
 from support import TESTS
 
@@ -48,3 +49,27 @@ def test_each_tag_is_built_from_the_fields_that_were_stored_under_it(tag):
     """A new tag needs a line in stored-fields.txt, and a new field needs a default or a new tag."""
     inspect.signature(TYPES[tag]).bind(**dict.fromkeys(FIELDS[tag]))
     assert FIELDS.keys() <= TYPES.keys()
+
+
+def test_a_noisy_run_with_choices_and_a_linear_limit_goes_on(tmp_path):
+    stored = load(folder := shutil.copytree(SAMPLES / "shapes", tmp_path / "run"))
+    assert stored.variables["kind"] == "tube" and 0 < stored.standard_error < 0.1
+    assert all('"kind"' in text for text in stored.migrations["variables"].drop_null().to_pylist())
+    result = resume(folder, pinned.shaped, constraints=pinned.SHAPED_LIMIT)
+    rows = result.evaluations.to_pylist()
+    assert result.nfev == 120 and result.variables["kind"] == "tube" and len(rows) > stored.nfev
+    assert all(row["value"] == pinned.shaped(row["kind"], row["wall"], row["width"], row["seed"]) for row in rows)
+
+
+def test_a_noisy_optimizer_without_models_goes_on():
+    optimizer = Optimizer.load(SAMPLES / "shapes-optimizer", pinned.SHAPED_LIMIT)
+    assert optimizer.result.nfev == 48 and len(optimizer.pending) == 3
+    while not optimizer.done:
+        optimizer.ask()
+        optimizer.tell([pinned.shaped(**trial.variables, seed=trial.seed) for trial in optimizer.pending])
+    assert optimizer.result.nfev == 120 and optimizer.result.standard_error < 0.1
+
+
+def test_a_noisy_campaign_opens():
+    (row,) = read_rows(SAMPLES / "noisy-campaign")
+    assert '"law"' in row.variables and abs(row.estimate - row.best) < 4 * row.standard_error

@@ -1,7 +1,6 @@
 """Now and then, and at the end, repeat the point that the search believes best."""
 
 import copy
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -10,8 +9,9 @@ import numpy as np
 from amlga_dist.islands.estimate import FEWEST_REPEATS, Estimate
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row, Searcher
-from amlga_dist.record import Evaluations, join_by_id
+from amlga_dist.record import Evaluations, join, join_by_id
 from amlga_dist.search.protocol import Members, Points, Role
+from amlga_dist.search.scores import Floats, Mask
 
 # A belief is first confirmed after so many calls, and then whenever they have grown by this factor.
 FIRST = 24
@@ -24,6 +24,10 @@ LAST_SHARE = 0.125
 LOOKS_PER_STALL = 3
 # A stored call counts for the belief if its point agrees to this share of each range.
 ROUNDING = 1e-9
+# Where the belief stays, so many of its earlier calls count again.
+MOST_POOLED_CALLS = 1000
+# So many distinct values show how finely the outcomes are spaced.
+LOWEST_VALUES = 16
 
 
 class Believer(Searcher, Protocol):
@@ -49,6 +53,7 @@ class ConfirmingState:
     confirmations: list[Confirmation] = field(default_factory=list)  # under way, oldest first
     confirmed_at: int = 0  # the id after the last one's calls
     estimate: Estimate | None = None
+    values: Floats = field(default_factory=lambda: np.empty(0))  # the lowest of the run
 
 
 class Confirming:
@@ -102,6 +107,8 @@ class Confirming:
 
     def tell(self, done: Evaluations) -> None:
         state = self._state
+        values = self._plan.outputs.scores(done).imag
+        state.values = np.union1d(state.values, values[np.abs(values) < 1e300])[:LOWEST_VALUES]
         others = np.ones(len(done), bool)
         for confirmation in state.confirmations:
             own = np.isin(done.ids, confirmation.awaited)
@@ -139,31 +146,43 @@ class Confirming:
         return max(round(SHARE * budget), min(LAST_REPEATS, int(LAST_SHARE * budget)), min(FEWEST_REPEATS, budget // 2))
 
     def _begin_if_due(self, asked: int, most: int) -> None:
-        state = self._state
+        repeats = self._repeats_at_the_end(asked, most) or self._repeats_on_the_way(asked)
+        if repeats and (belief := self._search.belief()):
+            self._state.confirmations.append(Confirmation(belief.points, float(belief.scores[0].imag), repeats))
+            self._state.confirmed_at = asked + repeats
+
+    def _repeats_at_the_end(self, asked: int, most: int) -> int:
+        """A round that would leave too few calls for the last confirmation becomes a part of it."""
         left = self.role.budget - asked
-        last = self._last_repeats
+        wanted = self._last_repeats
+        leaves_too_few = self._plan.fills_batches and left - most < min(wanted, max(FEWEST_REPEATS, wanted // 2))
+        return max(left, 0) if left <= wanted or leaves_too_few else 0
+
+    def _repeats_on_the_way(self, asked: int) -> int:
+        last = self._state.confirmed_at
         repeats = max(FEWEST_REPEATS, round(SHARE * asked))
-        due = max(FIRST, GROWTH * state.confirmed_at)
+        due = max(FIRST, GROWTH * last)
         if stall := self._plan.stall:
             interval = stall / (LOOKS_PER_STALL * self.role.islands)
             repeats = max(FEWEST_REPEATS, min(repeats, int(LAST_SHARE * interval)))
-            due = min(due, state.confirmed_at + max(interval, 2 * repeats))
-        # A round that leaves too few calls for the last confirmation becomes a part of it.
-        is_last = left <= last or (self._plan.fills_batches and left - most < min(last, max(FEWEST_REPEATS, last // 2)))
-        if left > 0 and is_last:
-            repeats = left
-        elif asked < due or 0 < left < 2 * (last + repeats):
-            return
-        if belief := self._search.belief():
-            state.confirmations.append(Confirmation(belief.points, float(belief.scores[0].imag), repeats))
-            state.confirmed_at = asked + repeats
+            due = min(due, last + max(interval, 2 * repeats))
+        is_near_the_end = 0 < self.role.budget - asked < 2 * (self._last_repeats + repeats)
+        return 0 if asked < due or is_near_the_end else repeats
 
     def _conclude(self, confirmation: Confirmation) -> None:
         """After a replay that diverged, the first calls are the stored ones, at the point that was believed then."""
         calls = join_by_id(confirmation.results)
-        space = self._plan.space
-        calls = calls.take((np.abs(calls.x - calls.x[0]) <= ROUNDING * (space.high - space.low)).all(axis=1))
+        calls = calls.take(self._is_at(calls.x[0], calls.x))
         earlier = self._state.estimate
-        found = Estimate.of(calls, confirmation.predicted, self._plan.outputs)
-        if found and not (earlier and len(calls) < FEWEST_REPEATS and math.isfinite(earlier.standard_error)):
+        if earlier and self._is_at(calls.x[0], earlier.row.x)[0]:
+            calls = join([earlier.calls.take(slice(-MOST_POOLED_CALLS, None)), calls])
+        elif earlier and len(calls) < FEWEST_REPEATS <= len(earlier.calls):
+            return
+        gaps = np.diff(self._state.values)
+        if found := Estimate.of(calls, confirmation.predicted, self._plan.outputs, gaps.min() if len(gaps) else 0.0):
             self._state.estimate = found.after(earlier)
+
+    def _is_at(self, point: Floats, points: Points) -> Mask:
+        space = self._plan.space
+        is_at: Mask = (np.abs(points - point) <= ROUNDING * (space.high - space.low)).all(axis=1)
+        return is_at

@@ -14,7 +14,7 @@ from amlga_dist.search.surrogate.archive import Archive
 # Larger numbers count as this, so that their squares can be summed.
 LARGEST = 1e150
 # The noise is measured at the best points that were repeated: as many as give so many degrees of freedom.
-FREEDOM = 8
+DEGREES = 8
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Averages:
         return len(self.points)
 
     @property
-    def work(self) -> Mask:
+    def is_usable(self) -> Mask:
         """The points at which at least half of the calls gave a value."""
         return self.counts >= self.failures
 
@@ -83,6 +83,6 @@ class Averages:
         freedom = np.append(0, np.cumsum(self.counts[rows] - 1))
         # Outcomes such as pass and fail often repeat exactly, so it reads on until some have differed.
         differed = np.append(0, np.cumsum(self.squares[rows, 0] > 0))
-        count = np.count_nonzero(((freedom < FREEDOM) | (differed < 2))[:-1])
+        count = np.count_nonzero(((freedom < DEGREES) | (differed < 2))[:-1])
         deviations: Floats = np.sqrt(self.squares[rows[:count]].sum(axis=0) / max(freedom[count], 1))
         return deviations

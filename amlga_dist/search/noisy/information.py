@@ -18,8 +18,7 @@ from amlga_dist.search.surrogate.posterior import JITTER, Posterior
 # This share of the calls goes to the most promising rival itself, which keeps the model true near the optimum.
 DIRECT = 0.3
 # The model's doubt then counts this many times.
-EXPLORATION = 2.0
-DOUBT = 1.0
+EXPLORATION = 1.5
 
 
 class Calls(NamedTuple):
@@ -64,6 +63,6 @@ def most_informative(
 
 def _stakes(gaps: Floats, variances: Floats) -> Floats:
     """The derivative of each rival's expected improvement by its variance, up to a factor."""
-    logs = -(gaps**2 / DOUBT**2 / variances + np.log(variances)) / 2
+    logs = -(gaps**2 / variances + np.log(variances)) / 2
     stakes: Floats = np.exp(logs - logs.max())
     return stakes

@@ -30,11 +30,12 @@ CANDIDATES = 160
 SMALLEST_SPREAD = -1.3
 SHAPED = 0.5
 # Those that are expected to lie so many times the noise above the optimum are left out. No model is true so far.
-HIGHEST = 20.0
+HIGHEST = 14.0
 # So many of the best known points are candidates too.
 RIVALS = 20
 # Newton steps are tried at these shares of the radius.
 REACHES = np.array([0.1, 0.3, 1.0])
+# The optimum is where the mean plus so many standard deviations is lowest.
 CAUTION = 0.5
 # One in so many points is the model's own optimum.
 OPTIMUM_EVERY = 4

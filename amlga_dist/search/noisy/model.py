@@ -1,5 +1,6 @@
 """A model of noisy averages, in which the noise may grow with the value."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,24 +8,25 @@ import numpy as np
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
 from amlga_dist.search.surrogate.fitting import Fit, Freedom
-from amlga_dist.search.surrogate.kernel import Prior
+from amlga_dist.search.surrogate.kernel import Prior, Weights
 from amlga_dist.search.surrogate.local import refitted
 from amlga_dist.search.surrogate.posterior import Posterior
 from amlga_dist.search.surrogate.warps import WARPS, Heights, Warped, noise_shape
 
-MEANS = (0.0, -1.0, 0.0, 0.0, -2.0, -1.0, -1.0, -2.5)
-DEVS = (0.5, 4.0, 4.0, 4.0, 3.0, 3.0, 4.0, 1.5)
-PASSES = 2
-FREEDOM = 3
-LOWEST_WARP = 1
+# It expects noise, and ground that is not so rugged as to explain noise away.
+PRIOR = Prior(
+    np.array(Weights(0.0, -1.0, 0.0, 0.0, -2.0, -1.0, -1.0, -2.5)),
+    np.array(Weights(0.5, 4.0, 4.0, 4.0, 3.0, 3.0, 4.0, 1.5)),
+)
 
 
 class NoisyHeights(Heights):
     """The noise follows the expected heights. If it followed the observed ones, a lucky value would count as exact."""
 
+    prior = PRIOR
+
     def __init__(self, values: Floats, counts: Floats) -> None:
         super().__init__(values)
-        self.prior = Prior(np.array(MEANS), np.array(DEVS))
         self._lowest = values.min()
         self._counts = counts
         self._expected = self._heights
@@ -32,8 +34,9 @@ class NoisyHeights(Heights):
     def warped(self, warp: int) -> Warped:
         values, log_jacobian, *_ = super().warped(warp)
         levels = self._warped(self._expected, warp)[0]
+        is_square = WARPS[warp][0] > 1  # which would hide the good points under the noise of the bad
         return Warped(
-            values, log_jacobian - 1e3 * (warp < LOWEST_WARP), noise_shape(levels - levels.min()), self._counts
+            values, -math.inf if is_square else log_jacobian, noise_shape(levels - levels.min()), self._counts
         )
 
     def expect(self, warped: Floats, warp: int) -> None:
@@ -60,8 +63,7 @@ class NoisyModel:
         """`new` results have come since `fit` was made."""
         self._heights = heights = NoisyHeights(means, counts)
         kernel = fit.kernel
-        for _ in range(PASSES):
-            heights.expect(Posterior(kernel, centre, points, heights.warped(kernel.warp)).mean(points), kernel.warp)
+        heights.expect(Posterior(kernel, centre, points, heights.warped(kernel.warp)).mean(points), kernel.warp)
         self.fit, self.posterior = refitted(fit, centre, points, heights, new)
 
     def upper(self, points: Points, deviations: float) -> Floats:
@@ -75,8 +77,8 @@ class NoisyModel:
 
 
 def first_fit(dim: int) -> Fit:
-    fit = Fit.first(dim, Freedom(FREEDOM))
-    return replace(fit, kernel=replace(fit.kernel, log_weights=np.array(MEANS)))
+    fit = Fit.first(dim, Freedom.SHEAR)
+    return replace(fit, kernel=replace(fit.kernel, log_weights=PRIOR.means))
 
 
 def noise_at(model: Posterior, heights: Floats) -> Floats:

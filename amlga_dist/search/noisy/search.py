@@ -21,21 +21,23 @@ from amlga_dist.search.surrogate.local import FEWEST_POINTS
 from amlga_dist.search.surrogate.search import Proposals
 
 # The share of the calls that locate: where the noise hides nothing, and where it hides the best points' differences.
-LEAST_SHARE = 0.3
+LEAST_SHARE = 0.35
 MOST_SHARE = 0.7
 # In this last part of the budget, the second of those rises to 1.
 ENDGAME = 0.5
-# The best point is repeated once, to measure the noise, but at most once in so many calls.
-MEASURE_EVERY = 8
+# An exploring point is dropped if the model's doubt there is below this share of its own error.
+KNOWN = 0.4
+# A new best point is repeated to measure the noise, but at most once in so many calls.
+MEASURE_EVERY = 12
 # A locating point is repeated until its mean's error is this share of the usual height of the model's points.
-PRECISION = 0.3
-# But no point has more than this share of the calls so far, and none has less than this.
-MOST_REPEATS = 1 / 60
-FEWEST_REPEATS = 1 / 1500
-# Beyond so many points, the worst of those with the fewest calls are forgotten.
+PRECISION = 0.2
+# But it gets at most the first of these shares of the calls so far. Any point gets the second, which bounds the fits.
+LARGEST_PART = 1 / 60
+SMALLEST_PART = 1 / 1500
+# Beyond so many points, it keeps the first, the best, those with the most calls, and the latest.
 CAPACITY = 1500
-KNOWN = 0.3
-RAW = 1
+# The smoothing moves to a new best point at most so often in a round.
+MOVES = 3
 
 
 @dataclass
@@ -46,7 +48,7 @@ class NoisyState:
     locating: Locating = field(default_factory=Locating)
     new_results: int = 0
     measured_at: int = 0
-    due: float = 0.0  # the calls that locating has been owed, and not given
+    owed: float = 0.0  # the calls that locating has been due, and not been given
 
     @classmethod
     def first(cls, dim: int) -> "NoisyState":
@@ -88,29 +90,24 @@ class NoisySearch:
             return explorer.propose(count, pending, role, spent)
 
         smooth = self._smooth()
-        if RAW and state.archive.scores.min().real == 0:
-            explorer.errors = np.nan_to_num(state.known.means[:, 0] - state.archive.scores.imag)
         context = self._context(pending, role, spent)
-        parts = [self._measure(context, spent)]
-        count -= len(parts[0].points)
-        repeats = max(1, int(FEWEST_REPEATS * spent))
-        state.due += count * self._share(context)
-        if (exploring := math.ceil(min(count - state.due, count) / repeats - 0.5)) > 0:
+        measuring = self._measure(context, spent)
+        count -= len(measuring.points)
+        repeats = max(1, int(SMALLEST_PART * spent))
+        state.owed += count * self._share(context)
+        exploring = _nothing(context.dim)
+        if (wanted := math.ceil(min(count - state.owed, count) / repeats - 0.5)) > 0:
             narrower = replace(role, width=math.ceil(role.width / repeats))
-            points, origins = explorer.propose(exploring, pending, narrower, spent)
-            is_open = smooth.model.doubts(points) >= KNOWN * state.known.noise()[0] / math.sqrt(repeats)
-            parts.append(_repeated(Proposals(points[is_open], origins[is_open]), repeats))
-            state.due += repeats * np.count_nonzero(~is_open)
-            count -= len(parts[-1].points)
+            exploring = self._worth_calls(explorer.propose(wanted, pending, narrower, spent), smooth, repeats)
+        count -= len(exploring.points)
+        locating = _nothing(context.dim)
         if count > 0:
-            repeats = max(repeats, self._repeats(smooth, spent))
-            nearest = np.argsort(-calls, kind="stable")[:MOST_UNDER_WAY]
-            awaited = Calls(pending[nearest], calls[nearest].astype(float))
-            points = state.locating.propose(context, smooth, awaited, math.ceil(count / repeats), repeats)
-            parts.append(_repeated(Proposals(points, np.full(len(points), OUTSIDE)), repeats))
-            state.due = max(state.due - len(points) * repeats, -repeats)
+            heaviest = np.argsort(-calls, kind="stable")[:MOST_UNDER_WAY]
+            awaited = Calls(pending[heaviest], calls[heaviest].astype(float))
+            locating = self._locate(context, smooth, awaited, count, max(repeats, self._repeats(smooth, spent)))
         state.explorer.failure_fit = context.failure_model.fit
         self._forget()
+        parts = [measuring, exploring, locating]
         return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
 
     def belief(self) -> Members | None:
@@ -123,12 +120,12 @@ class NoisySearch:
 
     def _has_enough(self) -> bool:
         known = self.state.known
-        return bool(known.counts[known.work].sum() >= FEWEST_POINTS)
+        return bool(known.counts[known.is_usable].sum() >= FEWEST_POINTS)
 
     def _smooth(self) -> Smoothed:
         """Again, if the best point turns out to be one that the model has not seen."""
         state = self.state
-        for _ in range(3):
+        for _ in range(MOVES):
             centre = state.archive.points[state.archive.scores.argmin()]
             smooth = smoothed(state.known, centre, state.fits, state.new_results)
             state.replace_known(smooth.known)
@@ -158,6 +155,19 @@ class NoisySearch:
         state.measured_at = spent if len(rows) else state.measured_at
         return Proposals(state.known.points[rows], np.full(len(rows), OUTSIDE))
 
+    def _worth_calls(self, proposals: Proposals, smooth: Smoothed, repeats: int) -> Proposals:
+        """The calls of the others go to locating."""
+        error = self.state.known.noise()[0] / math.sqrt(repeats)
+        is_open = smooth.model.doubts(proposals.points) >= KNOWN * error
+        self.state.owed += repeats * np.count_nonzero(~is_open)
+        return _repeated(Proposals(proposals.points[is_open], proposals.origins[is_open]), repeats)
+
+    def _locate(self, context: Context, smooth: Smoothed, awaited: Calls, count: int, repeats: int) -> Proposals:
+        state = self.state
+        points = state.locating.propose(context, smooth, awaited, math.ceil(count / repeats), repeats)
+        state.owed = max(state.owed - len(points) * repeats, -repeats)
+        return _repeated(Proposals(points, np.full(len(points), OUTSIDE)), repeats)
+
     def _share(self, context: Context) -> float:
         values = context.merits[context.ranked[: 2 * context.dim + 2]]
         noise = self.state.known.noise()[0]
@@ -170,7 +180,7 @@ class NoisySearch:
         values = smooth.known.estimates[smooth.rows, 0]
         wanted = PRECISION * float(np.median(values) - values.min())
         noise = float(smooth.known.noise()[0])
-        most = MOST_REPEATS * spent
+        most = LARGEST_PART * spent
         return int(most if noise > wanted * math.sqrt(most) else (noise / (wanted or 1)) ** 2)
 
     def _forget(self) -> None:
@@ -185,6 +195,10 @@ class NoisySearch:
         kept[-CAPACITY // 3 :] = True
         state.explorer.new_results = int(kept[count - state.explorer.new_results :].sum())
         state.replace_known(state.known.take(kept))
+
+
+def _nothing(dim: int) -> Proposals:
+    return Proposals(np.empty((0, dim)), np.empty(0, np.intp))
 
 
 def _repeated(proposals: Proposals, times: int) -> Proposals:

@@ -15,26 +15,28 @@ from amlga_dist.search.surrogate.local import rms
 # A model is fitted to so many points, and so many more for each of up to 20 variables.
 NEAREST = 100
 NEAREST_PER_VARIABLE = 10
-GROWING = 0.1
-# A point counts as nearer by this power of its calls.
-WEIGHT_POWER = 1.0
+# Repeats make rounds fewer, so each adds this part of a point, up to so many.
+NEAREST_PER_REPEAT = 0.1
+MOST_FOR_REPEATS = 150
 # An estimate lies so many of the model's standard deviations above its mean: for the value, and for a residual.
-CAUTION = 0.5
+CAUTION = 0.7
 CAUTION_ON_LIMITS = 1.0
 # A noisy residual also keeps this share of its noise inside the limit, so that the mean of ten repeats stays inside.
 MARGIN = 0.6
 # An estimate stays within so many standard errors of the point's mean, as a model may take ruggedness for noise.
-PULL = 4.5
+PULL = 4.0
 # Until a model has seen it, a point counts as so many standard errors worse than its mean.
 UNSEEN = 1.5
 # Of more noisy residuals, only those that are nearest to failing get a model.
 MOST_MODELS = 8
+# Among more residuals than this, it does not look for the two sides of a band.
+MOST_PAIRED = 100
 
 
 @dataclass(frozen=True)
 class Smoothed:
     known: Averages
-    rows: Indices  # those that the models were fitted to, nearest first
+    rows: Indices  # those that the models were fitted to
     model: NoisyModel  # of the value
 
 
@@ -42,7 +44,7 @@ def as_archive(known: Averages) -> Archive:
     """With the estimates in the place of results."""
     errors = known.noise() / np.sqrt(np.maximum(known.counts, 1))[:, None]
     table = np.where(np.isnan(known.estimates), known.means + UNSEEN * errors, known.estimates)
-    table[~known.work] = np.nan
+    table[~known.is_usable] = np.nan
     scores = make_scores(table[:, 0], violations(np.nan_to_num(table[:, 1:])))
     return Archive(known.points, scores, known.origins, table[:, 1:])
 
@@ -50,30 +52,48 @@ def as_archive(known: Averages) -> Archive:
 def smoothed(known: Averages, centre: Floats, fits: dict[int, Fit], new: int) -> Smoothed:
     """`fits` has one for each column that has had a model, and is updated."""
     dim = len(centre)
-    usable = np.flatnonzero(known.work)
-    size = (
-        NEAREST + NEAREST_PER_VARIABLE * min(dim, 20) + min(int(GROWING * np.maximum(known.counts - 1, 0).sum()), 150)
-    )
-    metric = fits.setdefault(0, first_fit(dim)).kernel.metric
-    distances = rms((known.points[usable] - centre) @ metric) / known.counts[usable] ** WEIGHT_POWER
-    rows = usable[distances.argsort(kind="stable")[:size]]
+    rows = _nearest(known, centre, fits.setdefault(0, first_fit(dim)).kernel.metric)
     near = known.take(rows)
 
     noise = known.noise()
     errors = noise / np.sqrt(near.counts)[:, None]
     found = near.means + UNSEEN * errors
+    # A band too narrow for margins is aimed at its middle.
+    margins = np.minimum(MARGIN * noise, np.append(0, _bands(near.means[:, 1:]) / 4))
+    cautions = np.where(margins < MARGIN * noise, 0, CAUTION_ON_LIMITS)
+    cautions[0] = CAUTION
     models = {}
     for column in (0, *_noisy_residuals(near, noise)):
         means = near.means[:, column]
         model = NoisyModel(fits.get(column) or first_fit(dim), centre, near.points, means, near.counts, new)
         models[column] = model
         fits[column] = model.fit
-        pulls = model.upper(near.points, CAUTION_ON_LIMITS if column else CAUTION) - means
+        pulls = model.upper(near.points, cautions[column]) - means
         found[:, column] = means + pulls.clip(-PULL * errors[:, column], PULL * errors[:, column])
-    found[:, 1:] += MARGIN * noise[1:]
+    found += margins
     estimates = known.estimates.copy()
     estimates[rows] = found
     return Smoothed(replace(known, estimates=estimates), rows, models[0])
+
+
+def _nearest(known: Averages, centre: Floats, metric: Floats) -> Indices:
+    """A point counts as nearer by its calls, so that single ones do not crowd out those that were paid most for."""
+    rows = np.flatnonzero(known.is_usable)
+    counts = known.counts[rows]
+    size = NEAREST + NEAREST_PER_VARIABLE * min(len(centre), 20)
+    size += min(int(NEAREST_PER_REPEAT * (counts - 1).sum()), MOST_FOR_REPEATS)
+    nearest: Indices = rows[(rms((known.points[rows] - centre) @ metric) / counts).argsort(kind="stable")[:size]]
+    return nearest
+
+
+def _bands(residuals: Floats) -> Floats:
+    """For each residual, the width between its limit and the same output's other one. Their sum is then constant."""
+    if residuals.shape[1] > MOST_PAIRED:
+        return np.full(residuals.shape[1], np.inf)
+    sums = residuals[:, :, None] + residuals[:, None]
+    is_pair = np.ptp(sums, axis=0) <= 1e-9 * np.abs(residuals).max(axis=0)
+    widths: Floats = np.where(is_pair & (sums[0] < 0), -sums[0], np.inf).min(axis=1, initial=np.inf)
+    return widths
 
 
 def _noisy_residuals(near: Averages, noise: Floats) -> list[int]:

@@ -42,7 +42,6 @@ class Context:
     width: int  # the points under way at once
     new_results: int  # since the last round
     progress: float  # the share of the budget that is spent
-    errors: Floats | None = None  # under noise, what each result differs by from the estimate that the archive has
 
     def __post_init__(self) -> None:
         self.dim = self.domain.dim
@@ -71,9 +70,7 @@ class Context:
     def model(self, fit: Fit, centre: Floats, cell: float = 0.0, size: int = 1) -> tuple[Fit, Posterior]:
         """The improved fit, and a model of the best point in each nearby cell. `size` multiplies their usual number."""
         rows = self._nearest_rows(self.ranked, centre, fit.kernel.metric, cell, size)
-        return refitted(
-            fit, centre, self.archive.points[rows], Heights(self._observed(self.merits, rows)), self.new_results
-        )
+        return refitted(fit, centre, self.archive.points[rows], Heights(self.merits[rows]), self.new_results)
 
     def constrained_model(
         self, fit: Fit, centre: Floats, cell: float, radius: float, size: int = 1, scales: Floats | None = None
@@ -85,7 +82,7 @@ class Context:
         if len(valued) < FEWEST_POINTS:
             valued, values = self.ranked, np.zeros(len(archive))
         rows = self._nearest_rows(valued, centre, fit.kernel.metric, cell, size)
-        heights = Heights(self._observed(values, rows))
+        heights = Heights(values[rows])
         fit, objective = refitted(fit, centre, archive.points[rows], heights, self.new_results)
 
         answered = np.flatnonzero(~np.isnan(archive.residuals).all(axis=1))
@@ -118,10 +115,6 @@ class Context:
         if isinstance(model, Posterior):
             return choose(model, candidates, log_chances, under_way, count, exploration)
         return repaired(self.domain, model.choose(candidates, log_chances, evaluated, under_way, count, exploration))
-
-    def _observed(self, values: Floats, rows: Indices) -> Floats:
-        """A model must see the noise, or it would take steps that the noise hides."""
-        return values[rows] if self.errors is None else values[rows] + self.errors[rows]
 
     def _nearest_rows(self, among: Indices, centre: Floats, metric: Floats, cell: float, size: int) -> Indices:
         rows: Indices = among[nearest_first(self.archive.points[among] - centre, metric, cell)[: size * self._size]]

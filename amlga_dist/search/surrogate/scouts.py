@@ -26,6 +26,8 @@ MOST_SCOUTS = 6
 APART = 0.2
 MERGED = 0.04
 REMEMBERED = 200
+# Limits cut the ground into pieces that the known points may not reach, so one in so many scouts starts anywhere.
+FRESH = 2
 # Other choices must be tuned before they can be judged, so where there are any, scouts have this weight from the start.
 CHOICES_WEIGHT = 1.0
 # Such a scout gives up after so many results, for each variable, that fail to make up this share of its lag.
@@ -112,6 +114,10 @@ class Scouts:
 
     def _next_start(self, context: Context) -> Floats:
         """The best point that lies apart and has no better one near it, or else the one that lies furthest apart."""
+        if context.has_limits and len(self.starts) % FRESH == 0:
+            domain = context.domain
+            fresh: Floats = domain.snap(domain.encode(context.rng.random((1, domain.variables))))[0]
+            return fresh
         points = context.archive.points[context.ranked]
         visited = np.vstack([context.record, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)])
         if context.domain.choices and (row := _with_other_choices(context.domain, points, visited)) is not None:

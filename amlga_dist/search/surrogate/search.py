@@ -7,7 +7,7 @@ import numpy as np
 
 from amlga_dist.search.memetic.settings import MemeticSettings
 from amlga_dist.search.protocol import Points, Role
-from amlga_dist.search.scores import Floats, Indices
+from amlga_dist.search.scores import Indices
 from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
 from amlga_dist.search.surrogate.context import Context
@@ -64,7 +64,6 @@ class SurrogateSearch:
     domain: Domain
     rng: np.random.Generator
     state: SurrogateState
-    errors: Floats | None = None  # see `Context`
 
     def propose(self, count: int, under_way: Points, role: Role, spent: int) -> Proposals:
         """Up to `count` points. They are fewer where the stages find no new ones."""
@@ -84,7 +83,6 @@ class SurrogateSearch:
             width=role.width,
             new_results=state.new_results,
             progress=spent / role.budget,
-            errors=self.errors,
         )
         if len(context.ranked) < FEWEST_POINTS:
             points = np.concatenate([points, domain.encode(self.rng.random((count - len(points), domain.variables)))])
