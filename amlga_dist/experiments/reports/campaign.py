@@ -41,12 +41,11 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
         tables.estimates(rows, names),
         tables.failures(rows),
     ]
+    costs: list[Table | Plot] = [tables.cost(cases, campaign.protocol.batch), plots.success_performance(cases, styles)]
     sections = [
         Section("Summary", summary),
         Section("Solution quality", [tables.quality(cases), plots.final_errors(cases, styles)]),
-        Section(
-            "Cost of success", [tables.cost(cases, campaign.protocol.batch), plots.success_performance(cases, styles)]
-        ),
+        Section("Cost of success", [] if is_noisy else costs),
         Section("Significance", [tables.rank_sums(cases, reference)]),
         Section("Beside the paper", [tables.beside_published(cases, suite)]),
         Section("Convergence", [] if is_noisy else plots.convergence(cases, styles)),
