@@ -85,7 +85,7 @@ def trajectory(minimize, variant, scenario, folder):
         "counts": [result.nfev, result.nit, result.failures, result.stopped],
         "points": digest(sorted(points) if "islands" in settings else points),
         "history": digest(result.history.to_pylist()),
-        "migrations": digest(result.migrations.to_pylist()),
+        "migrations": digest(result.migrations.drop_columns("variables").to_pylist()),  # a later column
     }
 
 

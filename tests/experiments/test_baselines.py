@@ -44,7 +44,7 @@ def test_budget_and_bounds_are_exact_and_the_row_is_true(tmp_path, algorithm, bu
 
 @pytest.mark.parametrize("algorithm", QUICK)
 def test_the_seed_alone_decides_and_the_global_generator_is_left_alone(tmp_path, algorithm):
-    settings = {"functions": "rastrigin", "dims": 3, "algorithms": algorithm, "max_evals": 400, "seeds": [0, 1]}
+    settings = {"functions": "schwefel_2_26", "dims": 3, "algorithms": algorithm, "max_evals": 400, "seeds": [0, 1]}
     before = np.random.get_state()[1].tolist()  # noqa: NPY002
     first, second = (bench(tmp_path / name, **settings).runs["x"].to_pylist() for name in "ab")
     assert first == second and first[0] != first[1]

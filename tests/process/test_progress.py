@@ -1,3 +1,4 @@
+import contextlib
 import os
 import pty
 import subprocess
@@ -25,6 +26,10 @@ def test_a_notebook_gets_one_changing_line(capsys, monkeypatch):
 def test_a_terminal_gets_a_bar():
     screen, terminal = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
-    subprocess.run([*AMLGA, "run", "sphere", "--max-evals", "99"], stderr=terminal, env=environment, check=True)
-    shown = os.read(screen, 2**16).decode()
-    assert "━" in shown and "99 evals" in shown
+    shown = b""
+    with subprocess.Popen([*AMLGA, "run", "sphere", "--max-evals", "99"], stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        with contextlib.suppress(OSError):  # which is how a terminal ends
+            while part := os.read(screen, 2**16):
+                shown += part
+    assert process.returncode == 0 and "━" in shown.decode() and b"99 evals" in shown
