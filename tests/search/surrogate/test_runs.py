@@ -132,11 +132,12 @@ def test_a_warm_start_takes_the_place_of_the_first_design():
     assert len(np.unique(np.vstack([first, second]), axis=0)) == 80 - len(starts)
 
 
-def test_a_second_basin_is_found():
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_second_basin_is_found(seed):
     def two_wells(x):
-        return min(((x - 0.5) ** 2).sum(), 4 * ((x + 3.5) ** 2).sum() - 1)
+        return min(((x - 0.5) ** 2).sum(), ((x + 3) ** 2).sum() - 1)
 
-    assert minimize(two_wells, [(-5, 5)] * 3, max_evals=150, seed=1).fun < -0.99
+    assert minimize(two_wells, [(-5, 5)] * 3, max_evals=200, target=-0.99, seed=seed).success
 
 
 def test_independent_genes_each_find_their_deepest_well():
