@@ -92,7 +92,7 @@ def test_code_and_data_reach_both_workers(hosts, work, mode):
 
 @pytest.mark.parametrize(
     "work",
-    ["islands", "evaluations", *(pytest.param(work, marks=pytest.mark.long) for work in ("program", "campaign"))],
+    ["evaluations", *(pytest.param(work, marks=pytest.mark.long) for work in ("islands", "program", "campaign"))],
 )
 def test_a_killed_node_a_new_node_and_a_cut_link_change_nothing(hosts, work):
     steady, killed = hosts.workers

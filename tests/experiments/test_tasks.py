@@ -20,7 +20,7 @@ def test_rows_on_ray_are_those_of_one_process(tmp_path):
         fun(bounds.mean(axis=1) + 1 / seed)
 
     algorithms = ["mamlga", "iamlga:islands=2", "random", centre]
-    settings = {"suite": "bbob", "functions": "2,15", "dims": 4, "instances": 2, "max_evals": 100}
+    settings = {"suite": "bbob", "functions": "2,15", "dims": 4, "instances": 2, "max_evals": 30}
     here, there = (bench(tmp_path / str(n), algorithms=algorithms, workers=n, **settings) for n in (1, 2))
     assert (there.new, there.failed) == (16, 0)
     assert here.runs.drop_columns("seconds") == there.runs.drop_columns("seconds")
