@@ -12,6 +12,7 @@ from objectives import BOX, Logged, bumpy
 from support import AMLGA, ROOT, amlga, essence, is_running, wait_until
 
 
+@pytest.mark.long
 def test_the_short_form_of_the_fault_script():
     command = [
         sys.executable,
