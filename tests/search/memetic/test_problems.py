@@ -103,8 +103,8 @@ def test_constrained_designs(name, function):
     options = {"constraints": example["CONSTRAINTS"], "integrality": example.get("INTEGRALITY"), "max_evals": 50_000}
     target = 1.001 * example["BEST_KNOWN"]
     options |= {"target": target, "vectorized": True}
-    results = [minimize(example[function], example["BOUNDS"], seed=seed, **options) for seed in range(4)]
-    assert sum(result.feasible and result.fun <= target for result in results) >= 3
+    results = [minimize(example[function], example["BOUNDS"], seed=seed, **options) for seed in range(10)]
+    assert sum(result.feasible and result.fun <= target for result in results) >= 9
 
 
 def test_folding_covers_the_cube_and_can_be_undone():
