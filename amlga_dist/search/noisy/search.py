@@ -90,7 +90,7 @@ class NoisySearch:
             return explorer.propose(count, pending, role, spent)
 
         smooth = self._smooth()
-        context = self._context(pending, role, spent)
+        context = explorer.context(pending, role, spent)
         measuring = self._measure(context, spent)
         count -= len(measuring.points)
         repeats = max(1, int(SMALLEST_PART * spent))
@@ -133,20 +133,6 @@ class NoisySearch:
             if state.archive.scores.argmin() in smooth.rows:
                 break
         return smooth
-
-    def _context(self, under_way: Points, role: Role, spent: int) -> Context:
-        explorer = self.state.explorer
-        return Context(
-            rng=self.rng,
-            settings=self.settings,
-            archive=explorer.archive,
-            failure_fit=explorer.failure_fit,
-            under_way=under_way,
-            domain=self.domain,
-            width=role.width,
-            new_results=explorer.new_results,
-            progress=spent / role.budget,
-        )
 
     def _measure(self, context: Context, spent: int) -> Proposals:
         state = self.state

@@ -73,17 +73,7 @@ class SurrogateSearch:
             state.design = first_design(domain, role.width, role.budget, len(state.archive) + len(under_way), self.rng)
         points = state.design[:count]
         state.design = state.design[count:]
-        context = Context(
-            rng=self.rng,
-            settings=self.settings,
-            archive=state.archive,
-            failure_fit=state.failure_fit,
-            under_way=np.concatenate([under_way, points]),
-            domain=domain,
-            width=role.width,
-            new_results=state.new_results,
-            progress=spent / role.budget,
-        )
+        context = self.context(np.concatenate([under_way, points]), role, spent)
         if len(context.ranked) < FEWEST_POINTS:
             points = np.concatenate([points, domain.encode(self.rng.random((count - len(points), domain.variables)))])
         points = repaired(domain, domain.snap(points))
@@ -91,6 +81,20 @@ class SurrogateSearch:
         if len(points) < count and len(context.ranked) >= FEWEST_POINTS:
             parts += self._round(context, count - len(points))
         return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def context(self, under_way: Points, role: Role, spent: int) -> Context:
+        state = self.state
+        return Context(
+            rng=self.rng,
+            settings=self.settings,
+            archive=state.archive,
+            failure_fit=state.failure_fit,
+            under_way=under_way,
+            domain=self.domain,
+            width=role.width,
+            new_results=state.new_results,
+            progress=spent / role.budget,
+        )
 
     def _round(self, context: Context, count: int) -> list[Proposals]:
         state = self.state
