@@ -162,6 +162,20 @@ def minimax(x: Array) -> Values:
     return np.abs(np.polyval(x, t) - np.exp(2 * t)).max(), [x @ x - 12], [x.sum() - 7.3]
 
 
+def surcharges(x: Array) -> Values:
+    """Five plants meet a demand and their losses. One that goes beyond its permit pays more for all that it makes."""
+    prices = np.array([3.0, 3.4, 4.1, 2.7, 3.8]) + 0.6 * (x > np.array([22, 65, 80, 31, 70]))
+    return prices @ x + 0.012 * x @ x, [x[1] - x[2] - 9], [x.sum() - 0.001 * x @ x - 0.0004 * x[0] * x[4] - 150]
+
+
+def drums(x: Array) -> Values:
+    """The cheapest three that hold a volume. Each takes thicker sheet beyond a certain height."""
+    radii, heights = x[:3], x[3:]
+    thickness = 1 + 0.25 * (heights > np.array([1.1, 0.9, 1.3]))
+    sheet = 2 * np.pi * radii * (radii + heights) * thickness
+    return sheet @ np.array([1, 1.1, 1.2]), [12 - np.pi * radii**2 @ heights, radii.sum() - 3.4], []
+
+
 _ALKYLATION = [(1e-5, 2000), (1e-5, 16000), (1e-5, 120), (1e-5, 5000), (1e-5, 2000)]
 _ALKYLATION += [(85, 93), (90, 95), (3, 12), (1.2, 4), (145, 162)]
 _GEARS = [(2.6, 3.6), (0.7, 0.8), (17, 28), (7.3, 8.3), (7.3, 8.3), (2.9, 3.9), (5, 5.5)]
@@ -188,5 +202,7 @@ CONSTRAINED = {
         Constrained(valley, [(-3, 3)] * 8, 0.45615906),
         Constrained(ripples, [(-4, 4)] * 4, 3.9335148),
         Constrained(minimax, [(-4, 4)] * 5, 0.089056099),
+        Constrained(surcharges, [(0, 100)] * 5, 591.35296),
+        Constrained(drums, [(0.6, 1.2)] * 3 + [(0.5, 2)] * 3, 46.620206),
     )
 }

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-Instance = tuple[Callable[[Any], float], list[Any]]
+Instance = tuple[Callable[[Any], float], list[Any] | dict[str, Any]]
 
 
 def _choices(count: int, **more: Any) -> dict[str, Any]:

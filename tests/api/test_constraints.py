@@ -297,3 +297,16 @@ def test_a_bad_constraint_is_refused_before_any_call(constraint, complaint):
     variables = {"a": (0, 1), "n": {"low": 0, "high": 5, "type": "int"}, "kind": {"choices": ["x", "y"]}}
     with pytest.raises(ValueError, match=complaint):
         minimize(lambda point: pytest.fail("called"), variables, constraints=constraint)
+
+
+@pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+@pytest.mark.parametrize("jump", [1, np.nan])
+def test_the_descent_goes_on_along_a_wall_that_no_constraint_marks(jump):
+    def cost(x):
+        beyond = max(x[0] - 0.2, 0) + max(x[1] - 0.4, 0)
+        return -x.sum() + (jump + 3 * beyond if beyond else 0)
+
+    sphere = NonlinearConstraint(lambda x: x @ x, 1.2, 1.2)
+    for seed in range(3):
+        result = minimize(cost, [(0, 0.8)] * 6, constraints=sphere, max_evals=3000, target=-2.6, seed=seed)
+        assert result.stopped == "target"

@@ -16,7 +16,7 @@ from amlga_dist.search.memetic.progress import WORST, better
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.quadratic import Rows, Step, convex_axes, solve_qp
 from amlga_dist.search.residuals import padded
-from amlga_dist.search.scores import Floats, Indices
+from amlga_dist.search.scores import Floats, Indices, Mask
 
 FD_STEP = 2e-8
 CENTRAL_STEP = 1e-6
@@ -26,8 +26,12 @@ PENALTY = 1.5
 LEAST_PENALTY = 0.01
 # Multipliers beyond this multiple of that balance say that the linear constraints contradict each other.
 CONTRADICTION = 1e7
+# BFGS is slow to unlearn a steep start. So where a step finds less curvature, all of it shrinks, at most to this share.
+LEAST_SCALING = 0.3
 # Progress is judged over this many iterations.
 TRAIL = 6
+# A probe has met a wall if it fails, or if the value rises this many times more steeply than on the other sides.
+JUMP = 1e3
 
 
 class Sample(NamedTuple):
@@ -39,6 +43,11 @@ class Sample(NamedTuple):
 
     def take(self, row: int) -> "Sample":
         return Sample(*(part[row : row + 1] for part in self))
+
+
+class Slopes(NamedTuple):
+    table: Floats  # a row for the value, and one for each residual
+    walls: Mask  # a row for each direction, up and then down: the variables that cannot go on that way
 
 
 @dataclass
@@ -72,7 +81,7 @@ class Sqp:
                 self.fd_step = precision.fd_step
         slopes = yield from self._differentiate(context, real)
         with np.errstate(all="ignore"):
-            self._learn_curvature(slopes, real)
+            self._learn_curvature(slopes.table, real)
             plan = _Plan(self, context, slopes, real)
         fall = yield from self._search_line(context, plan)
         self.trail = [*self.trail[1 - TRAIL :], fall]
@@ -102,12 +111,11 @@ class Sqp:
         is_known = np.isfinite(scores.imag) & ~np.isnan(residuals).any(axis=1)
         return Sample(points, np.where(is_known, scores.imag, np.nan), residuals)
 
-    def _differentiate(self, context: Context, real: Indices) -> Search[Floats]:
+    def _differentiate(self, context: Context, real: Indices) -> Search[Slopes]:
         size = max(CENTRAL_STEP, 3 * self.fd_step) if self.central else self.fd_step
         base = _with_room(context, self.here, size, real)
-        steps = np.copysign(size, 0.5 - base[real])
         variables = np.concatenate([real, real]) if self.central else real
-        steps = np.concatenate([steps, -steps]) if self.central else steps
+        steps = np.repeat([size, -size], len(real)) if self.central else np.copysign(size, 0.5 - base[real])
         probes = np.tile(base, (1 + len(variables), 1))
         probes[1 + np.arange(len(variables)), variables] += steps
         found = yield from self._try(context, probes)
@@ -119,21 +127,24 @@ class Sqp:
             table = np.column_stack([found.values, found.residuals])
             runs = (found.points[1:] - found.points[0]).sum(axis=1)[:, None]
             rises = (table[1:] - table[0]) * np.sign(runs)
-            known = np.isfinite(rises)
+            walls = _walls(found, size) if self.central else np.zeros((2, len(real)), bool)
+            known = np.isfinite(rises) & ~walls[: 1 + self.central].reshape(-1, 1)
             sides = 1 + self.central, len(real), table.shape[1]
             rise = np.where(known, rises, 0).reshape(sides).sum(axis=0)
             run = (known * np.abs(runs)).reshape(sides).sum(axis=0)
             slopes: Floats = np.nan_to_num(rise / run, posinf=0, neginf=0).T
-        return slopes
+        return Slopes(slopes, walls)
 
     def _learn_curvature(self, slopes: Floats, real: Indices) -> None:
-        """Damped BFGS (procedure 18.2)."""
+        """Damped BFGS (procedure 18.2), with Oren and Luenberger's scaling."""
         hessian, multipliers, before = self.hessian, self.multipliers, self.slopes
         if hessian is None or before is None or before.shape != slopes.shape:
             self.hessian = np.eye(len(real)) * (np.linalg.norm(slopes[0]) or 1.0) / self.reach
         elif multipliers is not None and self.anchor is not None:
             s = (self.here - self.anchor)[real]
             y = np.append(1, multipliers) @ (slopes - before)
+            if s @ y > 0:
+                hessian = hessian * np.clip((s @ y) / (s @ hessian @ s), LEAST_SCALING, 1)
             bs = hessian @ s
             theta = 1.0 if s @ y >= 0.2 * s @ bs else 0.8 * (s @ bs) / (s @ bs - s @ y)
             r = theta * y + (1 - theta) * bs
@@ -175,8 +186,9 @@ class Sqp:
 class _Plan:
     """The quadratic program of one iteration (eq. 18.11), and the merit by which its step is judged (eq. 18.27)."""
 
-    def __init__(self, sqp: Sqp, context: Context, slopes: Floats, real: Indices) -> None:
+    def __init__(self, sqp: Sqp, context: Context, measured: Slopes, real: Indices) -> None:
         assert sqp.hessian is not None
+        slopes = measured.table
         self._sqp = sqp
         self._real = real
         self._gradient = slopes[0]
@@ -186,7 +198,8 @@ class _Plan:
         least = 4 * max(sqp.fd_step, CENTRAL_STEP * sqp.central) if sqp.is_wary else 1e-13 + sqp.fd_step**2
         self._margins = self._rows.room_for(least * steepness)
         here = sqp.here[real]
-        self._firm = Rows.between(np.maximum(-here, -LONGEST_STEP), np.minimum(1 - here, LONGEST_STEP))
+        up, down = np.where(measured.walls, 0, np.minimum([1 - here, here], LONGEST_STEP))
+        self._firm = Rows.between(-down, up)
         if linear := context.linear:
             self._firm = self._firm.joined(
                 Rows(linear.matrix[:, real], linear.matrix @ sqp.here - linear.limits - 1e-14)
@@ -252,6 +265,17 @@ class _Plan:
     def _excess(self, residuals: Floats) -> Floats:
         excess: Floats = np.fmax(residuals[:, : len(self._penalties)], 0) @ self._penalties
         return excess
+
+
+def _walls(found: Sample, size: float) -> Mask:
+    """From a point, its probes upwards and those downwards. A cheap constraint is no wall, as it has a slope."""
+    rises = found.values[1:] - found.values[0]
+    has_failed = np.isnan(rises) & np.isfinite(found.values[0]) & ~(found.residuals[1:] > 0).any(axis=1)
+    rises[np.abs(found.points[1:] - found.points[0]).max(axis=1) < size / 2] = np.nan  # a bound cut it short
+    gentler = np.nan_to_num(np.fmin(*np.abs(rises).reshape(2, -1)))
+    has_jumped = (rises > JUMP * np.linalg.norm(gentler)) & gentler.any()
+    walls: Mask = (has_failed | has_jumped).reshape(2, -1)
+    return walls
 
 
 def _with_room(context: Context, point: Floats, size: float, real: Indices) -> Floats:
