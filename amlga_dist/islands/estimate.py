@@ -84,4 +84,6 @@ def _means_and_errors(table: Floats) -> tuple[Floats, Floats]:
     units = np.abs(table).max(axis=0) + 1e-300
     means = (table / count).sum(axis=0)
     squares = ((table / units - table[0] / units).var(axis=0) * count) if count > 1 else np.nan * means
-    return means, units * np.sqrt(squares / max(count - 3, 1 / 3) / count)
+    errors = units * np.sqrt(squares / max(count - 3, 1 / 3) / count)
+    # No mean is known beyond its last digit.
+    return means, np.where(errors > 0, np.fmax(errors, np.abs(np.spacing(means))), errors)

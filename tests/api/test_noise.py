@@ -61,6 +61,15 @@ def test_noise_that_shrinks_with_the_value_does_not_stop_the_descent():
     assert bowl(result.x) - 1 < 1e-4
 
 
+@pytest.mark.filterwarnings("error")
+def test_noise_may_shrink_below_the_last_digit_of_the_value():
+    def offset_bowl(x, seed):
+        return 80 + (x - 0.3) @ (x - 0.3) * (1 + 0.3 * np.random.default_rng(seed).normal())
+
+    result = run(offset_bowl, bounds=[(-5, 5)] * 2, max_evals=600, seed=2)
+    assert abs(result.fun - 80) <= 2 * result.standard_error < 1e-12
+
+
 @pytest.mark.parametrize(
     ("settings", "error"),
     [

@@ -157,7 +157,7 @@ class NoisySearch:
     def _share(self, context: Context) -> float:
         values = context.merits[context.ranked[: 2 * context.dim + 2]]
         noise = self.state.known.noise()[0]
-        hidden = noise / (noise + values[-1] - values[0]) if noise else 0.0
+        hidden = noise / (noise + np.ptp(values)) if noise else 0.0
         late = np.clip((context.progress - 1) / ENDGAME + 1, 0, 1)
         most = MOST_SHARE + (1 - MOST_SHARE) * late
         return float(LEAST_SHARE + (most - LEAST_SHARE) * hidden)
