@@ -2,6 +2,7 @@
 
     python scripts/tune.py pairs.jsonl --size 32x40 8x40 --minutes 30 --levels region.KEEP=0.35,0.6 genes.WEIGHT=0.2,0.8
     python scripts/tune.py pairs.jsonl --size 4x75 --noise --levels noisy.smoothing.PULL=3,6
+    python scripts/tune.py pairs.jsonl --size 1x80 --problems classifier tree --levels scouts.PATIENCE=1,2
     python scripts/tune.py pairs.jsonl
 
 Each pair of runs shares a problem and a seed. One run takes a random level of each constant, and the other the opposite
@@ -21,7 +22,7 @@ from typing import Any, NamedTuple
 
 import ioh
 import numpy as np
-from tuning_problems import PROBLEMS
+from tuning_problems import MIXED, PROBLEMS
 
 from amlga_dist import Optimizer
 from amlga_dist.experiments.statistics import shares_of
@@ -66,20 +67,20 @@ def main() -> None:
     parser.add_argument(
         "--levels", nargs="+", default=[], help="MODULE.CONSTANT=FIRST,SECOND, in search/surrogate, or noisy.MODULE..."
     )
+    parser.add_argument("--problems", nargs="+", choices=[*BBOB, *PROBLEMS, *MIXED], default=[*BBOB, *PROBLEMS])
     parser.add_argument("--noise", action="store_true", help="judge the true value of the believed point")
     given = parser.parse_args()
     levels = {text: ast.literal_eval(text.partition("=")[2]) for text in given.levels}
     rng = np.random.default_rng()
     end = time.monotonic() + 60 * given.minutes
     while levels and time.monotonic() < end:
-        pair = run_pair(str(rng.choice(given.size)), levels, given.noise, rng)
+        pair = run_pair(str(rng.choice(given.problems)), str(rng.choice(given.size)), levels, given.noise, rng)
         with given.file.open("a") as file:
             print(json.dumps(pair), file=file)
     show([Pair(*json.loads(line)) for line in given.file.read_text().splitlines()])
 
 
-def run_pair(size: str, levels: Levels, noisy: bool, rng: np.random.Generator) -> Pair:
-    problem = str(rng.choice([*BBOB, *PROBLEMS]))
+def run_pair(problem: str, size: str, levels: Levels, noisy: bool, rng: np.random.Generator) -> Pair:
     seed = int(rng.choice(SEEDS))
     signs = {text: int(rng.choice([-1, 1])) for text in levels}
     values = []
@@ -99,7 +100,9 @@ def set_constant(path: str, value: Any) -> None:
 
 
 def objective_of(problem: str, seed: int, dim: int = DIM) -> tuple[Callable[[Any], float], Any]:
-    if problem not in BBOB:
+    if problem in MIXED:
+        return MIXED[problem](np.random.default_rng(seed))
+    if problem in PROBLEMS:
         return PROBLEMS[problem]
     function = ioh.get_problem(int(problem[1:]), seed, dim)
     return lambda x: function(x) - function.optimum.y, [(-5, 5)] * dim

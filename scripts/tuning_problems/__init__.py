@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from . import calibration, design, planning, water
+from . import calibration, design, learners, mixed, planning, water
 
 PROBLEMS: dict[str, tuple[Callable[[NDArray[np.float64]], float], list[tuple[float, float]]]] = {
     "spill": (water.spill, water.SPILL_BOUNDS),
@@ -26,4 +26,21 @@ PROBLEMS: dict[str, tuple[Callable[[NDArray[np.float64]], float], list[tuple[flo
     "wind_farm": (planning.wind_farm, planning.FARM_BOUNDS),
     "rover": (planning.rover, planning.ROVER_BOUNDS),
     "portfolio": (planning.portfolio, planning.PORTFOLIO_BOUNDS),
+}
+
+# With choices, steps or conditions, so that the suite `mixed` is left to report on. A seed draws an instance of each.
+MIXED = {
+    draw.__name__: draw
+    for draw in (
+        mixed.shuffled_ellipsoid,
+        mixed.basins,
+        mixed.shifts,
+        mixed.chain,
+        mixed.rugged,
+        mixed.tree,
+        mixed.plateaus,
+        mixed.catalogue,
+        mixed.lattice,
+        learners.classifier,
+    )
 }

@@ -119,8 +119,3 @@ def lattice(rng: np.random.Generator) -> Instance:
     return lambda x: float((((x - centre) @ shape) ** 2).sum()), [(-15, 15)] * 2 + [
         {"low": -15, "high": 15, "step": 1}
     ] * 6
-
-
-MIXED = {
-    one.__name__: one for one in (shuffled_ellipsoid, basins, shifts, chain, rugged, tree, plateaus, catalogue, lattice)
-}
