@@ -175,7 +175,7 @@ class Trials:
             failure = _explain(error)
         signals.check()  # an interrupt that the optimizer swallowed must not leave a row
         row = replace(row, failure=failure)
-        return row if meter is None else _filled(row, meter, objective.space)
+        return row if meter is None else _filled(row, meter, objective.space, setup.is_noisy)
 
     def blank(self, key: RunKey) -> Row:
         """All algorithms meet the same seeds, and different problems different ones."""
@@ -234,8 +234,10 @@ def _run_outsider(contender: Outsider, fun: Rationed, objective: Objective, row:
         raise fun.error
 
 
-def _filled(row: Row, meter: Meter, space: Space) -> Row:
+def _filled(row: Row, meter: Meter, space: Space, is_noisy: bool) -> Row:
     row = replace(row, nfev=meter.nfev, seconds=time.perf_counter() - meter.start)
+    if is_noisy and row.failure:
+        return row  # its point was not judged, and the best value seen is only the luckiest
     if meter.best_point is None:
         reason = (
             f"no evaluation gave a value: {meter.first_failure or RETURNED_NAN}"

@@ -107,6 +107,18 @@ def test_a_small_space_is_never_exhausted(bounds, algorithm):
     assert result.nfev == 80 and result.variables == {"k": 0.0}
 
 
+def test_the_calls_add_up_while_the_belief_stays():
+    values = []
+
+    def constant(x, seed):
+        values.append(np.random.default_rng(seed).normal())
+        return values[-1]
+
+    result = run(constant, bounds=[(1, 1)], max_evals=300)
+    assert result.standard_error < 0.9 * np.std(values) / math.sqrt(10)
+    assert result.fun != pytest.approx(np.mean(values[-10:]))
+
+
 def test_an_objective_without_noise_has_no_error():
     result = run(bowl, max_evals=80)
     assert result.fun == bowl(result.x) < 1.0001 and result.standard_error < 1e-6

@@ -63,6 +63,16 @@ def test_an_optimizer_names_its_point_and_else_the_luckiest_counts(tmp_path):
     assert np.std(seen) == pytest.approx(2, rel=0.3)
 
 
+def test_a_run_that_breaks_under_noise_reports_no_lucky_value(tmp_path):
+    def breaking(fun, bounds, max_evals, seed):
+        fun([[0.3, 0.3, 0.3]] * 20)
+        raise ArithmeticError("broken")
+
+    settings = {"functions": bowl, "bounds": BOX, "noise": "absolute:1", "max_evals": 40}
+    (row,) = bench(tmp_path, algorithms=[breaking], seeds=1, **settings).runs.to_pylist()
+    assert "broken" in row["failure"] and row["nfev"] == 20 and row["best"] is None
+
+
 def test_a_problem_with_noise_of_its_own_is_judged_by_further_calls(tmp_path):
     variables = "\n".join(f"{name} = [-3, 3]" for name in "abc")
     objective = json.dumps(f"{TESTS / 'objectives.py'}:noisy_bowl")
