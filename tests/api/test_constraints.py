@@ -300,7 +300,7 @@ def test_a_bad_constraint_is_refused_before_any_call(constraint, complaint):
 
 
 @pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
-@pytest.mark.parametrize("jump", [1, np.nan])
+@pytest.mark.parametrize("jump", [1, np.nan, np.inf])
 def test_the_descent_goes_on_along_a_wall_that_no_constraint_marks(jump):
     def cost(x):
         beyond = max(x[0] - 0.2, 0) + max(x[1] - 0.4, 0)
