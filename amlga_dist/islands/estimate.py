@@ -1,6 +1,7 @@
 """What fresh calls at a believed point say about it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,8 +33,8 @@ class Estimate:
     gained_at: int  # the id of the last call of that one
 
     @classmethod
-    def of(cls, calls: Evaluations, predicted: float, outputs: Outputs, step: float = 0.0) -> "Estimate | None":
-        """None if most of the calls failed. `step` is the least gap between any two values of the goal."""
+    def of(cls, calls: Evaluations, predicted: float, outputs: Outputs) -> "Estimate | None":
+        """None if most of the calls failed."""
         worked = calls.take(calls.status == 0)
         count = len(worked)
         if 2 * count < len(calls):
@@ -44,12 +45,16 @@ class Estimate:
         is_kept = (worked.outputs == last.outputs).all(axis=0) | np.isnan(means)
         row = replace(last, outputs=np.where(is_kept, last.outputs, means))
         score = outputs.scores(row)[0]
-        error = float(errors[row.names.index(outputs.goal.name)])
-        if len(set(outputs.scores(worked).imag.tolist())) < count:
-            error = max(error, UNSEEN_OUTCOMES * step / (count + 2))
-        reach = SIGNIFICANT * np.nan_to_num(errors)
-        worst = max(outputs.scores(replace(row, outputs=row.outputs + side * reach))[0].real for side in (-1, 1))
-        return cls(worked, row, errors, score, error, float(worst), predicted, score, int(last.ids[0]))
+        return cls(worked, row, errors, score, *_doubts(row, errors, outputs), predicted, score, int(last.ids[0]))
+
+    def allowing_for(self, steps: Mapping[str, float], outputs: Outputs) -> "Estimate":
+        """With room for an outcome that the calls have missed, in each output whose values tie and come in steps."""
+        table = np.sort(self.calls.outputs, axis=0)
+        has_ties = (table[1:] == table[:-1]).any(axis=0)
+        least = UNSEEN_OUTCOMES / (len(table) + 2) * np.array([steps.get(name, 0.0) for name in self.row.names])
+        errors = np.where(has_ties, np.maximum(self.errors, least), self.errors)
+        error, worst = _doubts(self.row, errors, outputs)
+        return replace(self, errors=errors, standard_error=error, worst_violation=worst)
 
     @property
     def rank(self) -> Score:
@@ -58,14 +63,10 @@ class Estimate:
         return Score(complex(self.score.real, np.fmax(self.predicted, least)))
 
     def after(self, earlier: "Estimate | None") -> "Estimate":
-        """A later belief knows more. It takes over unless it is worse by more than chance."""
+        """A later belief knows more. It takes over unless it is another point, and worse by more than chance."""
         if earlier is None:
             return self
-        margin = SIGNIFICANT * math.hypot(self.standard_error, earlier.standard_error)
-        is_as_feasible = self.score.real == earlier.worst_violation
-        if self.score.real > earlier.worst_violation or (
-            is_as_feasible and self.score.imag > earlier.score.imag + margin
-        ):
+        if not np.array_equal(self.row.x, earlier.row.x) and self._is_clearly_worse(earlier):
             return earlier
         if self.score < earlier.lowest:
             return self
@@ -76,6 +77,19 @@ class Estimate:
         rows = (replace(self.row, outputs=self.row.outputs + side * np.nan_to_num(self.errors)) for side in (-2, 2))
         return list(dict.fromkeys(name for row in rows for name, _, _ in outputs.broken_limits(row)))
 
+    def _is_clearly_worse(self, other: "Estimate") -> bool:
+        if self.score.real != other.worst_violation:
+            return bool(self.score.real > other.worst_violation)
+        margin = SIGNIFICANT * math.hypot(self.standard_error, other.standard_error)
+        return bool(self.score.imag > other.score.imag + margin)
+
+
+def _doubts(row: Evaluations, errors: Floats, outputs: Outputs) -> tuple[float, float]:
+    """The goal's standard error, and the worst violation that chance leaves open."""
+    reach = SIGNIFICANT * np.nan_to_num(errors)
+    worst = max(outputs.scores(replace(row, outputs=row.outputs + side * reach))[0].real for side in (-1, 1))
+    return float(errors[row.names.index(outputs.goal.name)]), float(worst)
+
 
 @np.errstate(all="ignore")
 def _means_and_errors(table: Floats) -> tuple[Floats, Floats]:
@@ -83,6 +97,7 @@ def _means_and_errors(table: Floats) -> tuple[Floats, Floats]:
     count = len(table)
     units = np.abs(table).max(axis=0) + 1e-300
     means = (table / count).sum(axis=0)
+    means += np.nan_to_num(((table - means) / count).sum(axis=0), posinf=0, neginf=0)  # what rounding lost
     squares = ((table / units - table[0] / units).var(axis=0) * count) if count > 1 else np.nan * means
     errors = units * np.sqrt(squares / max(count - 3, 1 / 3) / count)
     # No mean is known beyond its last digit.

@@ -156,6 +156,41 @@ def test_a_limit_that_was_met_by_luck_does_not_stay_met():
     assert not run(simulate, max_evals=80, **settings).feasible
 
 
+def test_a_pass_or_fail_limit_is_not_met_by_a_few_lucky_calls():
+    calls = []
+
+    def simulate(design):
+        calls.append(design)
+        return {"cost": 1.0, "late": float(len(calls) % 6 == 0)}
+
+    outputs = {"cost": {"goal": "min"}, "late": {"max": 0.05}}
+    run_for = functools.partial(run, simulate, bounds={"design": 1.0}, outputs=outputs)
+    early = run_for(max_evals=16)
+    assert early.outputs["late"] == 0 and "limit on late is met by less than two" in early.message
+    calls.clear()
+    assert not run_for(max_evals=400).feasible
+
+
+def test_calls_at_near_points_do_not_count_as_one():
+    def distance(k):
+        return abs(np.log10(k) + 10.3)
+
+    def simulate(k, seed):
+        return distance(k) * np.random.default_rng(seed).normal(1, 0.3)
+
+    result = run(simulate, bounds={"k": {"low": 1e-14, "high": 1, "scale": "log"}}, max_evals=150)
+    assert result.fun == pytest.approx(distance(result.x[0]), rel=0.3)
+
+
+def test_a_mean_of_many_calls_keeps_its_last_digit():
+    def simulate(k, seed):
+        return {"cost": 80.1 + 3e-14 * np.random.default_rng(seed).normal(), "side": 0.0}
+
+    settings = {"outputs": {"cost": {"goal": "min"}}, "algorithm": SMALL_GA, "batch": 500, "max_evals": 3000}
+    result = run(simulate, bounds={"k": 0.0}, **settings)
+    assert abs(result.fun - 80.1) <= 2 * result.standard_error < 1e-13
+
+
 def test_a_run_of_one_round_does_not_pass_for_an_estimate():
     result = run(noisy_bowl, max_evals=16, batch=16)
     assert not result.success and "luckiest" in result.message and math.isnan(result.standard_error)

@@ -11,7 +11,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row, Searcher
 from amlga_dist.record import Evaluations, join, join_by_id
 from amlga_dist.search.protocol import Members, Points, Role
-from amlga_dist.search.scores import Floats, Mask
+from amlga_dist.search.scores import Floats
 
 # A belief is first confirmed after so many calls, and then whenever they have grown by this factor.
 FIRST = 24
@@ -22,7 +22,7 @@ LAST_REPEATS = 10
 LAST_SHARE = 0.125
 # With `stall`, there are so many confirmations within it.
 LOOKS_PER_STALL = 3
-# A stored call counts for the belief if its point agrees to this share of each range.
+# A stored call counts for the belief if its point agrees to this share of its size.
 ROUNDING = 1e-9
 # Where the belief stays, so many of its earlier calls count again.
 MOST_POOLED_CALLS = 1000
@@ -54,6 +54,8 @@ class ConfirmingState:
     confirmed_at: int = 0  # the id after the last one's calls
     estimate: Estimate | None = None
     values: Floats = field(default_factory=lambda: np.empty(0))  # the lowest of the run
+    steps: dict[str, float] = field(default_factory=dict)  # the least change of each output that noise alone has made
+    last_call: Evaluations | None = None
 
 
 class Confirming:
@@ -107,8 +109,7 @@ class Confirming:
 
     def tell(self, done: Evaluations) -> None:
         state = self._state
-        values = self._plan.outputs.scores(done).imag
-        state.values = np.union1d(state.values, values[np.abs(values) < 1e300])[:LOWEST_VALUES]
+        self._note_steps(done)
         others = np.ones(len(done), bool)
         for confirmation in state.confirmations:
             own = np.isin(done.ids, confirmation.awaited)
@@ -169,20 +170,37 @@ class Confirming:
         is_near_the_end = 0 < self.role.budget - asked < 2 * (self._last_repeats + repeats)
         return 0 if asked < due or is_near_the_end else repeats
 
+    def _note_steps(self, done: Evaluations) -> None:
+        state = self._state
+        values = self._plan.outputs.scores(done).imag
+        state.values = np.union1d(state.values, values[np.abs(values) < 1e300])[:LOWEST_VALUES]
+        calls = join([state.last_call, done]) if state.last_call else done
+        state.last_call = done.row(len(done) - 1)
+        for name, step in _noise_steps(calls).items():
+            state.steps[name] = min(step, state.steps.get(name, step))
+
     def _conclude(self, confirmation: Confirmation) -> None:
         """After a replay that diverged, the first calls are the stored ones, at the point that was believed then."""
+        state, outputs = self._state, self._plan.outputs
         calls = join_by_id(confirmation.results)
-        calls = calls.take(self._is_at(calls.x[0], calls.x))
-        earlier = self._state.estimate
-        if earlier and self._is_at(calls.x[0], earlier.row.x)[0]:
+        calls = calls.take(np.isclose(calls.x, calls.x[0], rtol=ROUNDING, atol=0).all(axis=1))
+        earlier = state.estimate
+        if earlier and np.array_equal(calls.x[-1], earlier.row.x[0]):
             calls = join([earlier.calls.take(slice(-MOST_POOLED_CALLS, None)), calls])
         elif earlier and len(calls) < FEWEST_REPEATS <= len(earlier.calls):
             return
-        gaps = np.diff(self._state.values)
-        if found := Estimate.of(calls, confirmation.predicted, self._plan.outputs, gaps.min() if len(gaps) else 0.0):
-            self._state.estimate = found.after(earlier)
+        # The goal may be noisy though no two calls have shown it, as where a failure is rare.
+        gaps = np.diff(state.values)
+        steps = state.steps | {outputs.goal.name: gaps.min() if len(gaps) else 0.0}
+        if found := Estimate.of(calls, confirmation.predicted, outputs):
+            earlier = earlier and earlier.allowing_for(steps, outputs)
+            state.estimate = found.allowing_for(steps, outputs).after(earlier)
 
-    def _is_at(self, point: Floats, points: Points) -> Mask:
-        space = self._plan.space
-        is_at: Mask = (np.abs(points - point) <= ROUNDING * (space.high - space.low)).all(axis=1)
-        return is_at
+
+@np.errstate(all="ignore")
+def _noise_steps(calls: Evaluations) -> dict[str, float]:
+    """The least change of each output from one call to the next at the same point. An exact output has none."""
+    is_repeat = (calls.x[1:] == calls.x[:-1]).all(axis=1)
+    changes = np.abs(np.diff(calls.outputs, axis=0)[is_repeat])
+    least = np.where(changes > 0, changes, np.inf).min(axis=0, initial=np.inf)
+    return {name: step for name, step in zip(calls.names, least.tolist(), strict=True) if step < np.inf}
