@@ -213,6 +213,15 @@ def test_a_noisy_limit_is_met_on_average():
     assert result.feasible and 3 < result.x.sum() < 3.6 and result.outputs["mesh"] == "fine"
 
 
+def test_more_calls_come_nearer_to_a_noisy_limit():
+    def simulate(x, seed):
+        return {"cost": x[0], "gain": np.random.default_rng(seed).normal(x[0], 0.3)}
+
+    outputs = {"cost": {"goal": "min"}, "gain": {"min": 1}}
+    result = run(simulate, bounds=[(-3, 3)], outputs=outputs, max_evals=3000, batch=250)
+    assert result.feasible and 1 < result.x[0] < 1.15
+
+
 @pytest.mark.parametrize("cheap", [False, True])
 def test_an_exact_limit_is_met_exactly(cheap):
     result = run(noisy_bowl, constraints={"fun": in_a_ring, "max": 0, "cheap": cheap}, max_evals=160, batch=8)

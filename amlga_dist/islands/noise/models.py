@@ -31,7 +31,7 @@ class NoisyModelSearcher(ModelSearcher):
 
     def belief(self) -> Members | None:
         with threads_as_in_a_worker():
-            best = self._search.belief()
+            best = self._search.belief(self._state.asked)
         return best and Members(self._space.expand(self._domain.to_box(best.points)), best.scores)
 
     def hear(self, done: Evaluations) -> None:

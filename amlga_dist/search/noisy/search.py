@@ -89,7 +89,7 @@ class NoisySearch:
         if state.explorer.design is None or len(state.explorer.design) or not self._has_enough():
             return explorer.propose(count, pending, role, spent)
 
-        smooth = self._smooth()
+        smooth = self._smooth(spent)
         context = explorer.context(pending, role, spent)
         measuring = self._measure(context, spent)
         count -= len(measuring.points)
@@ -110,11 +110,11 @@ class NoisySearch:
         parts = [measuring, exploring, locating]
         return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def belief(self) -> Members | None:
+    def belief(self, spent: int) -> Members | None:
         """The point with the best estimate, in the light of all results."""
         if not self._has_enough():
             return None
-        self._smooth()
+        self._smooth(spent)
         best = self.state.archive.take(ranking(self.state.archive.scores)[:1])
         return Members(best.points, best.scores)
 
@@ -122,12 +122,12 @@ class NoisySearch:
         known = self.state.known
         return bool(known.counts[known.is_usable].sum() >= FEWEST_POINTS)
 
-    def _smooth(self) -> Smoothed:
+    def _smooth(self, spent: int) -> Smoothed:
         """Again, if the best point turns out to be one that the model has not seen."""
         state = self.state
         for _ in range(MOVES):
             centre = state.archive.points[state.archive.scores.argmin()]
-            smooth = smoothed(state.known, centre, state.fits, state.new_results)
+            smooth = smoothed(state.known, centre, state.fits, state.new_results, spent)
             state.replace_known(smooth.known)
             state.new_results = 0
             if state.archive.scores.argmin() in smooth.rows:

@@ -23,6 +23,8 @@ CAUTION = 0.7
 CAUTION_ON_LIMITS = 1.0
 # A noisy residual also keeps this share of its noise inside the limit, so that the mean of ten repeats stays inside.
 MARGIN = 0.6
+# After so many calls a belief gets more than ten, and the margin shrinks with their error.
+MARGIN_LASTS = 400
 # An estimate stays within so many standard errors of the point's mean, as a model may take ruggedness for noise.
 PULL = 4.0
 # Until a model has seen it, a point counts as so many standard errors worse than its mean.
@@ -49,7 +51,7 @@ def as_archive(known: Averages) -> Archive:
     return Archive(known.points, scores, known.origins, table[:, 1:])
 
 
-def smoothed(known: Averages, centre: Floats, fits: dict[int, Fit], new: int) -> Smoothed:
+def smoothed(known: Averages, centre: Floats, fits: dict[int, Fit], new: int, spent: int) -> Smoothed:
     """`fits` has one for each column that has had a model, and is updated."""
     dim = len(centre)
     rows = _nearest(known, centre, fits.setdefault(0, first_fit(dim)).kernel.metric)
@@ -58,9 +60,10 @@ def smoothed(known: Averages, centre: Floats, fits: dict[int, Fit], new: int) ->
     noise = known.noise()
     errors = noise / np.sqrt(near.counts)[:, None]
     found = near.means + UNSEEN * errors
+    wanted = MARGIN * noise * np.sqrt(MARGIN_LASTS / max(spent, MARGIN_LASTS))
     # A band too narrow for margins is aimed at its middle.
-    margins = np.minimum(MARGIN * noise, np.append(0, _bands(near.means[:, 1:]) / 4))
-    cautions = np.where(margins < MARGIN * noise, 0, CAUTION_ON_LIMITS)
+    margins = np.minimum(wanted, np.append(0, _bands(near.means[:, 1:]) / 4))
+    cautions = np.where(margins < wanted, 0, CAUTION_ON_LIMITS)
     cautions[0] = CAUTION
     models = {}
     for column in (0, *_noisy_residuals(near, noise)):
