@@ -117,6 +117,15 @@ class Outputs:
         found[done.status > 0] = np.nan
         return np.ascontiguousarray(found)  # the order in memory decides how sums round
 
+    def for_search(self, done: Evaluations) -> tuple[Scores, Floats]:
+        """Scores and residuals. An infinite goal counts as a failure, or the limits would draw a search to it."""
+        scores, residuals = self.scores(done), self.residuals(done)
+        if not residuals.size:
+            return scores, residuals
+        is_useless = scores.imag == np.inf
+        residuals[is_useless] = np.nan
+        return np.where(is_useless, FAILED, scores), residuals
+
     def limited(self, done: Evaluations) -> Floats:
         """Three rows: the first evaluation's outputs that have limits, their low limits, and their high ones."""
         limits = (self._layouts.get(done.names) or self._layout(done.names))[1]

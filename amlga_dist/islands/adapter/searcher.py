@@ -82,8 +82,8 @@ class StepSearcher:
         return points
 
     def tell(self, done: Evaluations) -> None:
-        scores = self._plan.outputs.scores(done)
-        residuals = self._plan.outputs.residuals(done) if self._hears else None
+        outputs = self._plan.outputs
+        scores, residuals = outputs.for_search(done) if self._hears else (outputs.scores(done), None)
         batch = self._batch
         self._seconds += done.seconds.item(0) * len(scores)
         self._state.under_way = max(0, self._state.under_way - len(scores))

@@ -270,9 +270,7 @@ class _Plan:
 def _walls(found: Sample, size: float) -> Mask:
     """From a point, its probes upwards and those downwards. A cheap constraint is no wall, as it has a slope."""
     rises = found.values[1:] - found.values[0]
-    is_broken = found.residuals > 0
-    may_be_cheap = ~is_broken[np.isfinite(found.values)].any(axis=0)  # no point with a value breaks those
-    has_failed = np.isnan(rises) & np.isfinite(found.values[0]) & ~is_broken[1:, may_be_cheap].any(axis=1)
+    has_failed = np.isnan(rises) & np.isfinite(found.values[0]) & ~(found.residuals[1:] > 0).any(axis=1)
     rises[np.abs(found.points[1:] - found.points[0]).max(axis=1) < size / 2] = np.nan  # a bound cut it short
     gentler = np.nan_to_num(np.fmin(*np.abs(rises).reshape(2, -1)))
     has_jumped = (rises > JUMP * np.linalg.norm(gentler)) & gentler.any()
