@@ -51,7 +51,9 @@ def test_a_point_that_always_crashes_is_recorded_after_bounded_retries(settings,
     assert essence(result) == essence(run(nan_in_that_region))
     crashes = [row for row in result.evaluations.to_pylist() if row["status"] == "crash"]
     assert crashes and all(row["x"][0] < -3 and "exited with code 7" in row["error"] for row in crashes)
-    assert all(3 <= objective.lines().count(str(row["x"])) <= 10 for row in crashes)
+    # Three attempts, after halving eight points. Ray's pool gives up on island actors at the 16th death in a row.
+    most = 3 + 3 + 16 * ("workers" in settings)
+    assert all(3 <= objective.lines().count(str(row["x"])) <= most for row in crashes)
 
 
 def test_a_segfault_is_named():

@@ -66,7 +66,8 @@ def test_nan_never_wins(tmp_path, algorithm):
     def half(x):
         return np.nan if x[0] < 0 else float(x.sum())
 
-    row = only_row(tmp_path, functions=half, bounds=[(-1, 1)] * 2, algorithms=algorithm, max_evals=300)
+    # The centre is off the edge, as rounding decides whether SLSQP ever leaves a start that lies on it.
+    row = only_row(tmp_path, functions=half, bounds=[(-1, 1.5), (-1, 1)], algorithms=algorithm, max_evals=300)
     assert row["failure"] is None and row["x"][0] >= 0 and row["best"] < 0
 
 
