@@ -1,4 +1,4 @@
-# Sourced by the other scripts: prepare_environment FOLDER REQUIREMENT makes FOLDER a virtual environment
+# Sourced by the other scripts: prepare_environment FOLDER REQUIREMENT [PIP_OPTION...] makes FOLDER a virtual environment
 # with this checkout installed, and does so again only when pyproject.toml has changed.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -20,6 +20,6 @@ prepare_environment() {
   python=$(find_python)
   echo "setting up $folder (once)" >&2
   [ -x "$folder/bin/pip" ] || "$python" -m venv --clear "$folder" >&2
-  "$folder/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$requirement" >&2
+  "$folder/bin/python" -m pip install --quiet --disable-pip-version-check "${@:3}" --editable "$requirement" >&2
   cp "$root/pyproject.toml" "$folder/installed.toml"
 }
