@@ -174,11 +174,8 @@ class NoisySearch:
         count = len(state.known)
         if count <= CAPACITY:
             return
-        kept = np.zeros(count, bool)
-        kept[: CAPACITY // 8] = True
-        kept[ranking(state.archive.scores)[: CAPACITY // 8]] = True
+        kept = as_archive(state.known).worth_keeping(CAPACITY, latest=1 / 3)
         kept[state.known.counts.argsort(kind="stable")[-CAPACITY // 4 :]] = True
-        kept[-CAPACITY // 3 :] = True
         state.explorer.new_results = int(kept[count - state.explorer.new_results :].sum())
         state.replace_known(state.known.take(kept))
 

@@ -1,5 +1,6 @@
 """The evaluations that the models are fitted to."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,14 +45,15 @@ class Archive:
         )
 
     def thinned(self, capacity: int) -> "Archive":
-        """Over its capacity, it keeps the first eighth, which maps the whole box, the best eighth, and the latest."""
-        if len(self) <= capacity:
-            return self
+        return self if len(self) <= capacity else self.take(self.worth_keeping(capacity, latest=1 / 2))
+
+    def worth_keeping(self, capacity: int, latest: float) -> Mask:
+        """In shares of the capacity: the first eighth, which maps the whole box, the best eighth, and the latest."""
         kept = np.zeros(len(self), bool)
         kept[: capacity // 8] = True
         kept[ranking(self.scores)[: capacity // 8]] = True
-        kept[-capacity // 2 :] = True
-        return self.take(kept)
+        kept[-math.ceil(latest * capacity) :] = True
+        return kept
 
     def merits(self) -> Floats:
         """One number for each point, lowest at the best one, for a model to fit. NaN where there is none.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from amlga_dist.search.memetic.settings import MemeticSettings
+from amlga_dist.search.noisy.search import NoisySearch, NoisyState
 from amlga_dist.search.protocol import Box, Role
 from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.cmaes import ModelledCmaes
@@ -91,3 +92,17 @@ def test_cmaes_passes_over_samples_that_would_fail():
     points = np.random.default_rng(1).random((100, DIM))
     context = context_of(results(points, np.where(points[:, 0] > 0.6, np.nan, bowl(points))))
     assert np.mean(ModelledCmaes.start(context).propose(context, 40)[:, 0] > 0.6) < 0.1
+
+
+def test_a_noisy_search_keeps_its_best_points_when_other_islands_send_thousands():
+    rng = np.random.default_rng(1)
+    state = NoisyState.first(DIM)
+    search = NoisySearch(MemeticSettings(), DOMAIN, rng, state)
+    role = Role(0, 1, budget=10_000, width=16)
+    search.propose(16, NONE, role, 0)
+    points = rng.random((4000, DIM))
+    state.add(results(points, bowl(points)))
+    search.propose(16, NONE, role, len(points))
+    best = points[bowl(points).argsort()[:100]]
+    assert len(state.known) < len(points) / 2
+    assert np.isin(best[:, 0], state.known.points[:, 0]).all()
