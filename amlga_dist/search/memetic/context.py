@@ -25,6 +25,7 @@ class Context:
         self.grain = cube.grain
         self.linear = cube.linear
         self.choices = cube.choices
+        self.integers = np.setdiff1d(np.flatnonzero(cube.grain), cube.choices.variables)  # the ordered ones
         self.dim = len(cube.grain)
         self.residuals = no_residuals(0)  # of the last batch
         # The most and the fewest points in a batch.
@@ -74,6 +75,13 @@ class Context:
         block = (rng.integers(self.dim) + np.arange(rng.integers(1, 4))) % self.dim
         point[block] = rng.random(len(block))
         return point
+
+    def neighbour(self) -> Floats:
+        """The record, with one or two integers a step up or down."""
+        point = self.elites.point.copy()
+        changed = self.rng.choice(self.integers, self.rng.integers(1, 3))
+        point[changed] += self.rng.choice([-1, 1], len(changed)) * self.grain[changed]
+        return clip(point)
 
     def probe(self, point: Floats, variables: Indices, values: Floats) -> Search[Scores]:
         """Score copies of a point that each have one variable set to another value."""

@@ -30,6 +30,8 @@ CENTRAL_STRETCH = 3.0
 # The share of the attempts that start anywhere.
 FRESH = 0.25
 FRESH_WITH_LIMITS = 0.5
+# Along a limit, an integer's next step pays only once the real variables have followed. So many attempts try one.
+NEIGHBOURS = 0.6
 # With constraints, the other stages close in on an optimum slowly, or on an equality never.
 WEIGHT = 0.12
 WEIGHT_WITH_LIMITS = 0.6
@@ -186,6 +188,8 @@ class DescentStage(Stage):
         context = self.context
         if not self.account.attempts:
             return self._start(context.elites.point)
+        if self._follows_limits and len(context.integers) and context.rng.random() < NEIGHBOURS:
+            return self._start(context.neighbour())
         is_fresh = context.rng.random() < (FRESH_WITH_LIMITS if self._follows_limits else FRESH)
         return self._start(context.rng.random(context.dim) if is_fresh else context.hop())
 

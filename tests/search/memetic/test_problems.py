@@ -100,7 +100,7 @@ def test_integers_do_not_freeze_in_cmaes():
 @pytest.mark.parametrize(("name", "function"), [("pressure_vessel", "cost"), ("tension_spring", "weight")])
 def test_constrained_designs(name, function):
     example = runpy.run_path(str(amlga_functions.EXAMPLES / f"{name}.py"))
-    options = {"constraints": example["CONSTRAINTS"], "integrality": example.get("INTEGRALITY"), "max_evals": 50_000}
+    options = {"constraints": example["CONSTRAINTS"], "integrality": example.get("INTEGRALITY"), "max_evals": 15_000}
     target = 1.001 * example["BEST_KNOWN"]
     options |= {"target": target, "vectorized": True}
     results = [minimize(example[function], example["BOUNDS"], seed=seed, **options) for seed in range(10)]
