@@ -32,7 +32,10 @@ def import_package(name: str) -> None:
     if needs_stub:
         sys.modules["imp"] = ModuleType("imp")
     try:
-        importlib.import_module(name)
+        with warnings.catch_warnings():
+            # Compiling pyDOE2 warns of its strings, where the installer has not compiled it already.
+            warnings.filterwarnings("ignore", message=".*invalid escape sequence")
+            importlib.import_module(name)
     finally:
         if needs_stub:
             del sys.modules["imp"]
