@@ -84,7 +84,9 @@ def test_workers_have_neither_the_project_nor_our_packages(hosts):
     assert "ModuleNotFoundError" in stderr
 
 
-@pytest.mark.parametrize(("work", "mode"), [("script", "evaluations"), ("callers_ray", "islands")])
+@pytest.mark.parametrize(
+    ("work", "mode"), [("script", "evaluations"), pytest.param("callers_ray", "islands", marks=pytest.mark.long)]
+)
 def test_code_and_data_reach_both_workers(hosts, work, mode):
     there = outcome(study(hosts, work))
     assert (there["mode"], there["nodes"]) == (mode, sorted(hosts.workers))

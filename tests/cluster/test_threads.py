@@ -37,6 +37,7 @@ def test_a_run_outlives_the_thread_that_started_their_ray():
     """)
 
 
+@pytest.mark.long
 def test_a_run_begins_and_ends_while_another_holds_every_cpu():
     passes("""
         from concurrent.futures import ThreadPoolExecutor
