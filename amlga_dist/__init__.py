@@ -9,7 +9,7 @@ from amlga_dist.api.optimizer import Optimizer, Trial
 from amlga_dist.api.runs import load, minimize, resume
 from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Factory
-from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.islands.topology import Islands
 from amlga_dist.result import Interrupted, Result
 from amlga_dist.search.algorithm import Algorithm

@@ -31,6 +31,15 @@ class Status(IntEnum):
     CRASH = 4
 
 
+@dataclass(frozen=True)
+class FilesWanted:
+    """Which of a program's calls should send their files back, and in how many bytes."""
+
+    room: int
+    up_to: complex  # those with this score or a better one
+    failures: bool
+
+
 @dataclass(slots=True)
 class Request:
     """Points of one island that wait for a call, in the user's units. An island numbers its points from 0."""
@@ -42,6 +51,7 @@ class Request:
     losses: int = 0  # workers that vanished while they held these points
     sent: int = 0  # its place in the order in which requests went to workers
     seed_place: int | None = None  # in a noisy run, the calls' seeds follow from this and their ids
+    files: FilesWanted | None = field(default=None, init=False)  # it is set for each sending, and never stored
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -65,6 +75,8 @@ class Evaluations:
     node: str = ""
     errors: dict[int, str] = field(default_factory=dict)  # by id, for each failure other than a NaN
     texts: dict[int, dict[str, str]] = field(default_factory=dict)  # by id, the side results that are no numbers
+    started: float | None = None  # the first call, in seconds since 1970 by its node's clock
+    revision: int = 0  # of the simulator
     scores: Scores | None = field(default=None, init=False, repr=False)  # `Outputs.scores` keeps its answer here
     failures: int = field(init=False)
 
@@ -92,6 +104,8 @@ class Evaluations:
             self.node,
             _only(self.errors, ids),
             _only(self.texts, ids),
+            self.started,
+            self.revision,
         )
 
     def row(self, row: int) -> "Evaluations":
@@ -145,6 +159,8 @@ def join(parts: Sequence[Evaluations]) -> Evaluations:
         parts[0].node,
         {number: error for part in parts for number, error in part.errors.items()},
         {number: texts for part in parts for number, texts in part.texts.items()},
+        parts[0].started,
+        parts[0].revision,
     )
 
 
@@ -172,6 +188,15 @@ def join_columns(blocks: Sequence[tuple[tuple[str, ...], Any]]) -> tuple[tuple[s
         table[start : start + len(rows), [column[name] for name in names]] = rows
         start += len(rows)
     return all_names, table
+
+
+def cause_of(error: str) -> str:
+    """The line that names a failure's cause: a traceback's last, and otherwise the first."""
+    lines = error.strip().splitlines() or [""]
+    if not lines[0].lstrip(" +").startswith(("Traceback (", "Exception Group Traceback (")):
+        return lines[0]
+    last_frame = max((row for row, line in enumerate(lines) if line.startswith("  File ")), default=0)
+    return next((line for line in lines[last_frame + 1 :] if not line.startswith(" ")), lines[-1])
 
 
 KEY_BYTES = 16

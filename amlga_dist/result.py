@@ -18,7 +18,9 @@ from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.labels import for_user, with_names
 from amlga_dist.store.checkpoint import restore
+from amlga_dist.store.files import from_json, to_json
 from amlga_dist.store.journal import read_evaluations
+from amlga_dist.store.kept import BEST, FILES
 from amlga_dist.store.run_folder import read_result, read_settings, read_state
 from amlga_dist.store.tables import HISTORY, MIGRATIONS
 
@@ -78,6 +80,12 @@ class Result:
         """The best point by name. Variables without names are x0, x1 and so on."""
         space = self._plan.space
         return space.by_name(self.x) if space.is_plain else dict(zip(space.names, self.x.tolist(), strict=True))
+
+    @property
+    def files(self) -> Path | None:
+        """The folder in which a program's files for the best point are kept, if they are."""
+        link = self.run_dir / FILES / BEST if self.run_dir else None
+        return link if link and link.is_dir() else None
 
     def _value_text(self) -> str:
         if self.standard_error is None:
@@ -165,13 +173,17 @@ def summarise(
     doubt = f". The limit on {', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors" * bool(
         doubtful
     )
+    origin = ". The best point is one of the known" if best and best.ids[0] < 0 else ""
     return Result(
         x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
         fun=value,
         nfev=nfev,
         nit=max(tally.generation for tally in tallies),
         success=stopped in _NORMAL_ENDS and best is not None and not shortfall,
-        message=(_SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped]) + shortfall + doubt,
+        message=(_SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped])
+        + shortfall
+        + doubt
+        + origin,
         seed=plan.seed,
         stopped=stopped,
         feasible=violation == 0,
@@ -201,26 +213,7 @@ def _in_words(broken: list[tuple[str, float, float]]) -> str:
 def result_to_json(result: Result) -> dict[str, Any]:
     found = {one.name: getattr(result, one.name) for one in fields(result) if one.repr}
     found |= {"x": result.x.tolist(), "run_dir": result.run_dir and str(result.run_dir), "variables": result.variables}
-    return {name: _to_json(value) for name, value in found.items()}
-
-
-def _to_json(value: Any) -> Any:
-    """JSON has no NaN and no infinity: the one becomes null, and the other the text "inf" or "-inf"."""
-    if isinstance(value, dict):
-        return {name: _to_json(entry) for name, entry in value.items()}
-    if isinstance(value, list):
-        return [_to_json(entry) for entry in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
-
-
-def _from_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _from_json(entry) for name, entry in value.items()}
-    if isinstance(value, list):
-        return [_from_json(entry) for entry in value]
-    return math.nan if value is None else float(value) if value in ("inf", "-inf") else value
+    return {name: to_json(value) for name, value in found.items()}
 
 
 def read_run(run_dir: Path) -> Result:
@@ -233,10 +226,10 @@ def read_run(run_dir: Path) -> Result:
     if data["stopped"] is None and (found := _read_unfinished(run_dir, plan, data)).nfev >= data["nfev"]:
         return found
     error = data.get("standard_error")
-    data["standard_error"] = _from_json(error) if plan.noisy else None
+    data["standard_error"] = from_json(error) if plan.noisy else None
     stored = {one.name: data[one.name] for one in fields(Result) if one.repr and one.name != "run_dir"}
-    stored |= {name: _from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
-    values = np.array(_from_json(data["x"]), float) if plan.space.is_plain else np.array(data["x"], object)
+    stored |= {name: from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
+    values = np.array(from_json(data["x"]), float) if plan.space.is_plain else np.array(data["x"], object)
     stored["x"] = with_names(values, plan.space)
     return Result(**stored, run_dir=run_dir, _plan=plan, _history=None)
 

@@ -7,7 +7,20 @@ from support import ROOT
 
 PACKAGE = ROOT / "amlga_dist"
 LAYERS = (
-    *("errors", "checks", "process", "search", "record", "spec", "evaluation", "islands", "store", "result", "engine"),
+    *(
+        "errors",
+        "checks",
+        "text",
+        "process",
+        "search",
+        "record",
+        "spec",
+        "evaluation",
+        "islands",
+        "store",
+        "result",
+        "engine",
+    ),
     *("shipping", "cluster", "executors", "api", "problems", "experiments", "cli"),
 )
 

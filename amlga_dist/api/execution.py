@@ -6,10 +6,11 @@ from typing import Any
 
 from amlga_dist import checks
 from amlga_dist.engine.cache import DEFAULT_SIZE
+from amlga_dist.engine.keeper import KEEP_MB, KEEPS
 from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS, RetryPolicy
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.islands.plan import Plan
 
 MAX_WORKERS = 16_384
@@ -27,6 +28,8 @@ class Execution:
     journal_all: bool
     program: bool
     policy: RetryPolicy
+    keep: str | None  # None is "best" where there is a program and a folder
+    keep_mb: float
 
     @property
     def on_ray(self) -> bool:
@@ -53,7 +56,7 @@ class Execution:
 
     def lasting_options(self) -> dict[str, Any]:
         """The options that belong to the problem and not to the machine, and so hold for a resume too."""
-        names = "max_time", "eval_timeout", "resources", "journal_all"
+        names = "max_time", "eval_timeout", "resources", "journal_all", "keep", "keep_mb"
         return {name: getattr(self, name) for name in names} | {"cache": self.cache_size} | asdict(self.policy)
 
 
@@ -80,10 +83,14 @@ def make_execution(
     journal_all: bool = False,
     retries: int | None = None,
     outage_wait: float = OUTAGE_WAIT_SECONDS,
+    keep: str | None = None,
+    keep_mb: float = KEEP_MB,
 ) -> Execution:
     program = isinstance(objective.fun, Program)
     if objective.noisy and cache:
         raise SettingsError("noisy needs new values at known points, which cache would answer: leave cache out")
+    if keep not in (None, "none") and not program:
+        raise SettingsError("keep is for the files of a program: a function has no folder of its own")
     cache = program and not objective.noisy if cache is None else cache
     if not isinstance(resources, Mapping | None):
         raise SettingsTypeError(f"resources must be a mapping such as {{'CPU': 4, 'GPU': 1}}, not {resources!r}")
@@ -100,6 +107,8 @@ def make_execution(
         RetryPolicy(
             checks.optional(checks.whole, "retries", retries, 0, 1000), checks.real("outage_wait", outage_wait, 0)
         ),
+        None if keep is None else checks.choice("keep", keep, KEEPS),
+        checks.positive("keep_mb", keep_mb),
     )
 
 

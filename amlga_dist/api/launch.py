@@ -1,14 +1,18 @@
 """Putting a run and an executor together, and driving them to the end."""
 
+import contextlib
+import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NoReturn
 
 from amlga_dist.api.advice import Advisor, choose_mode, counted
 from amlga_dist.api.execution import Execution
 from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
+from amlga_dist.engine.heartbeat import Heartbeat
 from amlga_dist.engine.journal_policy import JournalPolicy
+from amlga_dist.engine.keeper import Keeper
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.recorder import Recorder
@@ -21,9 +25,11 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.process import signals
 from amlga_dist.process.progress import Progress
 from amlga_dist.process.threads import threads_as_in_a_worker
+from amlga_dist.record import Evaluations, cause_of
 from amlga_dist.result import Interrupted, Result
 from amlga_dist.shipping.packing import PackedObjective, pack
 from amlga_dist.store.journal import stored_evaluations, stored_failures
+from amlga_dist.store.known import read_known
 from amlga_dist.store.run_folder import RunFolder
 
 
@@ -44,10 +50,14 @@ class Launch:
         self._options = RunOptions(
             execution.policy, callback=callback, progress=Progress(progress), max_time=execution.max_time
         )
-        self._packed = pack(objective) if execution.on_ray or execution.sandboxed else None
+        if objective.runner:
+            objective.runner.timeout = execution.eval_timeout
+        travels = execution.on_ray or execution.sandboxed
+        self._packed = pack(objective, execution.resources.get("CPU", 1)) if travels else None
 
     def carry_out(self, plan: Plan, folder: RunFolder | None, retry_failed: bool = False) -> Result:
-        with threads_as_in_a_worker():
+        heartbeat = self._options.heartbeat = Heartbeat(folder.path) if folder else None
+        with threads_as_in_a_worker(), heartbeat.beating() if heartbeat else contextlib.nullcontext():
             run = self._open(plan, folder, retry_failed) if folder else self._start(plan)
             self._drive(run)
         result = run.result()
@@ -56,7 +66,10 @@ class Launch:
             warnings.warn(f"{way_on}: {result.message}", EvaluationWarning, stacklevel=3)
         elif result.failures:
             count = f"{result.failures:,} of {result.nfev:,} evaluations failed and were ranked last"
-            warnings.warn(f"{count}. The first: {result.first_error}", EvaluationWarning, stacklevel=3)
+            first = result.first_error
+            if first and self._options.keeper and (kept := self._options.keeper.first_failure()):
+                first = f"{cause_of(first)}. The first failures' files are kept, as in {kept}"
+            warnings.warn(f"{count}. The first: {first}", EvaluationWarning, stacklevel=3)
         return result
 
     def _drive(self, run: Run) -> None:
@@ -71,17 +84,18 @@ class Launch:
             _raise_the_users_own(error)
 
     def _start(self, plan: Plan) -> Run:
-        self._options.cache = Cache(self._execution.cache_size) if self._execution.cache_size else None
+        if self._execution.keep not in (None, "none"):
+            warnings.warn("no files are kept without a folder for them: give run_dir, or --out", stacklevel=4)
+        self._fill_cache([plan.known])
         return Run(plan, self._options)
 
     def _open(self, plan: Plan, folder: RunFolder, retry_failed: bool) -> Run:
         execution, options = self._execution, self._options
         everything = execution.journal_all or execution.cache_size  # a resume fills the cache from the journal
         options.recorder = Recorder(folder, JournalPolicy(0) if everything else JournalPolicy())
-        if execution.cache_size:
-            options.cache = Cache(execution.cache_size)
-            for done in stored_evaluations(folder.path, plan):
-                options.cache.add(done)
+        if execution.program and execution.keep != "none":
+            options.keeper = Keeper(folder.path, plan, folder.revision, execution.keep or "best", execution.keep_mb)
+        self._fill_cache(itertools.chain([read_known(folder.path, plan)], stored_evaluations(folder.path, plan)))
         run = Run(plan, options, folder.restored)
         if run.stopped == "stall" and not retry_failed:
             warnings.warn(f"the run has stalled, so it goes on only with a stall above {plan.stall:,}", stacklevel=4)
@@ -97,6 +111,12 @@ class Launch:
                 stacklevel=4,
             )
         return run
+
+    def _fill_cache(self, paid_for: Iterable[Evaluations | None]) -> None:
+        if size := self._execution.cache_size:
+            cache = self._options.cache = Cache(size)
+            for done in filter(None, paid_for):
+                cache.add(done)
 
     def _dispatch(self, run: Run) -> None:
         execution = self._execution
@@ -142,7 +162,7 @@ class Launch:
             run.change_conditions(conditions)
         with EvaluatorPool(cluster, objective, self._execution.eval_timeout, advisor.useful_workers) as pool:
             pool.wait_for_workers()
-            run.begin()
+            run.begin(pool.size)
             drive(run, pool)
 
     def _run_islands(self, run: Run, cluster: Cluster, objective: PackedObjective) -> str | None:
@@ -157,7 +177,7 @@ class Launch:
             try:
                 pool.wait_for_workers()
                 coordinator.wait_until_ready()
-                run.begin()
+                run.begin(pool.size)
                 drive(scheduler, pool)
             except WorkersKeepDying:
                 return "island actors keep dying"

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from amlga_dist import checks
+from amlga_dist.api.known import parse_known
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.api.told import read_told
 from amlga_dist.engine.options import RunOptions
@@ -82,6 +83,7 @@ class Optimizer:
         bounds: Any,
         *,
         x0: Any = None,
+        known: Any = None,
         algorithm: str | Algorithm = DEFAULT_ALGORITHM,
         islands: int | Islands = 1,
         max_evals: int | None = None,
@@ -101,7 +103,8 @@ class Optimizer:
         space = with_linear(parse_space(bounds, integrality, x0), constraints, is_published(as_algorithm(algorithm)))
         tolerance = checks.real("equality_tolerance", equality_tolerance, 0)
         told = parse_outputs(outputs, maximize, tolerance)
-        self._functions = Constraints(parse_constraints(constraints, space, tolerance)[1], space, told)
+        returned, functions = parse_constraints(constraints, space, tolerance)
+        self._functions = Constraints(functions, space, told)
         plan = make_plan(
             space,
             told.with_constraints(self._functions.outputs),
@@ -116,6 +119,7 @@ class Optimizer:
             batch=batch,
             order=order,
             noisy=noisy,
+            known=parse_known(known, told, self._functions, returned or None, noisy),
         )
         self._start(plan, None, [], False, None)
 

@@ -10,26 +10,36 @@ from typing import Any, Literal
 
 from amlga_dist import checks
 from amlga_dist.api.callback import as_stop_rule
+from amlga_dist.api.changes import ON_CHANGE, follow_change, warn_of_old_best, warn_of_other_simulator
 from amlga_dist.api.execution import make_execution
+from amlga_dist.api.known import parse_known
 from amlga_dist.api.launch import Launch
 from amlga_dist.api.starts import parse_starts
+from amlga_dist.engine.keeper import KEEP_MB
 from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS
 from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.evaluation.fingerprint import fingerprint
 from amlga_dist.evaluation.objective import Function, Objective
+from amlga_dist.evaluation.programs.program import Program
+from amlga_dist.evaluation.programs.sources import Source
 from amlga_dist.islands.plan import Plan, differences, make_plan
 from amlga_dist.islands.topology import Islands
+from amlga_dist.record import Evaluations
 from amlga_dist.result import Result, read_run
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm, as_algorithm, is_published
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.constraints import with_linear
 from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
 from amlga_dist.store import run_folder
+from amlga_dist.store.revisions import Revisions
 from amlga_dist.store.run_folder import RunDir, Settings
 
 PathLike = str | os.PathLike[str]
 Parallel = Literal["auto", "islands", "evaluations"]
 Order = Literal["fixed", "arrival"]
 OnError = Literal["raise", "skip"]
+OnChange = Literal["keep", "reevaluate"]
+Keep = Literal["best", "all", "none"]
 
 
 def minimize(
@@ -38,6 +48,7 @@ def minimize(
     args: Any = (),
     x0: Any = None,
     *,
+    known: Any = None,
     algorithm: str | Algorithm = DEFAULT_ALGORITHM,
     islands: int | Islands = 1,
     max_evals: int | None = None,
@@ -66,6 +77,8 @@ def minimize(
     cache: bool | int | None = None,
     run_dir: PathLike | None = None,
     journal_all: bool = False,
+    keep: Keep | None = None,
+    keep_mb: float = KEEP_MB,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
 ) -> Result:
@@ -82,6 +95,9 @@ def minimize(
         With `"when": {"kernel": ["poly"]}`, a variable is None unless that holds.
     x0
         A starting point, several, or an earlier run (its result or its folder).
+    known
+        Evaluations that are paid for: a CSV or Parquet file or a table, with a column for each variable and each
+        output (or `value`); an earlier run; or a list of those. They teach the search, and cost no budget.
     algorithm, islands
         A name or an `Algorithm`; a count or an `Islands`.
     max_evals, max_generations, max_time, target
@@ -103,6 +119,7 @@ def minimize(
     outputs
         What to do with the entries of the mapping that `fun` returns, as in `{"power": {"goal": "min"},
         "gain": {"min": 80}, "mass": {"max": 2}, "total": {"equals": 1}}`. Other entries are only recorded.
+        A program's output may also have the `file` that holds it, and a `pattern` whose group is its value.
     equality_tolerance
         How far from its value an equality may be. Linear ones are met to rounding.
     noisy
@@ -131,6 +148,9 @@ def minimize(
         that is not `noisy`.
     run_dir, journal_all
         A folder that makes the run resumable; whether even calls under 1 ms are journaled in it.
+    keep, keep_mb
+        Which calls of a program keep their folder and streams in `run_dir`: "best" (the default: the five best and
+        the first five failures), "all" or "none"; the most megabytes that they take.
     callback, progress
         Called with the result so far whenever the evaluations have grown by about 5%, and returns
         True to stop; show progress on stderr.
@@ -175,6 +195,7 @@ def minimize(
         order=order,
         noisy=noisy,
         screen=objective.screen(),
+        known=known_for(objective, known),
     )
     execution = make_execution(
         objective,
@@ -188,12 +209,15 @@ def minimize(
         journal_all=journal_all,
         retries=retries,
         outage_wait=outage_wait,
+        keep=keep,
+        keep_mb=keep_mb,
     )
     launch = Launch(plan, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
     if run_dir is None:
         return launch.carry_out(plan, None)
     source = run_dir.source if isinstance(run_dir, RunDir) else None
-    settings = Settings(plan, objective.description() | {"source": source}, execution.lasting_options())
+    revisions = Revisions((fingerprint(objective),))
+    settings = Settings(plan, objective.description() | {"source": source}, execution.lasting_options(), revisions)
     with run_folder.create(_path(run_dir), settings) as folder:
         return launch.carry_out(plan, folder)
 
@@ -220,7 +244,10 @@ def resume(
     retries: int | None = None,
     outage_wait: float | None = None,
     retry_failed: bool = False,
+    on_change: OnChange | None = None,
     cache: bool | int | None = None,
+    keep: Keep | None = None,
+    keep_mb: float | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
 ) -> Result:
@@ -238,6 +265,9 @@ def resume(
         The first two count from the start of the run, and larger ones extend it. The time counts from now.
     retry_failed
         First evaluate the failures again. Their new results take the place of the old, and cost no budget.
+    on_change
+        If the objective's code or files have changed: "keep" the old values, or "reevaluate", which sets them aside
+        and begins again from their best points. By default they are kept, with a warning.
 
     The others are those of `minimize`, and None keeps what the run began with.
     """
@@ -246,6 +276,8 @@ def resume(
     before = stored.objective
     if bounds is not None:
         _require_same_bounds(stored.plan, bounds, path)
+    if isinstance(fun, Program) and fun._sources is None and outputs is None:
+        fun = fun._with_sources({name: Source(**source) for name, source in before.get("sources", {}).items()})
     objective = Objective(
         fun,
         stored.plan.space,
@@ -266,23 +298,43 @@ def resume(
         "cache": cache,
         "retries": retries,
         "outage_wait": outage_wait,
+        "keep": keep,
+        "keep_mb": keep_mb,
     }
     options: dict[str, Any] = stored.options | {name: value for name, value in given.items() if value is not None}
     execution = make_execution(objective, workers=workers, address=address, parallel=parallel, **options)
     launch = Launch(stored.plan, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
     retry_failed = checks.flag("retry_failed", retry_failed)
 
-    def change(plan: Plan) -> Plan:
-        extended = plan.extended(max_evals, max_generations, stall)
-        return replace(extended, outputs=objective.outputs, screen=objective.screen())
+    if on_change is not None:
+        checks.choice("on_change", on_change, ON_CHANGE)
+
+    def change(settings: Settings) -> Settings:
+        extended = settings.plan.extended(max_evals, max_generations, stall)
+        plan = replace(extended, outputs=objective.outputs, screen=objective.screen())
+        return follow_change(path, replace(settings, plan=plan), fingerprint(objective), on_change)
 
     with run_folder.reopen(path, change) as folder:
-        return launch.carry_out(folder.plan, folder, retry_failed)
+        result = launch.carry_out(folder.plan, folder, retry_failed)
+    if on_change is None and len(run_folder.read_settings(path).revisions.fingerprints) > 1:
+        warn_of_old_best(result, folder.revision)
+    return result
 
 
 def load(run_dir: PathLike) -> Result:
     """The result so far of the run in `run_dir`, also while it is live. Nothing in the folder is executed."""
     return read_run(_path(run_dir))
+
+
+def known_for(objective: Objective, known: Any) -> Evaluations | None:
+    return parse_known(
+        known,
+        objective.own_outputs,
+        objective.constraints,
+        objective.returned_constraints,
+        objective.noisy,
+        look_at=lambda run: warn_of_other_simulator(run, fingerprint(objective)),
+    )
 
 
 def _path(run_dir: PathLike) -> Path:
@@ -296,13 +348,16 @@ def _require_same_bounds(plan: Plan, bounds: Any, path: Path) -> None:
     with contextlib.suppress(SettingsError):  # pairs leave out `integrality`, which the run remembers
         space = space if space.named else parse_space(bounds, [variable.integer for variable in plan.space.variables])
     if changed := differences(plan, replace(plan, space=space)):
-        raise SettingsError(f"the run in {path} cannot go on with other bounds: {'; '.join(changed)}")
+        raise SettingsError(
+            f"the run in {path} cannot go on with other bounds: {'; '.join(changed)}. "
+            f"Start a new run, with this one as known (--known {path})"
+        )
 
 
 def _require_same_objective(stored: Settings, objective: Objective, path: Path) -> None:
     before, now = stored.objective, objective.description()
     if now["constraints"] > before["constraints"] and any(one.rows for one in objective.constraints.given):
-        raise SettingsError(f"the run in {path} had other linear constraints. Start a new run, with this one as x0")
+        raise SettingsError(f"the run in {path} had other linear constraints. Start a new run, with this one as known")
     for name in ("args", "constraints", "returned_constraints"):
         if now[name] != before[name]:
             raise SettingsError(f"the run in {path} had {before[name]} {name.replace('_', ' ')}, not {now[name]}")
@@ -311,7 +366,7 @@ def _require_same_objective(stored: Settings, objective: Objective, path: Path) 
     if not is_version_1 and not objective.adopt(earlier):
         raise SettingsError(
             f"the run in {path} had other outputs or limits, and its results were ranked by those. "
-            "Start a new run, with this one as x0"
+            "Start a new run, with this one as known"
         )
     if now["name"] != before["name"]:
         warnings.warn(

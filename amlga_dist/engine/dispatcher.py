@@ -115,7 +115,7 @@ class Dispatcher:
 
     def tell(self, request: Request, reply: Reply) -> None:
         self.under_way -= len(request.ids)
-        if request is self._control:
+        if self.is_control(request):
             self._read_control(reply)
             return
         done = reply.done
@@ -135,6 +135,9 @@ class Dispatcher:
                 continue
             for accepted in self.guard.screen(request, done, self._sent):
                 self._accept(accepted)
+
+    def is_control(self, request: Request) -> bool:
+        return request is self._control
 
     def close(self) -> None:
         """At a stop, accept the held failures unless they look like an outage's. A resume evaluates the others."""

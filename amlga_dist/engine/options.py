@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from amlga_dist.engine.cache import Cache
+from amlga_dist.engine.heartbeat import Heartbeat
+from amlga_dist.engine.keeper import Keeper
 from amlga_dist.engine.recorder import Recorder
 from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.islands.island import Conditions
@@ -21,6 +23,8 @@ class RunOptions:
     policy: RetryPolicy = field(default_factory=RetryPolicy)
     cache: Cache | None = None
     recorder: Recorder | None = None
+    keeper: Keeper | None = None
+    heartbeat: Heartbeat | None = None
     observer: Callable[[Evaluations], None] | None = None  # gets the result of every call
     callback: Callable[[Result], bool] | None = None
     progress: Progress = field(default_factory=lambda: Progress(False))

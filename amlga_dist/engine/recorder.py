@@ -28,6 +28,7 @@ class Recorder:
         """Results have come, of which these are worth the journal."""
         self._is_behind = True
         for done in filter(None, journaled):
+            done.revision = self.folder.revision
             self.folder.journal.append(done)
 
     def is_due(self) -> bool:

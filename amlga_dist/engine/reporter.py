@@ -9,6 +9,7 @@ from amlga_dist.errors import EvaluationWarning
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.process.progress import Progress
+from amlga_dist.record import cause_of
 
 _PAUSE_SECONDS = 0.1
 _WORK_PER_LOOK = 50  # times as long as adding up the islands took
@@ -37,7 +38,7 @@ class Reporter:
         if failures and not self._error_shown:
             self._error_shown = True
             error = next((tally.first_error for tally in tallies if tally.first_error), "")
-            self._progress.say(f"an evaluation failed, and the run goes on: {_last_line(error)}")
+            self._progress.say(f"an evaluation failed, and the run goes on: {cause_of(error)}")
         value, violation = self._plan.outputs.readable(leader(tallies).score)
         best = "none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0)
         failed = f" ({failures:,} failed)" if failures else ""
@@ -65,11 +66,7 @@ class Reporter:
             self._outage_shown = guard.since
             warnings.warn(
                 f"even a point that worked before now fails, so the run waits for up to {guard.longest_wait:g} s "
-                f"without spending its budget: {_last_line(guard.reason)}",
+                f"without spending its budget: {cause_of(guard.reason)}",
                 EvaluationWarning,
                 stacklevel=1,
             )
-
-
-def _last_line(text: str) -> str:
-    return text.strip().rpartition("\n")[2]

@@ -1,5 +1,6 @@
 """The one retry policy: what becomes of a call that gave no value."""
 
+import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -88,5 +89,6 @@ class RetryPolicy:
             message = reply.message or f"the workers that held this point were lost, {MOST_LOSSES + 1} in a row"
             failure = failed_evaluations(spoiled, reply.status or Status.CRASH, message, reply.seconds)
             failure.node = reply.node
+            failure.started = time.time() - reply.seconds
             decision.final.append(failure)
             decision.wasted -= 1

@@ -15,10 +15,11 @@ from amlga_dist.evaluation.reply import Reply
 from amlga_dist.islands.island import Conditions, Island
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
-from amlga_dist.islands.tally import Tally
+from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.process import signals
 from amlga_dist.record import Evaluations, Request
 from amlga_dist.result import Result, summarise
+from amlga_dist.search.protocol import Points
 from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint, restore
 
 # With nothing to journal, a job reports this often, for the progress line and the time limit.
@@ -69,12 +70,15 @@ class Run:
         self.dispatcher.errors = errors
         self.dispatcher.takes_new_points = not self.failure_retries.requests
 
-    def begin(self) -> None:
+    def begin(self, workers: int = 1) -> None:
         """Start-up is over: the time limit counts from here."""
         if not self._has_begun:
             self._has_begun = True
             self._began = time.monotonic()
             self._deadline = self._began + (self.options.max_time or math.inf)
+            if heartbeat := self.options.heartbeat:
+                spent = sum(tally.spent for tally in self.archipelago.accounts())
+                heartbeat.begin(spent, self.options.max_time, workers, sees_calls=self.parallel != "islands")
 
     def retry(self, failures: Evaluations) -> None:
         """Evaluate these failures again before anything else."""
@@ -103,6 +107,7 @@ class Run:
             with self.state_change:
                 request = self.dispatcher.ask(most, idle)
             if request is not None:
+                self._note_sending(request)
                 return request
             self.tick()
             if self.active and self.dispatcher.is_stuck:
@@ -116,6 +121,7 @@ class Run:
             signals.check()  # an objective that swallowed the signal may have returned anything
         self.objective_seconds += reply.seconds
         with self.state_change:
+            self._note_answer(request, reply)
             self.dispatcher.tell(request, reply)
         if reply.interrupt:
             raise reply.interrupt
@@ -185,6 +191,26 @@ class Run:
         for island in self.archipelago.islands:
             self.dispatcher.wake(island)
 
+    def _note_sending(self, request: Request) -> None:
+        options = self.options
+        if options.heartbeat:
+            options.heartbeat.sent(request)
+            options.heartbeat.outage = None if self._guard.since is None else self._guard.reason
+        if options.keeper and not self.dispatcher.is_control(request):
+            request.files = options.keeper.wanted(request, self._believes)
+
+    def _note_answer(self, request: Request, reply: Reply) -> None:
+        """Files are kept before their result is journaled, as a resume would not make that call again."""
+        options = self.options
+        if options.heartbeat:
+            options.heartbeat.answered(request)
+        if options.keeper and options.recorder and request.files and reply.done:
+            reply.done.revision = options.recorder.folder.revision
+            options.keeper.take(reply.done, reply.files, self._believes)
+
+    def _believes(self, island: int, points: Points) -> bool:
+        return self.plan.noisy and self.island(island).believes_in(points)
+
     def _wasted(self) -> int:
         return self.dispatcher.wasted + self.failure_retries.settled
 
@@ -199,6 +225,8 @@ class Run:
         if self.options.recorder and self.state_change.is_sound:
             with signals.held():
                 self.options.recorder.save(self.checkpoint, self.archipelago, self.result)
+                if self.options.keeper:
+                    self.options.keeper.point_at(leader(self.archipelago.tallies(self.stopped)).best)
 
     def _show_progress(self) -> None:
         share_of_time = (time.monotonic() - self._began) / (self.options.max_time or math.inf)

@@ -4,7 +4,8 @@ import functools
 import math
 import shlex
 from collections.abc import Callable
-from time import perf_counter
+from dataclasses import asdict, replace
+from time import perf_counter, time
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from amlga_dist.errors import ObjectiveError, SettingsError, SettingsTypeError
 from amlga_dist.evaluation.calling import Caller, require_all_used
 from amlga_dist.evaluation.columns import Columns, stack, to_record
 from amlga_dist.evaluation.constraints import Constraints
-from amlga_dist.evaluation.program import Program, ProgramFailure
+from amlga_dist.evaluation.programs.failure import ProgramFailure
+from amlga_dist.evaluation.programs.program import Program
+from amlga_dist.evaluation.programs.runner import Runner
+from amlga_dist.evaluation.programs.sources import split_sources
 from amlga_dist.evaluation.reply import THIS_NODE, Reply
-from amlga_dist.evaluation.scratch import Scratch
 from amlga_dist.evaluation.screen import Screen
 from amlga_dist.evaluation.seeds import SEED, call_seeds
 from amlga_dist.evaluation.tracebacks import blame, user_traceback
 from amlga_dist.evaluation.values import WrongShapeError, many_results, named_results, one_result, require_same_order
-from amlga_dist.record import Request, Status
+from amlga_dist.record import Evaluations, FilesWanted, Request, Status, join
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices
 from amlga_dist.spec.constraints import parse_constraints
@@ -73,19 +76,23 @@ class Objective:
         self.tolerance = checks.real("equality_tolerance", equality_tolerance, 0)
         self.returned_constraints, separate = parse_constraints(constraints, space, self.tolerance)
 
+        outputs, sources = split_sources(outputs)
+        if sources and not isinstance(fun, Program):
+            raise SettingsError(f"output {next(iter(sources))!r} has a file or a pattern, which are for a program")
         own = outputs if isinstance(outputs, Outputs) else parse_outputs(outputs, maximize, self.tolerance)
         if own.named and self.returned_constraints:
             raise SettingsError(
                 "with outputs, constraints cannot be a count: give each returned value its limits there"
             )
-        self._returned = own.listed
+        self.own_outputs = own
         self.constraints = Constraints(separate, space, own)
         self.outputs = own.with_constraints(self.constraints.outputs)
 
         self._call: Callable[..., Any] | None = None
         self._takes_seed = False
+        self.runner: Runner | None = None
         if isinstance(fun, Program):
-            self._check_program(fun)
+            self.runner = self._make_runner(fun._with_sources(sources) if sources else fun, own)
         elif not isinstance(fun, Factory):
             self._caller(fun)
 
@@ -102,6 +109,7 @@ class Objective:
             "constraints": len(self.constraints),
             "returned_constraints": self.returned_constraints,
             "equality_tolerance": self.tolerance,
+            "sources": {name: asdict(source) for name, source in self.runner.sources.items()} if self.runner else {},
         }
 
     def screen(self) -> Screen | None:
@@ -111,7 +119,7 @@ class Objective:
         """Take a run's outputs if they are the same but for the names of constraint functions, and say whether."""
         separate = list(earlier.listed[1 : 1 + len(self.constraints)])
         renamed = self.constraints.renamed(separate)
-        if earlier.named != self.outputs.named or {*self._returned, *renamed} != set(earlier.listed):
+        if earlier.named != self.outputs.named or {*self.own_outputs.listed, *renamed} != set(earlier.listed):
             return False
         self.constraints.outputs = separate
         self.outputs = earlier
@@ -120,8 +128,9 @@ class Objective:
     def prepare(self) -> Callable[..., Any]:
         """Build what a factory builds. This happens once in each process, outside any evaluation's time limit."""
         fun = self.fun
-        if isinstance(fun, Program):
-            self._call = functools.partial(self._run_program, fun, Scratch(fun.folder, fun.files))
+        if runner := self.runner:
+            runner.prepare()
+            self._call = lambda point, **seed: runner.run(self.space.by_name(point) | seed)
             self._takes_seed = self.noisy and SEED not in self.space.names
             return self._call
         try:
@@ -138,15 +147,22 @@ class Objective:
 
     def evaluate(self, request: Request, seconds: float = math.inf) -> Reply:
         call = self._call or self.prepare()
-        return self._together(call, request) if self.vectorized else self._in_turn(call, request, seconds)
+        started = time()
+        if self.runner:
+            reply = self._by_program(self.runner, call, request, seconds)
+        else:
+            reply = self._together(call, request) if self.vectorized else self._in_turn(call, request, seconds)
+        if reply.done is not None:
+            reply.done.started = started
+        return reply
 
-    def _check_program(self, program: Program) -> None:
+    def _make_runner(self, program: Program, returned: Outputs) -> Runner:
         if self.vectorized or self.args:
             raise SettingsError("a program takes one point at a time and no args: put those in its command")
-        program.check(self.space.names, self.noisy)
-        unused = [name for name in self.space.searched if name not in program.placeholders]
-        if unused and not (self.constraints or self._has_linear):
-            raise SettingsError(f"the command does not use {unused[0]}: write {{{unused[0]}}} where it belongs")
+        runner = Runner(program, self.space, returned, 1 + self.returned_constraints, self.noisy)
+        if not (self.constraints or self._has_linear):
+            runner.require_used(self.space.searched)
+        return runner
 
     def _caller(self, fun: Callable[..., Any]) -> Caller:
         caller = Caller(fun, self.space, self.args, x_is_the_point=True, seeded=self.noisy)
@@ -159,12 +175,25 @@ class Objective:
         """A variable may then be there only to take up the slack."""
         return bool(self.space.linear) or any(one.rows for one in self.constraints.given)
 
-    def _run_program(self, program: Program, scratch: Scratch, point: Points, /, **seed: int) -> Any:
-        values = self.space.by_name(point) | seed
-        if not self.outputs.named:
-            return program.run(values, 1 + self.returned_constraints, scratch)
-        printed = program.run(values, len(self._returned), scratch)
-        return {output.name: number for output, number in zip(self._returned, printed, strict=True)}
+    def _by_program(self, runner: Runner, call: Callable[..., Any], request: Request, seconds: float) -> Reply:
+        """A call's folder lasts until its score says whether its files are wanted."""
+        whole = Reply()
+        parts = []
+        for row, number in enumerate(request.ids.tolist()):
+            try:
+                reply = self._in_turn(call, request.take(slice(row, row + 1)), seconds)
+                if reply.done and request.files and self._is_wanted(reply.done, request.files):
+                    whole.files[number] = runner.files(request.files.room)
+            finally:
+                runner.clear()
+            parts += [reply.done] if reply.done else []
+            whole.seconds += reply.seconds
+            if not reply.done or whole.files or whole.seconds >= seconds:
+                break
+        return replace(reply, done=join(parts) if parts else None, seconds=whole.seconds, files=whole.files)
+
+    def _is_wanted(self, done: Evaluations, wanted: FilesWanted) -> bool:
+        return wanted.failures if done.failures else bool(self.outputs.scores(done)[0] <= wanted.up_to)
 
     def _in_turn(self, call: Callable[..., Any], request: Request, seconds: float) -> Reply:
         reply = Reply()
@@ -218,7 +247,7 @@ class Objective:
 
     def _read_one(self, returned: Any, point: Points) -> Columns:
         if self.outputs.named:
-            found = named_results(returned, self._returned, None)
+            found = named_results(returned, self.own_outputs.listed, None)
         else:
             found = one_result(returned, self.returned_constraints)
         self.constraints.add_to(found, point)
@@ -226,7 +255,7 @@ class Objective:
 
     def _read_many(self, returned: Any, points: Points) -> Columns:
         if self.outputs.named:
-            found = named_results(returned, self._returned, len(points))
+            found = named_results(returned, self.own_outputs.listed, len(points))
             require_same_order(found, self.space.names, points)
         else:
             found = many_results(returned, len(points), self.returned_constraints)

@@ -2,10 +2,11 @@
 
 import math
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from amlga_dist.errors import ObjectiveError
+from amlga_dist.evaluation.programs.files import CallFiles
 from amlga_dist.record import Evaluations, Request, Status
 
 THIS_NODE = socket.gethostname()
@@ -26,6 +27,7 @@ class Reply:
     node: str = THIS_NODE
     error: ObjectiveError | None = None  # it raised, and the user wants to see the exception
     interrupt: KeyboardInterrupt | None = None
+    files: dict[int, CallFiles] = field(default_factory=dict)  # by id, for the calls that the request wanted them of
 
 
 class Evaluator(Protocol):

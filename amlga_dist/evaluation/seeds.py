@@ -8,7 +8,7 @@ from amlga_dist.search.scores import Indices
 
 SEED = "seed"  # the name by which a function or a command asks for it
 _BITS = 31  # so that it fits any simulator's integer
-_MASK = (1 << _BITS) - 1
+_MASK = LARGEST_SEED = (1 << _BITS) - 1
 
 
 @functools.lru_cache(maxsize=4096)

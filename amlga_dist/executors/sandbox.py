@@ -12,15 +12,16 @@ from amlga_dist.shipping.packing import PackedObjective
 
 class Sandbox(SandboxProcess):
     def evaluate(self, request: Request, seconds: float = math.inf) -> Reply:
-        if self._timeout is not None and not self._objective.vectorized:  # the time-out is each call's own
-            request = request.take(slice(1))
+        if self._timeout is not None and not self._objective.vectorized:
+            seconds = 0  # the time-out is each call's own, so there is only one
         if not self.running:
             self.start()
         start = perf_counter()
         try:
             reply: Reply = self.call(request, seconds)
         except NoAnswer as lost:
-            return Reply(None, len(request), Status[lost.status.upper()], lost.message, perf_counter() - start)
+            spoiled = len(request) if seconds or self._objective.vectorized else 1
+            return Reply(None, spoiled, Status[lost.status.upper()], lost.message, perf_counter() - start)
         return reply
 
 

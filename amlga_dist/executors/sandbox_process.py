@@ -17,12 +17,12 @@ from amlga_dist.executors import guardian
 from amlga_dist.process import leftovers, stand_ins
 from amlga_dist.process.exits import describe_exit
 from amlga_dist.process.streams import forgiving
-from amlga_dist.process.threads import worker_environment
 from amlga_dist.shipping.packing import PackedObjective
 
 _START_ATTEMPTS = 3
 _GRACE_SECONDS = 1.0  # for an idle objective to release what it holds
 _CLEANUP_SECONDS = 10.0
+_WRAP_UP_SECONDS = 10.0  # for a program's files, after its own time-out has ended it
 _LONGEST_POLL_SECONDS = 2e6
 # A factory may wait for ever for a licence that the ended process held. It gets ten times its first time, or this.
 RELOAD_SECONDS = 300.0
@@ -39,7 +39,7 @@ class SandboxProcess:
 
     def __init__(self, objective: PackedObjective, timeout: float | None) -> None:
         self._objective = objective
-        self._timeout = timeout
+        self._timeout = timeout and timeout + _WRAP_UP_SECONDS * objective.keeps_time
         self._ends: tuple[Connection, socket.socket] | None = None
         self._load_limit: float | None = None
 
@@ -88,7 +88,7 @@ class SandboxProcess:
             descriptors = far_work.fileno(), far_lifeline.fileno()
             subprocess.run(
                 [sys.executable, "-P", "-u", guardian.__file__, *map(str, descriptors)],
-                env=os.environ | worker_environment(),
+                env=os.environ | self._objective.environment,
                 pass_fds=descriptors,
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,

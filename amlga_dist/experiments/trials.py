@@ -20,7 +20,7 @@ from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.engine.run import Run
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.evaluation.reply import Evaluator
 from amlga_dist.evaluation.tracebacks import user_traceback
 from amlga_dist.executors.local import local_executor

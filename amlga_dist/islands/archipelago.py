@@ -32,7 +32,15 @@ def first_archipelago_state(plan: Plan) -> ArchipelagoState:
         IslandState(first_searcher_state(plan, dict(np.random.PCG64(stream).state)), budget=budget)
         for stream, budget in zip(streams, budgets, strict=True)
     ]
+    if plan.known:
+        islands = [_taught(plan, index, state, plan.known) for index, state in enumerate(islands)]
     return ArchipelagoState(islands, first_timeline_state(plan))
+
+
+def _taught(plan: Plan, index: int, state: IslandState, known: Evaluations) -> IslandState:
+    island = Island(plan, index, state, {}, Conditions(plan.batch, longest_replay=0))
+    island.learn(known)
+    return island.snapshot()
 
 
 class Archipelago:
@@ -86,7 +94,7 @@ class Archipelago:
         tallies = self._judged_tallies()
         finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
         ending = self._ending_mark()
-        if ending and not _spent(tallies):
+        if ending and not (_spent(tallies) or any(tally.best for tally in tallies)):
             return "infeasible"
         if not any(tally.best for tally in tallies):
             return "failed" if finished or ending or _spent(tallies) >= patience else None
@@ -184,6 +192,7 @@ class Archipelago:
             return sum(max(0, tally.spent - gained_at - 1) for tally in tallies)
         best = min(tally.score for tally in tallies)
         found_at = min(int(tally.best.ids[0]) for tally in tallies if tally.best and tally.score == best)
+        found_at = max(found_at, -1)  # known evaluations have ids below 0
         since_asked = sum(max(0, tally.spent - found_at - 1) for tally in tallies)
         return min(since_asked, _spent(tallies) - self._late_gain_at)
 

@@ -17,7 +17,7 @@ from amlga_dist.islands.searcher import Delivery, Row, Searcher
 from amlga_dist.islands.searchers import build_searcher, successor_state
 from amlga_dist.islands.tally import Tally
 from amlga_dist.record import Evaluations, Request, join_by_id
-from amlga_dist.search.protocol import Role
+from amlga_dist.search.protocol import Points, Role
 from amlga_dist.search.scores import Indices
 
 # History gets a row when the evaluations have grown by this factor, so its size is logarithmic in the budget.
@@ -162,6 +162,18 @@ class Island:
         if state.epoch_end is not None:
             self._review()
 
+    def learn(self, known: Evaluations) -> None:
+        """They cost no budget, and one of them may remain the best."""
+        known = replace(known, island=self.index)
+        self.searcher.learn(known)
+        self.state.tally.note_best(known, self._plan.outputs.scores(known))
+
+    def believes_in(self, points: Points) -> bool:
+        """Whether, under noise, one of these points is its best or may become that."""
+        searcher, best = self.searcher, self.state.tally.best
+        is_best = best is not None and bool((points == best.x).all(axis=1).any())
+        return isinstance(searcher, Confirming) and (is_best or searcher.is_confirming(points))
+
     def add_journaled(self, journaled: Evaluations) -> None:
         """Keep the evaluations that this state has not counted, to use in place of calls."""
         state = self.state
@@ -297,7 +309,7 @@ class Island:
         tally.generation = searcher.generation
         between_steps = searcher.between_steps
         finished = self.why_finished()
-        if finished == "exhausted" and not tally.spent and self._plan.screen:
+        if finished == "exhausted" and not (tally.spent or tally.best) and self._plan.screen:
             tally.first_error = self._plan.screen.closest_miss
         grown = between_steps and tally.spent > max(state.in_history * HISTORY_GROWTH, self._start_count)
         if grown or (finished and tally.spent > state.in_history):

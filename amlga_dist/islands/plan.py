@@ -13,6 +13,7 @@ from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.screen import Screen
 from amlga_dist.evaluation.seeds import first_place
 from amlga_dist.islands.topology import Islands, as_islands
+from amlga_dist.record import Evaluations
 from amlga_dist.search.algorithm import Algorithm, as_algorithm, check_fit, is_published
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points
 from amlga_dist.search.scores import Score
@@ -55,9 +56,10 @@ class Plan:
     order: str
     noisy: bool = False
     screen: Screen | None = field(default=None, compare=False)  # it is the user's code, which no plan stores or sends
+    known: Evaluations | None = field(default=None, compare=False)  # only the islands' first states need them
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"screen": None}
+        return vars(self) | {"screen": None, "known": None}
 
     @property
     def maximize(self) -> bool:
@@ -124,6 +126,7 @@ def make_plan(
     order: str = "fixed",
     noisy: bool = False,
     screen: Screen | None = None,
+    known: Evaluations | None = None,
 ) -> Plan:
     """Check the settings and fill in the defaults. A `timed` run has a time limit, and needs no other."""
     algorithm = as_algorithm(algorithm)
@@ -150,6 +153,7 @@ def make_plan(
         checks.choice("order", order, ORDERS),
         checks.flag("noisy", noisy),
         screen,
+        known,
     )
 
 

@@ -65,6 +65,9 @@ class Searcher(Protocol):
         evaluations outlive changes to the search, and failures can be tried again. Such a result is data.
         """
 
+    def learn(self, known: Evaluations) -> None:
+        """Take evaluations that the user had, before the first `ask`. Every island gets them all."""
+
     def send(self) -> Parcel: ...
 
     def receive(self, epoch: int, delivery: Delivery) -> None: ...

@@ -64,7 +64,7 @@ class Tally:
     def add(self, done: Evaluations, scores: Scores) -> None:
         """Count results with rising ids, which all come from calls or all from the cache."""
         self.spent += len(scores)
-        self._note_best(done, scores)
+        self.note_best(done, scores)
         failures = done.failures
         if done.from_cache:
             self.cache_hits += len(scores)
@@ -78,12 +78,12 @@ class Tally:
 
     def replace_failures(self, done: Evaluations, scores: Scores) -> None:
         """Take the new results of failures that were tried again."""
-        self._note_best(done, scores)
+        self.note_best(done, scores)
         self.failures -= len(done) - done.failures
         if self.failures <= self.cached_failures:
             self.first_error = None
 
-    def _note_best(self, done: Evaluations, scores: Scores) -> None:
+    def note_best(self, done: Evaluations, scores: Scores) -> None:
         row = scores.argmin()
         score = scores[row]
         if score > self.score or self.estimate:

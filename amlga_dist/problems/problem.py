@@ -26,9 +26,8 @@ class Problem:
 
     def stated(self) -> dict[str, str]:
         """Its settings as text, by which a resume sees what was edited. Functions have no lasting text."""
-        return {
-            name: repr(value) for name, value in self.options.items() if name not in ("constraints", "vectorized", "x0")
-        }
+        left_out = "constraints", "vectorized", "x0", "known"
+        return {name: repr(value) for name, value in self.options.items() if name not in left_out}
 
     def objective(self) -> Objective:
         names = "args", "vectorized", "constraints", "outputs", "maximize", "on_error", "equality_tolerance", "noisy"

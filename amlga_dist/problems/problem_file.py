@@ -1,6 +1,5 @@
 """Reading a problem file."""
 
-import codecs
 import dataclasses
 import inspect
 import tomllib
@@ -10,16 +9,18 @@ from typing import Any
 from amlga_dist import checks
 from amlga_dist.api.runs import minimize
 from amlga_dist.errors import SettingsError
-from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.programs.program import Program
+from amlga_dist.evaluation.programs.sources import split_sources
 from amlga_dist.islands.topology import Islands
 from amlga_dist.problems.problem import Problem
 from amlga_dist.problems.python_code import find
 from amlga_dist.problems.text import parse_algorithm
 from amlga_dist.search.algorithm import Algorithm
+from amlga_dist.text import plain_text
 
 VERSION = 1
 _ABOUT_THE_OBJECTIVE = ("constraints", "outputs", "maximize", "vectorized", "args", "equality_tolerance", "noisy")
-_TOP_KEYS = ("version", "command", "files", "objective", "variables", "run", *_ABOUT_THE_OBJECTIVE)
+_TOP_KEYS = ("version", "command", "files", "templates", "objective", "variables", "run", *_ABOUT_THE_OBJECTIVE)
 _RUN_KEYS = [
     name
     for name in inspect.signature(minimize).parameters
@@ -29,24 +30,17 @@ _RUN_KEYS = [
 
 def read_problem_file(name: str, path: Path) -> Problem:
     try:
-        problem = _problem(name, path, tomllib.loads(_text(path.read_bytes())))
+        text = plain_text(path.read_bytes()).replace("\N{NO-BREAK SPACE}", " ")
+        problem = _problem(name, path, tomllib.loads(text))
         problem.objective()
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise SettingsError(f"{name} is not valid TOML: {error}") from None
+    except tomllib.TOMLDecodeError as error:
+        advice = ". Put a pattern between single quotes, as in '(\\S+) kg'" * ("Unescaped" in str(error))
+        raise SettingsError(f"{name} is not valid TOML: {error}{advice}") from None
     except SettingsError as error:
         raise SettingsError(f"{name}: {error}") from None
     return problem
-
-
-def _text(data: bytes) -> str:
-    """The text, however the editor saved it."""
-    try:
-        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252")
-    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
@@ -75,13 +69,22 @@ def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
         options["islands"] = Islands(**islands)
     if isinstance(x0 := options.get("x0"), str):
         options["x0"] = folder / x0
+    if "known" in options:
+        listed = options["known"] if isinstance(options["known"], list) else [options["known"]]
+        options["known"] = [folder / Path(one).expanduser() if isinstance(one, str) else one for one in listed]
     if "constraints" in options:
         given = options["constraints"] if isinstance(options["constraints"], list) else [options["constraints"]]
         options["constraints"] = [_constraint(one, folder) for one in given]
     if "command" in document:
-        return Problem(
-            name, str(path), Program(document["command"], folder, files=document.get("files")), variables, options
+        program = Program(
+            document["command"], folder, files=document.get("files"), templates=document.get("templates", ())
         )
+        # How an output is read belongs to the simulator, and so outlasts `--outputs` and may change before a resume.
+        outputs, sources = split_sources(options.get("outputs"))
+        options |= {} if outputs is None else {"outputs": outputs}
+        return Problem(name, str(path), program._with_sources(sources), variables, options)
+    if "templates" in document:
+        raise SettingsError("templates are filled in for a command, and this file has an objective")
     return Problem(name, str(path), find(str(document["objective"]), folder)[0], variables, options)
 
 

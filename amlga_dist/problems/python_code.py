@@ -15,7 +15,7 @@ import cloudpickle
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.objective import Factory
-from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.evaluation.tracebacks import user_traceback
 
 

@@ -10,9 +10,10 @@ from typing import Any
 _USER_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def worker_environment() -> dict[str, str]:
-    """One thread, unless the user chose a number."""
-    return {"OMP_NUM_THREADS": "1"} | {name: os.environ[name] for name in _USER_SETTINGS if name in os.environ}
+def worker_environment(cpus: float = 1) -> dict[str, str]:
+    """A thread for each CPU, unless the user chose a number."""
+    chosen = {name: os.environ[name] for name in _USER_SETTINGS if name in os.environ}
+    return {"OMP_NUM_THREADS": str(max(1, int(cpus)))} | chosen
 
 
 class _SharedLimit:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.program import Program
+from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.process.threads import worker_environment
 from amlga_dist.shipping.packing import pack
 from amlga_dist.shipping.selection import OUR_PACKAGES, Selection, import_folders, objective_folders

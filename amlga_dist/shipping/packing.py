@@ -20,9 +20,9 @@ import cloudpickle
 
 from amlga_dist.errors import RunError, SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.evaluation.program import Program
 from amlga_dist.evaluation.tracebacks import user_traceback
 from amlga_dist.process.stand_ins import stand_ins_for
+from amlga_dist.process.threads import worker_environment
 from amlga_dist.shipping import unpacking
 from amlga_dist.shipping.blocks import Block, as_block, receive_blocks, send_blocks
 
@@ -72,12 +72,14 @@ class Packed:
 @dataclass(frozen=True)
 class PackedObjective(Packed):
     vectorized: bool
+    keeps_time: bool  # it ends a call that is too slow by itself
+    environment: dict[str, str]  # of its sandbox
 
     def load(self) -> Objective:
         objective: Objective = super().load()
-        if isinstance(objective.fun, Program):
+        if objective.runner:
             try:
-                objective.fun.check(objective.space.names, objective.noisy)
+                objective.runner.check_machine()
             except SettingsError as error:
                 raise _cannot_load(str(error)) from None
         return objective
@@ -100,7 +102,7 @@ def pack_any(value: object) -> Packed:
     return Packed(blocks, _THIS_PROCESS, import_path, str(Path.cwd()), modules)
 
 
-def pack(objective: Objective) -> PackedObjective:
+def pack(objective: Objective, cpus: float = 1) -> PackedObjective:
     if getattr(multiprocessing.current_process(), "_inheriting", False):
         # Each such run would spawn children that start runs of their own, without end.
         raise RunError(
@@ -108,7 +110,12 @@ def pack(objective: Objective) -> PackedObjective:
             'put the run under `if __name__ == "__main__":`'
         )
     try:
-        return PackedObjective(**vars(pack_any(objective)), vectorized=objective.vectorized)
+        return PackedObjective(
+            **vars(pack_any(objective)),
+            vectorized=objective.vectorized,
+            keeps_time=bool(objective.runner and objective.runner.timeout),
+            environment=worker_environment(cpus),
+        )
     except Exception as error:
         parts = {"fun": objective.fun, "args": objective.args, "constraints": objective.constraints}
         raise SettingsTypeError(

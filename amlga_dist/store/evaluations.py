@@ -33,8 +33,11 @@ EVALUATIONS = TableFormat(
         "duration": "double",
         "node": "string",
         "attempt": "int32",
+        "started": "timestamp",
+        "revision": "int32",
     },
 )
+_LATER_COLUMNS = {"attempt": 1, "started": None, "revision": 0}  # with their values in rows that lack them
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 _OUTPUT = b"output"  # the key of a column's metadata that holds its output's name
 
@@ -60,6 +63,8 @@ def to_table(parts: Sequence[Evaluations], plan: Plan, earlier: dict[str, Any]) 
         "duration": done.seconds,
         "node": np.repeat([part.node for part in parts], sizes),
         "attempt": done.attempt,
+        "started": _start_times(parts),
+        "revision": np.repeat([part.revision for part in parts], sizes),
     }
     table = pa.table(columns, EVALUATIONS.schema())
     if plan.noisy:
@@ -109,9 +114,14 @@ def read_part(path: Path) -> "pa.Table":
     import pyarrow as pa
 
     table = EVALUATIONS.read_part(path)
-    if "attempt" in table.column_names:
-        return table
-    return table.append_column("attempt", pa.array(np.ones(len(table), np.int32)))
+    if table.schema.metadata[b"version"] == b"1":  # in which a variable may have had a later column's name
+        table = table.rename_columns([f"x.{name}" if name in _LATER_COLUMNS else name for name in table.column_names])
+    for name, default in _LATER_COLUMNS.items():
+        if name not in table.column_names:
+            table = table.append_column(
+                name, pa.repeat(pa.scalar(default, EVALUATIONS.schema().field(name).type), len(table))
+            )
+    return table
 
 
 def latest_attempts(table: "pa.Table") -> "pa.Table":
@@ -119,6 +129,15 @@ def latest_attempts(table: "pa.Table") -> "pa.Table":
     keys = np.column_stack([table["island"].to_numpy(), table["number"].to_numpy()])
     from_the_end = np.unique(keys[::-1], axis=0, return_index=True)[1]
     return table if len(from_the_end) == len(table) else table.take(np.sort(len(table) - 1 - from_the_end))
+
+
+def _start_times(parts: Sequence[Evaluations]) -> "pa.Array":
+    """The calls of a part were made one after the other."""
+    import pyarrow as pa
+
+    seconds = np.concatenate([(part.started or np.nan) + part.seconds.cumsum() - part.seconds for part in parts])
+    microseconds = (1e6 * np.nan_to_num(seconds)).astype(np.int64)
+    return pa.array(microseconds, EVALUATIONS.schema().field("started").type, mask=np.isnan(seconds))
 
 
 def _free_name(taken: list[str], name: str, prefix: str) -> str:

@@ -3,11 +3,13 @@
 import contextlib
 import fcntl
 import json
+import math
 import os
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from amlga_dist.errors import RunError, SettingsError
 
@@ -22,7 +24,9 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, data: bytes | memoryview) -> None:
-    draft = path.with_name(f".{path.name}.draft")  # Parquet readers skip hidden files
+    # Some readers take every file in a table's folder for a part of it.
+    in_table = path.parent.suffix == ".parquet"
+    draft = path.parent.with_name(f".{path.parent.name}.draft") if in_table else path.with_name(f".{path.name}.draft")
     with writing(path):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,6 +51,25 @@ def write_json(path: Path, kind: str, version: int, content: Mapping[str, Any]) 
     write_atomically(path, json.dumps(document, indent=2, allow_nan=False).encode() + b"\n")
 
 
+def to_json(value: Any) -> Any:
+    """JSON has no NaN and no infinity: the one becomes null, and the other the text "inf" or "-inf"."""
+    if isinstance(value, dict):
+        return {name: to_json(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [to_json(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def from_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: from_json(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [from_json(entry) for entry in value]
+    return math.nan if value is None else float(value) if value in ("inf", "-inf") else value
+
+
 def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
@@ -64,7 +87,7 @@ def locked(folder: Path) -> Iterator[None]:
         lock = (folder / ".lock").open("a")
     with lock:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(lock)
         except BlockingIOError:
             raise SettingsError(f"{folder} is in use by another run") from None
         except OSError:
@@ -74,3 +97,21 @@ def locked(folder: Path) -> Iterator[None]:
         finally:
             with contextlib.suppress(OSError):
                 fcntl.flock(lock, fcntl.LOCK_UN)  # a child that the objective forked shares it
+
+
+def is_locked(folder: Path) -> bool:
+    try:
+        with (folder / ".lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def _lock(file: IO[str]) -> None:
+    """A reader holds the lock for a moment, to see whether the run is alive."""
+    for _ in range(10):
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.02)
+    return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

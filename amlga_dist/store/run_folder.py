@@ -1,12 +1,13 @@
 """A run's folder: what it holds, and the order of writes that lets a kill come at any moment."""
 
 import contextlib
+import json
 import os
 import platform
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,14 @@ from amlga_dist.store import frames, journal
 from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint
 from amlga_dist.store.evaluations import EVALUATIONS
 from amlga_dist.store.files import locked, read_json, write_json, writing
+from amlga_dist.store.known import read_known, write_known
+from amlga_dist.store.restart import RECORDS, finish_restart, is_restarting, restart
+from amlga_dist.store.revisions import Revisions
 from amlga_dist.store.tables import HISTORY, MIGRATIONS, GrowingTable, numbered
 
 SETTINGS = "amlga-run", 2
 RESULT = "amlga-result", 2
 CHECKPOINT = "amlga-checkpoint"
-_OUR_FOLDERS = ("checkpoints", "history.parquet", "migrations.parquet", "evaluations.parquet")
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Settings:
     plan: Plan
     objective: dict[str, Any]  # a description, and never code
     options: dict[str, Any]  # how to run it, unless a resume says otherwise
+    revisions: Revisions
+    first_path: str | None = None  # of the folder, by which a project that has moved is known
 
 
 def read_settings(path: Path) -> Settings:
@@ -48,7 +53,9 @@ def read_settings(path: Path) -> Settings:
         raise SettingsError(f"{path} holds no run")
     data = read_json(path / "run.json", *SETTINGS)
     try:
-        return Settings(plan_from_json(data), data["objective"], data["options"])
+        revisions = Revisions.from_json(data.get("revisions"))
+        first_path = data.get("path") or (read_result(path) or {}).get("run_dir")
+        return Settings(plan_from_json(data), data["objective"], data["options"], revisions, first_path)
     except (KeyError, TypeError) as error:
         raise SettingsError(f"{path / 'run.json'} is damaged: {error}") from None
 
@@ -62,31 +69,55 @@ def create(path: Path, settings: Settings) -> Iterator["RunFolder"]:
     with locked(path):
         _require_unused(path, settings.plan)
         with writing(path):
-            for name in _OUR_FOLDERS:
+            for name in RECORDS:
                 shutil.rmtree(path / name, ignore_errors=True)
-            (path / "result.json").unlink(missing_ok=True)
-        stamp = {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": _versions()}
-        content = {"objective": settings.objective, "options": settings.options, **plan_to_json(settings.plan)}
-        write_json(path / "run.json", *SETTINGS, stamp | content)
-        yield RunFolder(path, settings.plan)
+                (path / name).unlink(missing_ok=True)
+        write_known(path, settings.plan)
+        write_json(path / "run.json", *SETTINGS, _first_content(path, settings))
+        yield RunFolder(path, settings.plan, settings.revisions.current)
 
 
 @contextlib.contextmanager
-def reopen(path: Path, change: Callable[[Plan], Plan]) -> Iterator["RunFolder"]:
-    """`change` gives the plan that holds from now on."""
+def reopen(path: Path, change: Callable[[Settings], Settings]) -> Iterator["RunFolder"]:
+    """`change` gives the plan and the revisions that hold from now on. It is called under the lock."""
     with locked(path):
-        folder = RunFolder(path, change(read_settings(path).plan))
+        if is_restarting(path):
+            finish_restart(path)
+        settings = change(read_settings(path))
+        folder = RunFolder(path, settings.plan, settings.revisions.current)
         before = read_json(path / "run.json", *SETTINGS)
-        if (content := before | plan_to_json(folder.plan)) != before:
+        changed = {"path": settings.first_path, "revisions": asdict(settings.revisions), **plan_to_json(settings.plan)}
+        if json.dumps(content := before | changed) != json.dumps(before):
             write_json(path / "run.json", *SETTINGS, content)
+        for draft in path.glob("*.parquet/.*.draft"):  # the first release left them there when it was killed
+            draft.unlink()
         yield folder
+
+
+def begin_again(path: Path, settings: Settings) -> Path:
+    """Under the lock, put a new run in the place of the folder's, and say where that one has gone."""
+    header = dict(zip(("format", "version"), SETTINGS, strict=True))
+    return restart(path, header | _first_content(path, settings))
+
+
+def _first_content(path: Path, settings: Settings) -> dict[str, Any]:
+    return {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": _versions(),
+        "path": settings.first_path or str(path.resolve()),
+        "objective": settings.objective,
+        "options": settings.options,
+        **plan_to_json(settings.plan),
+        "revisions": asdict(settings.revisions),
+    }
 
 
 class RunFolder:
     """The one writer of a folder. `restored` is where the run stands when the folder is opened."""
 
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, plan: Plan, revision: int) -> None:
         self.path = path
+        self.revision = revision
         self.plan = plan
         self._kept, self.restored = read_state(path, plan)
         used = [*_checkpoints(path), *journal.segments(path), *EVALUATIONS.parts(path)]
@@ -143,7 +174,7 @@ def _latest_checkpoint(path: Path, plan: Plan) -> tuple[int, Checkpoint]:
         return number, checkpoint
     if found or (path / "result.json").exists():
         raise SettingsError(f"{path / 'checkpoints'} has no whole checkpoint, so the run cannot be resumed")
-    return -1, first_checkpoint(plan)
+    return -1, first_checkpoint(replace(plan, known=read_known(path, plan)))
 
 
 def _identity(plan: Plan) -> dict[str, Any]:
@@ -154,11 +185,11 @@ def _identity(plan: Plan) -> dict[str, Any]:
 def _require_unused(path: Path, plan: Plan) -> None:
     """A run that ended without one value holds nothing, so the corrected command may take its place."""
     if not (path / "run.json").exists():
-        if taken := [name for name in ("result.json", *_OUR_FOLDERS) if (path / name).exists()]:
+        if taken := [name for name in RECORDS if (path / name).exists()]:
             raise SettingsError(f"{path} already holds {taken[0]}: choose another folder")
         return
     stored, result = read_settings(path).plan, read_result(path)
-    if result is None or result["fun"] is not None or not result["stopped"]:
+    if result is None or result["fun"] is not None or not result["stopped"] or (path / "earlier").exists():
         changed = "".join(f"; in it {difference}" for difference in differences(stored, plan))
         raise SettingsError(f"{path} already holds a run{changed}. Resume it, or choose another folder.")
 

@@ -26,6 +26,8 @@ class TableFormat:
         import pyarrow as pa
 
         def arrow_type(name: str) -> pa.DataType:
+            if name == "timestamp":
+                return pa.timestamp("us", "UTC")
             return pa.list_(arrow_type(name[:-2])) if name.endswith("[]") else pa.type_for_alias(name)
 
         fields = [(column, arrow_type(kind)) for column, kind in self.columns.items()]
@@ -40,12 +42,7 @@ class TableFormat:
         return numbered(folder / f"{self.name}.parquet", "parquet")
 
     def write_part(self, folder: Path, number: int, table: "pa.Table") -> None:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        sink = pa.BufferOutputStream()
-        pq.write_table(table, sink, write_page_checksum=True)
-        write_atomically(folder / f"{self.name}.parquet" / f"{number:08}.parquet", memoryview(sink.getvalue()))
+        write_table(folder / f"{self.name}.parquet" / f"{number:08}.parquet", table)
 
     def read_part(self, path: Path) -> "pa.Table":
         import pyarrow as pa
@@ -104,6 +101,15 @@ class GrowingTable:
         if self._written != (self.count, provisional) and (provisional or not is_full):
             self._form.write_part(self._folder, self._number, self._form.from_rows([*self._newest, *provisional]))
         self._written = self.count, provisional
+
+
+def write_table(path: Path, table: "pa.Table") -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, write_page_checksum=True)
+    write_atomically(path, memoryview(sink.getvalue()))
 
 
 def numbered(folder: Path, suffix: str) -> dict[int, Path]:

@@ -4,7 +4,7 @@ import os
 import pytest
 
 from amlga_dist import Program, minimize
-from amlga_dist.evaluation.printed import read_numbers
+from amlga_dist.evaluation.programs.printed import read_numbers
 from support import is_running
 
 pytestmark = [
@@ -38,7 +38,10 @@ def test_the_value_is_the_last_line(printed, value, tmp_path):
 @pytest.mark.parametrize(
     ("script", "complaint"),
     [
-        ("echo 1; echo mesh collapsed >&2; exit 3", "exited with code 3; stderr ended with:\nmesh collapsed"),
+        (
+            "echo 1; echo mesh collapsed >&2; exit 3",
+            "code 3\nstdout ended with:\n1\nstderr ended with:\nmesh collapsed",
+        ),
         ("echo mass = 1", "must be a number, not 'mass = 1'"),
         ("echo 1,5", "must be a number"),
         ("echo 1-100", "must be a number, not '1-100'"),
@@ -70,7 +73,7 @@ def test_a_lone_nan_stands_for_the_constraint_values_too(tmp_path):
 def test_values_arrive_in_full_and_words_stay_words(tmp_path):
     program = shell('printf "%s\\n" "$@" >&2; exit 1', tmp_path, "n={n}", "$(rm x); *", "{{a}}", "{print $1}")
     result = minimize(program, {"a": (0, 1), "n": {"low": 1, "high": 9, "type": "int"}}, x0=[1 / 3, 4], max_evals=1)
-    assert result.first_error.splitlines()[1:] == [repr(1 / 3), "n=4", "$(rm x); *", "{a}", "{print $1}"]
+    assert result.first_error.splitlines()[2:] == [repr(1 / 3), "n=4", "$(rm x); *", "{a}", "{print $1}"]
 
 
 def test_each_evaluation_has_a_scratch_folder_with_the_problems_files(tmp_path):

@@ -18,12 +18,14 @@ from amlga_dist.islands.seen import NOTHING_SEEN, Seen
 from amlga_dist.record import Evaluations
 from amlga_dist.search.algorithm import is_published, make_stepper
 from amlga_dist.search.protocol import Members, Points, Role, Stepper
-from amlga_dist.search.scores import Floats, Mask, Scores, failed
+from amlga_dist.search.scores import Floats, Mask, Scores, failed, ranking
 
 # After so many steps that asked for nothing new, the search is sent elsewhere.
 IDLE_STEPS = 10
 # In arrival order, the algorithm goes on without a call that this many later ones on each worker have overtaken.
 OVERTAKEN = 3
+# An algorithm without models gets so many of the best known evaluations, as if they were starting points.
+KNOWN_MEMBERS = 16
 # A replay is cheap beside calls that took this long, so the algorithm's state is copied at the next step.
 _WORTH_A_COPY_SECONDS = 0.02
 
@@ -106,6 +108,13 @@ class StepSearcher:
             if batch.complete:
                 self._advance(batch.scores, batch.residuals)
 
+    def learn(self, known: Evaluations) -> None:
+        scores = self._plan.outputs.scores(known)
+        if self._seen:
+            self._seen.add(known.x, scores)
+        best = ranking(scores)[: min(KNOWN_MEMBERS, np.count_nonzero(~failed(scores)))]
+        self._state.known = Members(self._space.reduce(known.x[best]), scores[best]) if len(best) else None
+
     def send(self) -> Parcel:
         algorithm, islands = self._steps.algorithm, self._plan.islands
         memory = copy.deepcopy(algorithm.memory) if islands.merge_memory and islands.count > 1 else None
@@ -161,6 +170,9 @@ class StepSearcher:
 
     def _begin_step(self) -> None:
         state, steps = self._state, self._steps
+        if state.known and (steps.begun or not len(self._starts)):
+            steps.add_members(state.known)
+            state.known = None
         if steps.begun:
             if state.inbox:
                 self._read_inbox()

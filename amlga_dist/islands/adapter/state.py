@@ -31,6 +31,7 @@ class AdapterState:
     receipts: list[Row] = field(default_factory=list)
     idle_steps: int = 0
     overtaking: int = 0  # results told since the whole batch was handed out
+    known: Members | None = None  # the best of the user's evaluations, until the algorithm has them
 
 
 def first_adapter_state(plan: Plan, rng: dict[str, Any], algorithm: Any = None, asked: int = 0) -> AdapterState:

@@ -78,6 +78,12 @@ class Steps:
         """Have the next step start a new origin: the algorithm was changed from outside, or replays got dear."""
         self._stale = True
 
+    def add_members(self, members: Members) -> None:
+        """Between two steps, or in place of the step that evaluates starting points."""
+        self.algorithm.add_migrants(copy.deepcopy(members))
+        self.begun = True
+        self.forget_origin()
+
     def begin(self, role: Role) -> None:
         """Start a step. The first one evaluates the starting points, if there are any."""
         if role is not self._role and role != self._role:

@@ -93,10 +93,7 @@ class ModelSearcher:
     def tell(self, done: Evaluations) -> None:
         state = self._state
         planned = state.planned
-        outputs = self._plan.outputs
-        results = Archive(
-            self._to_cube(done.x), outputs.scores(done), np.full(len(done), OUTSIDE), outputs.residuals(done)
-        )
+        results = self._as_archive(done)
         _, answered, asked = np.intersect1d(done.ids, planned.ids, return_indices=True)
         as_asked = (done.x[answered] == planned.x[asked]).all(axis=1)
         results.points[answered[as_asked]] = planned.points[asked[as_asked]]
@@ -118,6 +115,11 @@ class ModelSearcher:
         if state.in_generation and is_whole:
             state.generation += 1
             state.in_generation = 0
+
+    def learn(self, known: Evaluations) -> None:
+        results = self._as_archive(known)
+        self._seen.add(known.x, results.scores)
+        self._state.search.add(results)
 
     def send(self) -> Parcel:
         state = self._state
@@ -152,6 +154,11 @@ class ModelSearcher:
     @property
     def _pools(self) -> bool:
         return self.role.islands > 1 and self._plan.islands.merge_memory
+
+    def _as_archive(self, done: Evaluations) -> Archive:
+        outputs = self._plan.outputs
+        origins = np.full(len(done), OUTSIDE)
+        return Archive(self._to_cube(done.x), outputs.scores(done), origins, outputs.residuals(done))
 
     def _keep_for_others(self, results: Archive) -> None:
         self._state.unsent = _best(self._state.unsent.joined(results), MOST_POOLED)

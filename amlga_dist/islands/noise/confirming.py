@@ -126,6 +126,12 @@ class Confirming:
             self._conclude(state.confirmations[at])
         del state.confirmations[: max(complete, default=-1) + 1]
 
+    def learn(self, known: Evaluations) -> None:
+        self._search.learn(known)
+
+    def is_confirming(self, points: Points) -> bool:
+        return any((points == one.x).all(axis=1).any() for one in self._state.confirmations)
+
     def send(self) -> Parcel:
         return self._search.send()
 

@@ -35,6 +35,10 @@ class NeighbourSearcher(StepSearcher):
         self.hear(done)
         super().tell(done)
 
+    def learn(self, known: Evaluations) -> None:
+        self.hear(known)
+        super().learn(known)
+
     def hear(self, done: Evaluations) -> None:
         scores = self._plan.outputs.scores(done)
         worked = ~failed(scores)

@@ -1,0 +1,84 @@
+"""Telling other processes what a run is doing. It has a thread, as the driver may be inside a call for hours."""
+
+import contextlib
+import itertools
+import os
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from amlga_dist.errors import RunError
+from amlga_dist.evaluation.reply import THIS_NODE
+from amlga_dist.record import Request
+from amlga_dist.store.status import Flight, Pulse, write_pulse
+
+LOOK_SECONDS = 0.5
+BEAT_SECONDS = 10.0  # it writes this often even if nothing has changed
+MOST_LISTED = 64
+_MOST_NUMBERS = 10_000
+
+
+class Heartbeat:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._pulse = Pulse(THIS_NODE, os.getpid(), 0.0, None, None, 0, 1, 0, [], None, ended=False)
+        self._under_way: dict[int, tuple[Request, float]] = {}
+        self._stop = threading.Event()
+        self.outage: str | None = None
+
+    def begin(self, spent: int, time_left: float | None, workers: int, sees_calls: bool) -> None:
+        now = time.time()
+        self._pulse = replace(
+            self._pulse,
+            began=now,
+            deadline=time_left and now + time_left,
+            spent_before=spent,
+            workers=workers,
+            in_flight=0 if sees_calls else None,
+        )
+
+    def sent(self, request: Request) -> None:
+        self._under_way[id(request)] = request, time.time()
+
+    def answered(self, request: Request) -> None:
+        self._under_way.pop(id(request), None)
+
+    @contextlib.contextmanager
+    def beating(self) -> Iterator[None]:
+        self._write(self._pulse)
+        thread = threading.Thread(target=self._beat, name="amlga heartbeat", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._stop.set()
+            thread.join()
+            self._write(replace(self._pulse, ended=True))
+
+    def _beat(self) -> None:
+        last = self._pulse
+        due = time.monotonic() + BEAT_SECONDS
+        while not self._stop.wait(LOOK_SECONDS):
+            pulse = self._now()
+            if pulse != last or time.monotonic() >= due:
+                self._write(pulse)
+                last = pulse
+                due = time.monotonic() + BEAT_SECONDS
+
+    def _now(self) -> Pulse:
+        under_way = self._under_way.copy().values()
+        flights = (
+            Flight(request.island, int(number), x.tolist() if len(x) * MOST_LISTED <= _MOST_NUMBERS else [], since)
+            for request, since in under_way
+            for number, x in zip(request.ids, request.x, strict=True)
+        )
+        count = sum(len(request) for request, _ in under_way) or self._pulse.in_flight
+        listed = list(itertools.islice(flights, MOST_LISTED))
+        return replace(self._pulse, in_flight=count, flights=listed, outage=self.outage)
+
+    def _write(self, pulse: Pulse) -> None:
+        with contextlib.suppress(RunError):  # the next checkpoint reports a broken disk
+            if self._folder.is_dir():
+                write_pulse(self._folder, replace(pulse, written=time.time()))

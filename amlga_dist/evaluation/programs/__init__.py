@@ -1,0 +1,1 @@
+"""An external program as the objective: its input files, its scratch folder, and what it prints."""
