@@ -94,11 +94,11 @@ class Result:
             return f"{self.fun!r} (of too few calls to tell its error)"
         return f"{self.fun:.8g} with a standard error of {self.standard_error:.2g}"
 
-    def _output_lines(self) -> list[tuple[str, str, str, str]]:
-        """The outputs as text, each with what is asked of it and what it misses. A lone goal needs none."""
+    def _output_lines(self, lone_goal: bool = False) -> list[tuple[str, str, str, str]]:
+        """The outputs as text, each with what is asked of it and what it misses."""
         asked = {output.name: str(output) for output in self._plan.outputs.listed}
         lines = []
-        for name, value in self.outputs.items() if len(self.outputs) > 1 else ():
+        for name, value in self.outputs.items() if len(self.outputs) > 1 or lone_goal else ():
             broken = {key: by for key, by in self.violations.items() if key == name or key.startswith(f"{name}[")}
             notes = [f"{'' if key == name else f'{key} '}misses its limit by {by:.6g}" for key, by in broken.items()]
             text = reprlib.repr(value) if isinstance(value, list) else repr(value)

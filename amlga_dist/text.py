@@ -36,3 +36,8 @@ def plain_text(data: bytes) -> str:
 def ending(text: str, length: int) -> str:
     """A cut is marked, so that the rest of a cut line is not read as a number."""
     return text if len(text) <= length else f"[...]{text[-length:]}"
+
+
+def printable(text: str) -> str:
+    """The text on one line, without the control characters that a terminal or an SVG reader would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)

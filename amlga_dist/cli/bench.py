@@ -81,6 +81,7 @@ def bench(
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="Do failed runs again.", rich_help_panel=OUTPUT)
     ] = False,
+    on_change: shared.OnChange = None,
     progress: shared.ShowProgress = True,
 ) -> None:
     """Compare algorithms over many seeds. Run it again to carry on, or to add seeds, functions or algorithms."""
@@ -111,6 +112,7 @@ def bench(
                 workers=workers,
                 address=address,
                 retry_failed=retry_failed,
+                on_change=on_change,
                 progress=progress,
             )
     except KeyboardInterrupt:

@@ -6,11 +6,13 @@ import warnings
 import typer
 
 from amlga_dist.cli.bench import bench
+from amlga_dist.cli.export import export
 from amlga_dist.cli.listing import listing
 from amlga_dist.cli.report import report
 from amlga_dist.cli.resume import resume
 from amlga_dist.cli.run import run
 from amlga_dist.cli.scale import scale
+from amlga_dist.cli.status import status
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.process.streams import forgiving, say
 
@@ -23,9 +25,11 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command()(resume)
+app.command()(status)
+app.command()(report)
+app.command()(export)
 app.command()(bench)
 app.command()(scale)
-app.command()(report)
 app.command("list")(listing)
 
 

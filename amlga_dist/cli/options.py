@@ -11,7 +11,17 @@ from amlga_dist.problems import parse_settings
 
 PROBLEM, SEARCH, STOPS, WORKERS, OUTPUT = "Problem", "Search", "When to stop", "Workers", "Output"
 # These are written otherwise on a command line than in Python.
-_READ_BY_THE_COMMAND = {"bounds", "vectorized", "x0", "algorithm", "islands", "outputs", "resources", "progress"}
+_READ_BY_THE_COMMAND = {
+    "bounds",
+    "vectorized",
+    "x0",
+    "known",
+    "algorithm",
+    "islands",
+    "outputs",
+    "resources",
+    "progress",
+}
 
 
 def given_settings(context: Context, function: Callable[..., Any]) -> dict[str, Any]:
@@ -83,6 +93,18 @@ Stall = Annotated[
 ]
 Cache = Annotated[
     bool | None, Option(help="Evaluate no point twice. On by default for programs.", rich_help_panel=WORKERS)
+]
+Keep = Annotated[
+    str | None,
+    Option(help="Whose files a program keeps: best (and the first failures), all or none.", rich_help_panel=OUTPUT),
+]
+KeepMb = Annotated[float | None, Option(metavar="MB", help="The cap on those files (1000).", rich_help_panel=OUTPUT)]
+Detach = Annotated[
+    bool, Option("--detach", help="Go on in the background, after the terminal has closed.", rich_help_panel=OUTPUT)
+]
+OnChange = Annotated[
+    str | None,
+    Option(help="If the simulator has changed: keep the old values, or reevaluate.", rich_help_panel=PROBLEM),
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.", rich_help_panel=OUTPUT)]
 ShowProgress = Annotated[

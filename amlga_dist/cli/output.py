@@ -3,7 +3,7 @@
 import json
 import os
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,11 @@ from amlga_dist.errors import RunError
 from amlga_dist.process.progress import duration
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
+from amlga_dist.text import printable
+
+
+def command_name() -> str:
+    return os.environ.get("AMLGA_COMMAND", "amlga")
 
 
 def attempt(run: Callable[[], Result], advice: Callable[[], str] = str) -> Result:
@@ -36,8 +41,7 @@ def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None,
         words = [
             word for name in ("workers", "address") if name in settings for word in (f"--{name}", str(settings[name]))
         ]
-        command = os.environ.get("AMLGA_COMMAND", "amlga")
-        return f"To carry on: {shlex.join([command, 'resume', str(folder), *words])}"
+        return f"To carry on: {shlex.join([command_name(), 'resume', str(folder), *words])}"
 
     try:
         result = attempt(run, way_on)
@@ -59,26 +63,45 @@ def _print(result: Result, as_json: bool) -> None:
         return
     counts = {"failed": result.failures, "cache hits": result.cache_hits, "repeated or discarded": result.extra_evals}
     notes = ", ".join(f"{number:,} {name}" for name, number in counts.items() if number)
-    lines = {
-        "stopped": result.message,
-        "evaluations": f"{result.nfev:,}{f' ({notes})' * bool(notes)} in {duration(result.seconds['run'])}",
-        "seed": result.seed,
-        "folder": result.run_dir,
-        "best value": result._value_text(),
-        "violation": f"{result.violation:g} (infeasible)" if result.violation > 0 else None,
-    }
+    print_lines(
+        {
+            "stopped": result.message,
+            "evaluations": f"{result.nfev:,}{f' ({notes})' * bool(notes)} in {duration(result.seconds['run'])}",
+            "seed": result.seed,
+            "folder": result.run_dir,
+        }
+    )
+    print_best(result)
+
+
+def print_lines(lines: Mapping[str, object]) -> None:
+    """Each under its label, unless it is None."""
     for label, text in lines.items():
-        if text is not None:
-            print(f"{label:<12} {text}")
+        for number, line in enumerate(str(text).splitlines() if text is not None else ()):
+            print(f"{'' if number else label:<12} {printable(line)}")
+
+
+def print_best(result: Result) -> None:
+    violation = f"{result.violation:g} (infeasible)" if result.violation > 0 else None
+    print_lines({"best value": result._value_text(), "violation": violation})
     print_point("best point", result.variables, result._plan.space.named)
     print_outputs(result)
+    print_lines({"its files": result.files})
 
 
-def print_outputs(result: Result) -> None:
-    if lines := result._output_lines():
-        width = max(len(line[0]) for line in lines)
-        rows = (f"  {name:<{width}} = {value}" + f"  ({miss})" * bool(miss) for name, value, _, miss in lines)
-        print("its outputs", *rows, sep="\n")
+def print_outputs(result: Result, origins: Mapping[str, str] | None = None) -> None:
+    """`origins` has the line from which a program's output was read."""
+    lines = result._output_lines(lone_goal=bool(origins) and result._plan.outputs.named)
+    if lines:
+        print("its outputs")
+    names = max((len(line[0]) for line in lines), default=0)
+    values = max((len(line[1]) for line in lines), default=0)
+    limited = {output.name for output in result._plan.outputs.listed if output.limited}
+    for name, value, asked, miss in lines:
+        note = f"{asked}: {miss or 'met'}" if name in limited else asked or miss
+        print(f"  {name:<{names}} = {value:<{values}}  {f'({note})' * bool(note)}".rstrip())
+        if origins and name in origins:
+            print(f"      from {printable(origins[name])}")
 
 
 def print_point(label: str, point: dict[str, Any], named: bool) -> None:

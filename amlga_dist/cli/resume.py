@@ -1,5 +1,6 @@
 """`amlga resume`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +8,7 @@ from typer import Argument, Context, Option
 
 from amlga_dist.api import runs
 from amlga_dist.cli import options as shared
+from amlga_dist.cli.detach import run_detached
 from amlga_dist.cli.output import run_and_print
 from amlga_dist.errors import SettingsError
 from amlga_dist.problems import load_problem
@@ -36,20 +38,28 @@ def resume(
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="First evaluate the failures again.", rich_help_panel=shared.WORKERS)
     ] = False,
+    on_change: shared.OnChange = None,
     cache: shared.Cache = None,
+    keep: shared.Keep = None,
+    keep_mb: shared.KeepMb = None,
+    detach: shared.Detach = False,
     json: shared.Json = False,
     progress: shared.ShowProgress = True,
 ) -> None:
     """Carry on with a run. A larger budget extends a finished one."""
     stored = read_settings(folder)
+    if detach:
+        run_detached(folder, json)
+        return
     source, space = stored.objective["source"], stored.plan.space
     if source is None and objective is None:
         raise SettingsError(f"the run in {folder} began in Python: name its function with --objective file.py:function")
     if source is None:
         ranges = [f"{variable.low!r}:{variable.high!r}" for variable in space.variables]
         source = {"dim": space.dim, "bounds": None if str(objective).endswith(".toml") else ranges, "shift": None}
-    place = Path.cwd() if objective else Path(source["folder"])
-    objective = objective or source["objective"]
+    place = Path.cwd()
+    if objective is None:
+        objective, place = _beside_the_run(source, stored.first_path, folder)
     say(f"resuming {folder} with the objective {objective}")
     with stdout_to_stderr():
         problem = load_problem(objective, source["dim"], source["bounds"], shift=source["shift"], folder=place)
@@ -59,7 +69,7 @@ def resume(
     if fixed := [name for name in edited if name not in context.params]:
         raise SettingsError(
             f"{fixed[0]} in {objective} has changed since the run began, which a resume cannot follow. "
-            f"Undo that, or start a new run with --x0 {folder}"
+            f"Undo that, or start a new run with --known {folder}"
         )
     kept = ("args", "constraints", "workers", "address", "parallel", *edited)
     settings: dict[str, Any] = {name: problem.options[name] for name in kept if name in problem.options}
@@ -68,3 +78,22 @@ def resume(
     run_and_print(
         lambda: runs.resume(folder, problem.fun, bounds=bounds, progress=progress, **settings), json, folder, settings
     )
+
+
+def _beside_the_run(source: dict[str, Any], first_path: str | None, folder: Path) -> tuple[str, Path]:
+    """The objective and the folder that it was named from. In a project that was moved or copied, they are its own."""
+
+    def moved(path: Path) -> Path:
+        way = os.path.relpath(path, Path(first_path or folder).resolve())
+        here = Path(os.path.normpath(folder.resolve() / way))
+        return here if here.exists() else path
+
+    objective, place = source["objective"], Path(source["folder"])
+    is_file = objective.lower().endswith(".toml")
+    file, colon, name = (objective, "", "") if is_file else objective.rpartition(":")
+    if not Path(file).is_absolute():  # a built-in function or a module
+        has_module = any(moved(place).glob(f"{file.partition('.')[0]}*")) if file else False
+        return objective, moved(place) if has_module else place
+    if not moved(Path(file)).exists():
+        raise SettingsError(f"the run's objective {file} is no longer there: name its place with --objective")
+    return f"{moved(Path(file))}{colon}{name}", moved(place)

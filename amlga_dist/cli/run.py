@@ -9,12 +9,14 @@ from typer import Argument, Context, Option
 from amlga_dist.api.runs import minimize
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.check import check_problem
+from amlga_dist.cli.detach import run_detached
 from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
 from amlga_dist.cli.output import run_and_print
+from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.islands.topology import as_islands
 from amlga_dist.problems import load_problem, parse_algorithm, with_bit_widths
 from amlga_dist.problems.text import parse_outputs_text, parse_point
-from amlga_dist.process.streams import stdout_to_stderr
+from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.search.algorithm import Algorithm
 from amlga_dist.store.run_folder import RunDir
 
@@ -44,6 +46,12 @@ def run(
     x0: Annotated[
         list[str] | None,
         Option(metavar="A,B,...|DIR", help="Starting points, or an earlier run.", rich_help_panel=PROBLEM),
+    ] = None,
+    known: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE|DIR", help="Evaluations already paid for: CSV, Parquet or a run.", rich_help_panel=PROBLEM
+        ),
     ] = None,
     algorithm: Annotated[
         str | None, Option(help="mamlga by default. With settings: iamlga:wave=1.", rich_help_panel=SEARCH)
@@ -79,6 +87,9 @@ def run(
     journal_all: Annotated[
         bool | None, Option("--journal-all", help="Journal calls under 1 ms too.", rich_help_panel=OUTPUT)
     ] = None,
+    keep: shared.Keep = None,
+    keep_mb: shared.KeepMb = None,
+    detach: shared.Detach = False,
     check: Annotated[
         bool, Option("--check", help="Only evaluate one point, and estimate the run's length.", rich_help_panel=OUTPUT)
     ] = False,
@@ -86,11 +97,15 @@ def run(
     progress: shared.ShowProgress = True,
 ) -> None:
     """Minimise an objective. Options override a problem file's settings."""
+    if detach and not check:
+        run_detached(out, json)
+        return
     with stdout_to_stderr():
         problem = load_problem(objective, dim, bounds, vectorized, shift)
     settings = problem.options | shared.given_settings(context, minimize)
     settings |= _given(
         x0=_starts(x0),
+        known=known or None,
         algorithm=algorithm and parse_algorithm(algorithm),
         outputs=parse_outputs_text(outputs, problem.options.get("outputs")) if outputs else None,
     )
@@ -106,6 +121,8 @@ def run(
         check_problem(replace(problem, options=settings), json)
         return
     source = {"objective": problem.source, "dim": dim, "bounds": bounds, "shift": shift, "folder": str(Path.cwd())}
+    if isinstance(problem.fun, Program) and not (out or settings.get("keep")):
+        say("Without --out DIR, neither the evaluations nor the program's files are kept.")
     run_dir = RunDir(out, source | {"stated": problem.stated()}) if out else None
     run_and_print(
         lambda: minimize(problem.fun, problem.bounds, **settings, run_dir=run_dir, progress=progress),

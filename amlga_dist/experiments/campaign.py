@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 
 from amlga_dist import checks
+from amlga_dist.api.changes import ON_CHANGE
 from amlga_dist.api.execution import check_workers
 from amlga_dist.cluster.connection import connect
 from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.evaluation.fingerprint import fingerprint
 from amlga_dist.executors.tasks import run_as_tasks, run_here
 from amlga_dist.experiments.contenders import Entry, parse_contenders
 from amlga_dist.experiments.folder import Campaign, open_campaign
@@ -23,6 +25,7 @@ from amlga_dist.experiments.suites import SUITES, Selection, Suite, own_suite
 from amlga_dist.experiments.trials import Setup, Trials, set_up
 from amlga_dist.process import signals
 from amlga_dist.process.progress import Progress
+from amlga_dist.store.revisions import Revisions
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -69,6 +72,7 @@ def bench(
     workers: int | None = None,
     address: str | None = None,
     retry_failed: bool = False,
+    on_change: str | None = None,
     progress: bool = False,
 ) -> CampaignResult:
     """Run every algorithm on every problem with every seed, and keep a row for each run in the folder `out`.
@@ -101,10 +105,15 @@ def bench(
         As for `minimize`. On Ray, each run is part of a task.
     retry_failed
         Do the runs again whose rows hold a failure.
+    on_change
+        If the code or the files of one's own function have changed: "keep" its old runs, or "reevaluate" them.
+        By default they are kept, with a warning.
     """
     if not isinstance(out, str | os.PathLike):
         raise SettingsTypeError(f"out must be a path, not {out!r}")
     path, workers = Path(out).expanduser(), check_workers(workers, address)
+    if on_change is not None:
+        checks.choice("on_change", on_change, ON_CHANGE)
     on_ray = workers != 1 or address is not None
     suite = "paper" if suite is None and functions is None else suite
     protocol = Protocol(
@@ -131,9 +140,13 @@ def bench(
         _require_portable(contenders)
 
     definitions = {setup.blank.function: setup.definition for setup in setups}
-    campaign = Campaign(protocol, definitions, {label: one.definition for label, one in contenders.items()})
-    with signals.catching(), open_campaign(path, campaign) as writer, contextlib.ExitStack() as stack:
+    own = [instance.problem for instance in chosen] if suite is None else []
+    revisions = {problem.name: Revisions((fingerprint(problem.objective()),)) for problem in own}
+    campaign = Campaign(protocol, definitions, {label: one.definition for label, one in contenders.items()}, revisions)
+    with signals.catching(), open_campaign(path, campaign, on_change) as writer, contextlib.ExitStack() as stack:
         shown = stack.enter_context(Progress(progress))
+        if on_change == "reevaluate":
+            writer.set_old_rows_aside(grid.holds)
         if retry_failed:
             writer.drop_failures(grid.holds)
         stored = {key: failed for key, failed in writer.finished() if grid.holds(key)}

@@ -42,6 +42,7 @@ RUNS = TableFormat(
         "variables": "string",
         "estimate": "double",
         "standard_error": "double",
+        "revision": "int32",
     },
 )
 
@@ -76,6 +77,7 @@ class Row:
     variables: str | None = None
     estimate: float | None = None
     standard_error: float | None = None
+    revision: int | None = None  # of a user's own function or program
 
     @property
     def key(self) -> RunKey:

@@ -45,7 +45,7 @@ from amlga_dist.shipping.packing import PackedObjective, pack
 from amlga_dist.spec.space import Space
 
 # A problem file's other settings would favour our algorithms, or are the campaign's to decide.
-UNUSED_OPTIONS = ("x0", "max_time", "cache", "resources", "stall", "batch", "order")
+UNUSED_OPTIONS = ("x0", "known", "max_time", "cache", "resources", "stall", "batch", "order")
 _POLICY = "retries", "outage_wait"
 
 
@@ -266,7 +266,7 @@ def _explain(error: BaseException) -> str:
 
 
 def _definition(instance: Instance) -> str:
-    """What must stay the same for new rows of a function to stand beside old ones. Its code is not looked at."""
+    """What must stay the same for new rows of a function to stand beside old ones. A change of code is a new revision."""
     problem = instance.problem
     ranges = [str(variable) for variable in problem.space().variables]
     parts = [f"in {ranges[0]}" if len(set(ranges)) == 1 else f"in bounds {zlib.crc32(' '.join(ranges).encode()):08x}"]

@@ -48,6 +48,8 @@ def _is_objective(thing: object) -> bool:
 
 def _import_file(path: Path) -> ModuleType:
     """Import it under its own name, as a script beside it would, so that workers can import it too."""
+    if not path.is_file() and not any(path.parent.glob("*.py")):
+        raise SettingsError(f"there is no file {path}")
     if not path.is_file():
         raise SettingsError(f"{path}: {checks.unknown('file', path.name, [p.name for p in path.parent.glob('*.py')])}")
     if _name_leads_elsewhere(path):

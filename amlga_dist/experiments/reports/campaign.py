@@ -28,6 +28,8 @@ def campaign_page(folder: Path, reference: str | None) -> Page:
     text += f" Settings: {rules}." * bool(rules)
     if uneven := sum(not case.same_instances for case in cases):
         text += f" Beware: on {uneven} of the cases the algorithms did not all run the same instances."
+    if old := [row.function for row in rows if campaign.is_old(row.function, row.revision)]:
+        text += f" Beware: {len(old):,} runs are from before a change to {', '.join(dict.fromkeys(old))}."
     # Under noise only the end of a run is judged.
     is_noisy = campaign.protocol.noise or any(row.standard_error is not None for row in rows)
     targets: list[Table | Plot] = [

@@ -1,0 +1,84 @@
+"""A folder's evaluations, or a campaign's runs, as one file for other tools."""
+
+import csv
+import io
+import math
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.folder import MANIFEST, read_rows
+from amlga_dist.experiments.rows import RUNS
+from amlga_dist.result import read_run
+from amlga_dist.store.evaluations import EVALUATIONS
+from amlga_dist.store.files import write_atomically
+from amlga_dist.store.known import KNOWN, known_table
+from amlga_dist.store.tables import write_table
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_FIRST_COLUMNS = "island", "number"
+
+
+def exported(folder: Path) -> "pa.Table":
+    if (folder / MANIFEST).exists():
+        table = RUNS.from_rows(map(vars, read_rows(folder)))
+        return table.replace_schema_metadata()
+    return _evaluations(folder)
+
+
+def write_export(table: "pa.Table", path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise SettingsError(f"--out must end in .csv or .parquet, which {path} does not")
+    if path.is_dir():
+        raise SettingsError(f"{path} is a folder: name a file")
+    if path.parent.suffix == ".parquet" or (path.name == KNOWN and (path.parent / "run.json").exists()):
+        raise SettingsError(f"{path} would become a part of a run's own record: choose another name")
+    if suffix == ".parquet":
+        write_table(path, table)
+        return
+    text = as_csv(table)
+    write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # or Excel would not know UTF-8
+
+
+def as_csv(table: "pa.Table") -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, table.column_names))
+    for batch in table.to_batches(10_000):
+        writer.writerows(zip(*(map(_cell, column.to_pylist()) for column in batch.columns), strict=True))
+    return text.getvalue()
+
+
+def _evaluations(folder: Path) -> "pa.Table":
+    """The variables and the outputs come first. Known evaluations have numbers below 0."""
+    result = read_run(folder)
+    space = result._plan.space
+    assert result.evaluations is not None
+    if len(result.evaluations) < result.nfev:
+        warnings.warn(
+            f"only {len(result.evaluations):,} of the {result.nfev:,} evaluations were journaled, as the calls "
+            "were so quick. A run with --journal-all keeps them all",
+            stacklevel=1,
+        )
+    made = result.evaluations.sort_by([("number", "ascending"), ("island", "ascending")])
+    known = known_table(folder)
+    table = EVALUATIONS.join([known, made] if len(known) else [made])
+    if space.is_plain and not space.named:
+        points = np.reshape(table["x"].combine_chunks().flatten().to_numpy(), (-1, space.dim))
+        for index, name in enumerate(space.names):
+            table = table.add_column(index, f"x.{name}" if name in table.column_names else name, [points[:, index]])
+    own = [name for name in table.column_names if name not in EVALUATIONS.columns]
+    rest = [name for name in EVALUATIONS.columns if name not in (*_FIRST_COLUMNS, "x")]
+    return table.select([*_FIRST_COLUMNS, *own, *rest]).replace_schema_metadata()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # a spreadsheet would run it as a formula
+    return None if isinstance(value, float) and math.isnan(value) else value
