@@ -266,7 +266,7 @@ def _explain(error: BaseException) -> str:
 
 
 def _definition(instance: Instance) -> str:
-    """What must stay the same for new rows of a function to stand beside old ones. A change of code is a new revision."""
+    """What must stay the same for new rows of a function to stand beside old ones. Its code has revisions instead."""
     problem = instance.problem
     ranges = [str(variable) for variable in problem.space().variables]
     parts = [f"in {ranges[0]}" if len(set(ranges)) == 1 else f"in bounds {zlib.crc32(' '.join(ranges).encode()):08x}"]

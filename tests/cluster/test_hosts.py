@@ -92,6 +92,11 @@ def test_code_and_data_reach_both_workers(hosts, work, mode):
     assert (there["mode"], there["nodes"]) == (mode, sorted(hosts.workers))
 
 
+def test_a_template_reaches_the_workers_and_the_best_files_come_back(hosts):
+    there = outcome(study(hosts, "kept"))
+    assert there["node"] in hosts.workers and there["found"][0] == float(there["found"][1])
+
+
 @pytest.mark.parametrize(
     "work",
     ["evaluations", *(pytest.param(work, marks=pytest.mark.long) for work in ("islands", "program", "campaign"))],

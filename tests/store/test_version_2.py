@@ -6,8 +6,10 @@ import shutil
 import pytest
 
 import pinned
-from amlga_dist import Optimizer, load, resume
+from amlga_dist import Optimizer, Program, load, resume
+from amlga_dist.api.status import read_status
 from amlga_dist.experiments.folder import read_rows
+from amlga_dist.store.kept import kept_calls
 from amlga_dist.store.types import TYPES
 from support import TESTS
 
@@ -73,3 +75,16 @@ def test_a_noisy_optimizer_without_models_goes_on():
 def test_a_noisy_campaign_opens():
     (row,) = read_rows(SAMPLES / "noisy-campaign")
     assert '"law"' in row.variables and abs(row.estimate - row.best) < 4 * row.standard_error
+
+
+def test_a_programs_run_opens_with_its_files_its_known_rows_and_its_revisions(tmp_path):
+    folder = shutil.copytree(SAMPLES / "program", tmp_path / "project", symlinks=True)
+    status = read_status(folder / "run")
+    assert (status.state, status.known, status.old_rows, status.pulse.ended) == ("finished", 1, 3, True)
+    assert (
+        len(kept_calls(folder / "run")) == 3 and (status.result.files / "stdout.txt").read_text() == "it costs 0.25\n"
+    )
+    result = resume(
+        folder / "run", Program(["sh", "deck.sh"], folder, templates=["deck.sh"]), max_evals=4, on_change="keep"
+    )
+    assert result.evaluations["revision"].to_pylist() == [0, 0, 1, 1] and result.failures == 1

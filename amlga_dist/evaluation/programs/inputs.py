@@ -24,7 +24,7 @@ _IF_NAMED = {
 }
 _INTERPRETER = re.compile(r"(ba|z|da)?sh|python[\d.]*|env")
 _WORD = re.compile(r"[\w./+-]*[^\W\d][\w./+-]*")
-_REDIRECTION = re.compile(r">\s*[\"']?([^\s\"';]+)")
+_REDIRECTION = re.compile(r">+\s*[\"']?([^\s\"';]+)")
 
 
 def digest(data: bytes) -> str:

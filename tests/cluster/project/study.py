@@ -40,6 +40,13 @@ def in_the_script(x):
     return model.cost(x) + float(SCALE_FILE.read_text()) * centre[0]
 
 
+def kept(out=None, **options):
+    program = Program(["sh", "-c", "hostname > node; cat data/deck.txt"], templates=["data/deck.txt"])
+    result = minimize(program, [(0, 1)], algorithm="sga", max_evals=12, seed=1, run_dir=out or "here-kept", **options)
+    found = [result.fun, (result.files / "data/deck.txt").read_text()]
+    return {"found": found, "node": (result.files / "node").read_text().strip()}
+
+
 def callers_ray(out=None, address=None):
     import ray
 
@@ -53,6 +60,7 @@ WORK = {
     "islands": lambda **options: run(model.cost, **options),
     "evaluations": lambda **options: run(model.cost, parallel="evaluations", **options),
     "program": lambda **options: run(Program(["./simulate", "{x0}", "{x1}"]), **options),
+    "kept": kept,
     "campaign": campaign,
     "script": lambda **options: run(lambda x: in_the_script(x), eval_timeout=100, **options),
     "callers_ray": callers_ray,

@@ -1,0 +1,1 @@
+[ {a} != 0.5 ] && echo it costs {a} euros
