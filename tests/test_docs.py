@@ -2,13 +2,15 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from support import ROOT
+from amlga_dist.store.files import is_locked
+from support import ROOT, wait_until
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RELEASED = "tests/samples/release-1/readme.md", "tests/samples/release-1/guide.md"
@@ -39,12 +41,15 @@ PROGRAMS = {
 
 @pytest.mark.parametrize(("files", "language", "script"), PROGRAMS, ids=PROGRAMS.values())
 def test_the_code_blocks_run(files, language, script, tmp_path):
+    if "amp.toml" in script and not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
     (tmp_path / "functions").symlink_to(ROOT / "functions")
     for name, text in files:
         (tmp_path / name).write_text(text)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     command = ["bash", "-ec", script] if language == "bash" else [sys.executable, "-W", "error", "-c", script]
     finished = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
+    wait_until(lambda: not any(is_locked(folder) for folder in tmp_path.glob("runs/*")))  # one may be detached
     assert finished.returncode == 0 and finished.stdout, finished.stderr
 
 
