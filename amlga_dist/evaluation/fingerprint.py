@@ -60,7 +60,9 @@ class _PythonParts:
         self.found: Fingerprint = {}
         self._seen: dict[int, Any] = {}
         for name, root in roots.items():
-            self._add(name, root, is_constant=False)
+            # Any object may be met, and one that cannot be looked into must not stop a run.
+            with contextlib.suppress(Exception):
+                self._add(name, root, is_constant=False)
 
     def _add(self, name: str, value: Any, is_constant: bool) -> None:
         if len(self.found) >= _MOST_PARTS:

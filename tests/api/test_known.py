@@ -57,8 +57,9 @@ def sample(count):
         'width,ribs,kind,mass,stress\n"1\N{NO-BREAK SPACE}234,5",3,böx,"0,25","-1,5"\n"0,5",40,tube,"0,001",7',
         "# " + CLEAN.replace(",", "  "),
         CLEAN + CLEAN,
+        CLEAN.replace("ö", "o\N{COMBINING DIAERESIS}"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_csv_as_a_spreadsheet_saves_it_reads_as_a_clean_one(text, tmp_path):
     assert read(saved(tmp_path, text)) == ROWS

@@ -46,6 +46,8 @@ def parse_known(
         sheet = as_sheet(source, space, wanted)
         if len(sheet):
             parts.append(_usable_rows(sheet, outputs, functions, returned))
+        else:
+            warnings.warn(f"{sheet.label} has no rows", stacklevel=1)
     if not parts:
         return None
     done = join(parts)

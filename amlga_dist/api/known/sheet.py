@@ -4,6 +4,7 @@ import contextlib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +27,7 @@ _GROUPED = {
 
 def plain(name: object) -> str:
     """A name or a choice without what typing it may have changed."""
-    return " ".join(str(name).split()).casefold()
+    return " ".join(unicodedata.normalize("NFC", str(name)).split()).casefold()
 
 
 @dataclass

@@ -14,8 +14,8 @@ from amlga_dist.text import plain_text
 
 MOST_FILES = 2000
 _SEARCHED_BYTES = 2**16  # of each file, for the names of others
-_WHOLE_BYTES = 2**25  # a larger file is sampled
-_SAMPLES = 64
+_WHOLE_BYTES = 2**23  # a larger file is sampled
+_SAMPLES = 16
 _NEVER = {".log", ".out", ".err", ".pyc"}
 # What lies beside a simulator without being a part of it counts only if a part names it.
 _IF_NAMED = {
