@@ -159,6 +159,8 @@ def summarise(
         shortfall, first_error = f": {first_error}", None
     elif best is None and first_error:
         shortfall = f". The first error was: {first_error}"
+    elif first_error and 0 < nfev == sum(tally.failures - tally.cached_failures for tally in tallies):
+        shortfall = f", but every call failed. The first error was: {first_error}"
     elif violation > 0:
         shortfall = f", but no feasible point was found{_in_words(broken)}"
     elif stopped in _NORMAL_ENDS and stopped != "target" and math.isinf(value):
@@ -173,7 +175,7 @@ def summarise(
     doubt = f". The limit on {', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors" * bool(
         doubtful
     )
-    origin = ". The best point is one of the known" if best and best.ids[0] < 0 else ""
+    origin = " (the best point is one of the known)" if best and best.ids[0] < 0 else ""
     return Result(
         x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
         fun=value,
@@ -181,9 +183,9 @@ def summarise(
         nit=max(tally.generation for tally in tallies),
         success=stopped in _NORMAL_ENDS and best is not None and not shortfall,
         message=(_SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped])
+        + origin
         + shortfall
-        + doubt
-        + origin,
+        + doubt,
         seed=plan.seed,
         stopped=stopped,
         feasible=violation == 0,

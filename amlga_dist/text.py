@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 
 # Python's `float` takes too much, such as `1_0`. Fortran writes 1.5D+03, and drops the letter in 0.15-100.
 NUMBER = (
@@ -41,3 +42,8 @@ def ending(text: str, length: int) -> str:
 def printable(text: str) -> str:
     """The text on one line, without the control characters that a terminal or an SVG reader would act on."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    first = ", ".join(names[:most])
+    return first if len(names) <= most else f"{first} and {len(names) - most:,} more"

@@ -1,47 +1,67 @@
 """What becomes of a run's old values when its simulator has changed."""
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from amlga_dist.api.starts import parse_starts
-from amlga_dist.evaluation.fingerprint import CONSTRAINT, Fingerprint, changes
+from amlga_dist.errors import RunError, SettingsError
+from amlga_dist.evaluation.fingerprint import CONSTRAINT, Fingerprint, changes, fingerprint, without_records
+from amlga_dist.evaluation.objective import Objective
 from amlga_dist.result import Result, read_run
 from amlga_dist.store import run_folder
 from amlga_dist.store.known import known_table
 from amlga_dist.store.revisions import Revisions
 from amlga_dist.store.run_folder import Settings
+from amlga_dist.text import listed
 
 ON_CHANGE = "keep", "reevaluate"
-_NAMED_PARTS = 5
-
-
-def listed(changed: list[str]) -> str:
-    return ", ".join(changed[:_NAMED_PARTS]) + f" and {len(changed) - _NAMED_PARTS} more" * (
-        len(changed) > _NAMED_PARTS
-    )
 
 
 def follow_change(path: Path, settings: Settings, now: Fingerprint, on_change: str | None) -> Settings:
     """The settings with which the run in `path` goes on. The caller has its lock."""
+    cannot_tell = not settings.revisions.fingerprints
     changed = settings.revisions.changes(now)
     settings = replace(settings, revisions=settings.revisions.after(now))
     if not (changed or on_change == "reevaluate"):
         return settings
     before = read_run(path)
     has_values = not math.isnan(before.fun)
-    if on_change == "reevaluate" and (changed or old_rows(before, settings.revisions.current)):
+    if on_change == "reevaluate" and (changed or cannot_tell or old_rows(before, settings.revisions.current)):
         return _begin_again(path, settings, before if has_values else None, now)
     if changed and has_values and on_change is None:
-        advice = " Failures are tried again with retry_failed (--retry-failed)." * bool(before.failures)
         warnings.warn(
             f"the simulator has changed since the run last went on: {listed(changed)}. The old values are kept "
             f"beside the new, whose rows have revision {settings.revisions.current}. If they no longer hold, resume "
-            f'with on_change="reevaluate" (--on-change reevaluate).{advice}',
+            'with on_change="reevaluate" (--on-change reevaluate)',
             stacklevel=5,
         )
     return settings
+
+
+@contextlib.contextmanager
+def watching(path: Path, objective: Objective, before: Fingerprint) -> Iterator[None]:
+    """See what has changed while the run went on. The caller has the lock."""
+    try:
+        yield
+    finally:
+        with contextlib.suppress(SettingsError, RunError, OSError):  # the run's own error is the one to report
+            after = fingerprint(objective)
+            lasting = without_records(before, after)
+            if records := before.keys() - lasting.keys():
+                revisions = run_folder.read_settings(path).revisions
+                stored = revisions.fingerprints[revisions.current]
+                kept = {name: value for name, value in stored.items() if name not in records}
+                run_folder.write_revisions(path, revisions.with_current(kept))
+            if changed := changes(lasting, after):
+                warnings.warn(
+                    f"{listed(changed)} changed while the run went on, so its values may be of two simulators. "
+                    'A resume with on_change="reevaluate" (--on-change reevaluate) evaluates again',
+                    stacklevel=4,
+                )
 
 
 def old_rows(result: Result, revision: int) -> int:
@@ -66,8 +86,9 @@ def warn_of_old_best(result: Result, revision: int) -> None:
 def warn_of_other_simulator(known: Result, now: Fingerprint) -> None:
     """Its constraint functions do not matter, as today's are called on its points."""
     revisions = run_folder.read_settings(known.run_dir).revisions if known.run_dir else Revisions()
-    changed = (name for before in revisions.fingerprints for name in changes(before, now))
-    if parts := [name for name in dict.fromkeys(changed) if not name.startswith(CONSTRAINT)]:
+    if known.evaluations and revisions.fingerprints:  # only the rows of the latest revision are used
+        revisions = replace(revisions, current=known.evaluations["revision"][-1].as_py())
+    if parts := [name for name in revisions.changes(now) if not name.startswith(CONSTRAINT)]:
         warnings.warn(
             f"the simulator has changed since the run in {known.run_dir}: {listed(parts)}. "
             "If its values no longer hold, give that run as x0 and not as known",
@@ -83,7 +104,7 @@ def _begin_again(path: Path, settings: Settings, before: Result | None, now: Fin
     settings = replace(settings, plan=plan, revisions=Revisions((now,)))
     earlier = run_folder.begin_again(path, settings)
     warnings.warn(
-        f"the simulator has changed, so the run begins again from its {len(starts)} best points, "
+        f"the run begins again from its {len(starts)} best points, "
         f"with its whole budget. The old evaluations are now in {earlier}",
         stacklevel=6,
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from amlga_dist import checks
 from amlga_dist.engine.cache import DEFAULT_SIZE
-from amlga_dist.engine.keeper import KEEP_MB, KEEPS
+from amlga_dist.engine.keep_policy import KEEP_MB, KEEPS
 from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS, RetryPolicy
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Objective

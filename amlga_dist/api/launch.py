@@ -12,7 +12,7 @@ from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.heartbeat import Heartbeat
 from amlga_dist.engine.journal_policy import JournalPolicy
-from amlga_dist.engine.keeper import Keeper
+from amlga_dist.engine.keep_policy import KeepPolicy
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.recorder import Recorder
@@ -67,7 +67,7 @@ class Launch:
         elif result.failures:
             count = f"{result.failures:,} of {result.nfev:,} evaluations failed and were ranked last"
             first = result.first_error
-            if first and self._options.keeper and (kept := self._options.keeper.first_failure()):
+            if first and self._options.keep_policy and (kept := self._options.keep_policy.first_failure()):
                 first = f"{cause_of(first)}. The first failures' files are kept, as in {kept}"
             warnings.warn(f"{count}. The first: {first}", EvaluationWarning, stacklevel=3)
         return result
@@ -94,7 +94,9 @@ class Launch:
         everything = execution.journal_all or execution.cache_size  # a resume fills the cache from the journal
         options.recorder = Recorder(folder, JournalPolicy(0) if everything else JournalPolicy())
         if execution.program and execution.keep != "none":
-            options.keeper = Keeper(folder.path, plan, folder.revision, execution.keep or "best", execution.keep_mb)
+            options.keep_policy = KeepPolicy(
+                folder.path, plan, folder.revision, execution.keep or "best", execution.keep_mb
+            )
         self._fill_cache(itertools.chain([read_known(folder.path, plan)], stored_evaluations(folder.path, plan)))
         run = Run(plan, options, folder.restored)
         if run.stopped == "stall" and not retry_failed:

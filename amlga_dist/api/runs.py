@@ -10,12 +10,12 @@ from typing import Any, Literal
 
 from amlga_dist import checks
 from amlga_dist.api.callback import as_stop_rule
-from amlga_dist.api.changes import ON_CHANGE, follow_change, warn_of_old_best, warn_of_other_simulator
+from amlga_dist.api.changes import ON_CHANGE, follow_change, warn_of_old_best, warn_of_other_simulator, watching
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.known import parse_known
 from amlga_dist.api.launch import Launch
 from amlga_dist.api.starts import parse_starts
-from amlga_dist.engine.keeper import KEEP_MB
+from amlga_dist.engine.keep_policy import KEEP_MB
 from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.fingerprint import fingerprint
@@ -216,9 +216,10 @@ def minimize(
     if run_dir is None:
         return launch.carry_out(plan, None)
     source = run_dir.source if isinstance(run_dir, RunDir) else None
-    revisions = Revisions((fingerprint(objective),))
+    parts = fingerprint(objective)
+    revisions = Revisions((parts,))
     settings = Settings(plan, objective.description() | {"source": source}, execution.lasting_options(), revisions)
-    with run_folder.create(_path(run_dir), settings) as folder:
+    with run_folder.create(_path(run_dir), settings) as folder, watching(folder.path, objective, parts):
         return launch.carry_out(plan, folder)
 
 
@@ -309,12 +310,14 @@ def resume(
     if on_change is not None:
         checks.choice("on_change", on_change, ON_CHANGE)
 
+    parts = fingerprint(objective)
+
     def change(settings: Settings) -> Settings:
         extended = settings.plan.extended(max_evals, max_generations, stall)
         plan = replace(extended, outputs=objective.outputs, screen=objective.screen())
-        return follow_change(path, replace(settings, plan=plan), fingerprint(objective), on_change)
+        return follow_change(path, replace(settings, plan=plan), parts, on_change)
 
-    with run_folder.reopen(path, change) as folder:
+    with run_folder.reopen(path, change) as folder, watching(path, objective, parts):
         result = launch.carry_out(folder.plan, folder, retry_failed)
     if on_change is None and len(run_folder.read_settings(path).revisions.fingerprints) > 1:
         warn_of_old_best(result, folder.revision)

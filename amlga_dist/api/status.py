@@ -10,10 +10,10 @@ from amlga_dist.engine.heartbeat import BEAT_SECONDS
 from amlga_dist.evaluation.reply import THIS_NODE
 from amlga_dist.record import RETURNED_NAN, cause_of
 from amlga_dist.result import Result, read_run
+from amlga_dist.store.activity import Activity, read_activity
 from amlga_dist.store.files import is_locked
 from amlga_dist.store.known import known_table
 from amlga_dist.store.run_folder import read_settings
-from amlga_dist.store.status import Pulse, read_pulse
 
 # Locks may not reach across machines. A run on another is then dead once it has been silent for so long.
 SILENT_SECONDS = 6 * BEAT_SECONDS
@@ -23,7 +23,7 @@ SILENT_SECONDS = 6 * BEAT_SECONDS
 class Status:
     state: str  # "starting", "running", "finished", "stopped" (it can be resumed) or "dead" (killed)
     result: Result
-    pulse: Pulse | None  # None for a run of the first release
+    activity: Activity | None  # None for a run of the first release
     max_evals: int | None
     seconds_left: float | None
     causes: dict[str, int]  # of the journaled failures, the commonest first
@@ -39,39 +39,44 @@ def read_status(folder: Path) -> Status:
     settings = read_settings(folder)
     # In this order, a run that ends meanwhile is not taken for a dead one.
     is_held = is_locked(folder)
-    pulse = read_pulse(folder)
+    activity = read_activity(folder)
     result = read_run(folder)
-    state = _state(is_held, pulse, result)
+    state = _state(is_held, activity, result)
     max_evals = settings.plan.budget_phases[-1].max_evals
     return Status(
         state,
         result,
-        pulse,
+        activity,
         max_evals,
-        _seconds_left(pulse, result, max_evals) if pulse and state == "running" else None,
+        _seconds_left(activity, result, max_evals) if activity and state == "running" else None,
         _causes(result),
         len(known_table(folder)),
         old_rows(result, settings.revisions.current),
     )
 
 
-def _state(is_held: bool, pulse: Pulse | None, result: Result) -> str:
-    is_heard = pulse and pulse.host != THIS_NODE and not pulse.ended and time.time() < pulse.written + SILENT_SECONDS
+def _state(is_held: bool, activity: Activity | None, result: Result) -> str:
+    is_heard = (
+        activity
+        and activity.host != THIS_NODE
+        and not activity.ended
+        and time.time() < activity.written + SILENT_SECONDS
+    )
     if is_held or is_heard:
-        return "starting" if pulse and pulse.began is None else "running"
+        return "starting" if activity and activity.began is None else "running"
     if result.stopped is None:
         return "dead"
     return "stopped" if result.stopped in ("interrupted", "error", "outage", "failed") else "finished"
 
 
-def _seconds_left(pulse: Pulse, result: Result, max_evals: int | None) -> float | None:
+def _seconds_left(activity: Activity, result: Result, max_evals: int | None) -> float | None:
     """At the pace since the run was last taken up. The calls in flight have had a part of their time."""
     now = time.time()
-    limits = [pulse.deadline - now] if pulse.deadline else []
+    limits = [activity.deadline - now] if activity.deadline else []
     spent = result.nfev + result.cache_hits
-    if max_evals and pulse.began and spent > pulse.spent_before:
-        last_sent = max((flight.since for flight in pulse.flights), default=now)
-        pace = max(0, last_sent - pulse.began) / (spent - pulse.spent_before)
+    if max_evals and activity.began and spent > activity.spent_before:
+        last_sent = max((flight.since for flight in activity.flights), default=now)
+        pace = max(0, last_sent - activity.began) / (spent - activity.spent_before)
         limits.append(pace * (max_evals - spent) - (now - last_sent))
     return max(0.0, min(limits)) if limits else None
 

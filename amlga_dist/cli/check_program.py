@@ -6,7 +6,7 @@ from typing import Any
 from amlga_dist.cli.output import print_lines
 from amlga_dist.evaluation.programs.runner import Runner, Values
 from amlga_dist.evaluation.programs.templates import Template
-from amlga_dist.text import plain_text, printable
+from amlga_dist.text import listed, plain_text, printable
 
 LONGEST_WHOLE_FILE = 80  # lines; of a longer one, only those with a variable are shown
 LONGEST_LINE = 200
@@ -24,6 +24,8 @@ def print_program(runner: Runner, values: Values) -> None:
     for template in runner.templates:
         _print_template(template, described["templates"][str(template.name)])
     print_lines({"command": shlex.join(described["command"])})
+    if linked := [path.name for path in runner.new_scratch().linked if path.is_file()]:
+        print_lines({"linked": f"{listed(linked)}: too much to copy, so the program must not write to those"})
 
 
 def _print_template(template: Template, filled: str) -> None:

@@ -14,8 +14,8 @@ import typer
 from amlga_dist.cli.output import command_name, print_lines
 from amlga_dist.errors import SettingsError
 from amlga_dist.process.streams import say
+from amlga_dist.store.activity import read_activity
 from amlga_dist.store.files import writing
-from amlga_dist.store.status import read_pulse
 
 # Workers that take longer than this to start are not waited for.
 WORKERS_SECONDS = 20.0
@@ -81,9 +81,9 @@ def _wait_for_start(folder: Path, process: subprocess.Popen[bytes]) -> None:
     opened = None
     while process.poll() is None:
         with contextlib.suppress(SettingsError):  # the run is replacing an earlier one's files
-            pulse = read_pulse(folder)
-            if pulse and pulse.pid == process.pid and not pulse.ended:
+            activity = read_activity(folder)
+            if activity and activity.pid == process.pid and not activity.ended:
                 opened = opened or time.monotonic()
-                if pulse.began or time.monotonic() > opened + WORKERS_SECONDS:
+                if activity.began or time.monotonic() > opened + WORKERS_SECONDS:
                     return
         time.sleep(_LOOK_SECONDS)

@@ -14,8 +14,8 @@ from amlga_dist.cli.output import command_name, print_best, print_lines
 from amlga_dist.errors import SettingsError
 from amlga_dist.process.progress import duration
 from amlga_dist.result import result_to_json
+from amlga_dist.store.activity import CallInFlight
 from amlga_dist.store.files import to_json
-from amlga_dist.store.status import Flight
 
 MOST_SHOWN = 8  # calls in flight, and causes of failure
 LONGEST_POINT = 100  # characters
@@ -36,7 +36,7 @@ def status(
     print_lines(
         {
             "state": _state(found, folder),
-            "outage": found.pulse.outage if found.pulse and found.is_alive else None,
+            "outage": found.activity.outage if found.activity and found.is_alive else None,
             "progress": _progress(found),
             "time left": _time_left(found) if found.is_alive else None,
             "in flight": _in_flight(found),
@@ -51,17 +51,19 @@ def status(
 
 
 def _state(found: Status, folder: Path) -> str:
-    pulse = found.pulse
-    if found.is_alive and pulse:
+    activity = found.activity
+    if found.is_alive and activity:
         how = (
-            f"for {duration(time.time() - pulse.began)} with {counted(pulse.workers, 'worker')}" if pulse.began else ""
+            f"for {duration(time.time() - activity.began)} with {counted(activity.workers, 'worker')}"
+            if activity.began
+            else ""
         )
-        return f"alive: {found.state} {how}".rstrip() + f", as process {pulse.pid} on {pulse.host}"
+        return f"alive: {found.state} {how}".rstrip() + f", as process {activity.pid} on {activity.host}"
     if found.is_alive:
         return "alive: running"
     if found.state == "finished":
         return f"finished: {found.result.message}"
-    heard = f", and was last heard from {duration(time.time() - pulse.written)} ago" if pulse else ""
+    heard = f", and was last heard from {duration(time.time() - activity.written)} ago" if activity else ""
     why = f"it was killed or lost its machine{heard}" if found.state == "dead" else found.result.message
     return f"{found.state}: {why}\nTo carry on: {shlex.join([command_name(), 'resume', str(folder)])}"
 
@@ -80,13 +82,13 @@ def _time_left(found: Status) -> str:
 
 
 def _in_flight(found: Status) -> str | None:
-    pulse = found.pulse
-    if pulse is None or not (found.is_alive or (found.state == "dead" and pulse.flights)):
+    activity = found.activity
+    if activity is None or not (found.is_alive or (found.state == "dead" and activity.flights)):
         return None
-    if pulse.in_flight is None:
+    if activity.in_flight is None:
         return "the workers run whole islands, so single calls are not seen"
-    lines = [counted(pulse.in_flight, "call") + " when it was last heard from" * (not found.is_alive)]
-    for flight in pulse.flights[:MOST_SHOWN]:
+    lines = [counted(activity.in_flight, "call") + " when it was last heard from" * (not found.is_alive)]
+    for flight in activity.flights[:MOST_SHOWN]:
         entry = _flight(found, flight)
         island = f" of island {flight.island}" * (found.result._plan.islands.count > 1)
         point = ", ".join(
@@ -103,26 +105,26 @@ def _failures(found: Status) -> str:
     return "\n".join([f"{found.result.failures:,}" if found.result.failures else "none", *causes])
 
 
-def _flight(found: Status, flight: Flight) -> dict[str, Any]:
-    assert found.pulse
-    now = time.time() if found.is_alive else found.pulse.written
+def _flight(found: Status, flight: CallInFlight) -> dict[str, Any]:
+    assert found.activity
+    now = time.time() if found.is_alive else found.activity.written
     variables = found.result._plan.space.by_name(flight.x) if flight.x else {}
     return {"island": flight.island, "number": flight.number, "seconds": now - flight.since, "variables": variables}
 
 
 def _as_json(found: Status) -> dict[str, Any]:
-    pulse = found.pulse if found.is_alive else None
+    activity = found.activity if found.is_alive else None
     return {
         "state": found.state,
         "alive": found.is_alive,
-        "host": pulse and pulse.host,
-        "pid": pulse and pulse.pid,
-        "workers": pulse and pulse.workers,
+        "host": activity and activity.host,
+        "pid": activity and activity.pid,
+        "workers": activity and activity.workers,
         "max_evals": found.max_evals,
         "seconds_left": found.seconds_left,
-        "in_flight": pulse.in_flight if pulse else 0,
-        "calls": [_flight(found, flight) for flight in pulse.flights] if pulse else [],
-        "outage": pulse and pulse.outage,
+        "in_flight": activity.in_flight if activity else 0,
+        "calls": [_flight(found, flight) for flight in activity.flights] if activity else [],
+        "outage": activity and activity.outage,
         "causes": found.causes,
         "known": found.known,
         "old_rows": found.old_rows,

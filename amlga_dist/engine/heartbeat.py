@@ -12,7 +12,7 @@ from pathlib import Path
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.reply import THIS_NODE
 from amlga_dist.record import Request
-from amlga_dist.store.status import Flight, Pulse, write_pulse
+from amlga_dist.store.activity import Activity, CallInFlight, write_activity
 
 LOOK_SECONDS = 0.5
 BEAT_SECONDS = 10.0  # it writes this often even if nothing has changed
@@ -23,15 +23,15 @@ _MOST_NUMBERS = 10_000
 class Heartbeat:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._pulse = Pulse(THIS_NODE, os.getpid(), 0.0, None, None, 0, 1, 0, [], None, ended=False)
+        self._activity = Activity(THIS_NODE, os.getpid())
         self._under_way: dict[int, tuple[Request, float]] = {}
         self._stop = threading.Event()
         self.outage: str | None = None
 
     def begin(self, spent: int, time_left: float | None, workers: int, sees_calls: bool) -> None:
         now = time.time()
-        self._pulse = replace(
-            self._pulse,
+        self._activity = replace(
+            self._activity,
             began=now,
             deadline=time_left and now + time_left,
             spent_before=spent,
@@ -47,7 +47,7 @@ class Heartbeat:
 
     @contextlib.contextmanager
     def beating(self) -> Iterator[None]:
-        self._write(self._pulse)
+        self._write(self._activity)
         thread = threading.Thread(target=self._beat, name="amlga heartbeat", daemon=True)
         thread.start()
         try:
@@ -55,30 +55,32 @@ class Heartbeat:
         finally:
             self._stop.set()
             thread.join()
-            self._write(replace(self._pulse, ended=True))
+            self._write(replace(self._activity, ended=True))
 
     def _beat(self) -> None:
-        last = self._pulse
+        last = self._activity
         due = time.monotonic() + BEAT_SECONDS
         while not self._stop.wait(LOOK_SECONDS):
-            pulse = self._now()
-            if pulse != last or time.monotonic() >= due:
-                self._write(pulse)
-                last = pulse
+            activity = self._now()
+            if activity != last or time.monotonic() >= due:
+                self._write(activity)
+                last = activity
                 due = time.monotonic() + BEAT_SECONDS
 
-    def _now(self) -> Pulse:
+    def _now(self) -> Activity:
         under_way = self._under_way.copy().values()
         flights = (
-            Flight(request.island, int(number), x.tolist() if len(x) * MOST_LISTED <= _MOST_NUMBERS else [], since)
+            CallInFlight(
+                request.island, int(number), x.tolist() if len(x) * MOST_LISTED <= _MOST_NUMBERS else [], since
+            )
             for request, since in under_way
             for number, x in zip(request.ids, request.x, strict=True)
         )
-        count = sum(len(request) for request, _ in under_way) or self._pulse.in_flight
+        count = sum(len(request) for request, _ in under_way) or self._activity.in_flight
         listed = list(itertools.islice(flights, MOST_LISTED))
-        return replace(self._pulse, in_flight=count, flights=listed, outage=self.outage)
+        return replace(self._activity, in_flight=count, flights=listed, outage=self.outage)
 
-    def _write(self, pulse: Pulse) -> None:
+    def _write(self, activity: Activity) -> None:
         with contextlib.suppress(RunError):  # the next checkpoint reports a broken disk
             if self._folder.is_dir():
-                write_pulse(self._folder, replace(pulse, written=time.time()))
+                write_activity(self._folder, replace(activity, written=time.time()))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.heartbeat import Heartbeat
-from amlga_dist.engine.keeper import Keeper
+from amlga_dist.engine.keep_policy import KeepPolicy
 from amlga_dist.engine.recorder import Recorder
 from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.islands.island import Conditions
@@ -23,7 +23,7 @@ class RunOptions:
     policy: RetryPolicy = field(default_factory=RetryPolicy)
     cache: Cache | None = None
     recorder: Recorder | None = None
-    keeper: Keeper | None = None
+    keep_policy: KeepPolicy | None = None
     heartbeat: Heartbeat | None = None
     observer: Callable[[Evaluations], None] | None = None  # gets the result of every call
     callback: Callable[[Result], bool] | None = None

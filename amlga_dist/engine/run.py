@@ -196,17 +196,17 @@ class Run:
         if options.heartbeat:
             options.heartbeat.sent(request)
             options.heartbeat.outage = None if self._guard.since is None else self._guard.reason
-        if options.keeper and not self.dispatcher.is_control(request):
-            request.files = options.keeper.wanted(request, self._believes)
+        if options.keep_policy and not self.dispatcher.is_control(request):
+            request.files = options.keep_policy.wanted(request, self._believes)
 
     def _note_answer(self, request: Request, reply: Reply) -> None:
         """Files are kept before their result is journaled, as a resume would not make that call again."""
         options = self.options
         if options.heartbeat:
             options.heartbeat.answered(request)
-        if options.keeper and options.recorder and request.files and reply.done:
+        if options.keep_policy and options.recorder and request.files and reply.done:
             reply.done.revision = options.recorder.folder.revision
-            options.keeper.take(reply.done, reply.files, self._believes)
+            options.keep_policy.take(reply.done, reply.files, self._believes)
 
     def _believes(self, island: int, points: Points) -> bool:
         return self.plan.noisy and self.island(island).believes_in(points)
@@ -225,8 +225,8 @@ class Run:
         if self.options.recorder and self.state_change.is_sound:
             with signals.held():
                 self.options.recorder.save(self.checkpoint, self.archipelago, self.result)
-                if self.options.keeper:
-                    self.options.keeper.point_at(leader(self.archipelago.tallies(self.stopped)).best)
+                if self.options.keep_policy:
+                    self.options.keep_policy.point_at(leader(self.archipelago.tallies(self.stopped)).best)
 
     def _show_progress(self) -> None:
         share_of_time = (time.monotonic() - self._began) / (self.options.max_time or math.inf)

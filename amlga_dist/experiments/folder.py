@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from amlga_dist.api.changes import listed
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, Row, RunKey
 from amlga_dist.store.files import locked, read_json, write_json
 from amlga_dist.store.revisions import Revisions
+from amlga_dist.text import listed
 
 MANIFEST = "campaign.json"
 FORMAT = "amlga-campaign", 2  # version 1 lacks batch, rounds, digits, noise and revisions

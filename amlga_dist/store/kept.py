@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ FILES = "kept"
 BEST = "best"
 NOTE = "amlga-call.json"
 FORMAT = "amlga-call", 1
+_NAME = re.compile(r"(island-\d+-)?call-\d+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +69,10 @@ def read_note(path: Path) -> dict[str, Any]:
 
 def read_kept(folder: Path) -> Iterator[KeptCall]:
     """A user may remove any of them, and so may a live run."""
-    for path in (folder / FILES).glob("*call-*"):
-        with contextlib.suppress(SettingsError):
-            if path.name.endswith(f"call-{(note := read_note(path))['number']}"):  # or it is the user's own copy
-                yield _call(path, note)
+    for path in (folder / FILES).glob("*"):
+        if _NAME.fullmatch(path.name):  # anything else is the user's own
+            with contextlib.suppress(SettingsError):
+                yield _call(path, read_note(path))
 
 
 def kept_calls(folder: Path) -> dict[tuple[int, int], Path]:

@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from amlga_dist.store.activity import STATUS
 from amlga_dist.store.files import write_atomically, writing
 from amlga_dist.store.kept import FILES
 from amlga_dist.store.known import KNOWN
-from amlga_dist.store.status import STATUS
 
 # All that a run writes beside its settings.
 RECORDS = (

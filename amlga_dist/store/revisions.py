@@ -24,6 +24,11 @@ class Revisions:
                 return Revisions(self.fingerprints, number)
         return Revisions((*self.fingerprints, now), len(self.fingerprints))
 
+    def with_current(self, fingerprint: Fingerprint) -> "Revisions":
+        fingerprints = list(self.fingerprints)
+        fingerprints[self.current] = fingerprint
+        return Revisions(tuple(fingerprints), self.current)
+
     @classmethod
     def from_json(cls, data: dict[str, Any] | None) -> "Revisions":
         return cls(tuple(data["fingerprints"]), data["current"]) if data else cls()

@@ -94,6 +94,10 @@ def reopen(path: Path, change: Callable[[Settings], Settings]) -> Iterator["RunF
         yield folder
 
 
+def write_revisions(path: Path, revisions: Revisions) -> None:
+    write_json(path / "run.json", *SETTINGS, read_json(path / "run.json", *SETTINGS) | {"revisions": asdict(revisions)})
+
+
 def begin_again(path: Path, settings: Settings) -> Path:
     """Under the lock, put a new run in the place of the folder's, and say where that one has gone."""
     header = dict(zip(("format", "version"), SETTINGS, strict=True))

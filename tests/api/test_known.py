@@ -78,6 +78,7 @@ def test_a_csv_as_a_spreadsheet_saves_it_reads_as_a_clean_one(text, tmp_path):
         (CLEAN.replace(".", ","), "line 2: 8 cells under 5 names. With decimal commas"),
         ('width,ribs,kind,mass,stress\n"1,234",3,tube,1,1', "decimal mark or a separator of thousands"),
         ("width,ribs,kind,mass,stress\n1,41,tube,1,1", "no known evaluation can be used.*ribs is '41'"),
+        (CLEAN.replace("\n", ',"2 inch\n').replace('"2 inch', "note", 1), "line 2: a quotation mark is not closed"),
         (b"PK\x03\x04...", "workbook"),
     ],
 )
@@ -91,6 +92,25 @@ def test_rows_that_do_not_fit_are_counted_and_failures_are_kept(tmp_path):
     with pytest.warns(UserWarning, match=r"7 rows.* 1 have no result \(the first is line 7\) and 3 are not .*line 4"):
         *rows, failure = read(saved(tmp_path, text))
     assert rows == ROWS and failure[:3] == [2, 2, 1] and math.isnan(failure[3])
+
+
+def test_text_decides_no_decimal_mark_and_no_failure_passes_for_a_value(tmp_path):
+    text = "Sweep of May 3, 2026\na;value;Status\n1;1.234;OK\n2;0;Error\n3;0;stalled\n1;#N/A;"
+    with pytest.warns(UserWarning, match="1 have a status that is neither"):
+        first, failure = read(saved(tmp_path, text), {"a": (0, 9)}, None)
+    assert first == [1, 1.234] and failure[0] == 2 and math.isnan(failure[1])
+
+
+def test_values_that_depend_on_another_variable_are_refused(tmp_path):
+    minimize(sum, BOX, max_evals=2, run_dir=tmp_path)
+    for known in tmp_path, sample(2):
+        with pytest.raises(ValueError, match="has the variable x2"):
+            minimize(sum, BOX[:2], known=known)
+
+
+def test_known_values_make_no_success_of_a_run_whose_calls_all_fail():
+    with pytest.warns(UserWarning, match="3 of 3 evaluations failed"):
+        assert not minimize(lambda x: math.nan, BOX, known=sample(5), max_evals=3).success
 
 
 def test_tables_and_parquet_read_alike(tmp_path):

@@ -13,7 +13,7 @@ import pytest
 from amlga_dist import Program, minimize
 from amlga_dist.api.status import read_status
 from amlga_dist.experiments.export import exported, write_export
-from amlga_dist.store.status import read_pulse, write_pulse
+from amlga_dist.store.activity import read_activity, write_activity
 from support import TESTS, amlga, is_running, wait_until
 
 PROBLEM = """
@@ -63,7 +63,7 @@ def test_a_detached_run_is_watched_killed_moved_and_resumed(project, tmp_path, m
     pid = json.loads(amlga("run", "problem.toml", "--out", "runs/a", "--detach", "--json", cwd=project).stdout)["pid"]
     try:
         assert os.getsid(pid) == pid
-        wait_until(lambda: [flight.x for flight in read_pulse(project / "runs/a").flights] == [[0.25]])
+        wait_until(lambda: [flight.x for flight in read_activity(project / "runs/a").flights] == [[0.25]])
         shown = amlga("status", project / "runs/a").stdout
         for part in (
             f"process {pid}",
@@ -95,10 +95,10 @@ def test_a_detached_run_that_cannot_start_says_so_and_leaves_nothing(project):
 
 def test_a_run_on_another_machine_is_alive_while_it_is_heard(tmp_path):
     minimize(sum, [(0, 1)], max_evals=2, run_dir=tmp_path)
-    pulse = replace(read_pulse(tmp_path), host="elsewhere", ended=False)
-    write_pulse(tmp_path, pulse)
+    activity = replace(read_activity(tmp_path), host="elsewhere", ended=False)
+    write_activity(tmp_path, activity)
     assert read_status(tmp_path).state == "running"
-    write_pulse(tmp_path, replace(pulse, written=pulse.written - 600))
+    write_activity(tmp_path, replace(activity, written=activity.written - 600))
     assert not read_status(tmp_path).is_alive
 
 

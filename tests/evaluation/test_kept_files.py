@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 
@@ -27,7 +28,9 @@ def size_of(folder):
 
 def test_the_best_points_and_the_first_failures_keep_their_files(tmp_path):
     program, _ = run(tmp_path, x0=[[a / 100] for a in range(64, 80)], max_evals=20, keep_mb=5)
+    copy = shutil.copytree(tmp_path / "run/kept/call-7", tmp_path / "run/kept/good-call-7")
     result = resume(tmp_path / "run", program, max_evals=40)
+    assert copy.is_dir()
     rows = result.evaluations.to_pylist()
     best = sorted((row for row in rows if row["status"] == "ok"), key=lambda row: (row["value"], row["number"]))[:5]
     failures = [row for row in rows if row["status"] != "ok"]

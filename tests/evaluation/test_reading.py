@@ -49,6 +49,9 @@ def call(folder, printed, outputs=GAIN, script="cat printed", **settings):
         "gain = 80.5\n" + "iterating\n" * 100_000,
         b"temp\xe9rature = 3\ngain = 80.5",
         "80.5",
+        "gain = 9\nFinal gain = 80.5",
+        "gain = 80.5\nleast  gain = 3",
+        "INFO gain = 1\nINFO gain = 80.5",
     ],
     ids=lambda printed: repr(printed[:40]),
 )
@@ -57,11 +60,15 @@ def test_an_output_is_read_by_its_name(printed, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "value", ["1,5", "1.5k", "2.2u", "1meg", "4k7", "12:30", "1 2 3", "1.2.3", "0x10", "1-100", "information", "failed"]
+    "value",
+    [
+        *("1,5", "1.5k", "2.2u", "1meg", "4k7", "12:30", "1 2 3", "1.2.3", "0x10", "1-100", "information", "failed"),
+        *("1.#INF", "1'234.5", "1.5 E-03", "1.5*10^3", "1.5 + 2.0i", ""),
+    ],
 )
 def test_a_part_of_a_value_is_not_taken_for_it(value, tmp_path):
     error = call(tmp_path, f"gain = 3\ngain = {value}")
-    assert cause_of(error).startswith(f"the output 'gain' is no plain number in stdout: gain = {value}")
+    assert cause_of(error).startswith(f"the output 'gain' is no plain number in stdout: gain = {value}".strip())
 
 
 def test_a_missing_output_is_named_with_the_end_of_both_streams(tmp_path):
@@ -79,6 +86,18 @@ def test_one_output_is_not_taken_for_another(tmp_path):
     assert "'gain' is missing" in call(tmp_path, "max gain = 3", GAIN | {"max gain": {}})
     assert call(tmp_path, "P = 1\np = 2", {"P": {"goal": "min"}, "p": {}}) == {"P": 1, "p": 2}
     assert "'p' is missing" in call(tmp_path, "P = 1", {"P": {"goal": "min"}, "p": {}})
+
+
+@pytest.mark.parametrize(
+    ("printed", "complaint"),
+    [
+        ("Max gain = 1\nAllowed gain = 2", "may be that of 'Allowed gain = 2' or of 'Max gain = 1'"),
+        ('{"result": {"gain": 1}, "units": {"gain": "dB"}}', '"result.gain"'),
+        ("ERROR: no convergence at step\n3", "'gain' is missing"),
+    ],
+)
+def test_nothing_is_guessed(printed, complaint, tmp_path):
+    assert complaint in cause_of(call(tmp_path, printed))
 
 
 def test_lists_truths_text_and_stderr_are_read(tmp_path):
@@ -157,5 +176,5 @@ def test_what_is_printed_is_read_back(values, form, between):
     text = between.join(form.format(*item) for item in values.items()) if form else json.dumps(values, indent=1)
     printout = Printout(text, values)
     for name, value in values.items():
-        found = printout.find(name).value
+        found = printout.find(name)[0].value
         assert found == value or (math.isnan(found) and math.isnan(value))

@@ -80,7 +80,7 @@ def test_a_noisy_campaign_opens():
 def test_a_programs_run_opens_with_its_files_its_known_rows_and_its_revisions(tmp_path):
     folder = shutil.copytree(SAMPLES / "program", tmp_path / "project", symlinks=True)
     status = read_status(folder / "run")
-    assert (status.state, status.known, status.old_rows, status.pulse.ended) == ("finished", 1, 3, True)
+    assert (status.state, status.known, status.old_rows, status.activity.ended) == ("finished", 1, 3, True)
     assert (
         len(kept_calls(folder / "run")) == 3 and (status.result.files / "stdout.txt").read_text() == "it costs 0.25\n"
     )

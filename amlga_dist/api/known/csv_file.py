@@ -34,8 +34,10 @@ def read_csv(path: Path, data: bytes, wanted: Collection[str]) -> Sheet:
 
     (_, header), *rows = (row for row in _rows(path, text, separator) if row[0] >= first)
     header = [_name(cell) for cell in header]
-    for name in (name for name in header if header.count(name) > 1 and plain(name) in names):
-        raise SettingsError(f"{path} has two columns named {name!r}")
+    if doubled := [name for name in header if header.count(name) > 1 and plain(name) in names]:
+        raise SettingsError(f"{path} has two columns named {doubled[0]!r}")
+    if any("\n" in cell for _, cells in rows for cell in cells):
+        _require_closed_quotes(path, text, separator)
     rows = [(line, cells) for line, cells in rows if not cells[0].startswith("# ") and cells != header]
     for line, cells in rows:
         if any(cells[len(header) :]):
@@ -46,7 +48,7 @@ def read_csv(path: Path, data: bytes, wanted: Collection[str]) -> Sheet:
         for column, name in enumerate(header)
         if name
     }
-    return Sheet(str(path), columns, [line for line, _ in rows], "," if _has_decimal_commas(text, separator) else None)
+    return Sheet(str(path), columns, [line for line, _ in rows], has_semicolons=separator == ";")
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -66,5 +68,12 @@ def _name(cell: str) -> str:
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
-def _has_decimal_commas(text: str, separator: str) -> bool:
-    return separator == ";" and "," in text
+def _require_closed_quotes(path: Path, text: str, separator: str) -> None:
+    """An open one would swallow the rows after it."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for _ in reader:
+            line = reader.line_num + 1
+    except csv.Error:
+        raise SettingsError(f"{path}, line {line}: a quotation mark is not closed at the end of its cell") from None

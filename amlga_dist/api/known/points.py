@@ -33,6 +33,8 @@ def missing_column(sheet: Sheet, kind: str, name: str, advice: str = "") -> Sett
 
 def read_points(sheet: Sheet, space: Space) -> tuple[Points, Mask]:
     """The points, and for each entry whether the variable can take it."""
+    if not space.named and sheet.find(f"x{space.dim}"):
+        raise SettingsError(f"{sheet.label} has the variable x{space.dim}, and this problem's end at x{space.dim - 1}")
     given = np.column_stack([_numbers(sheet, variable) for variable in space.variables])
     inside = np.where(np.isnan(given), space.rests, given).clip(space.low, space.high)
     points = space.whole(inside)

@@ -19,10 +19,12 @@ from amlga_dist.evaluation.screen import Screen
 from amlga_dist.record import Evaluations, Request, Status, join, point_keys
 from amlga_dist.result import Result
 from amlga_dist.search.scores import Mask
-from amlga_dist.spec.outputs import RETURNED, VALUE, Outputs
+from amlga_dist.spec.outputs import RETURNED, SUMMED_VIOLATION, VALUE, Outputs
 from amlga_dist.spec.space import Space
 
-_FAILED = {status.name.lower() for status in Status if status != Status.OK} | {"failed", "fail"}
+_FAILED = {status.name.lower() for status in Status if status != Status.OK} | {"failed", "fail", "failure", "diverged"}
+_WORKED = "ok", "success", "converged", "done", "complete", "completed", "finished"
+_VALUE_NAMES = VALUE, "fun", "cost", "objective", "loss", "result", "f", "y"
 
 
 def parse_known(
@@ -51,17 +53,27 @@ def parse_known(
     if not parts:
         return None
     done = join(parts)
-    if not noisy:  # of two results at one point, the later stands
-        done = done.take(np.sort(list({key: row for row, key in enumerate(point_keys(done.x))}.values())))
+    if not noisy:  # of two results at one point the later stands, unless it is a failure
+        keys = point_keys(done.x)
+        failures_first = np.argsort(done.status == Status.OK, kind="stable").tolist()
+        done = done.take(np.sort(list({keys[row]: row for row in failures_first}.values())))
     return replace(done, ids=np.arange(-len(done), 0), errors={}, texts={})
 
 
 def _usable_rows(sheet: Sheet, outputs: Outputs, functions: Constraints, returned: int | None) -> Evaluations:
     space = functions.space
     points, fits = read_points(sheet, space)
-    found, is_empty = _results(sheet, space, outputs, returned)
+    statuses = _statuses(sheet, [*space.names, *(output.name for output in outputs.listed)])
+    has_failed = np.isin(statuses, list(_FAILED))
+    is_doubtful = ~has_failed & ~np.isin(statuses, _WORKED)
+    found, is_empty = _results(sheet, space, outputs, returned, has_failed)
     screen = Screen.of(functions, skips_errors=False)
-    reasons = {"have no result": is_empty, "are not points of this problem": ~fits.all(axis=1) & ~is_empty}
+    reasons = {
+        "have no result": is_empty & ~is_doubtful,
+        "are not points of this problem": ~fits.all(axis=1) & ~is_empty,
+        'have a status that is neither "ok" nor "error"': is_doubtful,
+        "are from before the simulator changed": _is_old(sheet),
+    }
     is_used = ~np.any(list(reasons.values()), axis=0)
     if screen and is_used.any():
         reasons["fail a cheap constraint"] = is_used & ~screen.admits(points)
@@ -73,11 +85,29 @@ def _usable_rows(sheet: Sheet, outputs: Outputs, functions: Constraints, returne
     return to_record(Request(0, np.arange(len(points)), points), found, np.zeros(len(points)))
 
 
-def _results(sheet: Sheet, space: Space, outputs: Outputs, returned: int | None) -> tuple[Columns, Mask]:
+def _statuses(sheet: Sheet, names: list[str]) -> list[str]:
+    column = sheet.find("status")
+    if column is None or (plain(column) in map(plain, names) and not _is_ours(sheet)):
+        return ["ok"] * len(sheet)
+    return [plain(cell or "ok") for cell in sheet.columns[column]]
+
+
+def _is_ours(sheet: Sheet) -> bool:
+    return {"revision", "attempt"} <= sheet.columns.keys()
+
+
+def _is_old(sheet: Sheet) -> Mask:
+    """A run's last row has its latest revision."""
+    revisions = [sheet.number_or_none("revision", row) if _is_ours(sheet) else None for row in range(len(sheet))]
+    latest = next((revision for revision in reversed(revisions) if revision is not None), None)
+    return np.array([revision not in (None, latest) for revision in revisions])
+
+
+def _results(
+    sheet: Sheet, space: Space, outputs: Outputs, returned: int | None, has_failed: Mask
+) -> tuple[Columns, Mask]:
     """The outputs, and the rows that lack one without being failures."""
     count = len(sheet)
-    statuses = sheet.columns.get("status", []) if "status" not in space.names else []
-    has_failed = np.array([plain(status) in _FAILED for status in statuses] or [False] * count)
     found = Columns((), np.empty((count, 0)), has_failed.astype(np.uint8))
     is_empty = np.zeros(count, bool)
     for name, column, is_judged in _output_columns(sheet, space, outputs, returned):
@@ -96,9 +126,8 @@ def _output_columns(
         yield VALUE, _value_column(sheet, space), True
         entries = list(_entries(sheet, RETURNED))
         if returned is not None and len(entries) < returned:
-            advice = ". A run of the first release kept no constraint values: give it as x0" * sheet.label.startswith(
-                "the run"
-            )
+            is_summed = f"output.{SUMMED_VIOLATION}" in sheet.columns
+            advice = ". A run of the first release kept no constraint values: give it as x0" if is_summed else ""
             raise missing_column(sheet, "constraint value", f"{RETURNED}[{len(entries)}]", advice)
         yield from ((name, column, True) for name, column in entries[:returned])
         return
@@ -124,22 +153,32 @@ def _value_column(sheet: Sheet, space: Space) -> str:
     """Where the variables leave only one column, its name does not matter."""
     taken = {variable_column(sheet, variable) for variable in space.variables}
     others = [column for column in sheet.columns if column not in taken]
-    column = sheet.find(f"output.{VALUE}", VALUE, "fun")
-    if column not in others and len(others) != 1:
+    column = sheet.find(f"output.{VALUE}", VALUE)
+    if column and column in others:
+        return column
+    if len(others) != 1:
         raise missing_column(sheet, "result", VALUE)
-    return column if column and column in others else others[0]
+    if plain(others[0]) not in _VALUE_NAMES:
+        warnings.warn(f"the column {others[0]!r} of {sheet.label} is taken for the value", stacklevel=1)
+    return others[0]
 
 
 def _report(sheet: Sheet, space: Space, reasons: dict[str, Mask], fits: Mask, is_used: Mask) -> None:
-    notes = []
-    for reason, rows in reasons.items():
-        for row in np.flatnonzero(rows)[:1].tolist():
-            where = sheet.place(row)
-            for variable in [space.variables[column] for column in np.flatnonzero(~fits[row])[:1]]:
-                cell = sheet.columns[column][row] if (column := variable_column(sheet, variable)) else None
-                where += f", where {variable.name} is {cell!r} and takes {variable}"
-            notes.append(f"{rows.sum():,} {reason} (the first is {where})")
+    notes = [
+        f"{rows.sum():,} {reason} (the first is {_describe(sheet, space, int(rows.argmax()), fits)})"
+        for reason, rows in reasons.items()
+        if rows.any()
+    ]
     text = f"of the {len(sheet):,} rows of {sheet.label}, {' and '.join(notes)}"
     if not is_used.any():
         raise SettingsError(f"no known evaluation can be used: {text}")
     warnings.warn(f"{text}. They are left out", stacklevel=1)
+
+
+def _describe(sheet: Sheet, space: Space, row: int, fits: Mask) -> str:
+    if fits[row].all():
+        return sheet.place(row)
+    variable = space.variables[int(fits[row].argmin())]
+    column = variable_column(sheet, variable)
+    cell = sheet.columns[column][row] if column else None
+    return f"{sheet.place(row)}, where {variable.name} is {cell!r} and takes {variable}"

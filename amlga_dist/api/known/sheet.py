@@ -35,7 +35,7 @@ class Sheet:
     label: str  # for messages
     columns: dict[str, list[Any]]
     lines: list[int] | None = None  # of a text file, one for each row
-    usual_mark: str | None = None  # the decimal mark that goes with the file's separator, if one does
+    has_semicolons: bool = False  # between its cells, as where the decimal mark is a comma
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -65,7 +65,7 @@ class Sheet:
         if len(readings) == 2 and readings["."] == readings[","]:
             return readings["."]
         if len(readings) == 2:
-            readings = {mark: readings[mark] for mark in self._marks or self.usual_mark or ("." * ("," not in text))}
+            readings = {mark: readings[mark] for mark in self._marks or ([] if "," in text else ["."])}
         if len(readings) == 1:
             return next(iter(readings.values()))
         trouble = "is not a number" if not _readings(text) else "may have a decimal mark or a separator of thousands"
@@ -83,7 +83,11 @@ class Sheet:
     def _marks(self) -> set[str]:
         """The decimal marks of the cells that can be read in only one way."""
         texts: Iterable[str] = {cell for cells in self.columns.values() for cell in cells if isinstance(cell, str)}
-        return {mark for text in texts if len(readings := _readings(plain(text))) == 1 for mark in readings}
+        found = {text: _readings(plain(text)) for text in texts}
+        marks = {mark for readings in found.values() if len(readings) == 1 for mark in readings}
+        if not marks and self.has_semicolons and any(readings for text, readings in found.items() if "," in text):
+            return {","}
+        return marks
 
 
 def _readings(text: str) -> dict[str, float]:

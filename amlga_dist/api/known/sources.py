@@ -11,10 +11,9 @@ import numpy as np
 from amlga_dist.api.known.csv_file import read_csv
 from amlga_dist.api.known.sheet import Sheet
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.record import Evaluations, join
 from amlga_dist.result import Result, read_run
 from amlga_dist.spec.labels import by_label, own_values
-from amlga_dist.spec.outputs import SUMMED_VIOLATION, column_names
+from amlga_dist.spec.outputs import column_names
 from amlga_dist.spec.space import Space
 from amlga_dist.store.evaluations import from_table
 from amlga_dist.store.known import known_table
@@ -87,7 +86,6 @@ def _from_run(run: Result, space: Space) -> Sheet:
     plan = run._plan
     label = f"the run in {run.run_dir}" if run.run_dir else "the run in known"
     tables = [known_table(run.run_dir), run.evaluations] if run.run_dir else []
-    parts = [done for table in tables for done in from_table(table, plan)]
     journaled = len(run.evaluations or ())
     if journaled < run.nfev:
         warnings.warn(
@@ -96,13 +94,17 @@ def _from_run(run: Result, space: Space) -> Sheet:
             stacklevel=1,
         )
     names = space.names if space.dim == plan.space.dim and not (space.named and plan.space.named) else plan.space.names
-    rows = list(_rows_of(join(parts), run, names)) if parts else []
+    if lost := [name for name in names if name not in space.names]:
+        raise SettingsError(
+            f"{label} has the variable {lost[0]}, on which its values depend: keep it in the bounds, fixed if you like"
+        )
+    rows = [row for table in tables for row in _rows_of(table, run, names)]
     if not np.isnan(run.fun) and not any([row[f"x.{name}"] for name in names] == run.x.tolist() for row in rows):
         best = {f"x.{name}": value for name, value in zip(names, run.x.tolist(), strict=True)}
         for name, value in run.outputs.items():
             entries = zip(column_names(name, len(value)), value, strict=True) if np.ndim(value) else [(name, value)]
             best |= {f"output.{column}": entry for column, entry in entries}
-        rows.append(best)
+        rows.append(best | {"revision": rows[-1]["revision"] if rows else 0, "attempt": 1})
     if not rows:
         raise SettingsError(f"{label} has no evaluation")
     return Sheet(label, _as_columns(rows))
@@ -112,11 +114,13 @@ def _as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
 
 
-def _rows_of(done: Evaluations, run: Result, names: Collection[str]) -> Iterator[dict[str, Any]]:
-    for row, values in enumerate(own_values(done.x, run._plan.space).tolist()):
-        outputs = {name: value for name, value in done.outputs_at(row).items() if name != SUMMED_VIOLATION}
-        yield (
-            {f"x.{name}": value for name, value in zip(names, values, strict=True)}
-            | {f"output.{name}": value for name, value in outputs.items()}
-            | {"status": "error" if done.status[row] else "ok"}
-        )
+def _rows_of(table: Any, run: Result, names: Collection[str]) -> Iterator[dict[str, Any]]:
+    """In the order of the table."""
+    keys = zip(table["island"].to_pylist(), table["number"].to_pylist(), strict=True)
+    rows = dict(zip(keys, table.select(["status", "revision", "attempt"]).to_pylist(), strict=True))
+    for done in from_table(table, run._plan):
+        for row, values in enumerate(own_values(done.x, run._plan.space).tolist()):
+            entry = rows[done.island, done.ids.item(row)]
+            entry |= {f"x.{name}": value for name, value in zip(names, values, strict=True)}
+            entry |= {f"output.{name}": value for name, value in done.outputs_at(row).items()}
+    yield from rows.values()

@@ -12,18 +12,21 @@ from amlga_dist.evaluation.programs.runner import Runner
 from amlga_dist.evaluation.programs.scratch import chosen_entries, walk
 from amlga_dist.text import plain_text
 
+FILE = "file "  # begins the digest of one
 MOST_FILES = 2000
 _SEARCHED_BYTES = 2**16  # of each file, for the names of others
 _WHOLE_BYTES = 2**23  # a larger file is sampled
 _SAMPLES = 16
-_NEVER = {".log", ".out", ".err", ".pyc"}
+_LOGS = {".log", ".out", ".err", ".pyc"}
 # What lies beside a simulator without being a part of it counts only if a part names it.
 _IF_NAMED = {
     *(".txt", ".md", ".pdf", ".html", ".png", ".jpg", ".svg", ".bak", ".zip"),
     *(".csv", ".tsv", ".xlsx", ".parquet", ".json", ".toml", ".py", ".ipynb"),
 }
+_DOCUMENT = re.compile("readme|notes|todo|licen[cs]e|changelog|makefile", re.IGNORECASE)
 _INTERPRETER = re.compile(r"(ba|z|da)?sh|python[\d.]*|env")
 _WORD = re.compile(r"[\w./+-]*[^\W\d][\w./+-]*")
+_COMMENT = re.compile(r"^[ \t]*[#*].*", re.MULTILINE)
 _REDIRECTION = re.compile(r">+\s*[\"']?([^\s\"';]+)")
 
 
@@ -37,18 +40,26 @@ def program_inputs(runner: Runner) -> dict[str, str]:
     folder = program.folder
     entries = chosen_entries(folder, program.files)
     beside = itertools.islice((path for entry in entries for path in walk(entry)), MOST_FILES)
-    certain = [folder / template.name for template in runner.templates]
-    certain += [folder / part for part in program.command[1:]] + [find_executable(program)]
-    certain += [path for path in beside if path.is_file() and (program.files or _is_likely(path.relative_to(folder)))]
-    found = named_inputs(certain, " ".join(program.command), folder)
+    certain = [find_executable(program), *(folder / part for part in program.command[1:])]
+    certain += [folder / template.name for template in runner.templates]
+    files = [path for path in beside if path.is_file()]
+    if program.files:
+        found = named_inputs(certain + files, [], " ".join(program.command), folder)
+    else:
+        likely = [path for path in files if _is_likely(path.relative_to(folder))]
+        found = named_inputs(certain, likely, " ".join(program.command), folder)
     outputs = {folder / source.file for source in runner.sources.values() if source.file}
     digests = {_label(path, folder): value for path, value in found.items() if path not in outputs}
-    return digests | {str(template.name): digest(template.data) for template in runner.templates}
+    return digests | {str(template.name): FILE + digest(template.data) for template in runner.templates}
 
 
-def named_inputs(paths: Iterable[Path], text: str, folder: Path) -> dict[Path, str]:
-    """These files, those that the text names, and those that any of them names in turn."""
-    waiting = [*paths, *_named_in(text, [folder])]
+def named_inputs(certain: Iterable[Path], likely: Iterable[Path], text: str, folder: Path) -> dict[Path, str]:
+    """These files, those that the text names, and those that any of them names in turn.
+
+    One that a redirection writes to is no input, unless it is `certain`.
+    """
+    certain = {Path(os.path.normpath(path)) for path in certain}
+    waiting = [*_named_in(text, [folder]), *likely, *sorted(certain)]
     written = {Path(word).name for word in _REDIRECTION.findall(text)}
     found: dict[Path, str] = {}
     while waiting and len(found) < MOST_FILES:
@@ -56,12 +67,12 @@ def named_inputs(paths: Iterable[Path], text: str, folder: Path) -> dict[Path, s
         if path in found or not _is_input(path):
             continue
         data = _sampled(path)
-        found[path] = digest(data)
+        found[path] = FILE + digest(data)
         if b"\0" not in data[:_SEARCHED_BYTES]:
             text = plain_text(data[:_SEARCHED_BYTES])
-            written |= {Path(word).name for word in _REDIRECTION.findall(text)}
+            written |= {Path(word).name for word in _REDIRECTION.findall(_COMMENT.sub("", text))}
             waiting += _named_in(text, {folder, path.parent})
-    return {path: value for path, value in sorted(found.items()) if path.name not in written}
+    return {path: value for path, value in sorted(found.items()) if path in certain or path.name not in written}
 
 
 def _named_in(text: str, folders: Iterable[Path]) -> Iterator[Path]:
@@ -74,14 +85,15 @@ def _named_in(text: str, folders: Iterable[Path]) -> Iterator[Path]:
 
 def _is_likely(name: Path) -> bool:
     is_hidden = any(part.startswith(".") for part in name.parts) or name.name.endswith("~")
-    return not is_hidden and name.suffix.lower() not in _IF_NAMED
+    return not (is_hidden or _DOCUMENT.match(name.name)) and name.suffix.lower() not in _IF_NAMED
 
 
 def _is_input(path: Path) -> bool:
     """An empty file is most likely about to be written to."""
-    if path.suffix.lower() in _NEVER or _INTERPRETER.fullmatch(path.name):
+    if "\0" in str(path) or not os.access(path, os.R_OK) or not path.is_file() or _INTERPRETER.fullmatch(path.name):
         return False
-    return "\0" not in str(path) and os.access(path, os.R_OK) and path.is_file() and path.stat().st_size > 0
+    is_log = path.suffix.lower() in _LOGS and not os.access(path, os.X_OK)  # a.out is none
+    return not is_log and path.stat().st_size > 0
 
 
 def _sampled(path: Path) -> bytes:

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections import deque
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,14 +14,22 @@ from amlga_dist.text import NUMBER, read_number
 Found = float | list[float] | str  # text where it is no number
 
 _SHOWN_CHARACTERS = 200
+_MOST_MENTIONS = 1000
 _MOST_FALSE_STARTS = 100  # of JSON, each of which costs a pass over the text
 _JSON_START = re.compile(r'\{\s*"')
-_ENDS_IN_A_WORD = re.compile(r"[^\W\d] \Z")
-_ASSIGNED = re.compile(r"[=:]\s*\S+ \S* ?\Z")
+_LAST_WORD = re.compile(r"([^\W\d]+) +\Z")
+_ASSIGNED = re.compile(r"[=:]\s*[^\s:]*\d\S* +\S* *\Z")  # another value, perhaps with its unit
 _LEADING_NUMBER = re.compile(rf"[\"']?({NUMBER})", re.IGNORECASE)
-# A unit may follow a number. With any of these, the number is only a part of the value: 1,5 or 12:30 or 4k7 or 1 2 3.
+# A unit may follow a number. With any of these, the number is only a part of the value.
 _MORE_OF_THE_VALUE = re.compile(
-    rf"[a-z]*\d|[.,:/+_-]\d|(?:meg|[fpnuµmkgt])\b|(?<=[fny])\w|,?[ \t]+{NUMBER}(?:[\s,]|$)", re.IGNORECASE
+    rf"""[a-z]*\d | (?<=[fny])\w                 # 4k7, 0x10, information
+    | [.,:/+_'\u2019\u2009\u202f\u00a0-]\d       # 1,5  12:30  1'234
+    | (?:meg|[fpnuµmkgt])\b | \#                 # 1.5k  1.#INF
+    | [ ]*[*x\u00d7·^][ ]*\d | [ ]+e[+-]?\d       # a power of ten that stands apart
+    | [ ]*[+-][ ]*{NUMBER}[ij]\b                 # a complex number
+    | ,?[ \t]+{NUMBER}(?:[\s,]|$)                # 1 2 3
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 _LIST = re.compile(r"\[([^][]*)\]")
 _TRUTHS = {"true": 1.0, "false": 0.0}
@@ -31,8 +40,7 @@ class Reading:
     value: Found
     line: str
     position: int = 0
-    # A name that stands alone is surer than the end of a longer one, as in "max gain" or "stage.gain".
-    is_alone: bool = True
+    qualifier: str = ""  # the word before the name, as in "max gain", or the keys above it in JSON
 
 
 class Printout:
@@ -42,17 +50,19 @@ class Printout:
         self.text = text
         self._names = names
 
-    def find(self, name: str) -> Reading | None:
-        """The last mention counts, as solvers print their way to the answer. Case counts where it can."""
-        has_twin = sum(other.lower() == name.lower() for other in self._names) > 1
-        for flags in (re.NOFLAG,) if has_twin else (re.NOFLAG, re.IGNORECASE):
-            if readings := [*self._in_json(name, flags), *self._in_lines(name, flags)]:
-                return max(readings, key=lambda one: (one.is_alone, one.position))
-        return None
+    def find(self, name: str) -> list[Reading]:
+        """For each qualifier its last mention, as solvers print their way to the answer. One without any is first."""
+        needs_case = sum(other.lower() == name.lower() for other in self._names) > 1
+        for flags in (re.NOFLAG,) if needs_case else (re.NOFLAG, re.IGNORECASE):
+            mentions = sorted([*self._in_json(name, flags), *self._in_lines(name, flags)], key=lambda one: one.position)
+            if mentions:
+                last = {one.qualifier: one for one in mentions}
+                return sorted(last.values(), key=lambda one: (bool(one.qualifier), -one.position))
+        return []
 
-    def match(self, pattern: str) -> Reading | None:
+    def match(self, pattern: str) -> list[Reading]:
         matches = [one for one in re.finditer(pattern, self.text, re.MULTILINE) if one[1] is not None]
-        return Reading(_value_in(matches[-1][1]), self._line_at(matches[-1].start(1))) if matches else None
+        return [Reading(_value_in(last[1]), self._line_at(last.start(1))) for last in matches[-1:]]
 
     def mentioned(self) -> list[str]:
         """The names that have a number, for a hint."""
@@ -60,32 +70,26 @@ class Printout:
         return list(dict.fromkeys(names))
 
     def _in_lines(self, name: str, flags: re.RegexFlag) -> Iterator[Reading]:
-        # MATLAB and Octave may put the value on a line of its own.
-        value = rf"(?:[ \t]*(?=([^\s=][^\r\n]{{0,9999}}))|(?<==)\s*\n[ \t]*(?=((?i:{NUMBER}))[ \t\r]*$))"
+        rest_of_line = r"[ \t]*(?=([^\s=][^\r\n]{0,9999}))"
+        next_line = rf"(?<==)\s*\n[ \t]*(?=((?i:{NUMBER}))[ \t\r]*$)"  # as MATLAB and Octave print it
+        nothing = r"(?<==)[ \t\r]*$"
+        pattern = rf"(?<!\w)(?<!\w[./-]){re.escape(name)}[\"']?[ \t]*[=:](?:{rest_of_line}|{next_line}|{nothing})"
         longer = tuple(other for other in self._names if other != name and other.endswith(name))
         text = self._without_json
-        seen = set()
-        for match in reversed(list(re.finditer(rf"{re.escape(name)}[\"']?[ \t]*[=:]{value}", text, flags | re.M))):
+        for match in deque(re.finditer(pattern, text, flags | re.MULTILINE), _MOST_MENTIONS):
             start = match.start()
             before = text[max(0, start - _SHOWN_CHARACTERS) : start].rpartition("\n")[2]
-            if re.search(r"\w[./-]?\Z", before) or (before + name).endswith(longer):
-                continue
-            is_alone = not _ENDS_IN_A_WORD.search(before) or bool(_ASSIGNED.search(before))
-            if is_alone not in seen:
-                seen.add(is_alone)
-                yield Reading(_value_in(match[1] or match[2]), self._line_at(start), start, is_alone)
-            if is_alone:
-                return
+            if not (before + name).endswith(longer):
+                yield Reading(_value_in(match[1] or match[2] or ""), self._line_at(start), start, _qualifier(before))
 
     def _in_json(self, name: str, flags: re.RegexFlag) -> Iterator[Reading]:
-        """A nested key answers to its path, and to the end of it if no other key does."""
+        """A nested key answers to its path, and to the end of it."""
         pattern = re.compile(rf"(.+\.)?{re.escape(name)}", flags)
-        for start, _, entries in self._objects:
-            matches = [(match, value) for path, value in entries.items() if (match := pattern.fullmatch(path))]
-            whole = [(match, value) for match, value in matches if not match[1]]
-            for match, value in whole or (matches if len(matches) == 1 else ()):
-                line = f'"{match[0]}": {json.dumps(value)}'[:_SHOWN_CHARACTERS]
-                yield Reading(_json_value(value), line, start, is_alone=not match[1])
+        for start, _, entries in self._objects[-_MOST_MENTIONS:]:
+            for path, value in entries.items():
+                if match := pattern.fullmatch(path):
+                    line = f'"{path}": {json.dumps(value)}'[:_SHOWN_CHARACTERS]
+                    yield Reading(_json_value(value), line, start, match[1] or "")
 
     @cached_property
     def _objects(self) -> list[tuple[int, int, dict[str, Any]]]:
@@ -114,6 +118,14 @@ class Printout:
     def _line_at(self, position: int) -> str:
         before = self.text[max(0, position - _SHOWN_CHARACTERS) : position].rpartition("\n")[2]
         return (before + self.text[position : position + _SHOWN_CHARACTERS].partition("\n")[0]).strip()
+
+
+def _qualifier(before: str) -> str:
+    """The word "final" is none: it marks the last of a series."""
+    word = _LAST_WORD.search(before)
+    if not word or word[1].lower() == "final" or _ASSIGNED.search(before):
+        return ""
+    return word[1].lower()
 
 
 def _value_in(text: str) -> Found:

@@ -15,6 +15,7 @@ from amlga_dist.spec.outputs import Output
 from amlga_dist.text import plain_text
 
 STREAMS = "stdout", "stderr"
+_SHOWN_RIVALS = 3
 
 
 class Reader:
@@ -35,9 +36,9 @@ class Reader:
         values: dict[str, Found] = {}
         for name in self._sources:
             for place in self._places(name):
-                if name not in values and (reading := self._find(name, place)):
-                    values[name] = reading.value
-                    self.lines[name] = f"{place}: {reading.line}"
+                if readings := self._find(name, place):
+                    values[name] = self._choose(name, place, readings)
+                    break
         for file in dict.fromkeys(source.file for source in self._sources.values()):
             values |= self._in_order(file, values)
         if missing := [name for name in self._sources if name not in values]:
@@ -50,9 +51,20 @@ class Reader:
         file = self._sources[name].file
         return [file] if file else STREAMS
 
-    def _find(self, name: str, place: str) -> Reading | None:
+    def _choose(self, name: str, place: str, readings: list[Reading]) -> Found:
+        first = readings[0]
+        rivals = [one.line for one in readings if repr(one.value) != repr(first.value)][:_SHOWN_RIVALS]
+        if rivals and first.qualifier:
+            raise ProgramFailure(
+                f"the output {name!r} may be that of {first.line!r} or of {rivals[0]!r}: "
+                "give it its whole name, or a pattern"
+            )
+        self.lines[name] = f"{place}: {first.line}" + "".join(f"  (and not from: {line})" for line in rivals)
+        return first.value
+
+    def _find(self, name: str, place: str) -> list[Reading]:
         if place not in self._printouts:
-            return None
+            return []
         pattern = self._sources[name].pattern
         return self._printouts[place].match(pattern) if pattern else self._printouts[place].find(name)
 
@@ -60,6 +72,9 @@ class Reader:
         """A text that names none of its outputs may end in a line of their values."""
         names = [name for name, source in self._sources.items() if source.file == file]
         if any(name in found or self._sources[name].pattern for name in names):
+            return {}
+        # Among other text, a lone number may be anything, such as the step at which a solver gave up.
+        if len(names) == 1 and "\n" in self._texts.get(file or "stdout", "").strip():
             return {}
         try:
             line = last_line(self._texts.get(file, "")) if file else line_of_results(self._finished, len(names))

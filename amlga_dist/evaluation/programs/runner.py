@@ -70,7 +70,7 @@ class Runner:
 
     def require_used(self, names: Sequence[str]) -> None:
         used = {*self._in_command, *(field.name for template in self.templates for field in template.fields)}
-        for name in (name for name in names if name not in used):
+        if name := next((name for name in names if name not in used), None):
             subject = "the command and its templates do" if self.templates else "the command does"
             hints = [f" ({one.name} has {miss})" for one in self.templates for miss in one.near_misses(name)]
             advice = "" if self.templates else ", or name an input file that has it in templates"
@@ -79,9 +79,12 @@ class Runner:
             )
 
     def prepare(self) -> None:
+        self._scratch = self.new_scratch()
+
+    def new_scratch(self) -> Scratch:
         own = [template.name for template in self.templates]
         own += [Path(source.file) for source in self.sources.values() if source.file]
-        self._scratch = Scratch(self.program.folder, self.program.files, own)
+        return Scratch(self.program.folder, self.program.files, own)
 
     def arguments(self, values: Values) -> list[str]:
         def fill(match: re.Match[str]) -> str:
@@ -98,7 +101,7 @@ class Runner:
     def run(self, values: Values) -> Any:
         """What the program gives for these values, as a function would return it."""
         self._files = CallFiles([self.program.command[0], *self.arguments(values)])
-        folder = self._furnished(values)
+        folder = self._filled_folder(values)
         executable = self._executable(folder)
         try:
             finished = run_command([str(executable), *self._files.command[1:]], folder, self.timeout)
@@ -124,7 +127,7 @@ class Runner:
         if self._scratch:
             self._scratch.clear()
 
-    def _furnished(self, values: Values) -> Path:
+    def _filled_folder(self, values: Values) -> Path:
         assert self._scratch
         try:
             folder = self._scratch.fresh()

@@ -15,7 +15,7 @@ SCRATCH_VARIABLE = "AMLGA_SCRATCH"  # a sandbox sets it to a folder that it remo
 # No more than this is copied for a call. The largest files and folders are linked instead.
 MOST_BYTES = 2**24
 MOST_FILES = 1000
-_NOT_INPUTS = ".lock", "pyvenv.cfg"  # what marks a folder of results, and a Python environment
+_NOT_INPUTS = ".lock", "history.parquet", "pyvenv.cfg"  # what marks a folder of results, and a Python environment
 
 
 def chosen_entries(folder: Path, patterns: Sequence[str] | None, setting: str = "files") -> list[Path]:
@@ -46,9 +46,10 @@ class Scratch:
 
     def __init__(self, folder: Path, patterns: Sequence[str] | None, own: Collection[Path]) -> None:
         self._folder = folder
-        self._should_warn = patterns is None
+        self._knows_inputs = patterns is not None
+        self._has_warned = False
         self._copied: list[Path] = []
-        self._linked: list[Path] = []
+        self.linked: list[Path] = []
         self._written: dict[Path, int | None] = {}
         self._last: tempfile.TemporaryDirectory[str] | None = None
         self._choose(list(self._apart_from(chosen_entries(folder, patterns), {folder / name for name in own})))
@@ -59,9 +60,9 @@ class Scratch:
         scratch = Path(self._last.name)
         self._written = {}
         for path in self._copied:
-            self._furnish(path, scratch, link=False)
-        for path in self._linked:
-            self._furnish(path, scratch, link=True)
+            self._put(path, scratch, link=False)
+        for path in self.linked:
+            self._put(path, scratch, link=True)
         return scratch
 
     def is_unchanged_input(self, place: Path) -> bool:
@@ -91,9 +92,9 @@ class Scratch:
                 self._copied += trees[entry]
                 room -= sizes[entry]
             else:
-                self._linked.append(entry)
+                self.linked.append(entry)
 
-    def _furnish(self, path: Path, scratch: Path, link: bool) -> None:
+    def _put(self, path: Path, scratch: Path, link: bool) -> None:
         place = scratch / path.relative_to(self._folder)
         place.parent.mkdir(parents=True, exist_ok=True)
         # It may have been removed since the run began, or be named twice.
@@ -109,17 +110,22 @@ class Scratch:
 
     def _report_rewritten(self, scratch: Path) -> None:
         """An old output would be read as a new one wherever the program fails to write it."""
-        if not self._should_warn:
-            return
         for place, time in self._written.items():
-            if _written(place) not in (time, None):
-                self._should_warn = False
+            if self._has_warned or _written(place) in (time, None):
+                continue
+            name = place.relative_to(scratch)
+            if place.is_symlink():
+                self._has_warned = True
                 say(
-                    f"warning: the program rewrites {place.relative_to(scratch)}, which every evaluation gets from "
-                    f"{self._folder}. If that is an old output, delete it there. "
-                    'Naming the inputs in files = ["..."] ends this warning.'
+                    f"warning: the program has changed {self._folder / name} itself, as that is too large to copy "
+                    'for each call. If it is an output, leave it out of files = ["..."]'
                 )
-                return
+            elif not self._knows_inputs:
+                self._has_warned = True
+                say(
+                    f"warning: the program rewrites {name}, which every evaluation gets from {self._folder}. "
+                    'If that is an old output, delete it there. Naming the inputs in files = ["..."] ends this warning.'
+                )
 
 
 def _written(path: Path) -> int | None:

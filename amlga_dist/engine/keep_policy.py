@@ -23,7 +23,7 @@ FIRST_FAILURES = 5
 Believes = Callable[[int, Points], bool]
 
 
-class Keeper:
+class KeepPolicy:
     """The best calls and the first failures each have a part of the cap. With `all`, others get what those leave."""
 
     def __init__(self, folder: Path, plan: Plan, revision: int, keep: str, megabytes: float) -> None:
