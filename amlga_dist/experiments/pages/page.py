@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
+from amlga_dist.experiments.pages.notes import Note
 from amlga_dist.experiments.pages.plots import Plot
 from amlga_dist.experiments.pages.tables import Table, printable
 from amlga_dist.store.files import write_atomically
@@ -20,28 +21,34 @@ p { max-width: 52rem; margin: .3rem 0 .6rem; }
 nav a { margin-right: 1.2rem; white-space: nowrap; display: inline-block; }
 a { color: #0072b2; }
 .note { color: #555; font-size: .9rem; }
+.warning { background: #fdf1e3; border-left: 4px solid #d55e00; padding: .4rem .8rem; margin: 1rem 0; }
+details { margin: .4rem 0; font-size: .9rem; }
+pre { background: #f6f7f8; padding: .6rem; white-space: pre-wrap; }
 .scroll { overflow: auto; max-height: 40rem; }
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: .2rem .6rem; text-align: right; }
 td { white-space: nowrap; }
 th { position: sticky; top: 0; background: #e9eef2; vertical-align: bottom; }
 .text { text-align: left; }
+.long { white-space: normal; min-width: 18rem; max-width: 44rem; }
 tbody tr:nth-child(even) { background: #f6f7f8; }
 img { width: 100%; max-width: 66rem; }
 @media print { .scroll { max-height: none; overflow: visible; } nav { display: none; } }
 """
 
+Item = Table | Plot | Note
+
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    items: Sequence[Table | Plot]
+    items: Sequence[Item]
     text: str = ""
 
 
 @dataclass(frozen=True)
 class Page:
-    """Empty sections, tables and plots are left out."""
+    """Empty sections, tables, plots and notes are left out."""
 
     title: str
     text: str
@@ -84,26 +91,38 @@ def print_summary(page: Page) -> None:
             if isinstance(item, Table) and item.headline:
                 console.print(Text(printable(item.title), style="bold"))
                 console.print(item.as_terminal())
+            elif isinstance(item, Note) and item.warning:
+                console.print(Text(printable(item.text), style="yellow"), end="\n\n")
 
 
-def _filled(section: Section) -> list[Table | Plot]:
-    return [item for item in section.items if (item.rows if isinstance(item, Table) else item.panels)]
+def _filled(section: Section) -> list[Item]:
+    return [item for item in section.items if not _is_empty(item)]
+
+
+def _is_empty(item: Item) -> bool:
+    if isinstance(item, Note):
+        return not item.text
+    return not (item.rows if isinstance(item, Table) else item.panels)
 
 
 def _remove_emptied(section: Section, folder: Path) -> None:
     """An earlier report's table of failures, say, must not outlive the failures."""
     for item in section.items:
-        if isinstance(item, Table) and not item.rows:
-            for suffix in ("csv", "tex"):
+        if not isinstance(item, Note) and _is_empty(item):
+            for suffix in ("csv", "tex") if isinstance(item, Table) else ("svg", "pdf"):
                 (folder / f"{item.name}.{suffix}").unlink(missing_ok=True)
 
 
-def _write_item(item: Table | Plot, folder: Path) -> str:
+def _write_item(item: Item, folder: Path) -> str:
     """Write the item's files, and return its part of the page."""
+    if isinstance(item, Note):
+        return item.as_html()
     title = escape(printable(item.title))
     if isinstance(item, Table):
         files = {"csv": item.as_csv().encode(), "tex": item.as_latex().encode()}
         body = f'<div class="scroll" tabindex="0">{item.as_html()}</div>'
+        if item.folded:
+            body = f"<details><summary>Show the {len(item.rows):,} rows</summary>{body}</details>"
     else:
         files = item.render()
         body = f'<img alt="{title}" src="data:image/svg+xml;base64,{base64.b64encode(files["svg"]).decode()}">'

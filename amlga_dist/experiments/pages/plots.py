@@ -23,11 +23,15 @@ DASHES = ("-", "--", ":", "-.")
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # to search for a free place takes long
+    "axes.titlepad": 10,
+    "axes.axisbelow": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "grid.color": "#e8e8e8",
     "lines.linewidth": 1.4,
+    "savefig.dpi": 160,  # of the crowded parts that are drawn as pixels
     "svg.hashsalt": "amlga",
     "pdf.fonttype": 42,
 }
@@ -41,7 +45,8 @@ Style = dict[str, Any]
 class Plot:
     """A grid of panels. `panels` maps each title to a function that draws on its axes.
 
-    `name` is the stem of its files, and `legend` maps each label to the style of its lines.
+    `name` is the stem of its files, and `legend` maps each label to the style of its lines. `row_inches` is the
+    height of a row of panels, where it should not follow from their number.
     """
 
     name: str
@@ -51,18 +56,25 @@ class Plot:
     y_label: str
     legend: Mapping[str, Style]
     note: str = ""
+    columns: int = MAX_COLUMNS  # at most
+    row_inches: float | None = None
+    titles_below: bool = False  # each names its panel's horizontal axis
+    same_y: bool = False  # the panels draw one vertical scale, so only the first of a row labels it
 
     def render(self) -> dict[str, bytes]:
         """The plot's files, by their suffix."""
         import matplotlib.style
+        from matplotlib.layout_engine import ConstrainedLayoutEngine
 
         files = {}
         with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = self._draw()
+            # Laid out once and for all, or each file would cost a second drawing.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
             for suffix, undated in (("svg", "Date"), ("pdf", "CreationDate")):
                 figure.savefig(buffer := io.BytesIO(), format=suffix, metadata={undated: None})
-                figure.set_layout_engine("none")
                 files[suffix] = buffer.getvalue()
         return files
 
@@ -70,19 +82,26 @@ class Plot:
         from matplotlib.figure import Figure
         from matplotlib.lines import Line2D
 
-        rows = math.ceil(len(self.panels) / MAX_COLUMNS)
+        rows = math.ceil(len(self.panels) / self.columns)
         columns = math.ceil(len(self.panels) / rows)
         labels = [_shorten(label, 100) for label in self.legend]
         legend_columns = max(1, min(len(labels), 130 // (max(map(len, labels), default=0) + 8)))
-        height = rows * (3.2 if columns < 3 else 2.2) + 0.4 + 0.2 * math.ceil(len(labels) / legend_columns)
+        row_inches = self.row_inches or (3.2 if columns < 3 else 2.2)
+        height = rows * row_inches + 0.4 + 0.2 * math.ceil(len(labels) / legend_columns)
         figure = Figure(figsize=(PAGE_INCHES, height), layout="constrained")
         for index, (title, draw) in enumerate(self.panels.items()):
             axes = figure.add_subplot(rows, columns, index + 1)
             draw(axes)
+            if self.same_y and index % columns:
+                axes.tick_params(labelleft=False)
             axes.minorticks_off()
-            axes.set_title(_shorten(title, 150 // columns), parse_math=False)
-        figure.supxlabel(self.x_label, fontsize="medium")
-        figure.supylabel(self.y_label, fontsize="medium")
+            name = axes.set_xlabel if self.titles_below else axes.set_title
+            if title:
+                name(_shorten(title, 150 // columns), parse_math=False)
+        if self.x_label:
+            figure.supxlabel(literal(self.x_label, 100), fontsize="medium")
+        if self.y_label:
+            figure.supylabel(literal(self.y_label, 100), fontsize="medium")
         if labels:
             # Matplotlib hides a label that starts with _ and reads $ as mathematics, so the texts are set afterwards.
             lines = [Line2D([], [], label="line", **style) for style in self.legend.values()]
@@ -110,6 +129,11 @@ def fit_scale(axes: "Axes") -> None:
     low, high = axes.dataLim.intervaly
     if 0 < 10 * low < high:
         axes.set_yscale("log")
+
+
+def literal(text: str, length: int = 30) -> str:
+    """A user's text as a label, which Matplotlib will not read as mathematics."""
+    return _shorten(text, length).replace("$", r"\$")
 
 
 def _shorten(text: str, length: int) -> str:

@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import rich.table
 
+_LONGEST_UNBROKEN = 45
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
@@ -55,7 +57,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of its files. A `headline` table is also printed in the terminal."""
+    """`name` is the stem of its files. A `headline` table is also printed in the terminal, up to `most_printed` rows."""
 
     name: str
     title: str
@@ -63,13 +65,17 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     headline: bool = False
+    most_printed: int | None = None
+    folded: bool = False  # the page shows it on a click
 
     def as_html(self) -> str:
+        def cell(tag: str, text: str, is_text: bool) -> str:
+            kind = "text long" if len(text) > _LONGEST_UNBROKEN else "text"
+            start = f'<{tag} class="{kind}">' if is_text else f"<{tag}>"
+            return f"{start}{html.escape(text)}</{tag}>"
+
         def line(tag: str, texts: Sequence[str]) -> str:
-            starts = [f'<{tag} class="text">' if is_text else f"<{tag}>" for is_text in text_columns]
-            return (
-                "<tr>" + "".join(f"{s}{html.escape(t)}</{tag}>" for s, t in zip(starts, texts, strict=True)) + "</tr>"
-            )
+            return "<tr>" + "".join(cell(tag, *pair) for pair in zip(texts, text_columns, strict=True)) + "</tr>"
 
         text_columns = self._text_columns()
         body = "\n".join(line("td", texts) for texts in self._shown())
@@ -106,8 +112,10 @@ class Table:
         table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False)
         for title, is_text in zip(self._titles(), self._text_columns(), strict=True):
             table.add_column(Text(title), justify="left" if is_text else "right", overflow="fold")
-        for texts in self._shown():
+        for texts in itertools.islice(self._shown(), self.most_printed):
             table.add_row(*map(Text, texts))
+        if table.row_count < len(self.rows):
+            table.add_row(f"and {len(self.rows) - table.row_count:,} more")
         return table
 
     def _titles(self) -> list[str]:

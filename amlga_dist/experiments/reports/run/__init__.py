@@ -1,0 +1,37 @@
+"""A single run's report: the design first, and then how the search came to it."""
+
+from pathlib import Path
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.pages import Page, Section
+from amlga_dist.experiments.reports.run.best import best_items
+from amlga_dist.experiments.reports.run.data import read
+from amlga_dist.experiments.reports.run.effects import effect_items, estimates
+from amlga_dist.experiments.reports.run.failures import failure_items
+from amlga_dist.experiments.reports.run.islands import island_sections
+from amlga_dist.experiments.reports.run.outcome import outcome_items
+from amlga_dist.experiments.reports.run.progress import progress_items
+from amlga_dist.experiments.reports.run.scatters import scatter_items
+from amlga_dist.experiments.reports.run.workers import worker_items
+
+
+def run_page(folder: Path, reference: str | None) -> Page:
+    if reference is not None:
+        raise SettingsError(f"{folder} holds a single run, so there is no reference algorithm to choose")
+    run = read(folder)
+    plan = run.plan
+    found = estimates(run)
+    sections = [
+        Section("Result", [*outcome_items(run), *best_items(run)]),
+        Section("Progress", progress_items(run)),
+        Section("Which variables matter", effect_items(run, found)),
+        Section("Outputs against variables", scatter_items(run, found)),
+        Section("Failures", failure_items(run)),
+        Section("Workers", worker_items(run)),
+        *island_sections(run),
+    ]
+    goal = f"{'Maximise' if plan.maximize else 'Minimise'} {plan.outputs.goal.name}"
+    sizes = f"Variables: {plan.space.dim:,}. Limits: {len(run.limited):,}. Islands: {plan.islands.count}."
+    return Page(
+        f"Run {folder.resolve().name}", f"{goal}, by {plan.algorithm!r} with seed {plan.seed}. {sizes}", sections
+    )

@@ -1,0 +1,82 @@
+"""How the run ended, and what a reader must know before trusting the rest."""
+
+import numpy as np
+
+from amlga_dist.experiments.pages import Cell, Column, Item, Note, Table
+from amlga_dist.experiments.reports.run.calls import Calls
+from amlga_dist.experiments.reports.run.data import Run, Series
+from amlga_dist.record import cause_of
+
+MOST_NAMED = 5
+
+
+def outcome_items(run: Run) -> list[Item]:
+    warnings = _infeasible(run), _old_values(run), _partial(run)
+    return [*(Note(text, warning=True) for text in warnings), _outcome(run)]
+
+
+def _outcome(run: Run) -> Table:
+    result = run.result
+    known = int(run.points.known.sum())
+    at_best = _at_best(run)
+    source = ", and the best point is one of them" if at_best.known.any() else ""
+    facts = {
+        "stopped": result.message,
+        "best value": run.has_best and result._value_text(),
+        "violation": result.violation > 0 and f"{result.violation:g} (infeasible)",
+        "best point's files": result.files and run.relative(result.files),
+        "evaluations": f"{result.nfev:,}",
+        "known evaluations": known and f"{known:,}, given before the run{source}",
+        "generations": f"{result.nit:,}",
+        "failed evaluations": result.failures and f"{result.failures:,}",
+        "first error": result.first_error and cause_of(result.first_error),
+    }
+    rows: list[list[Cell]] = [[name, str(text)] for name, text in facts.items() if text]
+    return Table("outcome", "Outcome", [Column("item"), Column("value")], rows, headline=True)
+
+
+def _at_best(run: Run) -> Calls:
+    """The calls that the best value comes from."""
+    points = run.points
+    is_there = ((points.x == run.best_x) | np.isnan(run.best_x)).all(axis=1) & ~points.failed
+    return points.take(is_there if run.plan.noisy else is_there & (points.value == run.result.fun))
+
+
+def _infeasible(run: Run) -> str:
+    if not run.result.violation > 0:
+        return ""
+    missed = [one for one in run.limited if one.margin < 0]
+    start = "The best point misses its limits." if run.plan.noisy else "No point met all the limits."
+    more = [f"It misses {len(missed) - MOST_NAMED:,} more."] * (len(missed) > MOST_NAMED)
+    return " ".join([start, *(_miss(one, run.is_partial) for one in missed[:MOST_NAMED]), *more])
+
+
+def _miss(series: Series, is_partial: bool) -> str:
+    """A limit that no call meets is too tight in itself. One that some meet is in conflict with the others."""
+    met = int((series.margins(series.values) >= 0).sum())
+    calls = "journaled call" if is_partial else "call"
+    others = f"{met:,} of the {calls}s met this limit" if met else f"no {calls} met this limit"
+    return f"{series.name} must be {series.asked}, and is {series.best:.6g} at the best point: {others}."
+
+
+def _old_values(run: Run) -> str:
+    count = int(run.calls.old.sum())
+    if not count:
+        return ""
+    at_best = _at_best(run)
+    is_stale = (at_best.old & ~at_best.known).any() and (run.plan.noisy or at_best.old.all())
+    start = "The best point's value is from before the simulator changed, and may no longer hold. " * bool(is_stale)
+    return (
+        f"{start}{count:,} of the {len(run.calls):,} calls are from an earlier revision of the simulator. "
+        "They count in all that follows, and the plots mark them."
+    )
+
+
+def _partial(run: Run) -> str:
+    if not run.is_partial:
+        return ""
+    return (
+        f"Only {len(run.calls):,} of the {run.result.nfev:,} calls were journaled, as the others were quick. The "
+        "result and the line of progress cover the whole run, but all else rests on that part. "
+        "journal_all=True (--journal-all) keeps every call."
+    )

@@ -1,0 +1,98 @@
+"""When each node was at work."""
+
+import heapq
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from amlga_dist.experiments.pages import Cell, Column, Item, Note, Plot, Table
+from amlga_dist.experiments.pages.plots import Style, literal
+from amlga_dist.experiments.reports.run.calls import Calls
+from amlga_dist.experiments.reports.run.clock import Clock
+from amlga_dist.experiments.reports.run.data import Run
+from amlga_dist.experiments.reports.run.marks import BLUE, GREY, PURPLE, RED
+from amlga_dist.search.scores import Floats, Indices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_NAMED_NODES = 30
+# With more calls to a lane, the lines between them would hide the calls.
+MOST_OUTLINED = 150
+MOST_VECTORS = 2000
+# A start and a duration come from two clocks, so calls that follow each other may seem to overlap by this share.
+OVERLAP = 0.05
+
+
+def worker_items(run: Run) -> list[Item]:
+    calls = run.calls.take(~np.isnan(run.calls.started))
+    untimed = len(run.calls) - len(calls)
+    note = Note(f"{untimed:,} calls are from a release that kept no starts, and are not shown." * bool(untimed))
+    if not len(calls):
+        return [note]
+    clock = Clock.of(calls)
+    nodes = {node: np.flatnonzero(calls.node == node) for node in sorted(set(calls.node.tolist()))}
+    lanes = {node: lanes_of(clock.starts[rows], clock.ends[rows]) for node, rows in nodes.items()}
+    return [note, _timeline(calls, clock, nodes, lanes), _table(calls, clock, nodes, lanes)]
+
+
+def lanes_of(starts: Floats, ends: Floats) -> Indices:
+    """The first lane that is free for each call, so that there are as many as ever were under way at once."""
+    slack = OVERLAP * np.minimum(ends - starts, np.median(ends - starts))
+    busy: list[tuple[float, int]] = []
+    free: list[int] = []
+    lanes = []
+    for start, end in zip((starts + slack).tolist(), (ends - slack).tolist(), strict=True):
+        while busy and busy[0][0] <= start:
+            heapq.heappush(free, heapq.heappop(busy)[1])
+        lanes.append(heapq.heappop(free) if free else len(busy))
+        heapq.heappush(busy, (end, lanes[-1]))
+    return np.array(lanes)
+
+
+def _timeline(calls: Calls, clock: Clock, nodes: dict[str, Indices], lanes: dict[str, Indices]) -> Plot:
+    def draw(axes: "Axes") -> None:
+        from matplotlib.collections import PolyCollection
+
+        y = np.empty(len(calls))
+        for (node, rows), first in zip(nodes.items(), firsts, strict=False):
+            y[rows] = first + lanes[node]
+        across = np.column_stack([clock.starts, clock.ends, clock.ends, clock.starts])
+        corners = np.stack([across, y[:, None] + [-0.4, -0.4, 0.4, 0.4]], axis=-1)
+        is_outlined = len(calls) <= MOST_OUTLINED * counts.sum()
+        for label, (rows, colour) in kinds.items():
+            # A failure is often too quick to have a width, so its own outline shows it.
+            edge = "white" if is_outlined and label != "failed" else colour
+            style: Style = {"facecolor": colour, "edgecolor": edge, "linewidth": 0.4}
+            axes.add_collection(PolyCollection(corners[rows], rasterized=rows.sum() > MOST_VECTORS, **style))  # type: ignore[arg-type]
+        for pause in clock.pauses[:100]:
+            axes.axvline(pause, color=GREY, linestyle=":", linewidth=1)
+        step = len(nodes) // MOST_NAMED_NODES + 1
+        axes.set_yticks((firsts[:-1] + (counts - 1) / 2)[::step], [literal(node) for node in nodes][::step])
+        axes.set(xlim=(0, clock.ends.max() or 1), ylim=(firsts[-1] - 0.9, -0.6))
+        axes.grid(visible=False)
+
+    counts = np.array([own.max() + 1 for own in lanes.values()])
+    firsts = np.r_[0, (counts + 0.5).cumsum()]
+    every = {
+        "call": (~calls.failed & ~calls.old, BLUE),
+        "earlier revision": (~calls.failed & calls.old, PURPLE),
+        "failed": (calls.failed, RED),
+    }
+    kinds = {label: kind for label, kind in every.items() if kind[0].any()}
+    legend: dict[str, Style] = {label: {"color": colour, "linewidth": 7} for label, (_, colour) in kinds.items()}
+    note = f"Each bar is a call, and a node has as many lanes as it had calls under way at once. White is idle.{clock.note}"
+    inches = min(0.5 + 0.2 * firsts[-1], 7.0)
+    return Plot("timeline", "Timeline", {"": draw}, clock.label, "", legend, note, row_inches=inches)
+
+
+def _table(calls: Calls, clock: Clock, nodes: dict[str, Indices], lanes: dict[str, Indices]) -> Table:
+    rows: list[list[Cell]] = []
+    for node, own in nodes.items():
+        count = int(lanes[node].max()) + 1
+        busy = float((clock.ends - clock.starts)[own].sum() / (count * clock.ends.max() or 1))
+        durations = calls.duration[own]
+        rows.append([node, len(own), count, busy, float(np.median(durations)), float(durations.max())])
+    columns = [Column("node"), Column("calls"), Column("most at once"), Column("busy", ".0%")]
+    columns += [Column("median seconds", ".3g"), Column("longest", ".3g")]
+    return Table("workers", "Each node", columns, rows, "Busy is the share of its lanes' time that went to calls.")
