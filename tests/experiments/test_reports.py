@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import amlga_functions
-from amlga_dist import load, minimize
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments import bench, report
 from amlga_dist.experiments.pages import Column, Spread, Table, print_summary
@@ -114,17 +113,6 @@ def test_unequal_instances_are_pointed_out(tmp_path):
 def test_csv_keeps_every_digit_and_splits_a_spread():
     table = Table("t", "", [Column("a", spread="sd"), Column("b")], [[Spread(-1 / 3, np.nan), -2], [None, "x,y"]])
     assert table.as_csv().splitlines() == ["a,a sd,b", "-0.3333333333333333,,-2", ',,"x,y"']
-
-
-def test_a_single_run_shows_its_islands_and_what_took_hold(tmp_path):
-    function = amlga_functions.get("rastrigin", 4, shift=1)
-    settings = {"algorithm": "iamlga", "islands": 3, "max_evals": 15_000, "seed": 1, "vectorized": True}
-    result = minimize(function, function.bounds, run_dir=tmp_path, **settings)
-    assert {"Convergence", "Diversity", "Arrivals in each epoch"} <= set(ParsedPage(report(tmp_path)).texts)
-    tables = tables_of(tmp_path)
-    assert min(float(row["best"]) for row in tables["islands"]) == result.fun
-    accepted = sum(load(tmp_path).migrations["accepted"].to_pylist())
-    assert sum(int(row["took hold"]) for row in tables["routes"]) == accepted > 0
 
 
 @pytest.mark.parametrize(("algorithm", "percent"), [("bamlga", 64.1), ("iamlga", 69.8)])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from html import escape
 
-from amlga_dist.experiments.pages.tables import printable
+from amlga_dist.text import printable
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from amlga_dist.experiments.pages.notes import Note
 from amlga_dist.experiments.pages.plots import Plot
-from amlga_dist.experiments.pages.tables import Table, printable
+from amlga_dist.experiments.pages.tables import Table
 from amlga_dist.store.files import write_atomically
+from amlga_dist.text import printable
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 CSS = """

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amlga_dist.experiments.pages.tables import printable
 from amlga_dist.search.scores import Floats
+from amlga_dist.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

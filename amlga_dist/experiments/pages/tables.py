@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from amlga_dist.text import printable
+
 if TYPE_CHECKING:
     import rich.table
 
@@ -57,7 +59,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of its files. A `headline` table is also printed in the terminal, up to `most_printed` rows."""
+    """`name` is the stem of its files. A `headline` table is also printed, up to `most_printed` rows."""
 
     name: str
     title: str
@@ -127,11 +129,6 @@ class Table:
 
     def _text_columns(self) -> list[bool]:
         return [any(isinstance(row[index], str) for row in self.rows) for index in range(len(self.columns))]
-
-
-def printable(text: str) -> str:
-    """The text on one line, without the control characters that a terminal or an SVG reader would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _csv_field(value: object) -> object:

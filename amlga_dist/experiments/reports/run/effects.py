@@ -82,7 +82,8 @@ def _summary(names: tuple[str, ...], found: dict[str, Importance]) -> Table:
     columns += [Column("points"), Column("of its")]
     note = (
         "The effects are those of a model, fitted to so many well-spread points. The fit is the share of the variance "
-        "that it predicts at points that it has not seen. Logarithms or ranks stand in where a few values dwarf the rest."
+        "that it predicts at points that it has not seen. Logarithms or ranks stand in where a few values dwarf "
+        "the rest."
     )
     return Table("importance-summary", "What matters most", columns, rows, note, headline=True)
 

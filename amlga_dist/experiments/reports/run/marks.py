@@ -47,8 +47,8 @@ class Dots:
         good = "meets the limits" if (calls.violation > 0).any() else "call"
         kinds: dict[str, tuple[Mask, Style]] = {
             "misses a limit": (current & ~meets, DOT | {"color": GREY, "alpha": 0.55}),
-            "earlier revision": (calls.old & ~calls.known & ~calls.failed, DOT | {"color": PURPLE, "marker": "s"}),
-            "known before": (calls.known & ~calls.failed, DOT | {"color": GREEN, "marker": "D"}),
+            "earlier revision": (calls.old & ~calls.failed, DOT | {"color": PURPLE, "marker": "s"}),
+            "known before": (calls.known & ~calls.old & ~calls.failed, DOT | {"color": GREEN, "marker": "D"}),
             good: (current & meets, DOT | {"color": BLUE, "alpha": 0.65}),
         }
         self._kinds = [(rows & is_drawn, style) for rows, style in kinds.values() if rows.any()]

@@ -18,15 +18,13 @@ def outcome_items(run: Run) -> list[Item]:
 def _outcome(run: Run) -> Table:
     result = run.result
     known = int(run.points.known.sum())
-    at_best = _at_best(run)
-    source = ", and the best point is one of them" if at_best.known.any() else ""
     facts = {
         "stopped": result.message,
         "best value": run.has_best and result._value_text(),
         "violation": result.violation > 0 and f"{result.violation:g} (infeasible)",
         "best point's files": result.files and run.relative(result.files),
         "evaluations": f"{result.nfev:,}",
-        "known evaluations": known and f"{known:,}, given before the run{source}",
+        "known evaluations": known and f"{known:,}, given before the run",
         "generations": f"{result.nit:,}",
         "failed evaluations": result.failures and f"{result.failures:,}",
         "first error": result.first_error and cause_of(result.first_error),
@@ -60,14 +58,14 @@ def _miss(series: Series, is_partial: bool) -> str:
 
 
 def _old_values(run: Run) -> str:
-    count = int(run.calls.old.sum())
+    count = int(run.points.old.sum())
     if not count:
         return ""
-    at_best = _at_best(run)
-    is_stale = (at_best.old & ~at_best.known).any() and (run.plan.noisy or at_best.old.all())
+    old = _at_best(run).old
+    is_stale = old.any() and (run.plan.noisy or old.all())
     start = "The best point's value is from before the simulator changed, and may no longer hold. " * bool(is_stale)
     return (
-        f"{start}{count:,} of the {len(run.calls):,} calls are from an earlier revision of the simulator. "
+        f"{start}{count:,} of the {len(run.points):,} evaluations are from an earlier revision of the simulator. "
         "They count in all that follows, and the plots mark them."
     )
 

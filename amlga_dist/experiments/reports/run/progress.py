@@ -105,11 +105,10 @@ def _goal_plot(run: Run, lines: list[Leaders], abscissas: list[Abscissa], note: 
         legend["estimate" if run.plan.noisy else "best so far"] = LINE
     if run.plan.noisy:
         legend["result ± 2 standard errors"] = BEST
-        note = f"Dots are single calls, luck included. The line is the mean of fresh calls at the point believed best.{note}"
+        note = f"Dots are single calls. The line is the mean of fresh calls at the point believed best.{note}"
     title = f"{goal.name} ({'higher' if run.plan.maximize else 'lower'} is better)"
-    note += " A triangle is a value beyond the scale." * bool(
-        (scale.clip(goal.values) != goal.values)[~run.points.failed].any()
-    )
+    if ((goal.values < scale.low) | (goal.values > scale.high)).any():
+        note += " A triangle is a value beyond the scale."
     panels = _side_by_side(abscissas, draw) if run.has_best else {}
     return Plot("convergence", title, panels, "", goal.name, legend, note.strip(), titles_below=True, same_y=True)
 

@@ -71,7 +71,7 @@ def _ticks(variable: Variable) -> list[float]:
         ticks = np.array(MaxNLocator(4, integer=variable.integer).tick_values(low, high))
     if variable.step:
         ticks = np.unique(variable.numbers_at(variable.coordinates_of(ticks)))
-    inside = ticks[(-1e-9 <= (places := positions(variable, ticks))) & (places <= 1 + 1e-9)]
+    inside = ticks[np.abs(positions(variable, ticks) - 0.5) <= 0.5 + 1e-9]
     return list(inside.tolist()) if len(inside) > 1 else [low, high]
 
 
@@ -87,7 +87,7 @@ class Scale:
     def of(
         cls, values: Floats, needed: Sequence[float] = (), wanted: Sequence[float] = (), zoom: bool = False
     ) -> "Scale":
-        """It has all that is `needed`, and what is `wanted` and near. With `zoom`, a small needed value makes it log."""
+        """It has all that is `needed`, and what is `wanted` and near. With `zoom`, the needed may make it log."""
         values = _finite(values)
         kept = _finite(np.array(needed))
         values = values[~penalties(values, values[:EARLY_CALLS])] if len(values) else kept

@@ -28,8 +28,8 @@ def scatter_items(run: Run, found: dict[str, Importance]) -> list[Item]:
     count = min(MOST_VARIABLES, MOST_PANELS // len(drawn))
     text = (
         "Each dot is a call. The other variables differ from dot to dot, and the search crowds its calls near the best "
-        f"point, so a trend here is only a hint. A triangle is a value beyond the scale.{thinning_note(len(run.points))}"
-    )
+        "point, so a trend here is only a hint. A triangle is a value beyond the scale."
+    ) + thinning_note(len(run.points))
     if len(every) > len(drawn):
         text += f" Of the {len(every):,} outputs, these are the first {len(drawn)}, with the tightest limits first."
     if len(space.searched) > count:

@@ -81,7 +81,7 @@ def _timeline(calls: Calls, clock: Clock, nodes: dict[str, Indices], lanes: dict
     }
     kinds = {label: kind for label, kind in every.items() if kind[0].any()}
     legend: dict[str, Style] = {label: {"color": colour, "linewidth": 7} for label, (_, colour) in kinds.items()}
-    note = f"Each bar is a call, and a node has as many lanes as it had calls under way at once. White is idle.{clock.note}"
+    note = f"Each bar is a call. A node has as many lanes as it had calls under way at once.{clock.note}"
     inches = min(0.5 + 0.2 * firsts[-1], 7.0)
     return Plot("timeline", "Timeline", {"": draw}, clock.label, "", legend, note, row_inches=inches)
 
