@@ -142,7 +142,7 @@ def test_an_infeasible_run_shows_its_violations_and_the_limit_that_fails(tmp_pat
     outputs = {"cost": {"goal": "min"}, "easy": {"max": 5}, "gain": {"min": 2}}
     result = run(tmp_path, lambda p: {"cost": p["b"], "easy": p["b"], "gain": p["a"]}, outputs=outputs)
     shown = Shown(tmp_path)
-    assert "gain must be at least 2" in shown.warnings and "no call met" in shown.warnings
+    assert re.search("gain is .*, and must be at least 2: no call met", shown.warnings)
     assert "easy" not in shown.warnings
     assert shown.column("limits", "calls that met it") == ["0.0", "1.0"]
     for panel in (0, 1):

@@ -63,7 +63,10 @@ def importance(space: Space, points: Points, values: Floats) -> Importance:
             return Importance("too few points", len(sample.values))
         if not sample.values.any():
             return Importance("constant", len(sample.values))
-        return _modelled(cube, sample, rng)
+        try:
+            return _modelled(cube, sample, rng)
+        except np.linalg.LinAlgError:
+            return Importance("no model", len(sample.values))
 
 
 def _modelled(cube: Cube, sample: Sample, rng: np.random.Generator) -> Importance:

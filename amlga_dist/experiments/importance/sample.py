@@ -13,7 +13,7 @@ MOST_POINTS = 300
 NEAREST = 0.05
 # Thinning looks at no more numbers than this.
 MOST_ENTRIES = 200_000
-STRETCHES = 5
+STRETCHES = 5  # of each variable, in which points are counted
 # A penalty is at least this large, and lies so many times the range of the other values beyond them.
 LEAST_PENALTY = 1e6
 PENALTY_GAP = 1000

@@ -71,7 +71,7 @@ class Plot:
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = self._draw()
             # Laid out once and for all, or each file would cost a second drawing.
-            ConstrainedLayoutEngine().execute(figure)
+            ConstrainedLayoutEngine(h_pad=0.07).execute(figure)
             figure.set_layout_engine(None)
             for suffix, undated in (("svg", "Date"), ("pdf", "CreationDate")):
                 figure.savefig(buffer := io.BytesIO(), format=suffix, metadata={undated: None})

@@ -11,14 +11,17 @@ from amlga_dist.experiments.reports.run.data import Run, Series
 from amlga_dist.experiments.reports.run.marks import BLACK, BLUE, DOT, GREY, OUT_OF_LIMITS, RED, SKY, scale_of, thinned
 from amlga_dist.experiments.reports.run.scales import positions, shown
 from amlga_dist.search.scores import Floats, ranking
-from amlga_dist.spec.variable import Variable, are_numbers
+from amlga_dist.spec.variable import Value, Variable, are_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LISTED = 12
+MOST_CHOICES = 8
+MOST_STOPS = 40
 MOST_ROWS = 30
 MOST_RUNNERS_UP = 50
+MOST_TICKS = 200
 ROW_INCHES = 0.34
 # A real variable is on a bound if it is this near, as a share of its range.
 NEAR = 1e-3
@@ -99,7 +102,7 @@ def _runners_up(run: Run) -> Floats:
 def _bounds_plot(run: Run, sides: list[str]) -> Plot:
     def draw_rows(axes: "Axes") -> None:
         for row, (variable, value) in enumerate(zip(variables, run.result.variables.values(), strict=True)):
-            _draw_track(axes, row, variable)
+            _draw_track(axes, row, variable, value)
             axes.plot(others[row], np.full(len(others[row]), row), **OTHERS)
             if value is None:
                 axes.annotate("does not apply", (0.5, row), color=GREY, **ABOVE)
@@ -130,13 +133,17 @@ def _bounds_plot(run: Run, sides: list[str]) -> Plot:
     return Plot("bounds", title, {"": draw_rows}, "", "", legend, note, row_inches=ROW_INCHES * len(variables))
 
 
-def _draw_track(axes: "Axes", row: int, variable: Variable) -> None:
+def _draw_track(axes: "Axes", row: int, variable: Variable, value: Value | None) -> None:
     """Choices are places side by side, with nothing between them and no ends."""
-    if 1 < variable.count <= 40:
+    if 1 < variable.count <= MOST_STOPS:
         stops = np.linspace(0, 1, int(variable.count))
         axes.plot(stops, np.full(len(stops), row), **DOT | {"color": "#bbbbbb", "markersize": 6})
-    if not variable.unordered:
-        axes.plot([0, 1], [row, row], color="#dddddd", linewidth=3, zorder=1)
+    if variable.unordered:
+        for place, choice in enumerate(variable.listed if 1 < variable.count <= MOST_CHOICES else ()):
+            if value not in (choice, None):
+                axes.annotate(literal(shown(choice), 14), (stops[place], row), color=GREY, **ABOVE)
+        return
+    axes.plot([0, 1], [row, row], color="#dddddd", linewidth=3, zorder=1)
     for place, number, side in ((-0.015, variable.low, "right"), (1.015, variable.high, "left")):
         text = literal(shown(variable.value_of(number)), 14)
         axes.text(place, row, text, ha=side, va="center", color="#666666", fontsize="small")
@@ -170,7 +177,8 @@ def _draw_limit_row(axes: "Axes", row: int, series: Series) -> None:
     low, high, best = scale.positions(np.array([series.low, series.high, series.best]))
     axes.barh(row, [low, 1 - high], left=[0, high], height=0.45, color=OUT_OF_LIMITS)
     axes.plot([0, 1], [row, row], color="#dddddd", linewidth=1)
-    others = scale.positions(series.values[thinned(len(series.values))][:: 1 + min(len(series.values), 3000) // 200])
+    values = series.values[thinned(len(series.values))]
+    others = scale.positions(values[:: 1 + len(values) // MOST_TICKS])
     axes.plot(others, np.full(len(others), row), **OTHERS | {"alpha": 0.35})
     limits = {place: limit for place, limit in ((low, series.low), (high, series.high)) if 0 < place < 1}
     axes.vlines(list(limits), row - 0.23, row + 0.23, color=RED, linewidth=1.2, zorder=3)

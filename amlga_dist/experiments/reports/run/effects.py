@@ -26,6 +26,7 @@ TRUST = {
     "poor": "poor: do not rely on it",
     "too few points": "too few well-spread points to tell",
     "too many variables": "too many variables to tell",
+    "no model": "no model could be fitted",
     "constant": "it hardly varies",
 }
 EXPLANATION = (

@@ -53,8 +53,8 @@ def _miss(series: Series, is_partial: bool) -> str:
     """A limit that no call meets is too tight in itself. One that some meet is in conflict with the others."""
     met = int((series.margins(series.values) >= 0).sum())
     calls = "journaled call" if is_partial else "call"
-    others = f"{met:,} of the {calls}s met this limit" if met else f"no {calls} met this limit"
-    return f"{series.name} must be {series.asked}, and is {series.best:.6g} at the best point: {others}."
+    others = f"{met:,} of the {calls}s met this limit on its own" if met else f"no {calls} met this limit"
+    return f"At the best point {series.name} is {series.best:.6g}, and must be {series.asked}: {others}."
 
 
 def _old_values(run: Run) -> str:

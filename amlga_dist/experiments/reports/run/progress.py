@@ -63,17 +63,15 @@ def progress_items(run: Run) -> list[Item]:
 def _abscissas(run: Run) -> tuple[list[Abscissa], str]:
     """Known points stand at 0."""
     known = np.zeros(len(run.points) - len(run.calls))
-    numbers = np.arange(1.0, len(run.calls) + 1)
-    if run.is_partial:
+    if run.is_partial or not len(run.calls):
         # Each island numbers its own calls, and they keep pace.
         numbers = np.minimum((run.calls.number + 1.0) * run.plan.islands.count, run.result.nfev)
-    by_calls = Abscissa("calls", np.r_[known, numbers], np.asarray, np.empty(0))
-    if run.is_partial:
-        return [by_calls], " Only journaled calls have a dot and a time, so progress against time is not drawn."
-    if not len(run.calls):
-        return [by_calls], ""
+        note = " Only journaled calls have a dot and a time, so progress against time is not drawn." * run.is_partial
+        return [Abscissa("calls", np.r_[known, numbers], np.asarray, np.empty(0))], note
     clock = Clock.of(run.calls)
-    after = partial(np.interp, xp=np.r_[0, numbers], fp=np.r_[0, np.sort(clock.ends)])
+    numbers = 1.0 + clock.ends.argsort(kind="stable").argsort()  # a call counts once it has ended
+    after = partial(np.interp, xp=np.arange(len(numbers) + 1), fp=np.r_[0, np.sort(clock.ends)])
+    by_calls = Abscissa("calls", np.r_[known, numbers], np.asarray, np.empty(0))
     return [by_calls, Abscissa(clock.label, np.r_[known, clock.ends], after, clock.pauses)], clock.note
 
 
@@ -125,7 +123,8 @@ def _gap_plot(run: Run, lines: list[Leaders]) -> Plot:
         calls = line.calls
         gaps = np.abs(drawable(line.value) - drawable(run.result.fun))
         gaps[(line.violation > 0) | (gaps == 0)] = np.nan
-    panels = {"": draw} if np.isfinite(gaps).sum() > 2 else {}
+    # Gains of one size are plain enough in the goal's own plot.
+    panels = {"": draw} if (gaps / 100 > np.nanmin(gaps, initial=np.inf)).any() else {}
     note = "How far the best so far was from the final best. Gains that still come late suggest a larger budget."
     return Plot("gap", "The last digits", panels, "calls", "distance to the best value", {}, note, row_inches=1.8)
 

@@ -17,11 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED_NODES = 30
-# With more calls to a lane, the lines between them would hide the calls.
-MOST_OUTLINED = 150
+# A white outline would hide a call that takes less than this share of the time.
+LEAST_OUTLINED = 0.003
+PLACES = 2000  # that can be told apart along the time
 MOST_VECTORS = 2000
-# A start and a duration come from two clocks, so calls that follow each other may seem to overlap by this share.
+# A start and a duration come from two clocks, so calls that follow each other may seem to overlap by this share,
+# and by the rounding of the starts.
 OVERLAP = 0.05
+ROUNDING = 2e-6
 
 
 def worker_items(run: Run) -> list[Item]:
@@ -32,17 +35,17 @@ def worker_items(run: Run) -> list[Item]:
         return [note]
     clock = Clock.of(calls)
     nodes = {node: np.flatnonzero(calls.node == node) for node in sorted(set(calls.node.tolist()))}
-    lanes = {node: lanes_of(clock.starts[rows], clock.ends[rows]) for node, rows in nodes.items()}
+    lanes = {node: _lanes(calls.started[rows], calls.duration[rows]) for node, rows in nodes.items()}
     return [note, _timeline(calls, clock, nodes, lanes), _table(calls, clock, nodes, lanes)]
 
 
-def lanes_of(starts: Floats, ends: Floats) -> Indices:
+def _lanes(starts: Floats, durations: Floats) -> Indices:
     """The first lane that is free for each call, so that there are as many as ever were under way at once."""
-    slack = OVERLAP * np.minimum(ends - starts, np.median(ends - starts))
+    slack = ROUNDING + OVERLAP * np.minimum(durations, np.median(durations))
     busy: list[tuple[float, int]] = []
     free: list[int] = []
     lanes = []
-    for start, end in zip((starts + slack).tolist(), (ends - slack).tolist(), strict=True):
+    for start, end in zip((starts + slack).tolist(), (starts + durations - slack).tolist(), strict=True):
         while busy and busy[0][0] <= start:
             heapq.heappush(free, heapq.heappop(busy)[1])
         lanes.append(heapq.heappop(free) if free else len(busy))
@@ -59,12 +62,15 @@ def _timeline(calls: Calls, clock: Clock, nodes: dict[str, Indices], lanes: dict
             y[rows] = first + lanes[node]
         across = np.column_stack([clock.starts, clock.ends, clock.ends, clock.starts])
         corners = np.stack([across, y[:, None] + [-0.4, -0.4, 0.4, 0.4]], axis=-1)
-        is_outlined = len(calls) <= MOST_OUTLINED * counts.sum()
-        for label, (rows, colour) in kinds.items():
-            # A failure is often too quick to have a width, so its own outline shows it.
-            edge = "white" if is_outlined and label != "failed" else colour
-            style: Style = {"facecolor": colour, "edgecolor": edge, "linewidth": 0.4}
-            axes.add_collection(PolyCollection(corners[rows], rasterized=rows.sum() > MOST_VECTORS, **style))  # type: ignore[arg-type]
+        is_wide = clock.ends - clock.starts > LEAST_OUTLINED * clock.ends.max()
+        for rows, colour in kinds.values():
+            style: Style = {"facecolor": colour, "linewidth": 0.5, "rasterized": rows.sum() > MOST_VECTORS}
+            axes.add_collection(PolyCollection(list(corners[rows & is_wide]), edgecolor="white", **style))
+            narrow = np.flatnonzero(rows & ~is_wide)
+            # Of the calls that begin at one place in a lane, one is enough.
+            places = np.rint(PLACES * clock.starts[narrow] / (clock.ends.max() or 1)) + 1j * y[narrow]
+            narrow = narrow[np.unique(places, return_index=True)[1]]
+            axes.add_collection(PolyCollection(list(corners[narrow]), edgecolor=colour, **style))
         for pause in clock.pauses[:100]:
             axes.axvline(pause, color=GREY, linestyle=":", linewidth=1)
         step = len(nodes) // MOST_NAMED_NODES + 1
