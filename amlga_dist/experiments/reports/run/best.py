@@ -8,7 +8,18 @@ import numpy as np
 from amlga_dist.experiments.pages import Cell, Column, Item, Note, Plot, Table
 from amlga_dist.experiments.pages.plots import Style, literal
 from amlga_dist.experiments.reports.run.data import Run, Series
-from amlga_dist.experiments.reports.run.marks import BLACK, BLUE, DOT, GREY, OUT_OF_LIMITS, RED, SKY, scale_of, thinned
+from amlga_dist.experiments.reports.run.marks import (
+    BLACK,
+    BLUE,
+    DOT,
+    GREY,
+    OUT_OF_LIMITS,
+    RED,
+    SKY,
+    changed,
+    scale_of,
+    thinned,
+)
 from amlga_dist.experiments.reports.run.scales import positions, shown
 from amlga_dist.search.scores import Floats, ranking
 from amlga_dist.spec.variable import Value, Variable, are_numbers
@@ -107,7 +118,7 @@ def _bounds_plot(run: Run, sides: list[str]) -> Plot:
             if value is None:
                 axes.annotate("does not apply", (0.5, row), color=GREY, **ABOVE)
                 continue
-            inwards = ABOVE | {"ha": "left" if best[row] < 0.04 else "right" if best[row] > 0.96 else "center"}
+            inwards: Style = ABOVE | {"ha": "left" if best[row] < 0.04 else "right" if best[row] > 0.96 else "center"}
             axes.plot(best[row], row, **(FLAGGED if sides[row] else INSIDE))
             axes.annotate(literal(shown(value)), (best[row], row), color=RED if sides[row] else BLACK, **inwards)
         _name_rows(axes, [variable.name + " (log)" * variable.log for variable in variables], (-0.12, 1.12))
@@ -115,7 +126,7 @@ def _bounds_plot(run: Run, sides: list[str]) -> Plot:
     def draw_columns(axes: "Axes") -> None:
         flagged = np.array(sides) != ""
         for rows, style in ((~flagged, INSIDE), (flagged, FLAGGED)):
-            axes.plot(np.flatnonzero(rows), best[rows], **style | {"markersize": 4})
+            axes.plot(np.flatnonzero(rows), best[rows], **changed(style, markersize=4))
         named = range(0, len(variables), math.ceil(len(variables) / 50))
         axes.set_xticks(named, [literal(variables[row].name, 16) for row in named], rotation=90, fontsize="small")
         axes.set_yticks([0, 0.5, 1], ["low bound", "middle", "high bound"])
@@ -137,11 +148,11 @@ def _draw_track(axes: "Axes", row: int, variable: Variable, value: Value | None)
     """Choices are places side by side, with nothing between them and no ends."""
     if 1 < variable.count <= MOST_STOPS:
         stops = np.linspace(0, 1, int(variable.count))
-        axes.plot(stops, np.full(len(stops), row), **DOT | {"color": "#bbbbbb", "markersize": 6})
+        axes.plot(stops, np.full(len(stops), row), **changed(DOT, color="#bbbbbb", markersize=6))
     if variable.unordered:
-        for place, choice in enumerate(variable.listed if 1 < variable.count <= MOST_CHOICES else ()):
+        for index, choice in enumerate(variable.listed if 1 < variable.count <= MOST_CHOICES else ()):
             if value not in (choice, None):
-                axes.annotate(literal(shown(choice), 14), (stops[place], row), color=GREY, **ABOVE)
+                axes.annotate(literal(shown(choice), 14), (stops[index], row), color=GREY, **ABOVE)
         return
     axes.plot([0, 1], [row, row], color="#dddddd", linewidth=3, zorder=1)
     for place, number, side in ((-0.015, variable.low, "right"), (1.015, variable.high, "left")):
@@ -179,13 +190,13 @@ def _draw_limit_row(axes: "Axes", row: int, series: Series) -> None:
     axes.plot([0, 1], [row, row], color="#dddddd", linewidth=1)
     values = series.values[thinned(len(series.values))]
     others = scale.positions(values[:: 1 + len(values) // MOST_TICKS])
-    axes.plot(others, np.full(len(others), row), **OTHERS | {"alpha": 0.35})
+    axes.plot(others, np.full(len(others), row), **changed(OTHERS, alpha=0.35))
     limits = {place: limit for place, limit in ((low, series.low), (high, series.high)) if 0 < place < 1}
     axes.vlines(list(limits), row - 0.23, row + 0.23, color=RED, linewidth=1.2, zorder=3)
     if len(limits) == 2 and high - low < 0.1:  # an equality has room for one label
         limits = {low: series.low / 2 + series.high / 2}
     for place, limit in limits.items():
-        axes.annotate(shown(limit, 6), (place, row), color=RED, **ABOVE | {"xytext": (0, 8)})
+        axes.annotate(shown(limit, 6), (place, row), color=RED, **changed(ABOVE, xytext=(0, 8)))
     axes.plot(best, row, **_style(series), zorder=4)
     words = f"misses by {-series.margin:.3g}" if series.margin < 0 else f"margin {series.margin:.3g}"
     if 0 <= series.margin <= AT_LIMIT * min(abs(series.best) or math.inf, scale.high - scale.low):

@@ -74,8 +74,9 @@ def _summary(names: tuple[str, ...], found: dict[str, Importance]) -> Table:
     rows: list[list[Cell]] = []
     for output, one in found.items():
         shares = one.total.share if one.total and one.verdict != "poor" else np.empty(0)
-        leading = [column for column in np.argsort(-shares)[:MOST_NAMED] if shares[column] >= LEAST_NAMED]
-        ranking = ", ".join(f"{names[column]} {shares[column]:.0%}" for column in leading)
+        leading = [column for column in np.argsort(-shares) if shares[column] >= LEAST_NAMED]
+        ranking = ", ".join(f"{names[column]} {shares[column]:.0%}" for column in leading[:MOST_NAMED])
+        ranking += ", ..." * (len(leading) > MOST_NAMED)
         scale = {"plain": "values", "logarithm": "logarithms", "rank": "ranks"}[one.scale] if one.total else ""
         scale += f", less {one.penalties:,} penalties" * bool(one.penalties)
         rows.append([output, ranking, TRUST[one.verdict], one.fit, one.points, scale])
@@ -110,7 +111,7 @@ def _plot(names: tuple[str, ...], modelled: dict[str, Importance]) -> Plot:
         axes.barh(rows, share, 0.72, color=outer, zorder=2)
         axes.barh(rows, 100 * one.main[order], 0.72, color=inner, zorder=2)
         axes.hlines(rows, low, high, color=BLACK, linewidth=1.2, zorder=3)
-        for row in rows:
+        for row in range(len(order)):
             axes.text(high[row] + 1.5, row, f"{share[row]:.0f}%", va="center", fontsize="small")
         axes.set_yticks(rows, [literal(names[column], 22) for column in order])
         axes.set(xlim=(0, 110), xticks=range(0, 101, 25), ylim=(len(rows) - 0.4, -0.6))

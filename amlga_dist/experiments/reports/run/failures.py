@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -146,7 +147,7 @@ def _places(run: Run, causes: Causes, x: Points) -> Plot:
     groups: dict[str, tuple[Indices, Style]] = {}
     if not failed.all():
         groups["worked"] = np.flatnonzero(~failed), DOT | {"color": "#bbbbbb"}
-    panels = {}
+    panels: dict[str, Callable[[Axes], None]] = {}
     for (cause, rows), (colour, marker) in zip(causes.items(), MARKS, strict=False):
         label = cause if len(cause) <= 45 else f"{cause[:44]}…"
         label += "'" * sum(other.startswith(label) for other in groups)

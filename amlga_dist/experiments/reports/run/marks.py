@@ -1,6 +1,6 @@
 """How calls, limits and the best point look, alike in every plot."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,12 +24,16 @@ MOST_DRAWN = 3000
 MOST_VECTORS = 400
 
 
+def changed(style: Style, **changes: Any) -> Style:
+    return style | changes
+
+
 def thinned(count: int) -> Indices:
     """Rows to draw: the first, which are the best spread, and the others at even steps."""
     if count <= MOST_DRAWN:
         return np.arange(count)
     first = MOST_DRAWN // 3
-    return np.r_[np.arange(first), np.linspace(first, count - 1, MOST_DRAWN - first).astype(int)]
+    return np.append(np.arange(first), np.linspace(first, count - 1, MOST_DRAWN - first).astype(np.intp))
 
 
 def thinning_note(count: int) -> str:
@@ -66,7 +70,7 @@ class Dots:
         for rows, style in self._kinds:
             for marker, side in sides.items():
                 if (chosen := rows & side).any():
-                    arrow = {"marker": marker, "markersize": 5} if marker else {}
+                    arrow: Style = {"marker": marker, "markersize": 5} if marker else {}
                     axes.plot(x[chosen], scale.clip(y[chosen]), **style | arrow | common)
         top = np.full(len(self._failures), 1.03)
         axes.plot(x[self._failures], top, transform=axes.get_xaxis_transform(), alpha=0.6, **FAILED | common)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def _abscissas(run: Run) -> tuple[list[Abscissa], str]:
         return [Abscissa("calls", np.r_[known, numbers], np.asarray, np.empty(0))], note
     clock = Clock.of(run.calls)
     numbers = 1.0 + clock.ends.argsort(kind="stable").argsort()  # a call counts once it has ended
-    after = partial(np.interp, xp=np.arange(len(numbers) + 1), fp=np.r_[0, np.sort(clock.ends)])
+    after: Callable[..., Any] = partial(np.interp, xp=np.arange(len(numbers) + 1), fp=np.r_[0, np.sort(clock.ends)])
     by_calls = Abscissa("calls", np.r_[known, numbers], np.asarray, np.empty(0))
     return [by_calls, Abscissa(clock.label, np.r_[known, clock.ends], after, clock.pauses)], clock.note
 

@@ -34,7 +34,7 @@ def positions(variable: Variable, numbers: Floats) -> Floats:
     first, last = variable.span
     coordinates = np.where(np.isnan(numbers), np.nan, variable.coordinates_of(numbers))
     if first == last:
-        return coordinates * 0 + 0.5
+        return np.where(np.isnan(numbers), np.nan, 0.5)
     if variable.log:
         return np.asarray((np.log(coordinates) - math.log(first)) / (math.log(last) - math.log(first)))
     return (coordinates - first) / (last - first)
@@ -66,7 +66,7 @@ def _ticks(variable: Variable) -> list[float]:
     if variable.listed:
         return list(variable.numbers_at(np.arange(variable.count)).tolist())
     if variable.log:
-        ticks = 10.0 ** np.arange(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
+        ticks: Floats = 10.0 ** np.arange(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1, dtype=float)
     else:
         ticks = np.array(MaxNLocator(4, integer=variable.integer).tick_values(low, high))
     if variable.step:

@@ -58,8 +58,8 @@ def _timeline(calls: Calls, clock: Clock, nodes: dict[str, Indices], lanes: dict
         from matplotlib.collections import PolyCollection
 
         y = np.empty(len(calls))
-        for (node, rows), first in zip(nodes.items(), firsts, strict=False):
-            y[rows] = first + lanes[node]
+        for (node, own), first in zip(nodes.items(), firsts, strict=False):
+            y[own] = first + lanes[node]
         across = np.column_stack([clock.starts, clock.ends, clock.ends, clock.starts])
         corners = np.stack([across, y[:, None] + [-0.4, -0.4, 0.4, 0.4]], axis=-1)
         is_wide = clock.ends - clock.starts > LEAST_OUTLINED * clock.ends.max()
