@@ -239,6 +239,14 @@ def test_a_large_run_is_thinned_and_a_penalty_does_not_flatten_its_plots(tmp_pat
     assert sum(len(line.get_xdata()) for line in axes.lines if line.get_rasterized()) == MOST_DRAWN
 
 
+def test_of_many_limits_the_missed_one_comes_first(tmp_path):
+    outputs = {"cost": {"goal": "min"}, "taps": {"max": 38}, "sum": {"equals": 1, "tolerance": 2}}
+    run(tmp_path, lambda x: {"cost": x[0], "taps": np.arange(40) - x[0], "sum": x[0]}, [(0, 0.5)], outputs=outputs)
+    shown = Shown(tmp_path)
+    assert len(shown.tables["limits"]) == 41 and len(shown.plots["limits"].panels) == 12
+    assert shown.plots["scatter-2"].y_label == shown.panel("margins").get_yticklabels()[0].get_text() == "taps[39]"
+
+
 @pytest.mark.parametrize("value", [math.nan, math.inf, 0.0, -1.7e308])
 def test_one_value_everywhere_is_reported(tmp_path, value):
     run(tmp_path, lambda _: value)

@@ -1,7 +1,5 @@
 """The searched variables as a unit cube, in the search's own scale, and the functions that a model is built from."""
 
-import math
-
 import numpy as np
 
 from amlga_dist.search.protocol import Points
@@ -57,4 +55,4 @@ class Cube:
         return np.where(np.isnan(unit)[:, None], 0.0, values)
 
     def _count(self, column: int) -> int:
-        return math.ceil(self._box.high[column] - self._box.low[column])
+        return int(self._box.high[column] - self._box.low[column])

@@ -77,7 +77,7 @@ class Process:
 
     def left_out_errors(self) -> Floats:
         """Each value less its prediction from all the others (eq. 5.12)."""
-        return self._alpha / self.inverse.diagonal()
+        return np.asarray(self._alpha / self.inverse.diagonal())
 
     def gradient(self) -> Floats:
         """Of the loss, by the log weights (eq. 5.9)."""
@@ -106,7 +106,7 @@ def fitted_weights(
             process = Process(Weights.of(means + deviations * surprise), degrees, bases, values)
         except np.linalg.LinAlgError:
             return 1e12, surprise
-        return process.loss + surprise @ surprise / 2, process.gradient() * deviations + surprise
+        return process.loss + float(surprise @ surprise) / 2, process.gradient() * deviations + surprise
 
     dim = len(bases)
     means, deviations = np.array([ALONE] * dim + [TOGETHER] * dim + [CUTOFF] * dim + [DECAY, JOINT, NOISE]).T
