@@ -35,6 +35,7 @@ class Case:
     function: Callable[[Floats, Floats], Any]
     bounds: Any
     noise: float = 0.0
+    most_calls: float = math.inf  # longer runs would take minutes
 
     def values(self, points: Floats, seed: int) -> Floats:
         centre = np.random.default_rng(seed).uniform(0.15, 0.85, (points.shape[1], 1))
@@ -124,7 +125,7 @@ CASES = {
     "piston": Case(piston, PISTON),
     "filter": Case(corner_frequency, FILTER),
     "rastrigin": Case(rastrigin, UNIT * 8),
-    "quadratic-40": Case(quadratic, UNIT * 40),
+    "quadratic-40": Case(quadratic, UNIT * 40, most_calls=300),
 }
 
 
@@ -214,7 +215,9 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     given = parser.parse_args()
     runs = [(name, calls, seed) for name in given.cases for calls in given.calls for seed in given.seeds]
-    outcomes = [measure(given.folder, *run) for run in runs]
+    outcomes = [
+        measure(given.folder, name, calls, seed) for name, calls, seed in runs if calls <= CASES[name].most_calls
+    ]
     for key in ("case", "calls", "verdict"):
         print_table(outcomes, key)
 
