@@ -21,7 +21,7 @@ MOST_BARS = 15
 MOST_NAMED = 4
 LEAST_NAMED = 0.02
 TRUST = {
-    "good": "good: rely on it, within its ranges",
+    "good": "good: the ranges should hold",
     "fair": "fair: trust only the large differences",
     "poor": "poor: do not rely on it",
     "too few points": "too few well-spread points to tell",
