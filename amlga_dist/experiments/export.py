@@ -2,15 +2,15 @@
 
 import csv
 import io
-import math
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.folder import MANIFEST, read_rows
+from amlga_dist.experiments.pages.tables import csv_field
 from amlga_dist.experiments.rows import RUNS
 from amlga_dist.result import read_run
 from amlga_dist.store.evaluations import EVALUATIONS
@@ -49,9 +49,9 @@ def write_export(table: "pa.Table", path: Path) -> None:
 def as_csv(table: "pa.Table") -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, table.column_names))
+    writer.writerow(map(csv_field, table.column_names))
     for batch in table.to_batches(10_000):
-        writer.writerows(zip(*(map(_cell, column.to_pylist()) for column in batch.columns), strict=True))
+        writer.writerows(zip(*(map(csv_field, column.to_pylist()) for column in batch.columns), strict=True))
     return text.getvalue()
 
 
@@ -76,9 +76,3 @@ def _evaluations(folder: Path) -> "pa.Table":
     own = [name for name in table.column_names if name not in EVALUATIONS.columns]
     rest = [name for name in EVALUATIONS.columns if name not in (*_FIRST_COLUMNS, "x")]
     return table.select([*_FIRST_COLUMNS, *own, *rest]).replace_schema_metadata()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"  # a spreadsheet would run it as a formula
-    return None if isinstance(value, float) and math.isnan(value) else value

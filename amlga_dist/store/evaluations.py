@@ -83,7 +83,7 @@ def from_table(table: "pa.Table", plan: Plan) -> Iterator[Evaluations]:
     """A record for each island."""
     if not len(table):
         return
-    names, outputs, texts = _outputs_in(table, plan)
+    names, outputs, texts = outputs_in(table, plan)
     status = np.array([Status[name.upper()] for name in table["status"].to_pylist()], np.uint8)
     attempt = table["attempt"].to_numpy()
     x = table["x"].combine_chunks().flatten().to_numpy().reshape(-1, plan.space.dim)
@@ -179,7 +179,7 @@ def _output_columns(parts: Sequence[Evaluations], done: Evaluations, plan: Plan)
         yield name, pa.array([row.get(name) for row in rows], pa.string())
 
 
-def _outputs_in(table: "pa.Table", plan: Plan) -> tuple[tuple[str, ...], Any, dict[int, dict[str, str]]]:
+def outputs_in(table: "pa.Table", plan: Plan) -> tuple[tuple[str, ...], Any, dict[int, dict[str, str]]]:
     """The names and values of the numbers, and the texts by row."""
     import pyarrow as pa
 

@@ -149,7 +149,7 @@ def test_the_command_line_and_a_problem_file_carry_the_same_names(tmp_path):
     for arguments in (["amp.toml", "--out", "run"], words):
         found = json.loads(amlga("run", *arguments, "--json", cwd=tmp_path).stdout)
         assert (found["stopped"], found["violations"], found["outputs"]["tag"]) == ("stall", {"gain": 1}, "<b>")
-    assert "gain  = 2.0  (misses its limit by 1)" in amlga("resume", "run", "--stall", 99, cwd=tmp_path).stdout
+    assert "(at least 3: misses its limit by 1)" in amlga("resume", "run", "--stall", 99, cwd=tmp_path).stdout
     assert "misses its limit by 1" in amlga("report", "run", cwd=tmp_path).stdout
     assert "&lt;b&gt;" in (tmp_path / "run" / "report.html").read_text()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from amlga_dist import Optimizer, minimize
-from amlga_dist.experiments.importance import importance
+from amlga_dist.experiments.importance import importance, slopes
 
 UNIT = [(0, 1)] * 3
 
@@ -90,3 +90,18 @@ def test_where_there_is_nothing_to_tell_the_reason_is_given():
         "too many variables": importance(wide, spread(wide), points[:, 0]),
     }
     assert all(one.verdict == reason and one.total is None for reason, one in found.items())
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_slopes_at_a_point_come_from_its_neighbours_with_the_same_choices(noise):
+    space = space_of({"a": (0, 2), "r": {"low": 1, "high": 100, "scale": "log"}, "kind": {"choices": ["x", "y"]}})
+    rng = np.random.default_rng(2)
+    points = np.column_stack([rng.normal(0.5, 0.1, 80), 10 ** rng.normal(1, 0.1, 80), rng.integers(2, size=80)])
+    a, r, kind = points.T
+    found = slopes(
+        space, points, np.exp(a) * np.log10(r) ** 2 + 9 * kind + rng.normal(0, noise, 80), np.array([0.5, 10, 0])
+    )
+    truth = np.exp(0.5) * np.array([2, 4])
+    assert found.slope[:2] == pytest.approx(truth, rel=0.03) and np.isnan(found.slope[2])
+    assert (np.abs(found.slope[:2] - truth) < 3 * found.standard_error[:2]).all()
+    assert np.isnan(slopes(space, points[:5], a[:5], points[0]).slope).all()

@@ -54,7 +54,7 @@ class Column:
 
     def export(self, cell: Cell) -> list[object]:
         parts = [cell.centre, cell.width] if isinstance(cell, Spread) else [cell, None]
-        return [_csv_field(part) for part in parts[: 2 if self.spread else 1]]
+        return [csv_field(part) for part in parts[: 2 if self.spread else 1]]
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Table:
         titles = [
             [column.title, *([f"{column.title} {column.spread}"] * bool(column.spread))] for column in self.columns
         ]
-        writer.writerow(_csv_field(title) for pair in titles for title in pair)
+        writer.writerow(csv_field(title) for pair in titles for title in pair)
         for row in self.rows:
             writer.writerow(
                 part for column, cell in zip(self.columns, row, strict=True) for part in column.export(cell)
@@ -131,7 +131,7 @@ class Table:
         return [any(isinstance(row[index], str) for row in self.rows) for index in range(len(self.columns))]
 
 
-def _csv_field(value: object) -> object:
+def csv_field(value: object) -> object:
     if isinstance(value, str):
         # A spreadsheet would run such a field as a formula.
         return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -12,6 +12,7 @@ from amlga_dist.experiments.reports.run.islands import island_sections
 from amlga_dist.experiments.reports.run.outcome import outcome_items
 from amlga_dist.experiments.reports.run.progress import progress_items
 from amlga_dist.experiments.reports.run.scatters import scatter_items
+from amlga_dist.experiments.reports.run.sensitivity import sensitivity_table
 from amlga_dist.experiments.reports.run.workers import worker_items
 
 
@@ -24,7 +25,7 @@ def run_page(folder: Path, reference: str | None) -> Page:
     sections = [
         Section("Result", [*outcome_items(run), *best_items(run)]),
         Section("Progress", progress_items(run)),
-        Section("Which variables matter", effect_items(run, found)),
+        Section("Which variables matter", [*effect_items(run, found), sensitivity_table(run)]),
         Section("Outputs against variables", scatter_items(run, found)),
         Section("Failures", failure_items(run)),
         Section("Workers", worker_items(run)),

@@ -10,7 +10,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices, Mask, Scores, make_scores
 from amlga_dist.spec.outputs import SUMMED_VIOLATION
-from amlga_dist.store.evaluations import _outputs_in
+from amlga_dist.store.evaluations import outputs_in
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -53,7 +53,7 @@ def calls_in(table: "pa.Table", plan: Plan, revision: int) -> Calls:
         return table[name].to_numpy()
 
     failed = column("status") != "ok"
-    names, outputs, _ = _outputs_in(table, plan)
+    names, outputs, _ = outputs_in(table, plan)
     outputs = np.where(failed[:, None], np.nan, outputs)
     calls = Calls(
         island=column("island"),
