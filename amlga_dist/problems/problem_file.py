@@ -89,6 +89,10 @@ def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
 
 
 def _constraint(given: Any, folder: Path) -> Any:
+    if isinstance(given, str) and given.strip().isdecimal():
+        raise SettingsError(
+            f'constraints has the text "{given}": write a count without quotes, as constraints = {given}'
+        )
     if isinstance(given, dict) and isinstance(given.get("fun"), str):
         return given | {"fun": find(given["fun"], folder)[0]}
     return find(given, folder)[0] if isinstance(given, str) else given

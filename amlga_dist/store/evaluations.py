@@ -1,7 +1,7 @@
 """The table of evaluations: the record in columns that pandas and others read, and the way back."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,8 +70,9 @@ def to_table(parts: Sequence[Evaluations], plan: Plan, earlier: dict[str, Any]) 
     if plan.noisy:
         seeds = [call_seeds(plan.seed_place(part.island), part.ids) for part in parts]
         table = table.append_column(SEED, pa.array(np.concatenate(seeds)))
+    names = _variable_names(plan.space, table.column_names)
     for name, array in _variable_columns(done.x, plan.space):
-        table = table.append_column(_free_name(table.column_names, name, "x."), array)
+        table = table.append_column(names[name], array)
     for name, array in _output_columns(parts, done, plan):
         taken = [*table.column_names, *(other for other, kind in earlier.items() if kind != array.type)]
         column = pa.field(_free_name(taken, name, "output."), array.type, metadata={_OUTPUT: json.dumps(name)})
@@ -140,10 +141,20 @@ def _start_times(parts: Sequence[Evaluations]) -> "pa.Array":
     return pa.array(microseconds, EVALUATIONS.schema().field("started").type, mask=np.isnan(seconds))
 
 
-def _free_name(taken: list[str], name: str, prefix: str) -> str:
+def _free_name(taken: Collection[str], name: str, prefix: str) -> str:
     while name in taken:
         name = prefix + name
     return name
+
+
+def _variable_names(space: Space, others: list[str]) -> dict[str, str]:
+    """The shortest choose first, so that "value" gets the column "x.value" even beside a variable of that name."""
+    taken = set(others)
+    names = {}
+    for name in sorted(space.names, key=len):
+        names[name] = _free_name(taken, name, "x.")
+        taken.add(names[name])
+    return names
 
 
 def _variable_columns(x: Points, space: Space) -> Iterator[tuple[str, "pa.Array"]]:

@@ -108,6 +108,14 @@ def test_values_that_depend_on_another_variable_are_refused(tmp_path):
             minimize(sum, BOX[:2], known=known)
 
 
+@pytest.mark.parametrize("names", [("x.value", "value"), ("a", "x.a"), ("status", "revision")], ids=str)
+def test_variables_that_are_named_like_columns_come_back(names, tmp_path):
+    variables = dict(zip(names, [(0, 1), (2, 3)], strict=True))
+    first = minimize(sum, variables, max_evals=2, run_dir=tmp_path)
+    for known in first, exported(tmp_path):
+        assert [*first.x, first.fun] in read(known, variables, None)
+
+
 def test_known_values_make_no_success_of_a_run_whose_calls_all_fail():
     with pytest.warns(UserWarning, match="3 of 3 evaluations failed"):
         assert not minimize(lambda x: math.nan, BOX, known=sample(5), max_evals=3).success

@@ -18,8 +18,11 @@ from amlga_dist.text import read_number
 ROUNDING = 1e-6
 
 
-def variable_column(sheet: Sheet, variable: Variable) -> str | None:
-    return sheet.find(f"x.{variable.name}", variable.name)
+def variable_column(sheet: Sheet, space: Space, variable: Variable) -> str | None:
+    """Our own tables put "x." before a name that is taken."""
+    prefixed = f"x.{variable.name}"
+    is_anothers = prefixed in space.names and f"x.{prefixed}" not in sheet.columns
+    return sheet.find(variable.name) if is_anothers else sheet.find(prefixed, variable.name)
 
 
 def missing_column(sheet: Sheet, kind: str, name: str, advice: str = "") -> SettingsError:
@@ -35,7 +38,7 @@ def read_points(sheet: Sheet, space: Space) -> tuple[Points, Mask]:
     """The points, and for each entry whether the variable can take it."""
     if not space.named and sheet.find(f"x{space.dim}"):
         raise SettingsError(f"{sheet.label} has the variable x{space.dim}, and this problem's end at x{space.dim - 1}")
-    given = np.column_stack([_numbers(sheet, variable) for variable in space.variables])
+    given = np.column_stack([_numbers(sheet, space, variable) for variable in space.variables])
     inside = np.where(np.isnan(given), space.rests, given).clip(space.low, space.high)
     points = space.whole(inside)
     is_log = np.array([variable.log or bool(variable.listed) for variable in space.variables])
@@ -44,9 +47,9 @@ def read_points(sheet: Sheet, space: Space) -> tuple[Points, Mask]:
     return points, fits | ~space.conditions.active(points)
 
 
-def _numbers(sheet: Sheet, variable: Variable) -> list[float]:
+def _numbers(sheet: Sheet, space: Space, variable: Variable) -> list[float]:
     """NaN stands for an empty cell, and for a choice that is not listed."""
-    column = variable_column(sheet, variable)
+    column = variable_column(sheet, space, variable)
     if column is None and variable.count > 1 and not variable.when:
         raise missing_column(sheet, "variable", variable.name)
     if column is None:

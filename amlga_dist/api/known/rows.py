@@ -151,7 +151,7 @@ def _entries(sheet: Sheet, name: str) -> Iterator[tuple[str, str]]:
 
 def _value_column(sheet: Sheet, space: Space) -> str:
     """Where the variables leave only one column, its name does not matter."""
-    taken = {variable_column(sheet, variable) for variable in space.variables}
+    taken = {variable_column(sheet, space, variable) for variable in space.variables}
     others = [column for column in sheet.columns if column not in taken]
     column = sheet.find(f"output.{VALUE}", VALUE)
     if column and column in others:
@@ -179,6 +179,6 @@ def _describe(sheet: Sheet, space: Space, row: int, fits: Mask) -> str:
     if fits[row].all():
         return sheet.place(row)
     variable = space.variables[int(fits[row].argmin())]
-    column = variable_column(sheet, variable)
+    column = variable_column(sheet, space, variable)
     cell = sheet.columns[column][row] if column else None
     return f"{sheet.place(row)}, where {variable.name} is {cell!r} and takes {variable}"
