@@ -61,6 +61,7 @@ def test_a_file_saved_in_an_ordinary_way_reads_as_a_clean_one(path, saved):
         ("[run]", "", r"belongs under \[run\]"),
         ("version = 1", "version = 2", "newer than"),
         ("version = 1", 'command = ["true"]', "either command"),
+        ('["poutre.py:too_thin"]', '"2"', "without quotes, as constraints = 2"),
     ],
 )
 def test_a_mistake_is_named(path, right, wrong, complaint):
