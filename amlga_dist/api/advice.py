@@ -84,5 +84,18 @@ class Advisor:
         return settings
 
 
+def on_migration(plan: Plan, epochs: float) -> str | None:
+    """Where the interval or the lag that the user chose leaves no time for a message to arrive."""
+    islands = plan.islands
+    sends = islands.count > 1 and islands.topology not in ("none", ()) and (islands.migrants or islands.merge_memory)
+    is_chosen = islands.interval or islands.interval_evals or islands.lag > 1
+    if not (sends and is_chosen) or epochs >= islands.lag + 2:
+        return None
+    return (
+        f"no migrant arrives: lag={islands.lag} needs {islands.lag + 2} epochs, and the budget has no more than "
+        f"{epochs:g}. Shorten the interval{' or the lag' * (islands.lag > 0)}"
+    )
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import NoReturn
 
-from amlga_dist.api.advice import Advisor, choose_mode, counted
+from amlga_dist.api.advice import Advisor, choose_mode, counted, on_migration
 from amlga_dist.api.execution import Execution
 from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
@@ -61,6 +61,10 @@ class Launch:
             run = self._open(plan, folder, retry_failed) if folder else self._start(plan)
             self._drive(run)
         result = run.result()
+        # With an interval in generations and a budget in evaluations, only now are the epochs known.
+        is_news = result.stopped in ("max_evals", "max_generations") and not on_migration(plan, plan.most_epochs())
+        if is_news and (advice := on_migration(plan, run.archipelago.timeline.epoch)):
+            warnings.warn(advice, stacklevel=3)
         if result.stopped == "outage":
             way_on = "resume the run when it works again" if folder else "give run_dir to resume such a run"
             warnings.warn(f"{way_on}: {result.message}", EvaluationWarning, stacklevel=3)
@@ -123,7 +127,7 @@ class Launch:
     def _dispatch(self, run: Run) -> None:
         execution = self._execution
         alone = Advisor(run.plan, run.archipelago.has_models, workers=1)
-        if advice := alone.on_pace(execution.max_time):
+        for advice in filter(None, [alone.on_pace(execution.max_time), on_migration(run.plan, run.plan.most_epochs())]):
             warnings.warn(advice, stacklevel=5)
         if self._packed and execution.on_ray:
             with connect(execution.workers, execution.address, execution.resources, [self._objective]) as cluster:

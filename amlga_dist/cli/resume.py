@@ -62,7 +62,9 @@ def resume(
         objective, place = _beside_the_run(source, stored.first_path, folder)
     say(f"resuming {folder} with the objective {objective}")
     with stdout_to_stderr():
-        problem = load_problem(objective, source["dim"], source["bounds"], shift=source["shift"], folder=place)
+        problem = load_problem(
+            objective, source["dim"], source["bounds"], False, source["shift"], place, source.get("instance")
+        )
 
     before, now = source.get("stated", problem.stated()), problem.stated()
     edited = [name for name in before | now if before.get(name) != now.get(name)]

@@ -13,9 +13,9 @@ from amlga_dist.cli.detach import run_detached
 from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
 from amlga_dist.cli.output import run_and_print
 from amlga_dist.evaluation.programs.program import Program
-from amlga_dist.islands.topology import as_islands
-from amlga_dist.problems import load_problem, parse_algorithm, with_bit_widths
-from amlga_dist.problems.text import parse_outputs_text, parse_point
+from amlga_dist.islands.topology import as_islands, with_settings
+from amlga_dist.problems import load_problem, with_bit_widths
+from amlga_dist.problems.text import parse_outputs_text, parse_point, parse_search
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.search.algorithm import Algorithm
 from amlga_dist.store.run_folder import RunDir
@@ -43,6 +43,7 @@ def run(
     shift: Annotated[
         int | None, Option(metavar="SEED", help="Move a built-in function's optimum.", rich_help_panel=PROBLEM)
     ] = None,
+    instance: Annotated[int | None, Option(help="Of BBOB's f1 to f24 (1).", rich_help_panel=PROBLEM)] = None,
     x0: Annotated[
         list[str] | None,
         Option(metavar="A,B,...|DIR", help="Starting points, or an earlier run.", rich_help_panel=PROBLEM),
@@ -54,11 +55,13 @@ def run(
         ),
     ] = None,
     algorithm: Annotated[
-        str | None, Option(help="mamlga by default. With settings: iamlga:wave=1.", rich_help_panel=SEARCH)
+        str | None, Option(help="mamlga by default. With settings: iamlga:wave=1:islands=4.", rich_help_panel=SEARCH)
     ] = None,
     population: Annotated[int | None, Option(help="Per island.", rich_help_panel=SEARCH)] = None,
     islands: Annotated[int | None, Option(help="How many populations.", rich_help_panel=SEARCH)] = None,
-    topology: Annotated[str | None, Option(help="ring, full, random or none.", rich_help_panel=SEARCH)] = None,
+    topology: Annotated[
+        str | None, Option(help="ring, two-way-ring, star, torus, full, random or none.", rich_help_panel=SEARCH)
+    ] = None,
     migrants: Annotated[int | None, Option(help="Elites sent after an epoch.", rich_help_panel=SEARCH)] = None,
     merge_memory: Annotated[bool | None, Option(help="Send the memory too.", rich_help_panel=SEARCH)] = None,
     interval: Annotated[int | None, Option(help="Generations in an epoch.", rich_help_panel=SEARCH)] = None,
@@ -101,21 +104,21 @@ def run(
         run_detached(out, json)
         return
     with stdout_to_stderr():
-        problem = load_problem(objective, dim, bounds, vectorized, shift)
-    settings = problem.options | shared.given_settings(context, minimize)
+        problem = load_problem(objective, dim, bounds, vectorized, shift, instance=instance)
+    named, named_islands, named_options = parse_search(algorithm) if algorithm else (None, {}, {})
+    settings = problem.options | named_options | shared.given_settings(context, minimize)
     settings |= _given(
         x0=_starts(x0),
         known=known or None,
-        algorithm=algorithm and parse_algorithm(algorithm),
+        algorithm=named,
         outputs=parse_outputs_text(outputs, problem.options.get("outputs")) if outputs else None,
     )
     chosen = settings.get("algorithm") or Algorithm()
     chosen = Algorithm(chosen.name, **chosen.settings | _given(population=population))
     settings["algorithm"] = chosen if bounds else with_bit_widths(chosen, problem.fun)
-    model = _given(count=islands, topology=topology, migrants=migrants, merge_memory=merge_memory, lag=lag)
-    if interval is not None or interval_evals is not None:
-        model |= {"interval": interval, "interval_evals": interval_evals}
-    settings["islands"] = replace(as_islands(settings.get("islands", 1)), **model)
+    flags = _given(count=islands, topology=topology, migrants=migrants, merge_memory=merge_memory, lag=lag)
+    flags |= _given(interval=interval, interval_evals=interval_evals)
+    settings["islands"] = with_settings(with_settings(as_islands(settings.get("islands", 1)), named_islands), flags)
 
     if check:
         check_problem(replace(problem, options=settings), json)
@@ -123,7 +126,7 @@ def run(
     source = {"objective": problem.source, "dim": dim, "bounds": bounds, "shift": shift, "folder": str(Path.cwd())}
     if isinstance(problem.fun, Program) and not (out or settings.get("keep")):
         say("Without --out DIR, neither the evaluations nor the program's files are kept.")
-    run_dir = RunDir(out, source | {"stated": problem.stated()}) if out else None
+    run_dir = RunDir(out, source | {"instance": instance, "stated": problem.stated()}) if out else None
     run_and_print(
         lambda: minimize(problem.fun, problem.bounds, **settings, run_dir=run_dir, progress=progress),
         json,

@@ -1,7 +1,5 @@
 """The algorithms of a campaign, from texts such as `mamlga:hgr=false:islands=1/2/4`."""
 
-import dataclasses
-import importlib.util
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,16 +8,11 @@ from typing import Any
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.experiments.baselines import BASELINES, PACKAGES, Optimizer
-from amlga_dist.experiments.baselines.packages import EXTRAS
-from amlga_dist.islands.topology import Islands
-from amlga_dist.problems import parse_settings
+from amlga_dist.problems.extras import require_package
+from amlga_dist.problems.text import ISLAND_SETTINGS, RUN_SETTINGS, Search, parse_settings, sort_settings
 from amlga_dist.search.algorithm import ALGORITHMS, Algorithm
 
 Entry = str | Algorithm | Optimizer
-# What a setting of the islands is called in a text, and in `Islands`.
-ISLAND_SETTINGS = {one.name.replace("count", "islands"): one.name for one in dataclasses.fields(Islands)}
-
-RUN_SETTINGS = "batch", "stall"
 
 
 @dataclass(frozen=True)
@@ -33,17 +26,8 @@ class Ours:
     def definition(self) -> str:
         return ":".join([self.name, *(f"{key}={str(value).lower()}" for key, value in sorted(self.settings.items()))])
 
-    def islands(self) -> Islands:
-        return Islands(
-            **{ISLAND_SETTINGS[key]: value for key, value in self.settings.items() if key in ISLAND_SETTINGS}
-        )
-
-    def algorithm(self) -> Algorithm:
-        others = {*ISLAND_SETTINGS, *RUN_SETTINGS}
-        return Algorithm(self.name, **{key: value for key, value in self.settings.items() if key not in others})
-
-    def run_settings(self) -> dict[str, Any]:
-        return {key: value for key, value in self.settings.items() if key in RUN_SETTINGS}
+    def search(self) -> Search:
+        return sort_settings(self.name, self.settings)
 
 
 @dataclass(frozen=True)
@@ -114,10 +98,3 @@ def _parse_text(text: str) -> list[Contender]:
         raise SettingsError(f"{text!r} gives a setting twice: to try several values, write name=value/value")
     checks.known_keys(f"{name} setting", sweep[0], [*Algorithm(name).settings, *ISLAND_SETTINGS, *RUN_SETTINGS])
     return [Ours(name, settings) for settings in sweep]
-
-
-def require_package(package: str, user: str) -> None:
-    if importlib.util.find_spec(package) is None:
-        raise SettingsError(
-            f"{user} needs the package {package}: install amlga-dist with its extra, [{EXTRAS[package]}]"
-        )

@@ -34,13 +34,7 @@ class Meter:
         self._improvements: list[Scores] = [np.empty(0, Score)]
 
     def observe(self, done: Evaluations) -> None:
-        scores = self._outputs.scores(with_true_values(done, self._outputs.goal.name))
-        if scores[scores.argmin()] < self.best:
-            self._note(done.x, scores)
-        if done.errors and self.first_failure is None:
-            self.first_failure = next(iter(done.errors.values()))
-        self.nfev += len(scores)
-        self.spent += len(scores)
+        self._count(done, self._outputs.scores(with_true_values(done, self._outputs.goal.name)))
 
     def judge(self, truth: Evaluations, target: float | None) -> None:
         """Under noise no value seen counts: only this one, from the end of the run."""
@@ -65,16 +59,55 @@ class Meter:
         kept = np.unique(latest[latest >= 0])
         return counts[kept], values[kept]
 
+    def _count(self, done: Evaluations, scores: Scores) -> None:
+        if scores[scores.argmin()] < self.best:
+            self._note(done.x, scores)
+        if done.errors and self.first_failure is None:
+            self.first_failure = next(iter(done.errors.values()))
+        self.nfev += len(scores)
+        self.spent += len(scores)
+
     def _note(self, points: Points, scores: Scores) -> None:
-        running = np.minimum.accumulate(np.append(self.best, scores))
-        (rows,) = np.nonzero(running[1:] < running[:-1])
-        counts = self.spent + rows + 1
-        counts += -counts % (self.batch or 1)
+        rows = _gains(self.best, scores)
+        self.best_point = points[rows[-1]].copy()
+        self._add_gains(self.spent + rows + 1, scores[rows])
+
+    def _add_gains(self, counts: Indices, scores: Scores) -> None:
+        counts = counts + -counts % (self.batch or 1)
         self._counts.append(counts)
-        self._improvements.append(scores[rows])
-        self.best, self.best_point = scores[rows[-1]], points[rows[-1]].copy()
+        self._improvements.append(scores)
+        self.best = scores[-1]
         if self.target is not None and self.nfev_to_target is None and self.best <= complex(0, self.target):
-            self.nfev_to_target = int(counts[np.argmax(scores[rows] <= complex(0, self.target))])
+            self.nfev_to_target = int(counts[np.argmax(scores <= complex(0, self.target))])
+
+
+class IslandMeter(Meter):
+    """Counts islands as running side by side, an evaluation of each in turn, in whatever order they took turns."""
+
+    def __init__(self, outputs: Outputs, target: float | None, batch: int | None, islands: int) -> None:
+        super().__init__(outputs, target, batch)
+        self._islands = [Meter(outputs, None) for _ in range(islands)]
+
+    def interleave(self) -> None:
+        """At the end of the run, date each improvement again."""
+        if self.best_point is None:
+            return
+        spent = np.array([island.spent for island in self._islands])
+        places = []
+        for index, island in enumerate(self._islands):
+            own = np.concatenate(island._counts)[:, None]
+            places.append(np.minimum(spent, own - (np.arange(len(spent)) > index)).sum(axis=1))
+        counts = np.concatenate(places)
+        order = counts.argsort()
+        scores = np.concatenate([part for island in self._islands for part in island._improvements])[order]
+        rows = _gains(FAILED, scores)
+        del self._counts[1:], self._improvements[1:]
+        self.nfev_to_target = None
+        self._add_gains(counts[order][rows], scores[rows])
+
+    def _count(self, done: Evaluations, scores: Scores) -> None:
+        super()._count(done, scores)
+        self._islands[done.island]._count(done, scores)
 
 
 class RecordingMeter(Meter):
@@ -87,3 +120,9 @@ class RecordingMeter(Meter):
     def observe(self, done: Evaluations) -> None:
         super().observe(done)
         self.records += map(done.row, range(len(done)))
+
+
+def _gains(best: Score | complex, scores: Scores) -> Indices:
+    """The rows that beat `best` and all before them."""
+    running = np.minimum.accumulate(np.append(best, scores))
+    return np.flatnonzero(running[1:] < running[:-1])

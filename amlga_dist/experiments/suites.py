@@ -10,46 +10,22 @@ import numpy as np
 import amlga_functions
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.evaluation.objective import Factory
-from amlga_dist.experiments.contenders import require_package
-from amlga_dist.problems import Problem, load_problem
+from amlga_dist.problems import Problem, catalogue, load_problem
 from amlga_dist.spec.bounds import parse_space
 from amlga_functions.mixed import MIXED
 
 PAPER_TOLERANCE = 1e-10
 BBOB_TOLERANCE = 1e-8
-BBOB = tuple(f"f{number}" for number in range(1, 25))
 CONSTRAINED_TOLERANCE = 1e-4  # as a share of the minimum
-CONSTRAINED = tuple(f"g{number}" for number in range(1, 25))
 BASIC_GROUPS = ("I", "II", "III", "IV", "V", "VI")
-ENGINEERING = {
-    "ode_fit": "misfit",
-    "fm_sound": "mismatch",
-    "antenna_array": "side_lobe_level",
-    "power_dispatch": "fuel_cost",
-    "iir_filter": "response_error",
-    "radar_code": "peak_side_lobe",
-    "lennard_jones": "energy",
-    "reactor_control": "lost_yield",
-    "thomson": "energy",
-    "brachistochrone": "travel_time",
-}
-SIMULATORS = {
-    "mass_dampers": "peak_response",
-    "ode_fit": "misfit",
-    "fm_sound": "mismatch",
-    "orbit_tour": "cost",
-    "amplifier": "cost",
-    "antenna_array": "side_lobe_level",
-    "triplet_lens": "blur",
-    "power_dispatch": "fuel_cost",
-    "iir_filter": "response_error",
-    "glider_wing": "sink_rate",
-    "radar_code": "peak_side_lobe",
-    "spin_pulse": "lost_signal",
-    "lennard_jones": "energy",
-    "reactor_control": "lost_yield",
-}
+ENGINEERING = (
+    *("ode_fit", "fm_sound", "antenna_array", "power_dispatch", "iir_filter"),
+    *("radar_code", "lennard_jones", "reactor_control", "thomson", "brachistochrone"),
+)
+SIMULATORS = (
+    *("mass_dampers", "ode_fit", "fm_sound", "orbit_tour", "amplifier", "antenna_array", "triplet_lens"),
+    *("power_dispatch", "iir_filter", "glider_wing", "radar_code", "spin_pulse", "lennard_jones", "reactor_control"),
+)
 
 
 @dataclass(frozen=True)
@@ -103,54 +79,36 @@ def _shifted(selection: Selection) -> Iterator[Instance]:
 
 
 def _bbob(selection: Selection) -> Iterator[Instance]:
-    require_package("ioh", "the suite bbob")
     names = selection.functions and [f"f{name}" if str(name).isdecimal() else name for name in selection.functions]
-    for name in replace(selection, functions=names).among(BBOB):
-        for dim in selection.dims or [10]:
+    for name in replace(selection, functions=names).among(catalogue.BBOB):
+        for dim in selection.dims or [catalogue.BBOB_DIM]:
             for number in selection.instances or range(1, 6):
-                key = (
-                    int(name[1:]),
-                    checks.whole("a BBOB instance", number, 1, 10**6),
-                    checks.whole("dims", dim, 2, 1000),
-                )
-                minimum = float(_bbob_function(*key).optimum.y)
-                options = {"vectorized": True, "target": minimum + BBOB_TOLERANCE}
-                problem = Problem(name, name, Factory(_bbob_function, *key), [(-5.0, 5.0)] * dim, options)
-                yield Instance(problem, number, minimum)
+                problem, minimum = catalogue.bbob_problem(name, dim, number)
+                yield Instance(_with(problem, target=minimum + BBOB_TOLERANCE), number, minimum)
 
 
-def _examples(objectives: Mapping[str, str], max_evals: int, selection: Selection) -> Iterator[Instance]:
+def _examples(names: Sequence[str], max_evals: int, selection: Selection) -> Iterator[Instance]:
     _require_no_dims(selection)
-    for name in selection.among(list(objectives)):
-        problem = load_problem(f"{name}.py:{objectives[name]}", vectorized=True, folder=amlga_functions.EXAMPLES)
-        yield Instance(replace(problem, name=name, options=problem.options | {"max_evals": max_evals}))
+    for name in selection.among(names):
+        yield Instance(_with(load_problem(name), max_evals=max_evals))
 
 
 def _constrained(selection: Selection) -> Iterator[Instance]:
-    require_package("pymoo", "the suite constrained")
     _require_no_dims(selection)
-    for name in selection.among(CONSTRAINED):
-        function = _PymooFunction(name)
-        known = function.problem
-        minimum = float(np.ravel(known.pareto_front())[0])
-        limits = {"g": {"max": 0}} if known.n_ieq_constr else {}
-        limits |= {"h": {"equals": 0}} if known.n_eq_constr else {}
-        options = {"vectorized": True, "outputs": {"f": {"goal": "min"}, **limits}, "max_evals": 500}
-        options["target"] = minimum + CONSTRAINED_TOLERANCE * abs(minimum)
-        bounds = np.column_stack([known.xl, known.xu])
-        yield Instance(Problem(name, name, Factory(_PymooFunction, name), bounds, options), minimum=minimum)
+    for name in selection.among(catalogue.CONSTRAINED):
+        problem, minimum = catalogue.constrained_problem(name)
+        target = minimum + CONSTRAINED_TOLERANCE * abs(minimum)
+        yield Instance(_with(problem, max_evals=500, target=target), minimum=minimum)
 
 
 def _mixed(selection: Selection) -> Iterator[Instance]:
     _require_no_dims(selection)
     for name in selection.among([*MIXED, "model_selection"]):
-        if name in MIXED:
-            function, variables, constraints = MIXED[name]
-            yield Instance(Problem(name, name, function, variables, {"constraints": constraints, "max_evals": 150}))
-        else:
-            require_package("sklearn", name)
-            problem = load_problem(f"{name}.py:error", folder=amlga_functions.EXAMPLES)
-            yield Instance(replace(problem, name=name, options=problem.options | {"max_evals": 80}))
+        yield Instance(_with(load_problem(name), max_evals=150 if name in MIXED else 80))
+
+
+def _with(problem: Problem, **options: float) -> Problem:
+    return replace(problem, options=problem.options | options)
 
 
 def _require_no_dims(selection: Selection) -> None:
@@ -204,6 +162,8 @@ def _own(function: Any, dims: Sequence[int] | None, bounds: Any, vectorized: boo
     elif function in (*amlga_functions.NAMES, *amlga_functions.EXTRA_NAMES):
         flat = amlga_functions.get(function).paper_dims == (2,)
         yield from (_built_in(function, dim) for dim in ([2] if flat else sizes))
+    elif function in catalogue.BBOB:
+        yield from _bbob(Selection([function], dims, [1]))
     else:
         yield Instance(load_problem(function, vectorized=vectorized))
 
@@ -235,23 +195,6 @@ def _built_in(
     function = problem.fun
     assert isinstance(function, amlga_functions.Benchmark)
     target = (function.printed_minimum if printed_target else function.minimum) + PAPER_TOLERANCE
-    problem = replace(problem, options=problem.options | options | {"target": target})
-    return Instance(problem, 1 if shift is None else shift, function.minimum, function.group)
-
-
-def _bbob_function(number: int, instance: int, dim: int) -> Any:
-    import ioh
-
-    return ioh.get_problem(number, instance, dim, ioh.ProblemClass.BBOB)
-
-
-class _PymooFunction:
-    def __init__(self, name: str) -> None:
-        from pymoo.problems import get_problem
-
-        self.problem = get_problem(name)
-
-    def __call__(self, points: Any) -> dict[str, Any]:
-        with np.errstate(all="ignore"):
-            found = self.problem.evaluate(points, return_as_dictionary=True)
-        return {name.lower(): values for name, values in found.items() if values.size}
+    return Instance(
+        _with(problem, **options, target=target), 1 if shift is None else shift, function.minimum, function.group
+    )

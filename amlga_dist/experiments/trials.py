@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from amlga_dist import checks
+from amlga_dist.api.advice import on_migration
 from amlga_dist.api.execution import make_execution
 from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.loop import drive
@@ -27,7 +28,7 @@ from amlga_dist.executors.local import local_executor
 from amlga_dist.experiments.baselines.packages import import_package
 from amlga_dist.experiments.contenders import Contender, Ours, Outsider
 from amlga_dist.experiments.digits import PrintedValues
-from amlga_dist.experiments.meter import Meter
+from amlga_dist.experiments.meter import IslandMeter, Meter
 from amlga_dist.experiments.noise import JUDGING_CALLS, Noise, NoisyValues, true_outputs
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rationed import Finished, Rationed
@@ -35,6 +36,7 @@ from amlga_dist.experiments.rows import Row, RunKey
 from amlga_dist.experiments.suites import Instance
 from amlga_dist.islands.plan import Plan, make_plan
 from amlga_dist.islands.tally import leader
+from amlga_dist.islands.topology import Islands
 from amlga_dist.problems import with_bit_widths
 from amlga_dist.process import signals
 from amlga_dist.process.threads import threads_as_in_a_worker
@@ -42,6 +44,7 @@ from amlga_dist.record import RETURNED_NAN, Evaluations
 from amlga_dist.result import Result
 from amlga_dist.search.protocol import Points
 from amlga_dist.shipping.packing import PackedObjective, pack
+from amlga_dist.spec.outputs import Outputs
 from amlga_dist.spec.space import Space
 
 # A problem file's other settings would favour our algorithms, or are the campaign's to decide.
@@ -70,8 +73,8 @@ class Setup:
         return self.blank.key[:3]
 
     def plan(self, contender: Ours, objective: Objective, seed: int) -> Plan:
-        algorithm, blank = contender.algorithm(), self.blank
-        settings = contender.run_settings()
+        blank = self.blank
+        algorithm, islands, settings = contender.search()
         if self.batch and settings.setdefault("batch", self.batch) != self.batch:
             raise SettingsError(
                 f"its batch must be the campaign's, {self.batch}: give each batch a campaign of its own"
@@ -81,7 +84,7 @@ class Setup:
             objective.outputs,
             # The paper's widths only suit the paper's bounds.
             algorithm=with_bit_widths(algorithm, objective.fun) if blank.group else algorithm,
-            islands=contender.islands(),
+            islands=Islands(**islands),
             seed=seed,
             max_evals=blank.max_evals,
             max_generations=self.max_generations,
@@ -128,9 +131,11 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
     for label, contender in contenders.items():
         if isinstance(contender, Ours):
             try:
-                setup.plan(contender, objective, 0)
+                plan = setup.plan(contender, objective, 0)
             except SettingsError as error:
                 raise type(error)(f"{label} on {problem.name}: {error}") from None
+            if advice := on_migration(plan, plan.most_epochs()):
+                warnings.warn(f"with {label}, {advice}", stacklevel=4)
         elif blank.max_evals is None:
             raise SettingsError(f"{label} counts no generations, so it needs max_evals")
     return setup
@@ -152,7 +157,7 @@ class Trials:
             objective = setup.objective.unpack() if isinstance(setup.objective, PackedObjective) else setup.objective
             with local_executor(setup.objective if setup.sandboxed else objective, setup.eval_timeout) as executor:
                 target = None if row.target is None else row.sign * row.target
-                meter = Meter(objective.outputs, None if setup.is_noisy else target, setup.batch)
+                meter = _meter_for(contender, objective.outputs, None if setup.is_noisy else target, setup.batch)
                 plain = executor.evaluator
                 executor.evaluator = _as_seen(plain, setup, objective.outputs.goal.name, row)
                 if isinstance(contender, Ours):
@@ -188,6 +193,11 @@ class Trials:
         return replace(self.blank(key), failure=f"{reason}\nthe run's worker died each time that it was tried")
 
 
+def _meter_for(contender: Contender, outputs: Outputs, target: float | None, batch: int | None) -> Meter:
+    islands = contender.settings.get("islands", 1) if isinstance(contender, Ours) else 1
+    return Meter(outputs, target, batch) if islands == 1 else IslandMeter(outputs, target, batch, int(islands))
+
+
 def _as_seen(evaluator: Evaluator, setup: Setup, goal: str, row: Row) -> Evaluator:
     if setup.noise:
         rng = np.random.default_rng([row.rng_seed, zlib.crc32(b"noise")])
@@ -213,6 +223,8 @@ def _run_ours(plan: Plan, executor: InProcess, policy: RetryPolicy, meter: Meter
     run = Run(plan, RunOptions(policy, observer=observe))
     with threads_as_in_a_worker(), run.running():
         drive(run, executor)
+    if isinstance(meter, IslandMeter):
+        meter.interleave()
     result = run.result()
     if result.stopped == "outage":
         raise RunError(result.message)

@@ -89,6 +89,13 @@ class Plan:
         evaluations = min(max(1, self.expected_share(phase) // EPOCHS_PER_RUN), LONGEST_EPOCH)
         return generations and max(1, generations // EPOCHS_PER_RUN), evaluations
 
+    def most_epochs(self) -> float:
+        """How many epochs the last limits leave an island, at most."""
+        limits = self.budget_phases[-1]
+        share = limits.max_evals and self.expected_share(-1)
+        pairs = zip((limits.max_generations, share), self.epoch_length(-1), strict=True)
+        return sum(math.ceil(limit / length) if limit else math.inf for limit, length in pairs if length)
+
     def patience(self) -> int:
         """How many evaluations a run gets before it is given up, if all of them have failed."""
         return min(max(self.expected_share(0) * self.islands.count // 10, 20), 500)

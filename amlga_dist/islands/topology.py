@@ -1,7 +1,8 @@
 """How many islands there are, and what they send to whom."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from amlga_dist.errors import SettingsError, SettingsTypeError
 MAX_ISLANDS = 4096
 MAX_FULLY_CONNECTED = 256
 MAX_LAG = 100
-TOPOLOGIES = ("ring", "full", "fully_connected", "random", "none")
+TOPOLOGIES = ("ring", "two-way-ring", "star", "torus", "full", "fully_connected", "random", "none")
 
 Edges = tuple[tuple[int, int], ...]
 
@@ -26,8 +27,9 @@ class Islands:
     count
         How many populations evolve side by side. They share the budget equally.
     topology
-        "ring", "full", "random" (a new ring in every epoch) or "none"; or one's own, as (source, destination)
-        pairs or a mapping from each source to its destinations.
+        "ring", "two-way-ring", "star" (island 0 is the hub), "torus" (a grid that wraps around), "full", "random"
+        (a new ring in every epoch) or "none"; or one's own, as (source, destination) pairs or a mapping from each
+        source to its destinations.
     migrants
         How many elites an island sends to each destination after an epoch.
     merge_memory
@@ -66,6 +68,13 @@ def as_islands(islands: int | Islands) -> Islands:
     return islands if isinstance(islands, Islands) else Islands(islands)
 
 
+def with_settings(islands: Islands, settings: Mapping[str, Any]) -> Islands:
+    """Either length of an epoch replaces the other."""
+    if settings.keys() & {"interval", "interval_evals"}:
+        settings = {"interval": None, "interval_evals": None, **settings}
+    return replace(islands, **settings)
+
+
 def edges(islands: Islands, rng: np.random.Generator) -> Edges:
     """The (source, destination) pairs of one epoch."""
     everyone = list(range(islands.count))
@@ -75,8 +84,26 @@ def edges(islands: Islands, rng: np.random.Generator) -> Edges:
         return ()
     if islands.topology == "full":
         return tuple((source, destination) for source in everyone for destination in everyone if source != destination)
+    if islands.topology == "star":
+        return _both_ways((0, spoke) for spoke in everyone)
+    if islands.topology in ("torus", "two-way-ring"):
+        return _torus(islands.count, rows=1 if islands.topology == "two-way-ring" else _squarest_rows(islands.count))
     ring = rng.permutation(everyone).tolist() if islands.topology == "random" else everyone
     return tuple(zip(ring, ring[1:] + ring[:1], strict=True))
+
+
+def _squarest_rows(count: int) -> int:
+    return max(rows for rows in range(1, math.isqrt(count) + 1) if count % rows == 0)
+
+
+def _torus(count: int, rows: int) -> Edges:
+    grid = np.arange(count).reshape(rows, -1)
+    next_ones = [np.roll(grid, -1, axis).ravel().tolist() for axis in (0, 1)]
+    return _both_ways(pair for neighbours in next_ones for pair in enumerate(neighbours))
+
+
+def _both_ways(links: Iterable[tuple[int, int]]) -> Edges:
+    return tuple(sorted({pair for one, other in links if one != other for pair in ((one, other), (other, one))}))
 
 
 def _topology(given: Any, count: int) -> str | Edges:

@@ -9,6 +9,8 @@ from typing import Any
 import amlga_functions
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
+from amlga_dist.problems import catalogue
+from amlga_dist.problems.extras import require_package
 from amlga_dist.problems.problem import Problem
 from amlga_dist.problems.problem_file import read_problem_file
 from amlga_dist.problems.python_code import find
@@ -25,16 +27,22 @@ def load_problem(
     vectorized: bool = False,
     shift: int | None = None,
     folder: Path | None = None,
+    instance: int | None = None,
 ) -> Problem:
     """`bounds` are LOW:HIGH texts: one for all variables, or one for each. A relative path starts at `folder`."""
     folder = folder or Path.cwd()
     dim = checks.optional(checks.whole, "--dim", dim, 1, MAX_VARIABLES)
     ranges = [parse_range(text) for given in bounds or () for text in given.split(",")]
     is_file = objective.lower().endswith(".toml")
-    if not (is_file or ":" in objective or objective.endswith(".py")):
+    is_name = not (is_file or ":" in objective or objective.endswith(".py"))
+    if instance is not None and objective not in catalogue.BBOB:
+        raise SettingsError("--instance is for BBOB's f1 to f24. The instance of a row of the suite shifted is --shift")
+    if is_name and objective not in catalogue.NAMES:
         return _built_in(objective, dim, ranges, shift)
     if shift is not None:
-        raise SettingsError("--shift moves the optimum of a built-in function alone")
+        raise SettingsError("--shift moves the optimum of the paper's functions alone")
+    if is_name:
+        return _from_a_suite(objective, dim, ranges, instance)
     if not is_file:
         return _python_function(objective, dim, ranges, vectorized, folder)
     problem = read_problem_file(objective, (folder / Path(objective).expanduser()).resolve())
@@ -46,9 +54,8 @@ def load_problem(
 def _built_in(name: str, dim: int | None, ranges: list[tuple[float, float]], shift: int | None) -> Problem:
     names = (*amlga_functions.NAMES, *amlga_functions.EXTRA_NAMES)
     if name not in names:
-        raise SettingsError(
-            f"{checks.unknown('function', name, names)} (or give file.py:function, module:function or problem.toml)"
-        )
+        unknown = checks.unknown("function", name, (*names, *catalogue.NAMES))
+        raise SettingsError(f"{unknown} (or give file.py:function, module:function or problem.toml)")
     try:
         function = amlga_functions.get(name, dim or (len(ranges) if len(ranges) > 1 else None), shift)
     except ValueError as error:
@@ -56,6 +63,31 @@ def _built_in(name: str, dim: int | None, ranges: list[tuple[float, float]], shi
     return Problem(
         name, name, function, _for_each(ranges, function.dim) if ranges else function.bounds, {"vectorized": True}
     )
+
+
+def _from_a_suite(name: str, dim: int | None, ranges: list[tuple[float, float]], instance: int | None) -> Problem:
+    if name in catalogue.BBOB:
+        size = dim or (len(ranges) if len(ranges) > 1 else catalogue.BBOB_DIM)
+        problem, _ = catalogue.bbob_problem(name, size, 1 if instance is None else instance)
+        return replace(problem, bounds=_for_each(ranges, size)) if ranges else problem
+    if name in catalogue.CONSTRAINED:
+        problem, _ = catalogue.constrained_problem(name)
+    elif name in catalogue.EXAMPLES:
+        problem = _example(name)
+    else:
+        problem = catalogue.mixed_problem(name)
+    if ranges or dim not in (None, problem.space().dim):
+        raise SettingsError(f"{name} has {problem.space().dim} variables of its own, and takes no --dim or --bounds")
+    return problem
+
+
+def _example(name: str) -> Problem:
+    trains_models = name == "model_selection"
+    if trains_models:
+        require_package("sklearn", name)
+    reference = f"{name}.py:{catalogue.EXAMPLES[name]}"
+    problem = _python_function(reference, None, [], not trains_models, amlga_functions.EXAMPLES)
+    return replace(problem, name=name, source=name)
 
 
 def _python_function(

@@ -1,16 +1,27 @@
 """Settings as they are typed on a command line."""
 
 import contextlib
+import dataclasses
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
+from amlga_dist.islands.topology import Islands
 from amlga_dist.search.algorithm import Algorithm
 
+# Besides its own settings, these may follow an algorithm's name: those of `Islands`, and two of the run.
+ISLAND_SETTINGS = {one.name.replace("count", "islands"): one.name for one in dataclasses.fields(Islands)}
+RUN_SETTINGS = "batch", "stall"
 _RELATIONS = {"=": "goal", ">=": "min", "<=": "max", "==": "equals"}
 _WORDS = {"true": True, "false": False}
+
+
+class Search(NamedTuple):
+    algorithm: Algorithm
+    islands: dict[str, Any]  # arguments of `Islands`
+    options: dict[str, Any]  # of `minimize`
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
@@ -30,6 +41,23 @@ def parse_algorithm(text: str) -> Algorithm:
     name, settings = name.strip().lower(), parse_settings(assignments)
     checks.known_keys(f"{name} setting", settings, Algorithm(name).settings)
     return Algorithm(name, **settings)
+
+
+def parse_search(text: str) -> Search:
+    """An algorithm as a campaign's rows name it: `mamlga:hgr=false:islands=4:batch=8`."""
+    name, *assignments = text.split(":")
+    settings = {key.replace("-", "_"): value for key, value in parse_settings(assignments).items()}
+    return sort_settings(name.strip().lower(), settings)
+
+
+def sort_settings(name: str, settings: Mapping[str, Any]) -> Search:
+    own = Algorithm(name).settings
+    checks.known_keys(f"{name} setting", settings, [*own, *ISLAND_SETTINGS, *RUN_SETTINGS])
+    return Search(
+        Algorithm(name, **{key: value for key, value in settings.items() if key in own}),
+        {ISLAND_SETTINGS[key]: value for key, value in settings.items() if key in ISLAND_SETTINGS},
+        {key: value for key, value in settings.items() if key in RUN_SETTINGS},
+    )
 
 
 def parse_range(text: str) -> tuple[float, float]:

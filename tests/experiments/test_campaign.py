@@ -9,8 +9,13 @@ import pytest
 import amlga_functions
 from amlga_dist import Algorithm, Islands, minimize
 from amlga_dist.errors import SettingsError
+from amlga_dist.evaluation.objective import Objective
 from amlga_dist.experiments import bench, folder
+from amlga_dist.experiments.meter import IslandMeter
 from amlga_dist.experiments.suites import SUITES, Selection
+from amlga_dist.record import Request
+from amlga_dist.spec.bounds import parse_space
+from amlga_dist.spec.outputs import parse_outputs
 
 SMALL = {"functions": "rastrigin,easom", "dims": 3, "max_evals": 300}
 
@@ -173,3 +178,20 @@ def test_bad_settings_are_refused_before_anything_is_written(tmp_path, change, m
     with pytest.raises(SettingsError, match=message):
         bench(tmp_path / "out", **SMALL | change)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_epochs_of_isolated_islands_do_not_change_the_trace(tmp_path):
+    algorithms = "mamlga:islands=4:topology=none:interval_evals=20/1000"
+    runs = bench(tmp_path, suite="bbob", functions="8", instances=1, algorithms=algorithms, max_evals=4000).runs
+    shorter, longer = runs.select(["trace_nfev", "trace_best", "nfev_to_target"]).to_pylist()
+    assert shorter == longer
+
+
+def test_islands_are_counted_an_evaluation_of_each_in_turn():
+    meter = IslandMeter(parse_outputs(None, False), 2.5, None, islands=2)
+    for island, values in (0, [9, 5, 7, 2, 1]), (1, [6, 8, 3]):
+        objective = Objective(lambda x: x[0], parse_space([(0, 10)]))
+        meter.observe(objective.evaluate(Request(island, np.arange(len(values)), np.c_[values] * 1.0)).done)
+    meter.interleave()
+    assert [part.tolist() for part in meter.trace(1)] == [[1, 2, 3, 6, 7, 8], [9, 6, 5, 3, 2, 1]]
+    assert meter.nfev_to_target == 7

@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -74,3 +75,25 @@ def test_numbers_and_ranges(text, numbers):
 def test_bad_numbers_name_their_option(text):
     with pytest.raises(SettingsError, match="--seeds"):
         _numbers("--seeds", text)
+
+
+@pytest.mark.parametrize(
+    ("suite", "function", "algorithm", "flags"),
+    [
+        ("bbob", "f7", "mamlga:islands=4:topology=torus:interval_evals=50:models=false", ["--instance", 2]),
+        ("constrained", "g6", "mamlga:models=false:stall=1000", []),
+        ("mixed", "vessel", "iamlga:islands=2:population=10", []),
+        ("engineering", "fm_sound", "mamlga:models=false:batch=8", []),
+    ],
+)
+def test_a_row_can_be_run_again_and_resumed(tmp_path, suite, function, algorithm, flags):
+    settings = {"functions": function, "algorithms": algorithm, "instances": [2] if flags else None}
+    (row,) = bench(tmp_path / "campaign", suite=suite, seeds=1, max_evals=800, **settings).runs.to_pylist()
+    words = [row["function"], "--dim", row["dim"], "--algorithm", row["algorithm"], "--seed", row["rng_seed"], *flags]
+    words += ["--max-evals", 800, "--json", "--out", tmp_path / "run"]
+    words += [] if row["target"] is None else ["--target", row["target"]]
+    result = json.loads(amlga("run", *words).stdout)
+    assert (result["fun"], result["nfev"]) == (row["best"], row["nfev"])
+    if flags:
+        resumed = amlga("resume", tmp_path / "run", "--max-evals", 900, "--json")
+        assert json.loads(resumed.stdout)["nfev"] == 900 and "changed" not in resumed.stderr

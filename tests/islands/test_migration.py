@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from amlga_dist import Algorithm, Islands, minimize
+from amlga_dist.islands.topology import edges
 from amlga_dist.search.algorithm import ALGORITHMS
 from objectives import BOX, bumpy
 from support import essence
@@ -54,18 +55,52 @@ def test_a_planted_optimum_goes_round_the_ring(run, lag, algorithm):
 
 
 @pytest.mark.parametrize(
-    ("topology", "edges"),
+    ("topology", "links"),
     [
         ("ring", {(0, 1), (1, 2), (2, 0)}),
         ("full", {(0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1)}),
+        ("two-way-ring", {(0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1)}),
+        ("star", {(0, 1), (0, 2), (1, 0), (2, 0)}),
         ([(2, 0), (1, 0)], {(2, 0), (1, 0)}),
         ({0: [1, 2]}, {(0, 1), (0, 2)}),
     ],
 )
-def test_migrants_follow_the_topology(run, topology, edges):
+def test_migrants_follow_the_topology(run, topology, links):
     rows = [row for row in log(run(Islands(3, topology=topology, migrants=3)), "migrant") if row["epoch"] == 2]
-    assert sorted((row["source"], row["destination"]) for row in rows) == sorted([*edges] * 3)
+    assert sorted((row["source"], row["destination"]) for row in rows) == sorted([*links] * 3)
     assert all(row["value"] == bumpy(np.array(row["x"])) for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("topology", "count", "neighbours"),
+    [
+        ("torus", 12, {1, 3, 4, 8}),
+        ("torus", 16, {1, 3, 4, 12}),
+        ("torus", 4, {1, 2}),
+        ("torus", 7, {1, 6}),
+        ("two-way-ring", 12, {1, 11}),
+        ("two-way-ring", 2, {1}),
+    ],
+)
+def test_each_island_of_a_grid_trades_with_as_many_neighbours(topology, count, neighbours):
+    links = edges(Islands(count, topology=topology), np.random.default_rng(0))
+    assert {destination for source, destination in links if source == 0} == neighbours
+    assert set(links) == {link[::-1] for link in links} and len(links) == count * len(neighbours)
+
+
+@pytest.mark.parametrize(
+    ("islands", "max_evals"),
+    [(Islands(4, interval_evals=500), 4000), (Islands(2, interval=1000), 2000), (Islands(2, lag=30), 2000)],
+)
+def test_a_run_too_short_for_a_migrant_says_so_once(run, islands, max_evals):
+    with pytest.warns(UserWarning, match="no migrant arrives") as caught:
+        assert not run(islands, max_evals=max_evals, max_generations=None).migrations
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_three_epochs_are_enough_for_a_migrant(run):
+    assert run(Islands(4, interval_evals=500), max_evals=5600, max_generations=None).migrations
 
 
 def test_the_random_topology_changes_with_the_epoch_and_repeats_with_the_seed(run):

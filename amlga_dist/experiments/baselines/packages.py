@@ -10,18 +10,6 @@ from types import ModuleType
 
 import numpy as np
 
-# The extra that installs each package.
-EXTRAS = {
-    "cma": "bench",
-    "cmaes": "bench",
-    "ioh": "bench",
-    "minionpy": "bench",
-    "pymoo": "bench",
-    "sklearn": "bench",
-    "optuna": "surrogates",
-    "pybads": "surrogates",
-    "pySOT": "surrogates",
-}
 # Whose warnings are not for the user. The objective's own still show.
 _NOISY_MODULES = r"(amlga_dist\.experiments\.baselines|cmaes|gpyreg|numpy|optuna|pybads|pySOT|scipy)\b"
 

@@ -11,7 +11,7 @@ from amlga_dist.api.execution import MAX_WORKERS, make_execution
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
 from amlga_dist.islands.plan import EVALS_PER_VARIABLE, make_plan
-from amlga_dist.islands.topology import MAX_ISLANDS, Islands, as_islands
+from amlga_dist.islands.topology import MAX_ISLANDS, Islands, as_islands, with_settings
 from amlga_dist.problems import Problem, load_problem, parse_algorithm, with_bit_widths
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, as_algorithm
 
@@ -114,8 +114,6 @@ def make_design(
     problem = _problem(objective, bounds, dim)
     options = problem.options | {name: value for name, value in given.items() if value is not None}
     migration = {name: options.pop(name) for name in MIGRATION_OPTIONS if name in options}
-    if migration.keys() & {"interval", "interval_evals"}:
-        migration = {"interval": None, "interval_evals": None} | migration
     algorithm = options.get("algorithm", DEFAULT_ALGORITHM)
     algorithm = parse_algorithm(algorithm) if isinstance(algorithm, str) else as_algorithm(algorithm)
     shared = {name: value for name, value in options.items() if name not in _DECIDED_BY_THE_EXPERIMENT}
@@ -125,7 +123,7 @@ def make_design(
     shared["max_evals"] = checks.optional(checks.whole, "max_evals", shared.get("max_evals"), 1)
     return Design(
         replace(problem, options=shared),
-        replace(as_islands(options.get("islands", 1)), **migration),
+        with_settings(as_islands(options.get("islands", 1)), migration),
         checks.whole("seed", options.get("seed", 1), 0, 2**62),
         checks.optional(checks.real, "target", options.get("target")),
         options.get("address") if address is None else address,
