@@ -15,6 +15,7 @@ from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.tally import Tally, leader
+from amlga_dist.process.machine import Machine
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.labels import for_user, with_names
 from amlga_dist.store.checkpoint import restore
@@ -74,6 +75,7 @@ class Result:
     _plan: Plan = field(repr=False)
     _history: Sequence[Row] | None = field(repr=False)
     standard_error: float | None = None
+    _machines: Sequence[Machine] = field(default=(), repr=False)  # of each worker, as the run began
 
     @property
     def variables(self) -> dict[str, Any]:

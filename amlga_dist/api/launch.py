@@ -168,7 +168,7 @@ class Launch:
             run.change_conditions(conditions)
         with EvaluatorPool(cluster, objective, self._execution.eval_timeout, advisor.useful_workers) as pool:
             pool.wait_for_workers()
-            run.begin(pool.size)
+            run.begin(pool.size, pool.machines.values())
             drive(run, pool)
 
     def _run_islands(self, run: Run, cluster: Cluster, objective: PackedObjective) -> str | None:
@@ -183,7 +183,7 @@ class Launch:
             try:
                 pool.wait_for_workers()
                 coordinator.wait_until_ready()
-                run.begin(pool.size)
+                run.begin(pool.size, pool.machines.values())
                 drive(scheduler, pool)
             except WorkersKeepDying:
                 return "island actors keep dying"

@@ -110,7 +110,7 @@ def scale(
     except Exception as error:
         # The objective's own exception: show the user's traceback alone.
         raise error.__context__ if isinstance(error.__context__, ObjectiveError) else error from None
-    print_summary(scaling_page(out, None))
+    print_summary(scaling_page(out))
     say(f"For plots: {shlex.join(['amlga', 'report', str(out)])}")
 
 

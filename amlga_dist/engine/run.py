@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from amlga_dist.engine.dispatcher import Dispatcher
 from amlga_dist.engine.options import RunOptions
@@ -17,6 +17,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.process import signals
+from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Evaluations, Request
 from amlga_dist.result import Result, summarise
 from amlga_dist.search.protocol import Points
@@ -41,6 +42,7 @@ class Run:
         self._reporter = Reporter(plan, options.progress)
         self._created = self._began = time.monotonic()
         self._has_begun = False
+        self._machines: tuple[Machine, ...] = ()
         self._deadline = math.inf
         self._raised: ObjectiveError | None = None
         self._has_news = True
@@ -70,10 +72,11 @@ class Run:
         self.dispatcher.errors = errors
         self.dispatcher.takes_new_points = not self.failure_retries.requests
 
-    def begin(self, workers: int = 1) -> None:
+    def begin(self, workers: int = 1, machines: Iterable[Machine] = ()) -> None:
         """Start-up is over: the time limit counts from here."""
         if not self._has_begun:
             self._has_begun = True
+            self._machines = tuple(machines) or (this_machine(),)
             self._began = time.monotonic()
             self._deadline = self._began + (self.options.max_time or math.inf)
             if heartbeat := self.options.heartbeat:
@@ -251,6 +254,7 @@ class Run:
             seconds=seconds,
             run_dir=recorder.folder.path if recorder else None,
             _history=history,
+            _machines=self._machines,
         )
 
     def _read_marks(self) -> None:

@@ -10,6 +10,7 @@ from amlga_dist.evaluation.reply import Reply
 from amlga_dist.evaluation.tracebacks import portable
 from amlga_dist.executors.pool import Loss, Pool
 from amlga_dist.executors.sandbox import Sandbox
+from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Request, Status
 from amlga_dist.shipping.packing import PackedObjective
 
@@ -25,13 +26,13 @@ class EvaluatorActor:
     def __init__(self) -> None:
         self._sandbox: Sandbox | None = None
 
-    def start(self, objective: PackedObjective, timeout: float | None) -> RunError | None:
+    def start(self, objective: PackedObjective, timeout: float | None) -> Machine | RunError:
         self._sandbox = self._sandbox or Sandbox(objective, timeout)
         try:
             self._sandbox.start()
         except RunError as error:
             return portable(error)
-        return None
+        return this_machine()
 
     def work(self, request: Request, seconds: float) -> tuple[Reply, bool]:
         assert self._sandbox is not None

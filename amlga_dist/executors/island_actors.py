@@ -20,20 +20,21 @@ from amlga_dist.islands.coordinator import Coordinator
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel
 from amlga_dist.islands.timeline import Timeline
+from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.shipping.packing import PackedObjective
 
 _COORDINATOR_ATTEMPTS = 10
 
 
 class IslandActor:
-    def start(self, plan: Plan, objective: PackedObjective) -> RunError | None:
+    def start(self, plan: Plan, objective: PackedObjective) -> Machine | RunError:
         _end_own_group_at_death()
         try:
             self._objective = objective.unpack()
         except RunError as error:
             return portable(error)
         self._plan = replace(plan, screen=self._objective.screen())
-        return None
+        return this_machine()
 
     def work(self, job: IslandJob, time_left: float) -> tuple[IslandJob, bool]:
         job = TimeSlice(self._plan, job, time_left).work(self._objective)

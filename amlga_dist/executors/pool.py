@@ -14,6 +14,7 @@ from amlga_dist.cluster.connection import Cluster
 from amlga_dist.cluster.ray_internals import actor_is_placed
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.errors import RunError
+from amlga_dist.process.machine import Machine
 
 Job = TypeVar("Job")
 # How an actor was lost: before it began the job, for want of memory, or for an unknown cause.
@@ -47,7 +48,7 @@ class _Call(Generic[Job]):
 
 
 class Pool(Generic[Job]):
-    """Each actor's `start(*arguments)` returns the error that keeps it from working, or None. Its `work(...)`
+    """Each actor's `start(*arguments)` returns its machine, or the error that keeps it from working. Its `work(...)`
     returns a value, and whether it must be started again.
 
     The pool has no more than `most` actors, and asks an autoscaler for that many, or else for `useful`.
@@ -65,6 +66,7 @@ class Pool(Generic[Job]):
         self._most = most or 2**31
         self._useful = most or useful
         self._actors: list[Any] = []
+        self.machines: dict[Any, Machine] = {}  # of the actors that have started
         self._idle: list[tuple[Any, float]] = []  # each since when
         self._calls: dict[ray.ObjectRef[Any], _Call[Job]] = {}
         self._refusals: list[RunError] = []  # of the workers that could not start, and are not replaced
@@ -154,16 +156,18 @@ class Pool(Generic[Job]):
     def _start(self, actor: Any) -> None:
         self._calls[actor.start.remote(*self._arguments)] = _Call(actor)
 
-    def _note_start(self, actor: Any, refusal: RunError | None) -> None:
-        if refusal is None:
+    def _note_start(self, actor: Any, answer: Machine | RunError) -> None:
+        if isinstance(answer, Machine):
+            self.machines[actor] = answer
             self._idle.append((actor, time.monotonic()))
             return
         self._remove(actor)
-        self._refusals.append(refusal)
+        self._refusals.append(answer)
 
     def _remove(self, actor: Any) -> None:
         ray.kill(actor)  # it may only be out of reach
         self._actors.remove(actor)
+        self.machines.pop(actor, None)
 
     def _lose(self, call: _Call[Job], cause: object, loss: Loss) -> Outcome[Job] | None:
         self._remove(call.actor)

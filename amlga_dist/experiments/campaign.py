@@ -21,8 +21,10 @@ from amlga_dist.experiments.contenders import Entry, parse_contenders
 from amlga_dist.experiments.folder import Campaign, open_campaign
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, RunKey
+from amlga_dist.experiments.starts import Start
 from amlga_dist.experiments.suites import SUITES, Selection, Suite, own_suite
 from amlga_dist.experiments.trials import Setup, Trials, set_up
+from amlga_dist.problems.extras import DISTRIBUTIONS
 from amlga_dist.process import signals
 from amlga_dist.process.progress import Progress
 from amlga_dist.store.revisions import Revisions
@@ -153,12 +155,15 @@ def bench(
         total, done, failed = len(grid), len(stored), sum(stored.values())
         shown.say(f"{total:,} runs, of which {done:,} are done already")
         missing = (key for key in grid if key not in stored)
+        cluster = None
         if on_ray and done < total:
             objectives = [instance.problem.objective() for instance in chosen]
             cluster = stack.enter_context(connect(workers, address, objectives=objectives))
             results = run_as_tasks(trials, missing, total - done, cluster, trials.crashed)
         else:
             results = run_here(trials, missing)
+        if done < total:
+            writer.note(Start.now(cluster, DISTRIBUTIONS))
         for rows in stack.enter_context(contextlib.closing(results)):
             with signals.held():
                 writer.append(rows)

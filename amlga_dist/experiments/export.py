@@ -10,6 +10,7 @@ import numpy as np
 
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.folder import MANIFEST, read_rows
+from amlga_dist.experiments.iohanalyzer import archive
 from amlga_dist.experiments.pages.tables import csv_field
 from amlga_dist.experiments.rows import RUNS
 from amlga_dist.result import read_run
@@ -34,16 +35,23 @@ def exported(folder: Path) -> "pa.Table":
 def write_export(table: "pa.Table", path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".parquet"):
-        raise SettingsError(f"--out must end in .csv or .parquet, which {path} does not")
-    if path.is_dir():
-        raise SettingsError(f"{path} is a folder: name a file")
-    if path.parent.suffix == ".parquet" or (path.name == KNOWN and (path.parent / "run.json").exists()):
-        raise SettingsError(f"{path} would become a part of a run's own record: choose another name")
+        raise SettingsError(f"--out must end in .csv or .parquet, or in .zip for IOHanalyzer, which {path} does not")
+    _require_free(path)
     if suffix == ".parquet":
         write_table(path, table)
         return
     text = as_csv(table)
     write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # or Excel would not know UTF-8
+
+
+def write_archive(folder: Path, path: Path) -> int:
+    """Says how many runs it holds."""
+    if not (folder / MANIFEST).exists():
+        raise SettingsError(f"IOHanalyzer's format is for campaigns, and {folder} holds none")
+    _require_free(path)
+    content, count = archive(folder)
+    write_atomically(path, content)
+    return count
 
 
 def as_csv(table: "pa.Table") -> str:
@@ -53,6 +61,13 @@ def as_csv(table: "pa.Table") -> str:
     for batch in table.to_batches(10_000):
         writer.writerows(zip(*(map(csv_field, column.to_pylist()) for column in batch.columns), strict=True))
     return text.getvalue()
+
+
+def _require_free(path: Path) -> None:
+    if path.is_dir():
+        raise SettingsError(f"{path} is a folder: name a file")
+    if path.parent.suffix == ".parquet" or (path.name == KNOWN and (path.parent / "run.json").exists()):
+        raise SettingsError(f"{path} would become a part of a run's own record: choose another name")
 
 
 def _evaluations(folder: Path) -> "pa.Table":

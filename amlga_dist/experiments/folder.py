@@ -12,12 +12,13 @@ import numpy as np
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, Row, RunKey
+from amlga_dist.experiments.starts import Start
 from amlga_dist.store.files import locked, read_json, write_json
 from amlga_dist.store.revisions import Revisions
 from amlga_dist.text import listed
 
 MANIFEST = "campaign.json"
-FORMAT = "amlga-campaign", 2  # version 1 lacks batch, rounds, digits, noise and revisions
+FORMAT = "amlga-campaign", 2  # version 1 lacks batch, rounds, digits, noise, revisions and starts
 # The newest part is written again with each new row until it has this many, so that there are few files.
 ROWS_PER_PART = 250
 
@@ -30,6 +31,7 @@ class Campaign:
     functions: dict[str, str]
     algorithms: dict[str, str]
     revisions: dict[str, Revisions] = field(default_factory=dict)  # of the users' own functions
+    starts: tuple[Start, ...] = ()
 
     def joined(self, new: "Campaign", path: Path) -> "Campaign":
         """Both campaigns as one, if their rows can stand side by side."""
@@ -43,7 +45,8 @@ class Campaign:
             for label, one in new.revisions.items()
         }
         functions = self.functions | new.functions
-        return Campaign(self.protocol, functions, self.algorithms | new.algorithms, self.revisions | revisions)
+        algorithms = self.algorithms | new.algorithms
+        return replace(self, functions=functions, algorithms=algorithms, revisions=self.revisions | revisions)
 
     def is_old(self, function: str, revision: int | None) -> bool:
         """Whether a row is from before its function changed."""
@@ -54,7 +57,9 @@ def read_campaign(path: Path) -> Campaign:
     data = read_json(path / MANIFEST, *FORMAT)
     try:
         revisions = {label: Revisions.from_json(one) for label, one in data.get("revisions", {}).items()}
-        return Campaign(Protocol(**data["protocol"]), dict(data["functions"]), dict(data["algorithms"]), revisions)
+        starts = tuple(map(Start.from_json, data.get("starts", ())))
+        protocol = Protocol(**data["protocol"])
+        return Campaign(protocol, dict(data["functions"]), dict(data["algorithms"]), revisions, starts)
     except (KeyError, TypeError, ValueError) as error:
         raise SettingsError(f"{path / MANIFEST} is damaged: {error}") from None
 
@@ -101,6 +106,10 @@ class RowWriter:
         self._path = path
         self._number = max(RUNS.parts(path), default=-1) + 1
         self._newest = RUNS.from_rows([])
+
+    def note(self, start: Start) -> None:
+        self._campaign = replace(self._campaign, starts=(*self._campaign.starts, start))
+        write_json(self._path / MANIFEST, *FORMAT, asdict(self._campaign))
 
     def finished(self) -> Iterator[tuple[RunKey, bool]]:
         """Each stored run, and whether it failed."""

@@ -43,6 +43,8 @@ RUNS = TableFormat(
         "estimate": "double",
         "standard_error": "double",
         "revision": "int32",
+        "node": "string",
+        "processor": "string",
     },
 )
 
@@ -78,6 +80,8 @@ class Row:
     estimate: float | None = None
     standard_error: float | None = None
     revision: int | None = None  # of a user's own function or program
+    node: str | None = None
+    processor: str | None = None
 
     @property
     def key(self) -> RunKey:

@@ -6,7 +6,7 @@ import time
 import warnings
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ from amlga_dist.islands.tally import leader
 from amlga_dist.islands.topology import Islands
 from amlga_dist.problems import with_bit_widths
 from amlga_dist.process import signals
+from amlga_dist.process.machine import this_machine
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import RETURNED_NAN, Evaluations
 from amlga_dist.result import Result
@@ -179,7 +180,7 @@ class Trials:
         except (Exception, SystemExit) as error:
             failure = _explain(error)
         signals.check()  # an interrupt that the optimizer swallowed must not leave a row
-        row = replace(row, failure=failure)
+        row = replace(row, failure=failure, **asdict(this_machine()))
         return row if meter is None else _filled(row, meter, objective.space, setup.is_noisy)
 
     def blank(self, key: RunKey) -> Row:

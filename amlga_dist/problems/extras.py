@@ -16,6 +16,7 @@ EXTRAS = {
     "pybads": "surrogates",
     "pySOT": "surrogates",
 }
+DISTRIBUTIONS = tuple(package.replace("sklearn", "scikit-learn") for package in EXTRAS)
 
 
 def require_package(package: str, user: str) -> None:

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import platform
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from typing import Any
 
 from amlga_dist.errors import SettingsError
 from amlga_dist.islands.plan import Plan, differences, plan_from_json, plan_to_json
+from amlga_dist.process.machine import versions
 from amlga_dist.store import frames, journal
 from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint
 from amlga_dist.store.evaluations import EVALUATIONS
@@ -107,7 +107,7 @@ def begin_again(path: Path, settings: Settings) -> Path:
 def _first_content(path: Path, settings: Settings) -> dict[str, Any]:
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": _versions(),
+        "versions": versions(),
         "path": settings.first_path or str(path.resolve()),
         "objective": settings.objective,
         "options": settings.options,
@@ -196,13 +196,3 @@ def _require_unused(path: Path, plan: Plan) -> None:
     if result is None or result["fun"] is not None or not result["stopped"] or (path / "earlier").exists():
         changed = "".join(f"; in it {difference}" for difference in differences(stored, plan))
         raise SettingsError(f"{path} already holds a run{changed}. Resume it, or choose another folder.")
-
-
-def _versions() -> dict[str, str]:
-    from importlib.metadata import PackageNotFoundError, version
-
-    versions = {"python": platform.python_version(), "platform": platform.platform()}
-    for package in ("amlga-dist", "numpy", "pyarrow", "ray"):
-        with contextlib.suppress(PackageNotFoundError):
-            versions[package] = version(package)
-    return versions

@@ -2,13 +2,15 @@ import csv
 import json
 import shutil
 import signal
+import socket
 import subprocess
 
+import numpy as np
 import pytest
 
 from amlga_dist import Algorithm, Islands, Program, RunError, minimize
 from amlga_dist.experiments import report, scale
-from amlga_dist.experiments.scaling.folder import Experiment, append_row, open_experiment
+from amlga_dist.experiments.scaling.folder import Experiment, append_row, open_experiment, read_experiment
 from support import AMLGA, TESTS, amlga, wait_until
 
 QUICK = {"dim": 3, "max_evals": 200, "repeats": 1}
@@ -61,6 +63,10 @@ def test_strong_scaling_keeps_the_search_and_weak_scaling_grows_it(tmp_path, sha
         ("weak", 2, 2, 400, "islands"),
     ]
     assert table["trace_best"][0] == table["trace_best"][1]
+    assert table["worker_nodes"].to_pylist() == [[socket.gethostname()] * count for count in (1, 2, 1, 2)]
+    (start,) = read_experiment(tmp_path).starts
+    assert start.versions["numpy"] == np.__version__ and start.ray.startswith("up to 2 workers")
+    assert table["worker_processors"][1].as_py() == [start.driver.processor] * 2
 
 
 def test_a_sleep_is_counted_for_each_point_and_changes_no_result(tmp_path):
@@ -147,12 +153,26 @@ def test_time_to_a_given_target(tmp_path, maximize, target, seconds):
     assert "<script>" not in page
 
 
+def test_the_speed_up_to_the_target_leads_and_differs_from_that_in_evaluations(tmp_path):
+    rows = [timing(1, 8.0), timing(2, 4.0, trace_seconds=[0.5, 1.0]), timing(4, 2.0, trace_best=[9.0, 3.0])]
+    page = report_on(tmp_path, rows, target=2)
+    figures = reported(tmp_path, "time-to-target", "Speed-up to target", "Speed-up in evals/s")
+    assert figures == [(1, 1), (8, 2), ("", 4)]
+    assert page.index("Speed-up to target") < page.index("Efficiency")
+
+
+def test_the_second_format_is_read_with_its_placement(tmp_path):
+    folder = shutil.copytree(TESTS / "samples" / "version-2" / "scaling", tmp_path / "old")
+    assert "up to 2 workers on this machine" in report(folder).read_text()
+    assert reported(folder, "placement", "Workers", "Most workers on a node") == [(1, 1), (2, 2)]
+
+
 def test_the_first_format_is_still_read_and_a_later_one_is_refused(tmp_path):
     folder = shutil.copytree(TESTS / "samples" / "scaling-v1", tmp_path / "old")
-    assert report(folder).read_text().count("<img") == 4
+    assert report(folder).read_text().count("<img") == 5
     assert reported(folder, "scaling", "Workers") == [(1,), (2,), (1,), (2,)]
     manifest = folder / "scaling.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
     with pytest.raises(ValueError, match="upgrade amlga-dist"):
         report(folder)
 

@@ -44,13 +44,20 @@ def _strategy(dim: int, batch: int, max_evals: int) -> Any:
     from pySOT.strategy import DYCORSStrategy
     from pySOT.surrogate import CubicKernel, LinearTail, RBFInterpolant
 
+    class Interpolant(RBFInterpolant):  # type: ignore[misc]
+        def _fit(self) -> None:
+            # pySOT extends its old factors, discards them and fits anew. Skipping to the last step gives the same fit.
+            if not self.updated:
+                self.c = None
+            super()._fit()
+
     problem = OptimizationProblem()
     problem.dim = dim
     problem.lb = np.full(dim, -EDGE)
     problem.ub = np.full(dim, EDGE)
     problem.int_var = np.array([], int)
     problem.cont_var = np.arange(dim)
-    model = RBFInterpolant(
+    model = Interpolant(
         dim, problem.lb, problem.ub, output_transformation=with_penalties, kernel=CubicKernel(), tail=LinearTail(dim)
     )
     # pySOT's examples start with 2(d + 1) points. Here they fill their last round.

@@ -60,6 +60,7 @@ def write_page(page: Page, folder: Path) -> Path:
     """Write `report.html`, and under `report/` each table as CSV and LaTeX and each plot as SVG and PDF."""
     files = folder / "report"
     links, parts = [], []
+    _remove_numbered(page, files)
     for number, section in enumerate(page.sections):
         _remove_emptied(section, files)
         if items := _filled(section):
@@ -112,6 +113,15 @@ def _remove_emptied(section: Section, folder: Path) -> None:
         if not isinstance(item, Note) and _is_empty(item):
             for suffix in ("csv", "tex") if isinstance(item, Table) else ("svg", "pdf"):
                 (folder / f"{item.name}.{suffix}").unlink(missing_ok=True)
+
+
+def _remove_numbered(page: Page, folder: Path) -> None:
+    """An earlier report may have had more plots in a series."""
+    plots = (item for section in page.sections for item in section.items if isinstance(item, Plot))
+    for stem in (plot.name.removesuffix("-1") for plot in plots if plot.name.endswith("-1")):
+        for path in folder.glob(f"{stem}-*"):
+            if path.suffix in (".svg", ".pdf") and path.stem.removeprefix(f"{stem}-").isdecimal():
+                path.unlink(missing_ok=True)
 
 
 def _write_item(item: Item, folder: Path) -> str:

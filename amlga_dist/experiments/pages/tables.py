@@ -9,18 +9,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from amlga_dist.experiments.pages.latex import latex_table
 from amlga_dist.text import printable
 
 if TYPE_CHECKING:
     import rich.table
 
 _LONGEST_UNBROKEN = 45
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    # After the line break that ends a row, LaTeX would read [ or * as an option.
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$"}
-)
 
 
 @dataclass(frozen=True)
@@ -97,14 +92,7 @@ class Table:
         return text.getvalue()
 
     def as_latex(self) -> str:
-        def line(texts: Sequence[str]) -> str:
-            return " & ".join(text.translate(_LATEX) for text in texts) + r" \\"
-
-        alignment = "".join("l" if is_text else "r" for is_text in self._text_columns())
-        head = [rf"\begin{{longtable}}{{{alignment}}}", rf"\caption{{{printable(self.title).translate(_LATEX)}}} \\"]
-        head += [r"\toprule", line(self._titles()), r"\midrule", r"\endhead"]
-        foot = [r"\bottomrule", r"\end{longtable}", ""]
-        return "\n".join([r"% Needs \usepackage{booktabs,longtable}", *head, *map(line, self._shown()), *foot])
+        return latex_table(printable(self.title), self._titles(), list(self._shown()), self._text_columns())
 
     def as_terminal(self) -> "rich.table.Table":
         import rich.box

@@ -1,6 +1,7 @@
 """A scaling experiment's report."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.pages import Cell, Column, Page, Plot, Section, Spread, Table
 from amlga_dist.experiments.pages.plots import Style, line_styles
+from amlga_dist.experiments.reports.machines import start_items
 from amlga_dist.experiments.scaling.folder import Experiment, Row, read_experiment, read_rows
 from amlga_dist.experiments.scaling.series import (
     PARTS,
@@ -34,15 +35,13 @@ SIZE_COLUMNS = [Column("Scaling"), Column("Series"), Column("Workers")]
 MEDIANS = "Points are medians, and bars span the repeats."
 
 
-def scaling_page(folder: Path, reference: str | None) -> Page:
-    if reference is not None:
-        raise SettingsError("a scaling experiment has one algorithm, and so takes no reference")
+def scaling_page(folder: Path) -> Page:
     experiment, rows = read_experiment(folder), read_rows(folder)
     series = group_series(rows)
     speed_up = _curves(
         series,
         Series.speed_up,
-        ("speed-up", "Speed-up", "times one worker's rate"),
+        ("speed-up", "Speed-up in evaluations per second", "times one worker's rate"),
         f"Evaluations per second, start-up aside, against those of one worker. {MEDIANS}",
         ideal=float,
     )
@@ -54,9 +53,10 @@ def scaling_page(folder: Path, reference: str | None) -> Page:
         ideal=lambda _: 100,
     )
     sections = [
-        Section("Speed-up and efficiency", [_overview(series), speed_up, efficiency]),
         Section("Time to target", _time_to_target(experiment, series, rows)),
+        Section("Evaluations per second", [_overview(series), speed_up, efficiency]),
         Section("Where the time went", _time_spent(series, rows)),
+        Section("Where it ran", [_placement(series), *start_items(experiment.starts)]),
     ]
     settings = "; ".join(f"{name}: {value}" for name, value in experiment.settings.items())
     return Page(f"Scaling {folder.resolve().name}", f"Runs: {len(rows):,}; {settings}.{_machines(rows)}", sections)
@@ -99,21 +99,49 @@ def _time_to_target(experiment: Experiment, series: Sequence[Series], rows: Sequ
     seconds = partial(seconds_to, target, experiment.maximize)
     table: list[list[Cell]] = []
     for one in series:
-        for workers, times in one.each(seconds).items():
-            bests = [row["best"] for row in one.runs[workers] if row["best"] is not None]
-            reached, middle = f"{sum(map(math.isfinite, times))} of {len(times)}", median(times)
-            figures = [middle if math.isfinite(middle) else None, median(bests) if bests else None]
-            table.append([one.scaling, one.label, workers, reached, *figures])
+        for workers, runs in one.runs.items():
+            times = list(map(seconds, runs))
+            middle = median(times) if math.isfinite(median(times)) else None
+            speed_up = middle and one.speed_up_to_target(seconds, middle)
+            bests = [row["best"] for row in runs if row["best"] is not None]
+            reached = f"{sum(map(math.isfinite, times))} of {len(times)}"
+            rates = [median(map(figure, runs)) for figure in (rate, one.speed_up)]
+            best = median(bests) if bests else None
+            table.append([one.scaling, one.label, workers, reached, middle, speed_up, *rates, best])
+    columns = [
+        *(*SIZE_COLUMNS, Column("Reached"), Column("Median seconds", ".3g"), Column("Speed-up to target", ".2f")),
+        *(Column("Evals/s", ",.1f"), Column("Speed-up in evals/s", ".2f"), Column("Median best")),
+    ]
     title = f"Time to reach {target:.6g}"
     chosen = " No target was given, so this is the best value that every run reached." * (experiment.target is None)
-    note = f"Seconds after start-up until the end of the first epoch with such a value.{chosen}"
-    columns = [*SIZE_COLUMNS, Column("Reached"), Column("Median seconds", ".3g"), Column("Median best")]
-    items: list[Table | Plot] = [Table("time-to-target", title, columns, table, note)]
+    note = f"Seconds after start-up until the run first reported such a value.{chosen}"
+    items: list[Table | Plot] = [Table("time-to-target", title, columns, table, note, headline=True)]
+    note = f"{MEDIANS} A point is left out where half of the runs or more fell short."
+    if any(line[5] is not None for line in table):
+        names = "speed-up-to-target", f"Speed-up in the time to reach {target:.6g}", "times as soon as one worker"
+        items.append(_curves(series, partial(_speed_up_to_target, seconds), names, note, ideal=float))
     if any(line[4] is not None for line in table):
-        missing = "A point is left out where half of the runs or more fell short."
-        names = "time-to-target", title, "seconds"
-        items.insert(0, _curves(series, lambda _, row: seconds(row), names, f"{note} {MEDIANS} {missing}"))
+        items.append(_curves(series, lambda _, row: seconds(row), ("time-to-target", title, "seconds"), note))
     return items
+
+
+def _speed_up_to_target(seconds: Callable[[Row], float], series: Series, row: Row) -> float:
+    """Without one, a run counts as the slowest, and is not drawn."""
+    return series.speed_up_to_target(seconds, seconds(row)) or -math.inf
+
+
+def _placement(series: Sequence[Series]) -> Table:
+    rows: list[list[Cell]] = []
+    for one in series:
+        for workers, runs in one.runs.items():
+            placed: list[Counter[str]] = [Counter(row["worker_nodes"]) for row in runs if row["worker_nodes"]]
+            if placed:
+                nodes = ", ".join(map(str, sorted(set(map(len, placed)))))
+                fullest = max(max(counts.values()) for counts in placed)
+                processors = sorted({name for row in runs for name in row["worker_processors"] or ()})
+                rows.append([one.scaling, one.label, workers, nodes, fullest, "; ".join(processors)])
+    columns = [*SIZE_COLUMNS, Column("Nodes used"), Column("Most workers on a node"), Column("Processors")]
+    return Table("placement", "The workers of each size", columns, rows, "timings.parquet names each worker's node.")
 
 
 def _time_spent(series: Sequence[Series], rows: Sequence[Row]) -> list[Table | Plot]:

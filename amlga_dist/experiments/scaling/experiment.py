@@ -11,12 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.runs import minimize
-from amlga_dist.cluster.connection import connect
+from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.cluster.embedded import usable_cpus
 from amlga_dist.errors import RunError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
 from amlga_dist.experiments.scaling.design import Case, Counts, Design, list_cases, make_design
-from amlga_dist.experiments.scaling.folder import TIMINGS, Experiment, Row, append_row, open_experiment, read_rows
+from amlga_dist.experiments.scaling.folder import (
+    TIMINGS,
+    Experiment,
+    Row,
+    append_row,
+    note_start,
+    open_experiment,
+    read_rows,
+)
+from amlga_dist.experiments.starts import Start
 from amlga_dist.process import signals
 from amlga_dist.process.progress import Progress
 from amlga_dist.result import Result
@@ -76,8 +85,11 @@ def scale(
         missing, shown = [case for case in cases if case not in done], Progress(progress)
         shown.say(f"{len(cases):,} runs, of which {len(cases) - len(missing):,} are done already")
         here = there = {"nodes": 1, "cores": usable_cpus(), "ray_seconds": 0.0}
+        cluster = None
         if sizes := [case.workers for case in missing if case in on_ray]:
-            there = _connect(stack, design, max(sizes))
+            cluster, there = _connect(stack, design, max(sizes))
+        if missing:
+            note_start(path, Start.now(cluster))
         for number, case in enumerate(missing, 1):
             row = asdict(case) | (there if case in on_ray else here) | _time(design, case)
             with signals.held():
@@ -89,14 +101,14 @@ def scale(
     return TIMINGS.read(path)
 
 
-def _connect(stack: contextlib.ExitStack, design: Design, workers: int) -> Row:
+def _connect(stack: contextlib.ExitStack, design: Design, workers: int) -> tuple[Cluster, Row]:
     """One Ray for all runs, with room for the largest."""
     objective, start = design.problem.objective(), time.monotonic()
     resources = make_execution(objective, resources=design.problem.options.get("resources")).resources
     cluster = stack.enter_context(connect(workers, design.address, resources, [objective]))
     stack.enter_context(cluster.reserved())
     nodes = sum(room > 0 for room in cluster.room().values())
-    return {"nodes": nodes, "cores": cluster.cores(), "ray_seconds": time.monotonic() - start}
+    return cluster, {"nodes": nodes, "cores": cluster.cores(), "ray_seconds": time.monotonic() - start}
 
 
 def _time(design: Design, case: Case) -> Row:
@@ -120,4 +132,6 @@ def _time(design: Design, case: Case) -> Row:
         **{f"{part}_seconds": seconds for part, seconds in result.seconds.items()},
         "trace_seconds": times,
         "trace_best": values,
+        "worker_nodes": [machine.node for machine in result._machines],
+        "worker_processors": [machine.processor for machine in result._machines],
     }

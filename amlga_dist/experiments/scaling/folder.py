@@ -2,19 +2,20 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.starts import Start
 from amlga_dist.store.files import locked, read_json, write_json
 from amlga_dist.store.tables import TableFormat
 
 MANIFEST = "scaling.json"
-FORMAT = "amlga-scaling", 1
+FORMAT = "amlga-scaling", 2  # version 1 lacks the starts, and each worker's node and processor
 TIMINGS = TableFormat(
     "timings",
-    1,
+    2,
     {
         "scaling": "string",
         "islands": "int64",
@@ -34,6 +35,8 @@ TIMINGS = TableFormat(
         "search_seconds": "double",
         "trace_seconds": "double[]",
         "trace_best": "double[]",
+        "worker_nodes": "string[]",
+        "worker_processors": "string[]",
     },
 )
 
@@ -47,13 +50,15 @@ class Experiment:
     settings: dict[str, str]
     maximize: bool
     target: float | None
+    starts: tuple[Start, ...] = ()
 
 
 def read_experiment(path: Path) -> Experiment:
     data = read_json(path / MANIFEST, *FORMAT)
     try:
         settings = {name: str(value) for name, value in data["settings"].items()}
-        return Experiment(settings, bool(data["maximize"]), None if data["target"] is None else float(data["target"]))
+        target = None if data["target"] is None else float(data["target"])
+        return Experiment(settings, bool(data["maximize"]), target, tuple(map(Start.from_json, data.get("starts", ()))))
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise SettingsError(f"{path / MANIFEST} is damaged: {error}") from None
 
@@ -73,10 +78,18 @@ def open_experiment(path: Path, experiment: Experiment) -> Iterator[None]:
     with locked(path):
         if any((path / other).exists() for other in ("run.json", "campaign.json")):
             raise SettingsError(f"{path} holds a run or a campaign: choose another folder")
-        if TIMINGS.parts(path) and (changes := _changes(read_experiment(path).settings, experiment.settings)):
-            raise SettingsError(f"{path} holds another experiment: {'; '.join(changes)}. Choose another folder.")
-        write_json(path / MANIFEST, *FORMAT, vars(experiment))
+        if TIMINGS.parts(path):
+            stored = read_experiment(path)
+            if changes := _changes(stored.settings, experiment.settings):
+                raise SettingsError(f"{path} holds another experiment: {'; '.join(changes)}. Choose another folder.")
+            experiment = replace(experiment, starts=stored.starts)
+        write_json(path / MANIFEST, *FORMAT, asdict(experiment))
         yield
+
+
+def note_start(path: Path, start: Start) -> None:
+    experiment = read_experiment(path)
+    write_json(path / MANIFEST, *FORMAT, asdict(replace(experiment, starts=(*experiment.starts, start))))
 
 
 def _changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[str]:

@@ -30,6 +30,12 @@ class Series:
     def speed_up_with_startup(self, row: Row) -> float:
         return rate(row, with_startup=True) / self._rate_of_one[True]
 
+    def speed_up_to_target(self, seconds: Callable[[Row], float], taken: float) -> float | None:
+        """Of a run that has `taken` so long. None where the smallest size mostly fell short of the target."""
+        workers, rows = next(iter(self.runs.items()))
+        of_one = workers * median(map(seconds, rows))
+        return of_one / taken if math.isfinite(of_one) else None
+
     def efficiency(self, row: Row) -> float:
         return self.speed_up(row) / int(row["workers"])
 

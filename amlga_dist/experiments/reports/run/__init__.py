@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.pages import Page, Section
 from amlga_dist.experiments.reports.run.best import best_items
 from amlga_dist.experiments.reports.run.data import read
@@ -16,9 +15,7 @@ from amlga_dist.experiments.reports.run.sensitivity import sensitivity_table
 from amlga_dist.experiments.reports.run.workers import worker_items
 
 
-def run_page(folder: Path, reference: str | None) -> Page:
-    if reference is not None:
-        raise SettingsError(f"{folder} holds a single run, so there is no reference algorithm to choose")
+def run_page(folder: Path) -> Page:
     run = read(folder)
     plan = run.plan
     found = estimates(run)

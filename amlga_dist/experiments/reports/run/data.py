@@ -96,6 +96,11 @@ class Run:
     def limited(self) -> list[Series]:
         return [one for one in self.series if one.limits]
 
+    @property
+    def asked(self) -> list[Series]:
+        """The goal and the outputs that have limits."""
+        return [self.series[0], *(one for one in self.series[1:] if one.limits)]
+
     def relative(self, path: Path) -> str:
         return os.path.relpath(path, self.folder)
 

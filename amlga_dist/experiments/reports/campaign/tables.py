@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from amlga_dist.experiments import published, statistics
 from amlga_dist.experiments.pages import Cell, Column, Spread, Table
+from amlga_dist.experiments.paired import compare, outcomes_of
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rows import Row, round_marks
 from amlga_dist.experiments.statistics import Case, Sample
@@ -53,9 +54,10 @@ def overview(cases: Sequence[Case], names: Sequence[str], reference: str) -> Tab
         "After ± stands the standard error. "
         "On each case the algorithms are ranked by their median run, and all successes tie. "
         + ("" if math.isnan(p_value) else f"Friedman's test of equal ranks gives p = {p_value:.2g}. ")
-        + f"Wins and losses count the cases with a significant difference from {reference}."
+        + "One case has few runs, so a tie here is no sign that there is no effect."
     )
-    return Table("overview", f"Overview (wins and losses against {reference})", columns, rows, note, headline=True)
+    title = f"Overview (wins and losses are the cases that alone show a difference from {reference})"
+    return Table("overview", title, columns, rows, note, headline=True)
 
 
 def ranks_by_dimension(cases: Sequence[Case], names: Sequence[str]) -> Table:
@@ -182,18 +184,30 @@ def cost(cases: Sequence[Case], batch: int | None) -> Table:
 
 
 def rank_sums(cases: Sequence[Case], reference: str) -> Table:
-    rows: list[list[Cell]] = [
-        [case.function, case.dim, name, test.p_value, test.corrected, VERDICTS[-test.verdict]]
-        for case in cases
-        if reference in case.samples
-        for name, test in statistics.rank_sum_tests(case, reference).items()
-    ]
+    rows: list[list[Cell]] = []
+    for case in (case for case in cases if reference in case.samples):
+        outcomes = outcomes_of([case])
+        for name, test in statistics.rank_sum_tests(case, reference).items():
+            paired = compare(outcomes, [(name, reference)])
+            counts = (paired.won, paired.tied, paired.lost) if paired else (0, 0, 0)
+            rows.append([case.function, case.dim, name, test.p_value, test.corrected, VERDICTS[-test.verdict], *counts])
     columns = [*CASE_COLUMNS, Column("p", ".2g"), Column("Holm's p", ".2g"), Column("verdict")]
+    columns += map(Column, ("pairs won", "pairs tied", "pairs lost"))
     note = (
         "Two-sided Wilcoxon rank-sum tests of the final results, at the 5% level after Holm's correction over each "
         "case's tests. All successes tie. With fewer than four runs a side, a test can show next to nothing."
     )
     return Table("rank-sums", f"Each algorithm against {reference}", columns, rows, note)
+
+
+def placement(runs: Sequence[Row]) -> Table:
+    seconds = defaultdict(list)
+    for run in runs:
+        if run.node:
+            seconds[run.node, run.processor].append(run.seconds)
+    rows: list[list[Cell]] = [[*machine, len(taken), sum(taken)] for machine, taken in sorted(seconds.items())]
+    columns = [Column("node"), Column("processor"), Column("runs"), Column("seconds", ",.1f")]
+    return Table("placement", "Runs by node", columns, rows, "Times compare only on one kind of processor.")
 
 
 def beside_published(cases: Sequence[Case], suite: str | None) -> Table:

@@ -8,15 +8,14 @@ import numpy as np
 
 from amlga_dist.experiments import statistics
 from amlga_dist.experiments.pages import Plot
-from amlga_dist.experiments.pages.plots import Style, drawable, fit_scale
+from amlga_dist.experiments.pages.plots import drawable, fit_scale
+from amlga_dist.experiments.reports.campaign.lines import BACKGROUND, Lines
 from amlga_dist.experiments.rows import round_marks, trace_marks
 from amlga_dist.experiments.statistics import Case
 from amlga_dist.search.scores import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Styles = Mapping[str, Style]
 
 # A logarithmic axis has no zero, so smaller errors are drawn here.
 LEAST_ERROR = 1e-10
@@ -25,12 +24,12 @@ PANELS_PER_PLOT = 24
 FAMILIES = {"unimodal": ("I", "III"), "multimodal": ("IV", "VI"), "rotated, shifted, hybrid": ("VII", "VIII", "IX")}
 
 
-def targets_reached(cases: Sequence[Case], styles: Styles) -> Plot:
+def targets_reached(cases: Sequence[Case], lines: Lines) -> Plot:
     def draw(group: Sequence[Case], axes: "Axes") -> None:
         evaluations = _marks(group)
         for name in group[0].samples:
             shares = [statistics.shares_of(case.samples[name].errors_at(evaluations)).mean(axis=0) for case in group]
-            axes.plot(evaluations / (batch or group[0].dim), np.mean(shares, axis=0), **styles[name])
+            axes.plot(evaluations / (batch or group[0].dim), np.mean(shares, axis=0), **lines.styles[name])
         if batch:
             _count_rounds(axes, evaluations[-1] / batch)
             axes.set_ylim(bottom=0)  # few rounds reach few targets, so a full axis would squeeze the lines together
@@ -42,13 +41,13 @@ def targets_reached(cases: Sequence[Case], styles: Styles) -> Plot:
     panels = {f"d = {dim}, cases: {len(group)}": partial(draw, group) for dim, group in groups.items()}
     title, note = "Share of targets against budget", "Higher is better."
     x_label = f"rounds of {batch:,}" if batch else "evaluations per variable"
-    return Plot("targets", title, panels, x_label, "share of the 51 targets", styles, note)
+    return Plot("targets", title, panels, x_label, "share of the 51 targets", lines.legend, note + lines.note)
 
 
-def final_errors(cases: Sequence[Case], styles: Styles) -> Plot:
+def final_errors(cases: Sequence[Case], lines: Lines) -> Plot:
     def draw(group: Sequence[Case], axes: "Axes") -> None:
         gaps = {name: np.concatenate([_gaps(case, name) for case in group]) for name in group[0].samples}
-        _draw_distributions(axes, gaps, LEAST_ERROR, styles)
+        _draw_distributions(axes, gaps, LEAST_ERROR, lines)
 
     groups = statistics.by_dimension(cases)
     # Real problems each have their own dimension, and one panel says more about them than a panel each.
@@ -60,15 +59,23 @@ def final_errors(cases: Sequence[Case], styles: Styles) -> Plot:
         "As the paper's Figure 10: the share of all runs that ended within each error. Higher is better. "
         "Where no minimum is known, the error is measured from the best value of any run."
     )
-    return Plot("final-errors", "Distribution of final errors", panels, "error", "share of runs", styles, note)
+    return Plot(
+        "final-errors",
+        "Distribution of final errors",
+        panels,
+        "error",
+        "share of runs",
+        lines.legend,
+        note + lines.note,
+    )
 
 
-def success_performance(cases: Sequence[Case], styles: Styles) -> Plot:
+def success_performance(cases: Sequence[Case], lines: Lines) -> Plot:
     def draw(group: Sequence[Case], axes: "Axes") -> None:
         costs = {
             name: np.array([case.normalised_success_performance(name) for case in group]) for name in group[0].samples
         }
-        _draw_distributions(axes, costs, 1.0, styles)
+        _draw_distributions(axes, costs, 1.0, lines)
 
     panels = {}
     for dim, group in statistics.by_dimension(cases).items():
@@ -84,10 +91,10 @@ def success_performance(cases: Sequence[Case], styles: Styles) -> Plot:
         "Higher is better. Cases that no run solved are left out; the rest are counted in brackets."
     )
     title, x_label = "Distribution of success performance", "normalised success performance"
-    return Plot("success-performance", title, panels, x_label, "share of cases", styles, note)
+    return Plot("success-performance", title, panels, x_label, "share of cases", lines.legend, note + lines.note)
 
 
-def convergence(cases: Sequence[Case], styles: Styles) -> list[Plot]:
+def convergence(cases: Sequence[Case], lines: Lines) -> list[Plot]:
     def draw(case: Case, axes: "Axes") -> None:
         evaluations = _marks([case])
         places = evaluations / (batch or 1)
@@ -96,8 +103,9 @@ def convergence(cases: Sequence[Case], styles: Styles) -> list[Plot]:
             if case.example.minimum is not None:
                 errors = errors.clip(min=LEAST_ERROR)
             low, median, high = drawable(np.quantile(errors.clip(-1e300, 1e300), [0.25, 0.5, 0.75], axis=0))
-            axes.plot(places, median, **styles[name])
-            axes.fill_between(places, low, high, color=styles[name]["color"], alpha=0.18, linewidth=0)
+            axes.plot(places, median, **lines.styles[name])
+            if (style := lines.styles[name]) is not BACKGROUND:
+                axes.fill_between(places, low, high, color=style["color"], alpha=0.18, linewidth=0)
         if batch:
             _count_rounds(axes, places[-1])
         else:
@@ -113,7 +121,7 @@ def convergence(cases: Sequence[Case], styles: Styles) -> list[Plot]:
         part = cases[start : start + PANELS_PER_PLOT]
         panels = {f"{case.function}, d = {case.dim}": partial(draw, case) for case in part}
         title = f"Best so far, cases {start + 1} to {start + len(part)}"
-        plots.append(Plot(f"convergence-{number}", title, panels, x_label, y_label, styles, note))
+        plots.append(Plot(f"convergence-{number}", title, panels, x_label, y_label, lines.legend, note + lines.note))
     return plots
 
 
@@ -140,12 +148,12 @@ def _gaps(case: Case, name: str) -> Floats:
         return np.asarray(errors - min(sample.errors.min() for sample in case.samples.values()))
 
 
-def _draw_distributions(axes: "Axes", samples: Mapping[str, Floats], least: float, styles: Styles) -> None:
+def _draw_distributions(axes: "Axes", samples: Mapping[str, Floats], least: float, lines: Lines) -> None:
     """Cumulative distributions on a logarithmic axis. What is not finite is never reached."""
     reached = {name: np.sort(sample[np.isfinite(sample)]).clip(least, 1e100) for name, sample in samples.items()}
     end = 2 * max(numbers.max(initial=5 * least) for numbers in reached.values())
     for name, numbers in reached.items():
         steps = np.array([least, *numbers, end])
         shares = np.searchsorted(numbers, steps, side="right") / len(samples[name])
-        axes.step(steps, shares, where="post", **styles[name])
+        axes.step(steps, shares, where="post", **lines.styles[name])
     axes.set(xscale="log", xlim=(least, end), ylim=(-0.02, 1.02))

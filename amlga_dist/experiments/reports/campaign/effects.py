@@ -1,0 +1,103 @@
+"""Whether an algorithm or a setting helps: paired comparisons, as tables and as intervals."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from amlga_dist.experiments.pages import Cell, Column, Plot, Spread, Table
+from amlga_dist.experiments.pages.plots import COLOURS, literal
+from amlga_dist.experiments.paired import Judged, Outcomes, compare, judge
+from amlga_dist.experiments.reports.campaign.lines import Lines
+from amlga_dist.experiments.reports.campaign.tables import VERDICTS
+from amlga_dist.experiments.sweeps import Contrast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+VERDICT_COLOURS = {1: COLOURS[0], 0: COLOURS[-1], -1: COLOURS[1]}
+INCHES_PER_ROW = 0.19
+MOST_PRINTED = 40
+METHOD = (
+    "The runs of a pair had the same problem and seed. The better final result wins, or the sooner if both met the "
+    "target. Win % counts a tie as half, so 50 is no effect. The gain is in the final share of the 51 targets. "
+    "Verdicts are at the 5% level after Holm's correction over the table, and hold for these problems."
+)
+
+
+def against_reference(outcomes: Outcomes, names: Sequence[str], reference: str) -> dict[str, Judged]:
+    """Best first."""
+    compared = {name: compare(outcomes, [(name, reference)]) for name in names if name != reference}
+    paired = {name: one for name, one in compared.items() if one}
+    judged = zip(paired, judge(list(paired.values())), strict=True)
+    return dict(sorted(judged, key=lambda item: -item[1].paired.win_share.mean))
+
+
+def paired_items(judged: Mapping[str, Judged], reference: str, lines: Lines) -> list[Table | Plot]:
+    title = f"Run against run, against {reference}"
+    rows = [([name], one) for name, one in judged.items()]
+    labelled = [(lines.labels[name], one) for name, one in judged.items()]
+    return [
+        _table("paired", title, ["algorithm"], rows, f"{METHOD} p is the sign test's."),
+        _intervals("paired", title, labelled if len(judged) > 1 else [], lines.note_on_labels),
+    ]
+
+
+def main_effect_items(outcomes: Outcomes, contrasts: Sequence[Contrast]) -> list[Table | Plot]:
+    compared = [(contrast, paired) for contrast in contrasts if (paired := compare(outcomes, contrast.matches))]
+    judged = list(zip((contrast for contrast, _ in compared), judge([one for _, one in compared]), strict=True))
+    several = len({contrast.algorithm for contrast, _ in judged}) > 1
+    labelled = [
+        (f"{contrast.algorithm}: " * several + f"{contrast.setting}: {contrast.level} against {contrast.base}", one)
+        for contrast, one in judged
+    ]
+    note = (
+        "Each row pools the algorithms that differ in that setting alone, over all values of the others. "
+        f"{METHOD} The errors and p count the pairs of one problem and seed once."
+    )
+    title = "The main effect of each setting"
+    rows = [([contrast.algorithm, contrast.setting, contrast.level, contrast.base], one) for contrast, one in judged]
+    return [
+        _table("main-effects", title, ["algorithm", "setting", "value", "against"], rows, note),
+        _intervals("main-effects", title, labelled if len(judged) > 1 else [], ""),
+    ]
+
+
+def _table(
+    name: str, title: str, titles: Sequence[str], judged: Sequence[tuple[list[str], Judged]], note: str
+) -> Table:
+    has_gains = any(one.paired.gain for _, one in judged)
+    columns = [
+        *map(Column, (*titles, "won", "tied", "lost")),
+        Column("win %", ".0f", "se"),
+        *[Column("gain", ".3f", "se")] * has_gains,
+        Column("p", ".2g"),
+        Column("Holm's p", ".2g"),
+        Column("verdict"),
+    ]
+    rows: list[list[Cell]] = []
+    for names, (paired, corrected, verdict) in judged:
+        percent = Spread(*(100 * part for part in paired.win_share))
+        gains = [Spread(*paired.gain) if paired.gain else None] * has_gains
+        counts = paired.won, paired.tied, paired.lost
+        rows.append([*names, *counts, percent, *gains, paired.p_value, corrected, VERDICTS[verdict]])
+    return Table(name, title, columns, rows, note, headline=True, most_printed=MOST_PRINTED)
+
+
+def _intervals(name: str, title: str, judged: Sequence[tuple[str, Judged]], note: str) -> Plot:
+    """A row for each comparison, so that the plot grows with their number and needs no legend for them."""
+    legend = {VERDICTS[verdict]: {"color": colour, "marker": "o"} for verdict, colour in VERDICT_COLOURS.items()}
+    panels = {"": partial(_draw_intervals, judged)} if judged else {}
+    note = f"Bars span two standard errors each way.{note}"
+    x_label = "% of pairs won, with a tie as half"
+    return Plot(name, title, panels, x_label, "", legend, note, row_inches=0.6 + INCHES_PER_ROW * len(judged))
+
+
+def _draw_intervals(judged: Sequence[tuple[str, Judged]], axes: "Axes") -> None:
+    for place, (_, one) in enumerate(judged):
+        share, error = one.paired.win_share
+        colour = VERDICT_COLOURS[one.verdict]
+        axes.hlines(place, 100 * max(0, share - 2 * error), 100 * min(1, share + 2 * error), colour)
+        axes.plot(100 * share, place, "o", color=colour, markersize=4)
+    axes.axvline(50, color="black", linewidth=0.8)
+    axes.set_yticks(range(len(judged)), [literal(label, 80) for label, _ in judged])
+    axes.set(xlim=(-2, 102), ylim=(len(judged) - 0.5, -0.5))
