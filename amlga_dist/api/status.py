@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from amlga_dist.api.changes import old_rows
@@ -46,7 +46,7 @@ def read_status(folder: Path) -> Status:
     return Status(
         state,
         result,
-        activity,
+        activity and _without_ended(activity, result),
         max_evals,
         _seconds_left(activity, result, max_evals) if activity and state == "running" else None,
         _causes(result),
@@ -67,6 +67,17 @@ def _state(is_held: bool, activity: Activity | None, result: Result) -> str:
     if result.stopped is None:
         return "dead"
     return "stopped" if result.stopped in ("interrupted", "error", "outage", "failed") else "finished"
+
+
+def _without_ended(activity: Activity, result: Result) -> Activity:
+    """The journal may be newer than the heartbeat. A failure may be under way again."""
+    table = result.evaluations
+    if not (activity.flights and activity.in_flight and table):
+        return activity
+    table = table.filter(table["status"].to_numpy() == "ok")
+    ended = set(zip(table["island"].to_pylist(), table["number"].to_pylist(), strict=True))
+    flights = [flight for flight in activity.flights if (flight.island, flight.number) not in ended]
+    return replace(activity, flights=flights, in_flight=activity.in_flight - len(activity.flights) + len(flights))
 
 
 def _seconds_left(activity: Activity, result: Result, max_evals: int | None) -> float | None:

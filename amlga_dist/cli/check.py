@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from amlga_dist import checks
-from amlga_dist.api.advice import Advisor, counted
+from amlga_dist.api.advice import WORTH_MODELS_SECONDS, Advisor, counted
 from amlga_dist.api.execution import check_workers
 from amlga_dist.api.runs import known_for, minimize
 from amlga_dist.api.starts import parse_starts
@@ -82,6 +82,8 @@ def check_problem(problem: Problem, as_json: bool) -> None:
         work = f"{budget:,} evaluations, {busy} at a time" if budget else "the time limit"
         quick = " (less in batches)" if options.get("vectorized") else ""
         print(f"whole run    about {duration(estimate)} for {work}{quick}")
+        if advisor.has_models and seconds < busy * WORTH_MODELS_SECONDS:
+            print("             and the time of the search's models: 3 to 50 ms a point, which workers do not share")
     else:
         print("whole run    unknown: give --max-evals for an estimate")
     if advice:

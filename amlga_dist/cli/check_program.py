@@ -39,5 +39,5 @@ def _print_template(template: Template, filled: str) -> None:
         if is_filled or is_whole:
             print(f"{'>' if is_filled else ' '} {number:>4}  {printable(line.expandtabs())[:LONGEST_LINE]}".rstrip())
     if others := template.other_names():
-        print(f"  These are no variables, and stay as they are: {', '.join(f'{{{name}}}' for name in others[:20])}")
+        print(f"  These are not variables, and stay as they are: {', '.join(f'{{{name}}}' for name in others[:20])}")
     print()

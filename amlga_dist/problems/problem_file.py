@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,9 @@ _RUN_KEYS = [
     for name in inspect.signature(minimize).parameters
     if name not in ("fun", "bounds", "integrality", "run_dir", "callback", "progress")
 ]
+# As SPICE reads them.
+_SUFFIXES = {"meg": 6, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "g": 9}
+_WITH_SUFFIX = re.compile(r"""(?im)^[^#\n]*?[=,\[] *["']?(-?[\d.]+)(meg|[fpnumkg])\b""")
 
 
 def read_problem_file(name: str, path: Path) -> Problem:
@@ -37,10 +41,17 @@ def read_problem_file(name: str, path: Path) -> Problem:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         advice = ". Put a pattern between single quotes, as in '(\\S+) kg'" * ("Unescaped" in str(error))
-        raise SettingsError(f"{name} is not valid TOML: {error}{advice}") from None
+        raise SettingsError(f"{name} is not valid TOML: {error}{advice}{_on_suffixes(text)}") from None
     except SettingsError as error:
-        raise SettingsError(f"{name}: {error}") from None
+        raise SettingsError(f"{name}: {error}{_on_suffixes(text) * ('number' in str(error))}") from None
     return problem
+
+
+def _on_suffixes(text: str) -> str:
+    match = _WITH_SUFFIX.search(text)
+    if not match:
+        return ""
+    return f". Numbers take no suffixes: write {match[1]}{match[2]} as {match[1]}e{_SUFFIXES[match[2].lower()]}"
 
 
 def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:

@@ -43,6 +43,13 @@ def parse_algorithm(text: str) -> Algorithm:
     return Algorithm(name, **settings)
 
 
+def algorithm_text(algorithm: Algorithm) -> str:
+    """What `parse_algorithm` reads."""
+    defaults = Algorithm(algorithm.name).settings
+    changed = (f"{key}={str(value).lower()}" for key, value in algorithm.settings.items() if value != defaults[key])
+    return ":".join([algorithm.name, *changed])
+
+
 def parse_search(text: str) -> Search:
     """An algorithm as a campaign's rows name it: `mamlga:hgr=false:islands=4:batch=8`."""
     name, *assignments = text.split(":")

@@ -13,7 +13,7 @@ import pytest
 from amlga_dist import Program, minimize
 from amlga_dist.api.status import read_status
 from amlga_dist.experiments.export import exported, write_export
-from amlga_dist.store.activity import read_activity, write_activity
+from amlga_dist.store.activity import CallInFlight, read_activity, write_activity
 from support import TESTS, amlga, is_running, wait_until
 
 PROBLEM = """
@@ -134,3 +134,11 @@ def test_a_program_gets_a_thread_for_each_of_its_cpus(tmp_path, monkeypatch):
     program = Program(["sh", "-c", "echo $OMP_NUM_THREADS", "{x0}"], tmp_path)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     assert minimize(program, [(0, 1)], max_evals=1, resources={"CPU": 4}).fun == 4
+
+
+def test_a_call_that_the_journal_has_is_not_in_flight(tmp_path):
+    minimize(lambda x: x @ x, [(0, 1)], max_evals=3, run_dir=tmp_path, journal_all=True)
+    flights = [CallInFlight(0, number, [0.5], 0.0) for number in (2, 3)]
+    write_activity(tmp_path, replace(read_activity(tmp_path), flights=flights, in_flight=2, ended=False))
+    activity = read_status(tmp_path).activity
+    assert (activity.in_flight, activity.flights) == (1, flights[1:])

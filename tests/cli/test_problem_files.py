@@ -56,6 +56,8 @@ def test_a_file_saved_in_an_ordinary_way_reads_as_a_clean_one(path, saved):
         ("topology", "topolgy", "did you mean 'topology'"),
         (":mass", ":mas", "did you mean 'mass'"),
         ("high = 2.0", 'high = "2.0"', "high bound of variable 'width' must be a number"),
+        ("low = 1e-6", "low = 400n", "write 400n as 400e-9"),
+        ("high = 2.0", 'high = "2Meg"', "write 2Meg as 2e6"),
         ("high = 2.0", "high = 2,0", "not valid TOML.*line"),
         ("version = 1", "seed = 1", r"seed belongs under \[run\]"),
         ("[run]", "", r"belongs under \[run\]"),

@@ -105,3 +105,15 @@ def test_slopes_at_a_point_come_from_its_neighbours_with_the_same_choices(noise)
     assert found.slope[:2] == pytest.approx(truth, rel=0.03) and np.isnan(found.slope[2])
     assert (np.abs(found.slope[:2] - truth) < 3 * found.standard_error[:2]).all()
     assert np.isnan(slopes(space, points[:5], a[:5], points[0]).slope).all()
+
+
+def test_slopes_are_withheld_at_a_kink_and_kept_for_an_output_that_spans_decades():
+    space = space_of(dict.fromkeys("abc", (0, 1)))
+    rng = np.random.default_rng(3)
+    steps = rng.normal(size=(200, 3)) * 10 ** rng.uniform(-2.3, -0.8, (200, 1))
+    steps[0] = 0
+    points = 0.5 + steps
+    kinked = np.abs(steps).sum(axis=1)
+    assert np.isnan(slopes(space, points, kinked, points[0]).slope).all()
+    steep = slopes(space, points, np.exp(steps @ [12, 3, 0]), points[0])
+    assert steep.slope == pytest.approx([12, 3, 0], abs=0.01)

@@ -262,7 +262,7 @@ def test_a_run_is_reported_before_its_first_call_ends_and_while_it_is_live(tmp_p
 
     pages = []
     run(tmp_path, simulate, max_evals=4, batch=1)
-    assert not pages[0].plots and "under way" in pages[0].column("outcome", "value")[0]
+    assert not pages[0].plots and "still going on" in "".join(pages[0].warnings)
     assert pages[-1].steps("convergence")[-1, 0] == 3
 
 
@@ -271,3 +271,41 @@ def test_the_runs_of_earlier_releases_are_reported(tmp_path, name, monkeypatch):
     monkeypatch.setattr("amlga_dist.experiments.importance.sample.MOST_POINTS", 25)
     shown = Shown(shutil.copytree(SAMPLES / name, tmp_path / "run"))
     assert "best-point" in shown.tables and len(shown.steps("convergence")) > 1
+
+
+def test_causes_that_name_different_devices_stay_apart(tmp_path):
+    def circuit(point):
+        if max(point) > 0.6:
+            raise ValueError(f"m{1 + (point['a'] < point['b'])} leaves saturation at {point['a']} V")
+        return bowl(point)
+
+    run(tmp_path, circuit, on_error="skip", algorithm="sga")
+    causes = sorted(Shown(tmp_path).column("failures", "cause"))
+    assert causes == [f"ValueError: m{device} leaves saturation at # V" for device in (1, 2)]
+
+
+def test_a_narrow_band_names_both_ends_and_a_whole_number_rises_by_one_step(tmp_path):
+    def design(point):
+        return {"cost": point["a"] + 10 * point["n"], "skew": point["a"] + point["b"] - 1}
+
+    variables = SQUARE | {"n": {"low": 1, "high": 10, "type": "int"}}
+    known = [{"a": a, "b": b, "n": n} for a in (0, 0.1, 0.2, 0.3) for b in (1, 0.9, 0.8) for n in (1, 2, 3)]
+    outputs = {"cost": {"goal": "min"}, "skew": {"min": -0.001, "max": 0.002}}
+    run(tmp_path, design, variables, outputs=outputs, x0=known, max_evals=len(known))
+    shown = Shown(tmp_path)
+    assert "-0.001 to 0.002" in [text.get_text() for text in shown.panel("margins").texts]
+    assert shown.column("slopes", "rises by") == ["1%", "1%", "one step"]
+    assert list(map(float, shown.column("slopes", "cost"))) == pytest.approx([0.01, 0, 10], abs=1e-6)
+
+
+def test_an_unfinished_run_says_whether_it_is_alive(tmp_path):
+    def look(result):
+        if result.nfev >= 10:
+            seen.append(Shown(tmp_path / "run").warnings)
+            shutil.copytree(tmp_path / "run", tmp_path / "copy")
+        return bool(seen)
+
+    seen = []
+    run(tmp_path / "run", bowl, callback=look)
+    assert "is still going on" in seen[0] and "of 40 evaluations" in seen[0]
+    assert "was killed" in Shown(tmp_path / "copy").warnings and "This run" not in Shown(tmp_path / "run").warnings

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amlga_dist.experiments.importance.cube import Cube
-from amlga_dist.experiments.importance.process import Process, fitted_weights
+from amlga_dist.experiments.importance.gaussian_process import Process, fitted_weights
 from amlga_dist.experiments.importance.sample import Sample, spread_sample
 from amlga_dist.experiments.importance.sobol import effects
 from amlga_dist.process.threads import threads_as_in_a_worker

@@ -32,7 +32,7 @@ class Sample:
 
 
 def spread_sample(cube: Cube, points: Points, values: Floats, rng: np.random.Generator) -> Sample:
-    """The values must be finite, and not all the same."""
+    """The values must be finite."""
     rows = _candidates(len(points), MOST_ENTRIES // cube.dim, rng)
     places = cube.place(points[rows])
     chosen = _farthest_first(cube, places)

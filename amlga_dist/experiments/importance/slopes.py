@@ -1,10 +1,12 @@
 """How an output changes with each variable at the best point, where a search has most of its calls.
 
-The slopes are those of a plane, fitted by generalised least squares. Its errors are an unknown curvature, a remainder
-that grows with the cube of the distance, and noise. Their sizes are chosen by restricted maximum likelihood.
+The slopes are those of a plane, fitted by generalised least squares to the values or their logarithms. Its errors are
+an unknown curvature, a remainder that grows with the cube of the distance, and noise. Restricted maximum likelihood
+chooses among all these. A kink misleads one fit without showing in it, so several neighbourhoods must agree.
 """
 
 import itertools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,10 @@ FURTHEST = 0.5
 _MOST_CANDIDATES = 5000
 # Variances, in units of the curvature's.
 _REMAINDERS = 10.0 ** np.arange(-2, 3)
-_NOISES = 10.0 ** np.arange(-12, 3)
+_NOISES = 10.0 ** np.arange(-12, 3, 2)
+NEIGHBOURHOODS = 3
+# Slopes are given only if two standard errors stay below this share of the largest.
+MOST_DOUBT = 0.25
 
 
 class Slopes(NamedTuple):
@@ -35,25 +40,58 @@ class Slopes(NamedTuple):
 
 def slopes(space: Space, points: Points, values: Floats, best: Floats) -> Slopes:
     cube = Cube(space)
-    found = Slopes(np.full(cube.dim, np.nan), np.full(cube.dim, np.nan))
+    unknown = Slopes(np.full(cube.dim, np.nan), np.full(cube.dim, np.nan))
+    if cube.dim > MOST_VARIABLES:
+        return unknown
     steps = np.nan_to_num(cube.place(points) - cube.place(best[None]))
     has_same_choices = ~steps[:, list(space.box.unordered)].any(axis=1)
     rows = _near(steps, np.flatnonzero(np.isfinite(values) & has_same_choices))
-    if not len(rows) or cube.dim > MOST_VARIABLES:
-        return found
-    varied = np.flatnonzero(np.ptp(steps[rows], axis=0))
-    steps = steps[rows][:, varied]
-    unit = np.abs(values[rows]).max() or 1.0
-    plane = np.column_stack([np.ones(len(rows)), steps])
-    if len(rows) < 2 * plane.shape[1] + 3 or np.linalg.matrix_rank(plane) < plane.shape[1]:
-        return found
+    fewest = _fewest_points(int(steps[rows].any(axis=0).sum()))
+    if len(rows) < 1.5 * fewest:
+        return unknown
+    sizes = np.geomspace(max(fewest, 0.3 * len(rows)), len(rows), NEIGHBOURHOODS).round().astype(int)
+    fits = [fit for size in sizes if (fit := _plane(steps[rows[:size]], values[rows[:size]]))]
+    if len(fits) < 2:
+        return unknown
+
+    each, errors = np.array(fits).swapaxes(0, 1)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of variables that no call has varied
+        slope = np.nanmedian(each, axis=0)
+        error = np.sqrt(np.nanmedian(errors**2, axis=0) + np.nanmean((each - slope) ** 2, axis=0))
+    # A variable with steps has few values near the best point, so its wide errors do not count against the others.
+    judged = np.isfinite(slope)
+    if (judged & ~space.box.integer).any():
+        judged &= ~space.box.integer
+    is_sure = 2 * error[judged].max(initial=0) <= MOST_DOUBT * np.abs(slope[judged]).max(initial=0)
+    return Slopes(slope, error) if is_sure else unknown
+
+
+def _fewest_points(variables: int) -> int:
+    return 2 * variables + 5
+
+
+def _plane(steps: Points, values: Floats) -> Slopes | None:
+    """The nearest point comes first."""
+    varied = np.flatnonzero(np.ptp(steps, axis=0))
+    found = Slopes(np.full(steps.shape[1], np.nan), np.full(steps.shape[1], np.nan))
+    steps = steps[:, varied]
+    plane = np.column_stack([np.ones(len(steps)), steps])
+    if np.linalg.matrix_rank(plane) < plane.shape[1]:
+        return None
+    unit = np.abs(values).max() or 1.0
+    # Each scale's values, what turns its slopes into the output's, and its Jacobian's part of the likelihood.
+    scales = [(values / unit, unit, 0.0)]
+    if (values / unit > 0).all():
+        logarithms = np.log(values / unit)
+        scales.append((logarithms, values[0], 2 * logarithms.mean() * (len(plane) - plane.shape[1])))
 
     curvature = (steps @ steps.T) ** 2
     remainder = np.vecdot(steps, steps) ** 3
-    covariances = (curvature + np.diag(a * remainder + b) for a, b in itertools.product(_REMAINDERS, _NOISES))
-    _, slope, error = min((_fit(plane, values[rows] / unit, one) for one in covariances), key=lambda fit: fit[0])
-    found.slope[varied] = unit * slope[1:]
-    found.standard_error[varied] = unit * error[1:]
+    fits = []
+    for (scaled, factor, jacobian), a, b in itertools.product(scales, _REMAINDERS, _NOISES):
+        deviance, slope, error = _fit(plane, scaled, curvature + np.diag(a * remainder + b))
+        fits.append((deviance + jacobian, factor * slope[1:], factor * error[1:]))
+    _, found.slope[varied], found.standard_error[varied] = min(fits, key=lambda fit: fit[0])
     return found
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amlga_dist.experiments.importance.cube import Cube
-from amlga_dist.experiments.importance.process import CONSTANT, LEAST_NOISE, Process
+from amlga_dist.experiments.importance.gaussian_process import CONSTANT, LEAST_NOISE, Process
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
 

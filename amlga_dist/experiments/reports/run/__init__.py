@@ -11,8 +11,9 @@ from amlga_dist.experiments.reports.run.islands import island_sections
 from amlga_dist.experiments.reports.run.outcome import outcome_items
 from amlga_dist.experiments.reports.run.progress import progress_items
 from amlga_dist.experiments.reports.run.scatters import scatter_items
-from amlga_dist.experiments.reports.run.sensitivity import sensitivity_table
+from amlga_dist.experiments.reports.run.slopes import slope_items
 from amlga_dist.experiments.reports.run.workers import worker_items
+from amlga_dist.problems.text import algorithm_text
 
 
 def run_page(folder: Path) -> Page:
@@ -22,7 +23,7 @@ def run_page(folder: Path) -> Page:
     sections = [
         Section("Result", [*outcome_items(run), *best_items(run)]),
         Section("Progress", progress_items(run)),
-        Section("Which variables matter", [*effect_items(run, found), sensitivity_table(run)]),
+        Section("Which variables matter", [*slope_items(run), *effect_items(run, found)]),
         Section("Outputs against variables", scatter_items(run, found)),
         Section("Failures", failure_items(run)),
         Section("Workers", worker_items(run)),
@@ -30,6 +31,5 @@ def run_page(folder: Path) -> Page:
     ]
     goal = f"{'Maximise' if plan.maximize else 'Minimise'} {plan.outputs.goal.name}"
     sizes = f"Variables: {plan.space.dim:,}. Limits: {len(run.limited):,}. Islands: {plan.islands.count}."
-    return Page(
-        f"Run {folder.resolve().name}", f"{goal}, by {plan.algorithm!r} with seed {plan.seed}. {sizes}", sections
-    )
+    text = f"{goal}, by {algorithm_text(plan.algorithm)} with seed {plan.seed}. {sizes}"
+    return Page(f"Run {folder.resolve().name}", text, sections)

@@ -23,6 +23,7 @@ from amlga_dist.experiments.reports.run.marks import (
 from amlga_dist.experiments.reports.run.scales import positions, shown
 from amlga_dist.search.scores import Floats, ranking
 from amlga_dist.spec.variable import Value, Variable, are_numbers
+from amlga_dist.text import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,12 +63,8 @@ def _side(variable: Variable, number: float) -> str:
 
 def _on_bounds(run: Run, sides: list[str]) -> Note:
     names = [f"{name} ({side})" for name, side in zip(run.plan.space.names, sides, strict=True) if side]
-    text = f"On a bound: {_some(names)}. If you are free to widen it, a better point may lie beyond."
+    text = f"On a bound: {listed(names, MOST_LISTED)}. If you are free to widen it, a better point may lie beyond."
     return Note(text if names else "", warning=True)
-
-
-def _some(texts: list[str]) -> str:
-    return ", ".join(texts[:MOST_LISTED]) + ", ..." * (len(texts) > MOST_LISTED)
 
 
 def _best_point(run: Run, sides: list[str]) -> Table:
@@ -86,7 +83,7 @@ def _best_point(run: Run, sides: list[str]) -> Table:
 
 def _takes(variable: Variable) -> str:
     parts = [
-        _some([str(value) for value in variable.listed]),
+        listed([str(value) for value in variable.listed], MOST_LISTED),
         f"steps of {variable.step:g}" if variable.step else "",
         "log scale" if variable.log else "",
         f"when {variable.condition}" if variable.when else "",
@@ -96,8 +93,15 @@ def _takes(variable: Variable) -> str:
 
 def _outputs(run: Run) -> Table:
     margins = {one.name: one.margin for one in run.limited}
-    rows: list[list[Cell]] = [[*line, margins.get(line[0])] for line in run.result._output_lines()]
-    columns = [Column(title) for title in ("output", "value", "asked for", "missed", "margin")]
+    lines = run.result._output_lines()
+    rows: list[list[Cell]] = [
+        [name, value if isinstance(value := run.result.outputs[name], float) else text, asked, margins.get(name)]
+        for name, text, asked, _ in lines
+    ]
+    columns = [Column("output"), Column("value", ".8g"), Column("asked for"), Column("margin")]
+    if any(missed for *_, missed in lines):
+        columns.append(Column("missed"))
+        rows = [[*row, missed] for row, (*_, missed) in zip(rows, lines, strict=True)]
     note = "Each is the mean of fresh calls at that point." if run.plan.noisy else ""
     return Table("outputs", "Outputs at the best point", columns, rows, note, headline=True, most_printed=MOST_ROWS)
 
@@ -193,10 +197,11 @@ def _draw_limit_row(axes: "Axes", row: int, series: Series) -> None:
     axes.plot(others, np.full(len(others), row), **changed(OTHERS, alpha=0.35))
     limits = {place: limit for place, limit in ((low, series.low), (high, series.high)) if 0 < place < 1}
     axes.vlines(list(limits), row - 0.23, row + 0.23, color=RED, linewidth=1.2, zorder=3)
-    if len(limits) == 2 and high - low < 0.1:  # an equality has room for one label
-        limits = {low: series.low / 2 + series.high / 2}
-    for place, limit in limits.items():
-        axes.annotate(shown(limit, 6), (place, row), color=RED, **changed(ABOVE, xytext=(0, 8)))
+    labels = {place: shown(limit, 6) for place, limit in limits.items()}
+    if len(labels) == 2 and high - low < 0.1:  # a narrow band has room for one label
+        labels = {(low + high) / 2: " to ".join(dict.fromkeys(labels.values()))}
+    for place, label in labels.items():
+        axes.annotate(label, (place, row), color=RED, **changed(ABOVE, xytext=(0, 8)))
     axes.plot(best, row, **_style(series), zorder=4)
     words = f"misses by {-series.margin:.3g}" if series.margin < 0 else f"margin {series.margin:.3g}"
     if 0 <= series.margin <= AT_LIMIT * min(abs(series.best) or math.inf, scale.high - scale.low):

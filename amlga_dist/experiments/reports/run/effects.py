@@ -8,7 +8,7 @@ import numpy as np
 from amlga_dist.experiments.importance import Importance, importance
 from amlga_dist.experiments.pages import Cell, Column, Item, Note, Plot, Table
 from amlga_dist.experiments.pages.plots import Style, literal
-from amlga_dist.experiments.reports.run.data import Run, Series
+from amlga_dist.experiments.reports.run.data import Run
 from amlga_dist.experiments.reports.run.marks import BLACK, BLUE, SKY
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def estimates(run: Run) -> dict[str, Importance]:
     if len(space.searched) < 2 or not run.has_best:
         return {}
     count = min(MOST_OUTPUTS, max(1, MOST_PAIRS // len(space.searched)))
-    return {one.name: importance(space, run.points.x, one.values) for one in _asked(run)[:count]}
+    return {one.name: importance(space, run.points.x, one.values) for one in run.asked[:count]}
 
 
 def effect_items(run: Run, found: dict[str, Importance]) -> list[Item]:
@@ -53,21 +53,20 @@ def effect_items(run: Run, found: dict[str, Importance]) -> list[Item]:
     return [explanation, _summary(names, found), _plot(names, modelled), _shares(names, modelled)]
 
 
-def _asked(run: Run) -> list[Series]:
-    return [run.series[0], *(one for one in run.series[1:] if one.limits)]
-
-
 def _caveats(run: Run, found: dict[str, Importance]) -> str:
     space = run.plan.space
     is_screened = space.linear or space.loose or any(output.cheap for output in run.plan.outputs.listed)
-    left_out = len(_asked(run)) - len(found)
-    caveats = {
-        " Where calls failed, the model carries on from those that worked.": run.points.failed.any(),
-        " The bounds include points that the constraints rule out, where no call was made.": is_screened,
-        " Noise is not counted as variance, but it lowers the fit.": run.plan.noisy,
-        f" The {left_out:,} limited outputs that were easiest to meet are left out, to save time.": left_out,
-    }
-    return "".join(text for text, applies in caveats.items() if applies)
+    left_out = len(run.asked) - len(found)
+    caveats = ""
+    if run.points.failed.any():
+        caveats += " Where calls failed, the model carries on from those that worked."
+    if is_screened:
+        caveats += " The bounds include points that the constraints rule out, where no call was made."
+    if run.plan.noisy:
+        caveats += " Noise is not counted as variance, but it lowers the fit."
+    if left_out:
+        caveats += f" The {left_out:,} limited outputs that were easiest to meet are left out, to save time."
+    return caveats
 
 
 def _summary(names: tuple[str, ...], found: dict[str, Importance]) -> Table:
@@ -81,13 +80,13 @@ def _summary(names: tuple[str, ...], found: dict[str, Importance]) -> Table:
         scale += f", less {one.penalties:,} penalties" * bool(one.penalties)
         rows.append([output, ranking, TRUST[one.verdict], one.fit, one.points, scale])
     columns = [Column("output"), Column("largest total effects"), Column("trust"), Column("fit", ".0%")]
-    columns += [Column("points"), Column("of its")]
+    columns += [Column("points"), Column("model of")]
     note = (
-        "The effects are those of a model, fitted to so many well-spread points. The fit is the share of the variance "
-        "that it predicts at points that it has not seen. Logarithms or ranks stand in where a few values dwarf "
-        "the rest."
+        "The effects are those of a model, fitted to well-spread points. The fit is the share of the variance that it "
+        "predicts at points that it has not seen, and is lowered if the points leave much of the box open. Logarithms "
+        "or ranks stand in where a few values dwarf the rest."
     )
-    return Table("importance-summary", "What matters most", columns, rows, note, headline=True)
+    return Table("importance-summary", "What matters most over the whole bounds", columns, rows, note, headline=True)
 
 
 def _shares(names: tuple[str, ...], modelled: dict[str, Importance]) -> Table:

@@ -17,7 +17,8 @@ from amlga_dist.experiments.reports.run.regions import conditions, region
 from amlga_dist.experiments.reports.run.scales import label_positions, scattered
 from amlga_dist.record import RETURNED_NAN, cause_of
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Indices
+from amlga_dist.search.scores import Indices, Mask
+from amlga_dist.text import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,8 +28,10 @@ MOST_NAMED = 3
 LONGEST_CAUSE = 200
 LONGEST_EXAMPLE = 4000
 MARKS = (RED, "x"), (BLUE, "+"), (GREEN, "1"), (PURPLE, "2"), (BLACK, "3")
-# A program's exit status or signal tells causes apart. Other numbers are mostly the point's own.
-_NUMBER = re.compile(r"((?:status|code|signal) -?\d+)|0x[0-9a-f]+|[-+]?\d+\.?\d*(?:e[-+]?\d+)?", re.IGNORECASE)
+# A program's exit status or signal tells causes apart, as does a name such as m1. Other numbers are mostly the point's.
+_NUMBER = re.compile(
+    r"((?:status|code|signal) -?\d+)|(?<![a-z\d])(?:0x[0-9a-f]+|[-+]?\d+\.?\d*(?:e[-+]?\d+)?)", re.IGNORECASE
+)
 
 Causes = dict[str, Indices]
 
@@ -66,7 +69,14 @@ def _causes(calls: Calls) -> Causes:
 def _by_cause(run: Run, causes: Causes, x: Points) -> Table:
     calls = run.calls
     rows: list[list[Cell]] = [
-        [cause, len(own), len(own) / len(calls), _where(run, own, x), _nodes(calls, own), _some(_kept(run, own))]
+        [
+            cause,
+            len(own),
+            len(own) / len(calls),
+            _where(run, own, x),
+            _nodes(calls, own),
+            listed(_kept(run, own), MOST_NAMED),
+        ]
         for cause, own in causes.items()
     ]
     columns = [Column("cause"), Column("calls"), Column("share", ".1%"), Column("where"), Column("nodes")]
@@ -79,12 +89,16 @@ def _by_cause(run: Run, causes: Causes, x: Points) -> Table:
     return Table("failures", "Failures by cause", columns, rows, note, headline=True)
 
 
+def _evidence(run: Run, rows: Indices, x: Points) -> tuple[Points, Mask]:
+    """The calls that tell of a cause, and which of them it hit. One that failed for another cause tells nothing."""
+    hit = np.isin(np.arange(len(x)), rows)
+    telling = hit | ~run.calls.failed
+    return x[telling], hit[telling]
+
+
 def _where(run: Run, rows: Indices, x: Points) -> str:
     space = run.plan.space
-    hit = np.isin(np.arange(len(x)), rows)
-    # A call that failed for another cause does not show whether it would have met this one.
-    telling = hit | ~run.calls.failed
-    x, hit = x[telling], hit[telling]
+    x, hit = _evidence(run, rows, x)
     rule = region(space, x, hit)
     if not rule:
         return "no call worked" if hit.all() else "no clear region"
@@ -95,16 +109,12 @@ def _where(run: Run, rows: Indices, x: Points) -> str:
 
 def _nodes(calls: Calls, rows: Indices) -> str:
     counts = Counter(calls.node[rows].tolist()).most_common()
-    return _some([f"{node} ({count:,})" if len(counts) > 1 else node for node, count in counts if node])
+    return listed([f"{node} ({count:,})" if len(counts) > 1 else node for node, count in counts if node], MOST_NAMED)
 
 
 def _kept(run: Run, rows: Indices) -> list[str]:
     keys = zip(run.calls.island[rows].tolist(), run.calls.number[rows].tolist(), strict=True)
     return [run.relative(run.kept[key]) for key in keys if key in run.kept]
-
-
-def _some(texts: list[str]) -> str:
-    return ", ".join(texts[:MOST_NAMED]) + ", ..." * (len(texts) > MOST_NAMED)
 
 
 def _example(run: Run, cause: str, rows: Indices) -> Note:
@@ -155,6 +165,8 @@ def _places(run: Run, causes: Causes, x: Points) -> Plot:
         if len(panels) < MOST_NAMED and (columns := _telling(run, rows, x)):
             panels[label] = partial(draw, columns[0], columns[1] if len(columns) > 1 else None)
     note = "For each of the commonest causes, the two variables that best tell its failures from the other calls."
+    if failed.all():
+        note = "No call worked. These are the points that were tried."
     legend = {label: style for label, (_, style) in groups.items()}
     return Plot("failure-places", "Where calls failed", panels, "", "", legend, note, row_inches=3.0)
 
@@ -162,9 +174,8 @@ def _places(run: Run, causes: Causes, x: Points) -> Plot:
 def _telling(run: Run, rows: Indices, x: Points) -> list[int]:
     """The searched variables, from the one that says most about these failures."""
     space = run.plan.space
-    hit = np.isin(np.arange(len(x)), rows)
-    telling = hit | ~run.calls.failed
-    found = [*region(space, x[telling], hit[telling]), *conditions(space, x[telling], hit[telling])]
+    x, hit = _evidence(run, rows, x)
+    found = [*region(space, x, hit), *conditions(space, x, hit)]
     columns = dict.fromkeys(one.column for one in found)
     return [
         column for column in columns if space.low[column] < space.high[column] and not np.isnan(x[hit, column]).any()

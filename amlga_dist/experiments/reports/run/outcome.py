@@ -1,7 +1,10 @@
 """How the run ended, and what a reader must know before trusting the rest."""
 
+from datetime import UTC, datetime
+
 import numpy as np
 
+from amlga_dist.api.status import read_status
 from amlga_dist.experiments.pages import Cell, Column, Item, Note, Table
 from amlga_dist.experiments.reports.run.calls import Calls
 from amlga_dist.experiments.reports.run.data import Run, Series
@@ -11,7 +14,7 @@ MOST_NAMED = 5
 
 
 def outcome_items(run: Run) -> list[Item]:
-    warnings = _infeasible(run), _old_values(run), _partial(run)
+    warnings = _unfinished(run), _infeasible(run), _doubtful(run), _old_values(run), _partial(run)
     return [*(Note(text, warning=True) for text in warnings), _outcome(run)]
 
 
@@ -19,18 +22,46 @@ def _outcome(run: Run) -> Table:
     result = run.result
     known = int(run.points.known.sum())
     facts = {
-        "stopped": result.message,
+        "stopped": result.stopped and _reason(run),
         "best value": run.has_best and result._value_text(),
         "violation": result.violation > 0 and f"{result.violation:g} (infeasible)",
         "best point's files": result.files and run.relative(result.files),
         "evaluations": f"{result.nfev:,}",
         "known evaluations": known and f"{known:,}, given before the run",
+        "seconds": _seconds(run),
         "generations": f"{result.nit:,}",
         "failed evaluations": result.failures and f"{result.failures:,}",
         "first error": result.first_error and cause_of(result.first_error),
     }
     rows: list[list[Cell]] = [[name, str(text)] for name, text in facts.items() if text]
     return Table("outcome", "Outcome", [Column("item"), Column("value")], rows, headline=True)
+
+
+def _reason(run: Run) -> str:
+    """Errors and doubts have places of their own."""
+    return run.result.message.split(". The ")[0]
+
+
+def _seconds(run: Run) -> str:
+    seconds = run.result.seconds
+    if not seconds.get("run"):
+        return ""
+    return f"{seconds['run']:.3g} since it was last started, with {seconds['search']:.3g} in the search itself"
+
+
+def _unfinished(run: Run) -> str:
+    if run.result.stopped:
+        return ""
+    status = read_status(run.folder)
+    state = "is still going on" if status.is_alive else "was killed, and can be resumed"
+    budget = f" of {status.max_evals:,}" if status.max_evals else ""
+    now = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return f"This run {state}. At {now} it had made {run.result.nfev:,}{budget} evaluations."
+
+
+def _doubtful(run: Run) -> str:
+    _, start, rest = run.result.message.partition("The limit on ")
+    return f"{start}{rest}." if run.plan.noisy and start else ""
 
 
 def _at_best(run: Run) -> Calls:

@@ -35,7 +35,7 @@ UNMET: Style = LINE | {"linestyle": ":"}
 
 
 @dataclass(frozen=True)
-class Abscissa:
+class Timescale:
     """`dots` has each point's place, and `after` says where the run stood after so many calls."""
 
     label: str
@@ -43,54 +43,55 @@ class Abscissa:
     after: Callable[[Floats], Floats]
     pauses: Floats
 
-    def mark_pauses(self, axes: "Axes") -> None:
+    def mark(self, axes: "Axes") -> None:
+        axes.locator_params("x", integer=self.label == "calls")
         for pause in self.pauses[:100]:
             axes.axvline(pause, color=GREY, linestyle=":", linewidth=1)
 
 
 def progress_items(run: Run) -> list[Item]:
     lines = leaders_of(run)
-    abscissas, note = _abscissas(run)
+    timescales, note = _timescales(run)
     note += thinning_note(len(run.points))
-    goal = _goal_plot(run, lines, abscissas, note)
-    violation = _violation_plot(run, lines, abscissas, note)
-    limits: list[Item] = [_limits_table(run), _limits_plot(run, lines, abscissas[0])]
+    goal = _goal_plot(run, lines, timescales, note)
+    violation = _violation_plot(run, lines, timescales, note)
+    limits: list[Item] = [_limits_table(run), _limits_plot(run, lines, timescales[0])]
     if run.result.feasible:
         return [goal, _gap_plot(run, lines), violation, *limits]
     return [violation, *limits, goal, _gap_plot(run, lines)]
 
 
-def _abscissas(run: Run) -> tuple[list[Abscissa], str]:
+def _timescales(run: Run) -> tuple[list[Timescale], str]:
     """Known points stand at 0."""
     known = np.zeros(len(run.points) - len(run.calls))
     if run.is_partial or not len(run.calls):
         # Each island numbers its own calls, and they keep pace.
         numbers = np.minimum((run.calls.number + 1.0) * run.plan.islands.count, run.result.nfev)
         note = " Only journaled calls have a dot and a time, so progress against time is not drawn." * run.is_partial
-        return [Abscissa("calls", np.r_[known, numbers], np.asarray, np.empty(0))], note
+        return [Timescale("calls", np.r_[known, numbers], np.asarray, np.empty(0))], note
     clock = Clock.of(run.calls)
     numbers = 1.0 + clock.ends.argsort(kind="stable").argsort()  # a call counts once it has ended
     after: Callable[..., Any] = partial(np.interp, xp=np.arange(len(numbers) + 1), fp=np.r_[0, np.sort(clock.ends)])
-    by_calls = Abscissa("calls", np.r_[known, numbers], np.asarray, np.empty(0))
-    return [by_calls, Abscissa(clock.label, np.r_[known, clock.ends], after, clock.pauses)], clock.note
+    by_calls = Timescale("calls", np.r_[known, numbers], np.asarray, np.empty(0))
+    return [by_calls, Timescale(clock.label, np.r_[known, clock.ends], after, clock.pauses)], clock.note
 
 
-def _side_by_side(abscissas: list[Abscissa], draw: Callable[..., None]) -> dict[str, Callable[["Axes"], None]]:
-    return {one.label: partial(draw, one) for one in abscissas}
+def _side_by_side(timescales: list[Timescale], draw: Callable[..., None]) -> dict[str, Callable[["Axes"], None]]:
+    return {one.label: partial(draw, one) for one in timescales}
 
 
-def _goal_plot(run: Run, lines: list[Leaders], abscissas: list[Abscissa], note: str) -> Plot:
-    def draw(abscissa: Abscissa, axes: "Axes") -> None:
-        dots.draw(axes, abscissa.dots, goal.values, scale)
+def _goal_plot(run: Run, lines: list[Leaders], timescales: list[Timescale], note: str) -> Plot:
+    def draw(timescale: Timescale, axes: "Axes") -> None:
+        dots.draw(axes, timescale.dots, goal.values, scale)
         for line in lines:
-            x, y = abscissa.after(line.calls), scale.clip(line.value)
+            x, y = timescale.after(line.calls), scale.clip(line.value)
             for rows, style in ((line.violation > 0, UNMET), (line.violation == 0, LINE)):
                 # A step lasts until the next one begins.
                 axes.plot(x, np.where(rows | np.r_[False, rows[:-1]], y, np.nan), **style)
         if run.plan.noisy:
-            end = abscissa.after(np.array([result.nfev], float))
+            end = timescale.after(np.array([result.nfev], float))
             axes.errorbar(end, scale.clip(np.array([result.fun])), error, ecolor=BLACK, capsize=4, zorder=5, **BEST)
-        abscissa.mark_pauses(axes)
+        timescale.mark(axes)
 
     result, goal, dots = run.result, run.series[0], Dots(run.points)
     error = 2 * float(np.nan_to_num(result.standard_error or 0.0))
@@ -107,7 +108,7 @@ def _goal_plot(run: Run, lines: list[Leaders], abscissas: list[Abscissa], note: 
     title = f"{goal.name} ({'higher' if run.plan.maximize else 'lower'} is better)"
     if ((goal.values < scale.low) | (goal.values > scale.high)).any():
         note += " A triangle is a value beyond the scale."
-    panels = _side_by_side(abscissas, draw) if run.has_best else {}
+    panels = _side_by_side(timescales, draw) if run.has_best else {}
     return Plot("convergence", title, panels, "", goal.name, legend, note.strip(), titles_below=True, same_y=True)
 
 
@@ -129,17 +130,17 @@ def _gap_plot(run: Run, lines: list[Leaders]) -> Plot:
     return Plot("gap", "The last digits", panels, "calls", "distance to the best value", {}, note, row_inches=1.8)
 
 
-def _violation_plot(run: Run, lines: list[Leaders], abscissas: list[Abscissa], note: str) -> Plot:
-    def draw(abscissa: Abscissa, axes: "Axes") -> None:
+def _violation_plot(run: Run, lines: list[Leaders], timescales: list[Timescale], note: str) -> Plot:
+    def draw(timescale: Timescale, axes: "Axes") -> None:
         values = np.concatenate([run.points.violation, *(line.violation for line in lines)])
         scale = Scale.of(values, [run.result.violation], [0.0], zoom=True)
-        dots.draw(axes, abscissa.dots, run.points.violation, scale)
+        dots.draw(axes, timescale.dots, run.points.violation, scale)
         for line in lines:
-            axes.plot(abscissa.after(line.calls), scale.clip(line.violation), **LINE)
-        abscissa.mark_pauses(axes)
+            axes.plot(timescale.after(line.calls), scale.clip(line.violation), **LINE)
+        timescale.mark(axes)
 
     dots = Dots(run.points)
-    panels = _side_by_side(abscissas, draw) if run.result.violation > 0 else {}
+    panels = _side_by_side(timescales, draw) if run.result.violation > 0 else {}
     legend = dots.legend | {"estimate" if run.plan.noisy else "least so far": LINE}
     note = f"By how much each call missed its limits, summed in the outputs' own units. A feasible point has 0.{note}"
     return Plot(
@@ -171,13 +172,14 @@ def _limits_table(run: Run) -> Table:
     )
 
 
-def _limits_plot(run: Run, lines: list[Leaders], abscissa: Abscissa) -> Plot:
+def _limits_plot(run: Run, lines: list[Leaders], timescale: Timescale) -> Plot:
     def draw(series: Series, axes: "Axes") -> None:
         scale = scale_of(series)
         draw_limits(axes, series, scale)
-        dots.draw(axes, abscissa.dots, series.values, scale)
+        dots.draw(axes, timescale.dots, series.values, scale)
         for line in traced:
             axes.plot(line.calls, scale.clip(series.values[line.rows]), **LINE)
+        timescale.mark(axes)
 
     dots = Dots(run.points)
     traced = [line for line in lines if line.rows is not None]
