@@ -21,6 +21,7 @@ from amlga_dist.evaluation.reply import Reply
 from amlga_dist.record import Status
 from amlga_dist.store import run_folder
 from amlga_dist.store.journal import stored_evaluations
+from amlga_dist.store.revisions import Revisions
 
 
 class Killed(BaseException):
@@ -133,7 +134,7 @@ class World:
         self.sittings += 1
         self.accepted = set()
         if self.sittings == 1:
-            opened = run_folder.create(self.folder, run_folder.Settings(self.plan, {}, {}))
+            opened = run_folder.create(self.folder, run_folder.Settings(self.plan, {}, {}, Revisions()))
         else:
             opened = run_folder.reopen(self.folder, lambda plan: plan)
         with opened as folder:

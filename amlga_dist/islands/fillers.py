@@ -13,6 +13,9 @@ from amlga_dist.spec.space import Space
 LARGEST_LISTED_SPACE = 10_000
 _DRAWS = 4
 _SCREENED_DRAWS = 100
+# Such a point ranks behind all that were called. Else the search closes in on a cheap limit from outside, where the
+# other constraints are never known, and so never count.
+_SCREENED_WEIGHT = 2.0**200
 
 
 def is_listable(space: Space) -> bool:
@@ -46,7 +49,8 @@ def screened(plan: Plan, x: Points, seen: Seen | None) -> tuple[Indices, Scores,
     residuals = plan.screen.residuals(x)
     found = violations(residuals)
     rows = np.flatnonzero(found != 0)
-    scores = make_scores(np.full(len(rows), np.inf), found[rows])
+    with np.errstate(over="ignore"):
+        scores = make_scores(np.full(len(rows), np.inf), _SCREENED_WEIGHT * found[rows])
     if seen and is_listable(plan.space):
         seen.add(x[rows], scores)
     return rows, scores, residuals[rows]

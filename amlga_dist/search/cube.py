@@ -36,6 +36,9 @@ class Cube:
     def from_box(self, points: Points) -> Points:
         return clip((points - self._origin) / self._span)
 
+    def moved(self, points: Points) -> Points:
+        return self.from_box(self._box.moved(self.to_box(points)))
+
 
 def clip(points: Points) -> Points:
     """Move points onto the cube, in place. Several times quicker than `np.clip` on a small batch."""

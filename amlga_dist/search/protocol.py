@@ -3,9 +3,11 @@
 A step never calls the objective: it yields a batch of points and is sent their scores.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
+
+import numpy as np
 
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.scores import Floats, Indices, Mask, Scores
@@ -39,6 +41,7 @@ class Box:
     integer: Mask
     unordered: tuple[int, ...] = ()  # the integer variables that number choices, of which none is nearer than another
     linear: Linear | None = None  # a point that breaks these is moved onto them after the search yields it
+    moved: Callable[[Points], Points] = np.copy  # where such points end up
 
     @property
     def dim(self) -> int:

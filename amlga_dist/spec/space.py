@@ -74,7 +74,7 @@ class Space:
         self._polytope = polytope_of(linear, variables, self._free) if linear else None
         self.rests = self._decoded(self._coordinates(self.box.middle[None]))[0]
         if self._polytope and self.searched:
-            self.box = replace(self.box, linear=self._linear_in_box(self._polytope))
+            self.box = replace(self.box, linear=self._linear_in_box(self._polytope), moved=self._moved)
 
     @property
     def dim(self) -> int:
@@ -191,6 +191,9 @@ class Space:
         limits = np.concatenate([polytope.high[straight], -polytope.low[straight]])
         centre = self._scaled(polytope.centre(self._coordinates(self.box.middle[None])[0]))
         return Linear(matrix[np.isfinite(limits)], limits[np.isfinite(limits)], centre)
+
+    def _moved(self, points: Points) -> Points:
+        return self.reduce(self.expand(points))
 
     def _coordinates(self, points: Points) -> Points:
         values = points.copy()

@@ -149,6 +149,21 @@ def test_linear_constraints_by_name_bind_every_kind_of_variable(max_evals):
     assert found == pytest.approx({"a": 6, "b": 2.5, "c": 3.5, "rate": 1, "fixed": 2, "size": 3}, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_near_miss_of_a_cheap_constraint_does_not_hold_the_search(seed):
+    """With 5 ribs, the cheap and the linear limit meet at a point that is far from the equality."""
+    variables = {"width": (0.1, 2.0), "ribs": {"low": 1, "high": 40, "type": "int"}, "unused": (0, 1)}
+    constraints = [
+        {"fun": lambda width, ribs: width**2 * ribs, "equals": 4},
+        {"fun": lambda width, ribs: 6 - width * ribs, "cheap": True},
+        {"linear": {"width": 10, "ribs": 1}, "max": 17},
+    ]
+    result = minimize(
+        lambda width, ribs: 3.5 * width + 0.1 * ribs, variables, constraints=constraints, max_evals=3000, seed=seed
+    )
+    assert result.feasible and result.variables["ribs"] in (9, 10)
+
+
 @pytest.mark.parametrize("algorithm", [Algorithm(), Algorithm(models=False), Algorithm("iamlga", population=20)])
 @pytest.mark.parametrize("unit", [1, 1e-12])
 def test_real_variables_take_up_the_slack_of_listed_and_conditional_ones(unit, algorithm):

@@ -39,7 +39,9 @@ def test_budget_and_bounds_are_exact_and_the_row_is_true(tmp_path, algorithm, bu
     assert len(points) == row["nfev"] == budget
     assert ((low <= points) & (points <= high)).all()
     assert row["best"] == values.min() == slope(np.array(row["x"]))
-    assert row["trace_best"] == [values[:count].min() for count in row["trace_nfev"]]
+    assert row["trace_best"][-1] == row["best"] and set(row["trace_best"]) <= set(values)
+    if "islands" not in algorithm:  # Islands count side by side, and not in the order of these calls.
+        assert row["trace_best"] == [values[:count].min() for count in row["trace_nfev"]]
 
 
 @pytest.mark.parametrize("algorithm", QUICK)

@@ -22,6 +22,7 @@ class Context:
     def __init__(self, rng: np.random.Generator, elites: Elites, cube: Cube, width: int) -> None:
         self.rng = rng
         self.elites = elites
+        self._cube = cube
         self.grain = cube.grain
         self.linear = cube.linear
         self.choices = cube.choices
@@ -76,9 +77,13 @@ class Context:
         point[block] = rng.random(len(block))
         return point
 
+    def as_evaluated(self, point: Floats) -> Floats:
+        """Linear constraints may have moved a point's integers, and no step of the real variables makes up for that."""
+        return self._cube.moved(point[None])[0] if self.linear and len(self.integers) else point
+
     def neighbour(self) -> Floats:
         """The record, with one or two integers a step up or down."""
-        point = self.elites.point.copy()
+        point = self.as_evaluated(self.elites.point).copy()
         changed = self.rng.choice(self.integers, self.rng.integers(1, 3))
         point[changed] += self.rng.choice([-1, 1], len(changed)) * self.grain[changed]
         return clip(point)

@@ -70,6 +70,7 @@ class Sqp:
 
     @classmethod
     def start(cls, context: Context, point: Floats, reach: float = 0.1) -> "Sqp":
+        point = context.as_evaluated(point)
         return cls(point, WORST, point, math.nan, np.empty(0), reach, [], central=context.width > 2 * context.dim)
 
     def step(self, context: Context) -> Search[bool]:
