@@ -168,7 +168,8 @@ class World:
         cache = Cache(10**6) if self.cache else None
         for done in stored_evaluations(self.folder, self.plan) if cache else ():
             cache.add(done)
-        options = RunOptions(RetryPolicy(), cache, keeper, self.observe, self.stop_at and self.callback)
+        callback = self.stop_at and self.callback
+        options = RunOptions(RetryPolicy(), cache, keeper, observer=self.observe, callback=callback)
         return Run(self.plan, options, folder.restored)
 
     def observe(self, done):

@@ -239,7 +239,7 @@ def test_a_point_that_fails_is_not_believed():
     "back_end",
     [
         {"vectorized": True},
-        {"eval_timeout": 100},
+        pytest.param({"eval_timeout": 100}, marks=pytest.mark.long),
         {"workers": 2, "parallel": "islands"},
         {"workers": 2, "parallel": "evaluations"},
     ],

@@ -69,7 +69,7 @@ def f(x):
     ("number", "options"),
     [
         (signal.SIGTERM, []),
-        (signal.SIGINT, ["--eval-timeout", "3000"]),
+        pytest.param(signal.SIGINT, ["--eval-timeout", "3000"], marks=pytest.mark.long),
         (signal.SIGTERM, ["--workers", "2"]),
         (signal.SIGINT, ["--workers", "2", "--parallel", "evaluations"]),
     ],
