@@ -15,7 +15,7 @@ from simulation import World
 from support import essence
 
 SEEDS = range(int(os.environ.get("AMLGA_PROPERTY_SEEDS", "40")))
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:no migrant arrives")
 
 
 @pytest.fixture(autouse=True)
