@@ -69,7 +69,7 @@ def _table(
     columns = [
         *map(Column, (*titles, "won", "tied", "lost")),
         Column("win %", ".0f", "se"),
-        *[Column("gain", ".3f", "se")] * has_gains,
+        *[Column("gain", "z.3f", "se")] * has_gains,
         Column("p", ".2g"),
         Column("Holm's p", ".2g"),
         Column("verdict"),
