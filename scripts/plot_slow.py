@@ -24,7 +24,7 @@ def draw(axes: Axes, setting: Setting, results: Results) -> None:
         errors = [values for run, values in results.items() if (run.setting, run.algorithm) == (setting, name)]
         if errors:
             axes.plot(times, shares_of(np.array(errors)).mean(axis=0), marker=".", **style)
-    axes.set(xlim=(0, 1.03 * setting.rounds), ylim=(0, 0.65))
+    axes.set(xlim=(0, 1.03 * setting.rounds), ylim=(0, 0.7))
 
 
 def main() -> None:
