@@ -48,7 +48,7 @@ def test_the_seed_decides_within_an_exact_budget_and_failures_rank_last(back_end
     assert result.migrations == reference.migrations
 
 
-@pytest.mark.parametrize("budget", [3, 101])
+@pytest.mark.parametrize("budget", [3, pytest.param(101, marks=pytest.mark.long)])
 def test_a_budget_that_does_not_divide(back_end, budget, tmp_path):
     objective = Logged(tmp_path)
     result = minimize(objective, BOX, islands=4, max_evals=budget, **back_end)

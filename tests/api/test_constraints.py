@@ -165,7 +165,7 @@ def test_a_near_miss_of_a_cheap_constraint_does_not_hold_the_search(seed):
 
 
 @pytest.mark.parametrize("algorithm", [Algorithm(), Algorithm(models=False), Algorithm("iamlga", population=20)])
-@pytest.mark.parametrize("unit", [1, 1e-12])
+@pytest.mark.parametrize("unit", [pytest.param(1, marks=pytest.mark.long), 1e-12])
 def test_real_variables_take_up_the_slack_of_listed_and_conditional_ones(unit, algorithm):
     variables = {
         "a": {"values": [unit, 2 * unit, 5 * unit]},

@@ -100,12 +100,14 @@ def test_check_evaluates_one_point_and_estimates_the_run(tmp_path):
     assert "whole run" in amlga(*words).stdout and not (tmp_path / "run").exists()
 
 
+@pytest.mark.long
 def test_the_external_program_example(tmp_path):
     finished = amlga("run", EXAMPLES / "beam" / "problem.toml", "--seed", "1", "--max-evals", "60", cwd=tmp_path)
     fields = dict(line.rsplit(maxsplit=1) for line in finished.stdout.splitlines())
     assert float(fields["best value"]) < 40 and "violation" not in fields and fields["  ribs   ="].isdecimal()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("objective", "best"), [("pressure_vessel.py:cost", 6059.714), ("tension_spring.py:weight", 0.012665)]
 )

@@ -77,6 +77,7 @@ def refusal(hosts, *arguments, address=ADDRESS, start=("-m", "amlga_dist"), **op
     return stderr
 
 
+@pytest.mark.long
 def test_workers_have_neither_the_project_nor_our_packages(hosts):
     code = "import os; print(os.listdir()); import amlga_dist.errors"
     stdout, stderr = hosts.start_python("-c", code, host=hosts.workers[0]).communicate()
@@ -146,6 +147,7 @@ def test_a_run_that_began_with_one_worker_for_its_one_island_uses_a_second(hosts
     assert outcome(driver)["mode"] == "evaluations"
 
 
+@pytest.mark.long
 def test_a_package_that_the_nodes_lack_is_named(hosts):
     command = "bench", "--out", "results/none", "--functions"
     base = str(hosts.folder / "user")  # installed for the driver alone
@@ -178,6 +180,7 @@ def test_an_address_where_nothing_answers_is_named(hosts, address):
     assert f"{address}: nothing answers there" in refusal(hosts, "run", "sphere", address=address)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("module", "version"), [("ray", "2.61.99"), ("numpy", "2.99.0")])
 def test_another_version_on_the_driver_is_named(hosts, module, version):
     code = f"import {module}; {module}.__version__ = {version!r}; from amlga_dist.cli.main import main; main()"

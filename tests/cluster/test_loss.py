@@ -44,6 +44,7 @@ def test_a_start_that_times_out_leaves_no_process():
     """)
 
 
+@pytest.mark.long
 def test_a_campaign_blames_no_run_for_a_lost_ray(tmp_path):
     passes(f"""
         from amlga_dist.experiments import bench

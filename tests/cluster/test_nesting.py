@@ -20,11 +20,13 @@ def call_once_in_each(workers, objective):
     return minimize(objective, [(0, 1)], islands=workers, workers=workers, max_evals=workers)
 
 
+@pytest.mark.long
 def test_workers_that_hold_every_cpu_cannot_have_workers():
     with pytest.raises(RunError, match=r"inside a Ray worker.*workers=1"):
         call_once_in_each(4, nesting(workers=2))
 
 
+@pytest.mark.long
 def test_inner_runs_take_turns_with_the_spare_cpus():
     result = call_once_in_each(2, nesting(workers=1, resources={"CPU": 2}))
     assert (result.parallel, result.fun) == ("islands", nesting()(None))

@@ -28,6 +28,7 @@ OVERLAP = """
 """
 
 
+@pytest.mark.long
 def test_a_run_outlives_the_thread_that_started_their_ray():
     passes(f"""{OVERLAP}
         signal.signal(signal.SIGTERM, lambda *_: starts.append("handled"))

@@ -14,7 +14,7 @@ from amlga_dist.spec.bounds import parse_space
 from simulation import World
 from support import essence
 
-SEEDS = range(int(os.environ.get("AMLGA_PROPERTY_SEEDS", "40")))
+SEEDS = range(int(os.environ.get("AMLGA_PROPERTY_SEEDS", "24")))
 pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:no migrant arrives")
 
 

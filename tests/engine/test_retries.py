@@ -194,6 +194,7 @@ def test_trying_again_survives_a_stop(how, tmp_path):
     assert resume(tmp_path / "run", log).failures == 0 and len(log.lines()) == before.failures
 
 
+@pytest.mark.long
 def test_an_outage_on_the_command_line(tmp_path):
     script = f"cd {tmp_path}; echo >> calls; [ -e mended -o $(wc -l < calls) -le 15 ] && echo $0"
     (tmp_path / "problem.toml").write_text(

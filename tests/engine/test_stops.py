@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the run began with")
 ONE_EPOCH = Islands(4, interval_evals=10**9)
 
 
-@pytest.mark.parametrize("algorithm", ["mamlga", "iamlga"])
+@pytest.mark.parametrize("algorithm", ["mamlga", pytest.param("iamlga", marks=pytest.mark.long)])
 @pytest.mark.parametrize("settings", [{}, {"workers": 2}])
 def test_all_islands_share_a_time_limit(algorithm, settings, tmp_path, shared_ray):
     starts = [[1, 1, 1, 1], [2, 2, 2, 2]]

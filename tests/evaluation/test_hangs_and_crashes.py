@@ -38,13 +38,22 @@ def test_a_time_out_ends_the_call_and_its_children_and_is_not_retried(settings, 
     assert len(objective.lines()) == 16
 
 
-@pytest.mark.parametrize("settings", [{"eval_timeout": 60}, {"workers": 2}, {"workers": 3}])
+@pytest.mark.parametrize(
+    "settings", [{"eval_timeout": 60}, pytest.param({"workers": 2}, marks=pytest.mark.long), {"workers": 3}]
+)
 def test_one_crash_leaves_the_result_undisturbed(settings, tmp_path):
     objective = Once(tmp_path, 5, functools.partial(os._exit, 1))
     assert essence(run(objective, **settings)) == essence(run(bumpy)) and objective.marker.exists()
 
 
-@pytest.mark.parametrize("settings", [{"eval_timeout": 60}, {"eval_timeout": 60, "vectorized": True}, {"workers": 2}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"eval_timeout": 60},
+        {"eval_timeout": 60, "vectorized": True},
+        pytest.param({"workers": 2}, marks=pytest.mark.long),
+    ],
+)
 def test_a_point_that_always_crashes_is_recorded_after_bounded_retries(settings, tmp_path):
     objective = Logged(tmp_path, exits_in_that_region)
     result = run(objective, run_dir=tmp_path / "run", journal_all=True, **settings)

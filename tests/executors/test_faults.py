@@ -70,7 +70,7 @@ def f(x):
     [
         (signal.SIGTERM, []),
         pytest.param(signal.SIGINT, ["--eval-timeout", "3000"], marks=pytest.mark.long),
-        (signal.SIGTERM, ["--workers", "2"]),
+        pytest.param(signal.SIGTERM, ["--workers", "2"], marks=pytest.mark.long),
         (signal.SIGINT, ["--workers", "2", "--parallel", "evaluations"]),
     ],
 )

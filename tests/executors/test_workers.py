@@ -26,6 +26,7 @@ def actors(owner, title):
     return found
 
 
+@pytest.mark.long
 def test_the_driver_keeps_the_time_out_of_a_frozen_actor(tmp_path, monkeypatch):
     monkeypatch.setattr(evaluators, "TIMEOUT_GRACE_SECONDS", 1.0)
     owner = os.getpid()
@@ -40,6 +41,7 @@ def test_the_driver_keeps_the_time_out_of_a_frozen_actor(tmp_path, monkeypatch):
     wait_until(lambda: not any(is_running(int(path.stem)) for path in tmp_path.glob("*.pid")), 60)
 
 
+@pytest.mark.long
 def test_a_point_that_ends_every_worker_becomes_a_recorded_crash(monkeypatch):
     monkeypatch.setattr(retries, "MOST_LOSSES", 1)
     owner = os.getpid()
@@ -54,7 +56,7 @@ def test_a_point_that_ends_every_worker_becomes_a_recorded_crash(monkeypatch):
         run(objective, x0=[0] * 4, resources={"CPU": 1})
 
 
-@pytest.mark.parametrize("settings", [{"islands": 3}, {}])
+@pytest.mark.parametrize("settings", [pytest.param({"islands": 3}, marks=pytest.mark.long), {}])
 def test_the_others_go_on_when_a_worker_cannot_build_its_objective(settings, tmp_path):
     def build():
         try:
@@ -68,6 +70,7 @@ def test_the_others_go_on_when_a_worker_cannot_build_its_objective(settings, tmp
     assert essence(result) == essence(run(bumpy, **settings))
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*will idle")
 def test_an_actor_that_died_while_idle_blames_no_island(tmp_path, monkeypatch):
     monkeypatch.setattr(slice_scheduler, "LOSSES_IN_A_ROW", 1)

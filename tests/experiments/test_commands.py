@@ -32,7 +32,9 @@ def amlga(*words):
     return subprocess.run([*AMLGA, *map(str, words)], capture_output=True, text=True)
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("stop", "code"), [(signal.SIGKILL, -9), pytest.param(signal.SIGTERM, 143, marks=pytest.mark.long)]
+)
 def test_a_stopped_campaign_keeps_finished_runs_and_carries_on(tmp_path, stop, code):
     (tmp_path / "slow.py").write_text(OBJECTIVE)
     (tmp_path / "hold").touch()

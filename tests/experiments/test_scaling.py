@@ -177,6 +177,7 @@ def test_the_first_format_is_still_read_and_a_later_one_is_refused(tmp_path):
         report(folder)
 
 
+@pytest.mark.long
 def test_the_command_is_interrupted_and_carries_on(tmp_path):
     words = ["scale", "sphere", "--workers", "1", "--max-evals", "50", "--sleep", "0.002", "--out", str(tmp_path)]
     words += ["--migration", "lag=0", "--bounds", "-1:1", "--dim", "2"]

@@ -46,6 +46,7 @@ def run_script(folder, code):
     return ran.stdout.split()
 
 
+@pytest.mark.long
 def test_forked_pools_run_everywhere(tmp_path):
     code = """
 from amlga_dist.cluster.embedded import embedded_ray

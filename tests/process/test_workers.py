@@ -12,7 +12,7 @@ from amlga_dist import minimize
 SIZE = 50_000_000
 PLACES = [
     {"eval_timeout": 60},
-    {"workers": 2, "parallel": "islands", "islands": 2},
+    pytest.param({"workers": 2, "parallel": "islands", "islands": 2}, marks=pytest.mark.long),
     {"workers": 2, "parallel": "evaluations"},
 ]
 
