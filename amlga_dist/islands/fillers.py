@@ -13,8 +13,8 @@ from amlga_dist.spec.space import Space
 LARGEST_LISTED_SPACE = 10_000
 _DRAWS = 4
 _SCREENED_DRAWS = 100
-# Such a point ranks behind all that were called. Else the search closes in on a cheap limit from outside, where the
-# other constraints are never known, and so never count.
+# A point that fails a cheap constraint ranks behind all that were called. Else the search closes in on that limit from
+# outside, where the other constraints are never known, and so never count.
 _SCREENED_WEIGHT = 2.0**200
 
 

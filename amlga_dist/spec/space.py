@@ -74,7 +74,7 @@ class Space:
         self._polytope = polytope_of(linear, variables, self._free) if linear else None
         self.rests = self._decoded(self._coordinates(self.box.middle[None]))[0]
         if self._polytope and self.searched:
-            self.box = replace(self.box, linear=self._linear_in_box(self._polytope), moved=self._moved)
+            self.box = replace(self.box, linear=self._linear_in_box(self._polytope), moved=self.moved)
 
     @property
     def dim(self) -> int:
@@ -104,6 +104,10 @@ class Space:
             for column, variable in self._grids.items():
                 points[:, column] = variable.coordinates_of(points[:, column])
         return np.clip(self._scaled(points[:, self._free]), self.box.low, self.box.high)
+
+    def moved(self, points: Points) -> Points:
+        """Where in the box its points are evaluated, after rounding, linear constraints and conditions."""
+        return self.reduce(self.expand(points))
 
     def whole(self, points: Points) -> Points:
         """The nearest points that there are. The way through the box would round log-scaled values too."""
@@ -191,9 +195,6 @@ class Space:
         limits = np.concatenate([polytope.high[straight], -polytope.low[straight]])
         centre = self._scaled(polytope.centre(self._coordinates(self.box.middle[None])[0]))
         return Linear(matrix[np.isfinite(limits)], limits[np.isfinite(limits)], centre)
-
-    def _moved(self, points: Points) -> Points:
-        return self.reduce(self.expand(points))
 
     def _coordinates(self, points: Points) -> Points:
         values = points.copy()

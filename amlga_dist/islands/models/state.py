@@ -57,7 +57,7 @@ def domain_of(plan: Plan) -> Domain:
     if not (space.box.integer.any() or space.conditions or space.linear or screen):
         return Domain(space.box)
     judges = Judges(
-        lambda points: space.reduce(space.expand(points)),
+        space.moved,
         space.active,
         (lambda points: screen.residuals(space.expand(points))) if screen else None,
     )
