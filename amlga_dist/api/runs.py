@@ -1,28 +1,23 @@
-"""Starting, resuming and reading runs."""
+"""Starting a run, and reading one."""
 
-import contextlib
 import os
-import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from amlga_dist import checks
 from amlga_dist.api.callback import as_stop_rule
-from amlga_dist.api.changes import ON_CHANGE, follow_change, warn_of_old_best, warn_of_other_simulator, watching
+from amlga_dist.api.changes import warn_of_other_simulator, watching
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.known import parse_known
 from amlga_dist.api.launch import Launch
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.engine.keep_policy import KEEP_MB
 from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS
-from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.errors import SettingsTypeError
 from amlga_dist.evaluation.fingerprint import fingerprint
 from amlga_dist.evaluation.objective import Function, Objective
-from amlga_dist.evaluation.programs.program import Program
-from amlga_dist.evaluation.programs.sources import Source
-from amlga_dist.islands.plan import Plan, differences, make_plan
+from amlga_dist.islands.plan import make_plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.record import Evaluations
 from amlga_dist.result import Result, read_run
@@ -38,7 +33,6 @@ PathLike = str | os.PathLike[str]
 Parallel = Literal["auto", "islands", "evaluations"]
 Order = Literal["fixed", "arrival"]
 OnError = Literal["raise", "skip"]
-OnChange = Literal["keep", "reevaluate"]
 Keep = Literal["best", "all", "none"]
 
 
@@ -219,114 +213,13 @@ def minimize(
     parts = fingerprint(objective)
     revisions = Revisions((parts,))
     settings = Settings(plan, objective.description() | {"source": source}, execution.lasting_options(), revisions)
-    with run_folder.create(_path(run_dir), settings) as folder, watching(folder.path, objective, parts):
+    with run_folder.create(run_path(run_dir), settings) as folder, watching(folder.path, objective, parts):
         return launch.carry_out(plan, folder)
-
-
-def resume(
-    run_dir: PathLike,
-    fun: Function,
-    *,
-    args: Any = (),
-    constraints: Any = (),
-    bounds: Any = None,
-    max_evals: int | None = None,
-    max_generations: int | None = None,
-    max_time: float | None = None,
-    stall: int | None = None,
-    outputs: Mapping[str, Mapping[str, Any]] | None = None,
-    vectorized: bool | None = None,
-    workers: int | None = None,
-    address: str | None = None,
-    parallel: Parallel = "auto",
-    resources: Mapping[str, float] | None = None,
-    eval_timeout: float | None = None,
-    on_error: OnError | None = None,
-    retries: int | None = None,
-    outage_wait: float | None = None,
-    retry_failed: bool = False,
-    on_change: OnChange | None = None,
-    cache: bool | int | None = None,
-    keep: Keep | None = None,
-    keep_mb: float | None = None,
-    callback: Callable[..., Any] | None = None,
-    progress: bool = False,
-) -> Result:
-    """Carry on with the run in `run_dir`, to the result that it would have reached undisturbed.
-
-    Parameters
-    ----------
-    run_dir
-        The run's folder.
-    fun, args, constraints
-        A folder holds no code, so pass these again.
-    bounds, outputs
-        If given, they must be the run's.
-    max_evals, max_generations, max_time
-        The first two count from the start of the run, and larger ones extend it. The time counts from now.
-    retry_failed
-        First evaluate the failures again. Their new results take the place of the old, and cost no budget.
-    on_change
-        If the objective's code or files have changed: "keep" the old values, or "reevaluate", which sets them aside
-        and begins again from their best points. By default they are kept, with a warning.
-
-    The others are those of `minimize`, and None keeps what the run began with.
-    """
-    path = _path(run_dir)
-    stored = run_folder.read_settings(path)
-    before = stored.objective
-    if bounds is not None:
-        _require_same_bounds(stored.plan, bounds, path)
-    if isinstance(fun, Program) and fun._sources is None and outputs is None:
-        fun = fun._with_sources({name: Source(**source) for name, source in before.get("sources", {}).items()})
-    objective = Objective(
-        fun,
-        stored.plan.space,
-        args=args,
-        vectorized=before["vectorized"] if vectorized is None else vectorized,
-        constraints=constraints or before["returned_constraints"],
-        outputs=stored.plan.outputs.without_constraints(before["constraints"]) if outputs is None else outputs,
-        maximize=stored.plan.maximize and outputs is None,
-        on_error=on_error or before["on_error"],
-        equality_tolerance=before.get("equality_tolerance", EQUALITY_TOLERANCE),
-        noisy=stored.plan.noisy,
-    )
-    _require_same_objective(stored, objective, path)
-    given = {
-        "max_time": max_time,
-        "resources": resources,
-        "eval_timeout": eval_timeout,
-        "cache": cache,
-        "retries": retries,
-        "outage_wait": outage_wait,
-        "keep": keep,
-        "keep_mb": keep_mb,
-    }
-    options: dict[str, Any] = stored.options | {name: value for name, value in given.items() if value is not None}
-    execution = make_execution(objective, workers=workers, address=address, parallel=parallel, **options)
-    launch = Launch(stored.plan, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
-    retry_failed = checks.flag("retry_failed", retry_failed)
-
-    if on_change is not None:
-        checks.choice("on_change", on_change, ON_CHANGE)
-
-    parts = fingerprint(objective)
-
-    def change(settings: Settings) -> Settings:
-        extended = settings.plan.extended(max_evals, max_generations, stall)
-        plan = replace(extended, outputs=objective.outputs, screen=objective.screen())
-        return follow_change(path, replace(settings, plan=plan), parts, on_change)
-
-    with run_folder.reopen(path, change) as folder, watching(path, objective, parts):
-        result = launch.carry_out(folder.plan, folder, retry_failed)
-    if on_change is None and len(run_folder.read_settings(path).revisions.fingerprints) > 1:
-        warn_of_old_best(result, folder.revision)
-    return result
 
 
 def load(run_dir: PathLike) -> Result:
     """The result so far of the run in `run_dir`, also while it is live. Nothing in the folder is executed."""
-    return read_run(_path(run_dir))
+    return read_run(run_path(run_dir))
 
 
 def known_for(objective: Objective, known: Any) -> Evaluations | None:
@@ -340,38 +233,7 @@ def known_for(objective: Objective, known: Any) -> Evaluations | None:
     )
 
 
-def _path(run_dir: PathLike) -> Path:
+def run_path(run_dir: PathLike) -> Path:
     if not isinstance(run_dir, str | os.PathLike):
         raise SettingsTypeError(f"run_dir must be a path, not {run_dir!r}")
     return Path(run_dir).expanduser().absolute()
-
-
-def _require_same_bounds(plan: Plan, bounds: Any, path: Path) -> None:
-    space = parse_space(bounds)
-    with contextlib.suppress(SettingsError):  # pairs leave out `integrality`, which the run remembers
-        space = space if space.named else parse_space(bounds, [variable.integer for variable in plan.space.variables])
-    if changed := differences(plan, replace(plan, space=space)):
-        raise SettingsError(
-            f"the run in {path} cannot go on with other bounds: {'; '.join(changed)}. "
-            f"Start a new run, with this one as known (--known {path})"
-        )
-
-
-def _require_same_objective(stored: Settings, objective: Objective, path: Path) -> None:
-    before, now = stored.objective, objective.description()
-    if now["constraints"] > before["constraints"] and any(one.rows for one in objective.constraints.given):
-        raise SettingsError(f"the run in {path} had other linear constraints. Start a new run, with this one as known")
-    for name in ("args", "constraints", "returned_constraints"):
-        if now[name] != before[name]:
-            raise SettingsError(f"the run in {path} had {before[name]} {name.replace('_', ' ')}, not {now[name]}")
-    earlier = stored.plan.outputs
-    is_version_1 = not earlier.named and len(earlier.listed) < len(objective.outputs.listed)  # it kept no limits
-    if not is_version_1 and not objective.adopt(earlier):
-        raise SettingsError(
-            f"the run in {path} had other outputs or limits, and its results were ranked by those. "
-            "Start a new run, with this one as known"
-        )
-    if now["name"] != before["name"]:
-        warnings.warn(
-            f"the run began with the objective {before['name']}, and goes on with {now['name']}", stacklevel=3
-        )

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from amlga_dist.api import runs
+from amlga_dist.api import resuming
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.detach import run_detached
 from amlga_dist.cli.output import run_and_print
@@ -75,10 +75,13 @@ def resume(
         )
     kept = ("args", "constraints", "workers", "address", "parallel", *edited)
     settings: dict[str, Any] = {name: problem.options[name] for name in kept if name in problem.options}
-    settings |= shared.given_settings(context, runs.resume)
+    settings |= shared.given_settings(context, resuming.resume)
     bounds = None if source["bounds"] else problem.bounds
     run_and_print(
-        lambda: runs.resume(folder, problem.fun, bounds=bounds, progress=progress, **settings), json, folder, settings
+        lambda: resuming.resume(folder, problem.fun, bounds=bounds, progress=progress, **settings),
+        json,
+        folder,
+        settings,
     )
 
 
