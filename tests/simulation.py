@@ -1,5 +1,6 @@
 """The real engine and a real folder, with workers whose every move a seed decides. No Ray is involved."""
 
+import itertools
 import pickle
 import random
 from collections import Counter
@@ -8,15 +9,18 @@ from unittest import mock
 import numpy as np
 
 from amlga_dist import load
-from amlga_dist.engine import recorder, time_slice
+from amlga_dist.engine import recorder
 from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.dispatcher import Dispatcher
+from amlga_dist.engine.hosting import host
+from amlga_dist.engine.hosting.exchange import Exchange
+from amlga_dist.engine.hosting.messages import CutOff, Mail
+from amlga_dist.engine.hosting.placement import Placement
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.slice_scheduler import SliceScheduler
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.record import Status
 from amlga_dist.store import run_folder
@@ -70,18 +74,97 @@ class Workers:
         return world.evaluate(request.take(slice(world.rng.choice([1, 2, None]))))
 
 
-class IslandWorkers(Workers):
-    """Each time slice is as short as can be, and all that travels is copied."""
+def copied(message):
+    return pickle.loads(pickle.dumps(message))
 
-    def submit(self, job, seconds):
-        self.jobs.append(job)
 
-    def answer(self, job):
-        if self.world.rng.random() < self.world.mishaps:
-            return None
-        with mock.patch.multiple(time_slice, _HOLD_SECONDS=0, _WORK_PER_HANDOVER=0):
-            back = time_slice.TimeSlice(self.world.plan, pickle.loads(pickle.dumps(job)), 1e9).work(self.world)
-        return pickle.loads(pickle.dumps(back))
+class Hosts:
+    """Hosts take short turns in any order, and parcels overtake each other. Hosts die, and so does the exchange."""
+
+    idle = 1
+
+    def __init__(self, world, count, life):
+        self.world = world
+        self.life = life
+        self.turns = {number: [] for number in range(count)}
+        self.numbers = itertools.count(count)
+        self.running = {}
+        self.linked = {}
+        self.exchange = self.number = None
+        self.in_the_post = []
+
+    @property
+    def hosts(self):
+        return self.turns.keys()
+
+    @property
+    def busy(self):
+        return sum(map(len, self.turns.values()))
+
+    def start_exchange(self, number, state):
+        self.number = number
+        self.exchange = Exchange(self.world.plan, copied(state))
+        self.in_the_post = []
+
+    def forward(self, parcels):
+        self.in_the_post.append((None, copied(parcels)))
+
+    def hurry(self, host, turn):
+        if self.exchange:
+            self.exchange.hurry(host, turn)
+
+    def chunk_size(self):
+        return 1
+
+    def submit(self, turn, seconds):
+        self.turns[turn.host].append(turn)
+
+    def collect(self):
+        rng = self.world.rng
+        self.life -= 0.25
+        if self.life < 0:
+            raise rng.choice([Killed, KeyboardInterrupt])
+        if rng.random() < self.world.mishaps / 2:
+            self.exchange = None
+        number = rng.choice([number for number, turns in self.turns.items() if turns])
+        if rng.random() < self.world.mishaps / 2:
+            self.turns[next(self.numbers)] = []
+            self.in_the_post = [letter for letter in self.in_the_post if letter[0] != number]
+            return [(turn, None) for turn in self.turns.pop(number)]
+        turn = self.turns[number].pop(0)
+        if turn.terms:
+            self.running[number] = host.Host(self.world.plan, copied(turn.terms), self.world)
+        link = Link(self, turn.exchange, number) if self.linked.get(number) != turn.exchange else None
+        self.linked[number] = turn.exchange
+        self.turn = turn.number
+        times = {"SNAPSHOT_SECONDS": rng.choice([0, 0, 1e9]), "HOLD_SECONDS": rng.choice([0, 1e9])}
+        with mock.patch.multiple(host, _WORK_PER_SNAPSHOT=0, PATIENCE_SECONDS=0, **times):
+            return [(turn, copied(self.running[number].work(copied(turn), 1e9, link)))]
+
+
+class Link:
+    def __init__(self, crew, number, host):
+        self.crew = crew
+        self.number = number
+        self.host = host
+
+    def post(self, parcels):
+        if self.number == self.crew.number:
+            self.crew.in_the_post.append((self.host, copied(parcels)))
+
+    def order(self, wanted, turn):
+        self.wanted = wanted
+
+    def mail(self, patience):
+        """Nobody else runs while this host waits, so its turn is ended instead."""
+        crew, rng = self.crew, self.crew.world.rng
+        if crew.exchange is None or self.number != crew.number:
+            raise CutOff
+        while crew.in_the_post and rng.random() < 0.7:
+            crew.exchange.post(crew.in_the_post.pop(rng.randrange(len(crew.in_the_post)))[1])
+        if mail := crew.exchange.mail(self.host, self.wanted, crew.turn):
+            return copied(mail)
+        return Mail({}, crew.turn + 1) if patience or rng.random() < 0.1 else None
 
 
 class World:
@@ -143,8 +226,9 @@ class World:
             run.change_conditions(run.options.conditions(self.plan, count))
             with run.running(), self.noting_controls():
                 try:
-                    if self.plan.order == "fixed" and not self.cache and self.rng.random() < 0.3:
-                        drive(SliceScheduler(run), IslandWorkers(self, count, life))
+                    if self.plan.order == "fixed" and not self.cache and self.rng.random() < 0.4:
+                        hosts = Hosts(self, count, life)
+                        drive(Placement(run, hosts), hosts)
                         run.change_conditions(run.archipelago.conditions)
                     drive(run, Workers(self, count, life))
                 except Killed:

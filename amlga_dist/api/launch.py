@@ -11,13 +11,13 @@ from amlga_dist.api.execution import Execution
 from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.heartbeat import Heartbeat
+from amlga_dist.engine.hosting.placement import Placement
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.keep_policy import KeepPolicy
 from amlga_dist.engine.loop import drive
 from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.recorder import Recorder
 from amlga_dist.engine.run import Run
-from amlga_dist.engine.slice_scheduler import SliceScheduler
 from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.executors.local import local_executor
@@ -166,28 +166,27 @@ class Launch:
             self._options.progress.say(f"{trouble}: going on in evaluations mode")
             run.parallel = "evaluations"
             run.change_conditions(conditions)
-        with EvaluatorPool(cluster, objective, self._execution.eval_timeout, advisor.useful_workers) as pool:
+        timeout, useful = self._execution.eval_timeout, advisor.useful_workers
+        with EvaluatorPool(cluster, objective, timeout, useful, lambda: run.dispatcher.backlog) as pool:
             pool.wait_for_workers()
             run.begin(pool.size, pool.machines.values())
             drive(run, pool)
 
     def _run_islands(self, run: Run, cluster: Cluster, objective: PackedObjective) -> str | None:
         """Says why, if the run should go on in evaluations mode."""
-        from amlga_dist.executors.island_actors import IslandPool, RemoteCoordinator
+        from amlga_dist.executors.island_actors import IslandPool
         from amlga_dist.executors.pool import WorkersKeepDying
 
-        coordinator = RemoteCoordinator(run.plan, cluster)
-        with IslandPool(cluster, run.plan, objective) as pool, coordinator.serving(run.archipelago.timeline):
+        with IslandPool(cluster, run.plan, objective) as pool:
             may_grow = self._execution.parallel == "auto" and cluster.workers == -1
-            scheduler = SliceScheduler(run, is_outgrown=lambda: may_grow and pool.capacity > run.plan.islands.count)
+            placement = Placement(run, pool, is_outgrown=lambda: may_grow and pool.capacity > run.plan.islands.count)
             try:
                 pool.wait_for_workers()
-                coordinator.wait_until_ready()
                 run.begin(pool.size, pool.machines.values())
-                drive(scheduler, pool)
+                drive(placement, pool)
             except WorkersKeepDying:
                 return "island actors keep dying"
-        return scheduler.trouble
+        return placement.trouble
 
 
 def _raise_the_users_own(error: RunError) -> NoReturn:

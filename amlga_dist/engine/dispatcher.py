@@ -72,6 +72,11 @@ class Dispatcher:
         return not (self.can_go_on or self.under_way or self.guard.checking)
 
     @property
+    def backlog(self) -> int:
+        """At least about so many points could be handed out now."""
+        return min(self._queued + len(self._to_ask), self._batch - self.under_way)
+
+    @property
     def _may_ask_islands(self) -> bool:
         return self.takes_new_points and bool(self._to_ask)
 
@@ -158,6 +163,14 @@ class Dispatcher:
         """These points were handed out before the state was saved, and their results will still come."""
         self._client.island(request.island).mark_as_out(request.ids)
         self.under_way += len(request)
+
+    def drop(self, island: int) -> ObjectiveError | None:
+        """Forget an island that goes elsewhere with its pending points, and give its error if it has one."""
+        self._queue = sorted(entry for entry in self._queue if entry[-1].island != island)
+        self._queued = sum(len(entry[-1]) for entry in self._queue)
+        self._to_ask = sorted(entry for entry in self._to_ask if entry[-1] != island)
+        self._awake.discard(island)
+        return self.errors.pop(island, None)
 
     def _ask_islands(self, most: int, every: bool) -> bool:
         """Get new points from islands that are behind what waits. False if the client should get a turn first."""

@@ -1,119 +1,92 @@
-"""Islands mode: islands take time slices on actors that call the objective themselves. It suits quick objectives."""
+"""Islands mode: actors hold the islands and call the objective themselves. It suits quick objectives."""
 
 import contextlib
 import os
+import pickle
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-import ray
-from ray.exceptions import RayError
-
 from amlga_dist.cluster.connection import Cluster
-from amlga_dist.cluster.watch import RayLost
-from amlga_dist.engine.time_slice import IslandJob, TimeSlice
+from amlga_dist.engine.hosting.host import Host
+from amlga_dist.engine.hosting.messages import News, Parcels, Turn
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.tracebacks import portable
-from amlga_dist.executors.pool import Pool
-from amlga_dist.islands.coordinator import Coordinator
+from amlga_dist.executors.coordinator_actor import ActorLink, RemoteExchange
+from amlga_dist.executors.pool import Pool, dumps
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.searcher import Delivery, Parcel
-from amlga_dist.islands.timeline import Timeline
+from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.process.machine import Machine, this_machine
-from amlga_dist.shipping.packing import PackedObjective
-
-_COORDINATOR_ATTEMPTS = 10
+from amlga_dist.shipping.packing import Packed, PackedObjective, pack_any
 
 
 class IslandActor:
-    def start(self, plan: Plan, objective: PackedObjective) -> Machine | RunError:
+    def start(self, plan: Packed, objective: PackedObjective) -> Machine | RunError:
         _end_own_group_at_death()
         try:
             self._objective = objective.unpack()
+            self._plan = replace(plan.load(), screen=self._objective.screen())
         except RunError as error:
             return portable(error)
-        self._plan = replace(plan, screen=self._objective.screen())
         return this_machine()
 
-    def work(self, job: IslandJob, time_left: float) -> tuple[IslandJob, bool]:
-        job = TimeSlice(self._plan, job, time_left).work(self._objective)
-        job.error = job.error and portable(job.error)
-        return job, False
+    def work(self, message: bytes, coordinator: Any) -> bytes:
+        """Only the first turn with each exchange has the `coordinator`."""
+        turn, time_left = pickle.loads(message)
+        if turn.terms:
+            self._host = Host(self._plan, turn.terms, self._objective)
+        news = self._host.work(turn, time_left, coordinator and ActorLink(coordinator, turn.exchange, turn.host))
+        for snapshot in news.snapshots.values():
+            snapshot.error = snapshot.error and portable(snapshot.error)
+        return dumps((news, False))
 
 
-class IslandPool(Pool[IslandJob]):
-    """An `Executor`. An actor that was dead before its time slice hands the island back as it was, without blame."""
+class IslandPool(Pool[Turn]):
+    """An `Executor`, and the placement's `Crew`."""
 
     def __init__(self, cluster: Cluster, plan: Plan, objective: PackedObjective) -> None:
-        super().__init__(cluster, IslandActor, (plan, objective), most=min(plan.islands.count, plan.batch or 2**31))
+        packed = pack_any(plan)
+        super().__init__(cluster, IslandActor, (packed, objective), most=min(plan.islands.count, plan.batch or 2**31))
+        self._exchange = RemoteExchange(cluster, packed, objective if plan.screen else None)
+        self._linked: dict[int, int] = {}  # the exchange that each host was last told of
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.closing(self._exchange):
+            super().__exit__()
+
+    @property
+    def idle(self) -> int:
+        """Turns queue at their hosts."""
+        return 1
+
+    @property
+    def hosts(self) -> Collection[int]:
+        return self.machines.keys()
+
+    def wait_for_workers(self) -> None:
+        super().wait_for_workers()
+        self._exchange.wait_until_ready()
+
+    def start_exchange(self, number: int, state: TimelineState) -> None:
+        self._exchange.start(number, state)
+
+    def forward(self, parcels: Parcels) -> None:
+        self._exchange.post(parcels)
+
+    def hurry(self, host: int, turn: int) -> None:
+        self._exchange.hurry(host, turn)
 
     def chunk_size(self) -> int:
         return 1
 
-    def submit(self, job: IslandJob, seconds: float) -> None:
-        self.send(job, (job, seconds))
+    def submit(self, job: Turn, seconds: float) -> None:
+        is_news = self._linked.get(job.host) != job.exchange
+        self._linked[job.host] = job.exchange
+        self.send(job, (dumps((job, seconds)), self._exchange.actor if is_news else None), to=job.host)
 
-    def collect(self) -> list[tuple[IslandJob, IslandJob | None]]:
-        return [(one.job, one.job if one.loss == "idle" else one.value) for one in self.outcomes()]
-
-
-class CoordinatorActor:
-    """Migrates elites and merges memories."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._coordinator = Coordinator(plan)
-
-    def route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
-        return self._coordinator.route(epoch, parcels)
-
-
-class RemoteCoordinator:
-    """The coordinator actor, built again whenever it is lost. It holds no CPU, since it mostly waits."""
-
-    def __init__(self, plan: Plan, cluster: Cluster) -> None:
-        self._plan = plan
-        self._cluster = cluster
-        self._class = cluster.remote_beside_driver(CoordinatorActor)
-        self._build()
-
-    @contextlib.contextmanager
-    def serving(self, timeline: Timeline) -> Iterator[None]:
-        in_driver = timeline.route
-        timeline.route = self._route
-        try:
-            yield
-        finally:
-            timeline.route = in_driver
-            with contextlib.suppress(RayLost):
-                ray.kill(self._actor)
-
-    def wait_until_ready(self) -> None:
-        self._wait_for(self._actor.__ray_ready__.remote())
-
-    def _route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
-        """An answer depends on the question alone, so the driver can stand in for an actor that is out of reach."""
-        with contextlib.suppress(RunError):
-            return self._ask_actor(epoch, parcels)
-        return Coordinator(self._plan).route(epoch, parcels)
-
-    def _ask_actor(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
-        for _ in range(_COORDINATOR_ATTEMPTS):
-            try:
-                deliveries: list[Delivery | None] = ray.get(self._wait_for(self._actor.route.remote(epoch, parcels)))
-                return deliveries
-            except RayError as error:
-                last = error
-                self._build()
-        raise RunError(f"the coordinator keeps dying: {last}")
-
-    def _wait_for(self, call: Any) -> Any:
-        while not ray.wait([call], timeout=0.2)[0]:
-            self._cluster.require_workers(working=True)  # which notices a lost Ray
-        return call
-
-    def _build(self) -> None:
-        self._actor: Any = self._class.remote(self._plan)
+    def collect(self) -> list[tuple[Turn, News | None]]:
+        return [(one.job, one.value) for one in self.outcomes()]
 
 
 def _end_own_group_at_death() -> None:

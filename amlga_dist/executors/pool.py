@@ -1,12 +1,18 @@
 """A pool of actors that replaces the dead and grows with the cluster."""
 
 import contextlib
+import itertools
 import math
+import pickle
+import queue
 import time
 import warnings
-from dataclasses import dataclass
-from typing import Any, Generic, Literal, Self, TypeVar
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
 
+import cloudpickle
 import ray
 from ray.exceptions import OutOfMemoryError, RayActorError, RayError, RayTaskError
 
@@ -39,19 +45,35 @@ class Outcome(Generic[Job]):
     loss: Loss | None = None
 
 
-@dataclass(frozen=True)
-class _Call(Generic[Job]):
+class _Call(NamedTuple):
+    job: Any  # None while the actor starts
+    reference: Any  # Ray drops the answer once nothing refers to it
+    answer: "Future[Any]"
+    deadline: float
+    ping: Any  # answered if the actor was alive when the job was sent
+
+
+@dataclass(eq=False)
+class _Worker:
+    number: int
     actor: Any
-    job: Job | None = None  # None while the actor starts
-    deadline: float = math.inf
-    ping: Any = None  # answered if the actor was alive when the job was sent
+    work: Any  # the actor's method
+    calls: deque[_Call] = field(default_factory=deque)  # in the order in which it makes them
+    is_starting: bool = True
+    idle_since: float = 0.0
+
+
+def dumps(message: object) -> bytes:
+    """Ray takes several times as long over a message with arrays, and hands them over read-only."""
+    return bytes(cloudpickle.dumps(message, protocol=5))
 
 
 class Pool(Generic[Job]):
     """Each actor's `start(*arguments)` returns its machine, or the error that keeps it from working. Its `work(...)`
-    returns a value, and whether it must be started again.
+    returns the `dumps` of a value and of whether it must be started again.
 
     The pool has no more than `most` actors, and asks an autoscaler for that many, or else for `useful`.
+    Answers announce themselves, so the cost of one does not grow with the pool.
     """
 
     def __init__(
@@ -60,15 +82,18 @@ class Pool(Generic[Job]):
         self.busy = 0
         self.size = 0
         self.capacity = 0
+        self.machines: dict[int, Machine] = {}  # of the workers that have started, by their numbers
         self._cluster = cluster
-        self._class = cluster.remote(actor_class)
+        self._class = cluster.remote(actor_class, enable_task_events=False)
         self._arguments = [cluster.share(argument) for argument in arguments]
         self._most = most or 2**31
         self._useful = most or useful
-        self._actors: list[Any] = []
-        self.machines: dict[Any, Machine] = {}  # of the actors that have started
-        self._idle: list[tuple[Any, float]] = []  # each since when
-        self._calls: dict[ray.ObjectRef[Any], _Call[Job]] = {}
+        self._numbers = itertools.count()
+        self._workers: dict[int, _Worker] = {}
+        # Sets that keep their order: the workers with no job, and those with just one.
+        self._idle: dict[_Worker, None] = {}
+        self._with_one: dict[_Worker, None] = {}
+        self._answered: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         self._refusals: list[RunError] = []  # of the workers that could not start, and are not replaced
         self._refusals_shown = 0
         self._fault: RunError | None = None  # raised once the replies that came with it are handed on
@@ -81,100 +106,125 @@ class Pool(Generic[Job]):
 
     def __exit__(self, *_: object) -> None:
         with contextlib.suppress(RayLost):  # and they with it
-            for actor in self._actors:
-                ray.kill(actor)
-
-    @property
-    def idle(self) -> int:
-        return len(self._idle)
+            for worker in self._workers.values():
+                ray.kill(worker.actor)
 
     def wait_for_workers(self) -> None:
         """Until all that fit in the cluster now are ready, stragglers aside. The others join as they come."""
         while not self._idle:
             self.outcomes()
         deadline = time.monotonic() + self._cluster.patience
-        while (ready := self.idle) < (expected := self._expected()):
+        while (ready := len(self._idle)) < (expected := self._expected()):
             if time.monotonic() > deadline:
                 warnings.warn(f"starting with {ready} of {expected} workers: the others join when ready", stacklevel=1)
                 return
             self.outcomes()
-            if self.idle > ready:
+            if len(self._idle) > ready:
                 deadline = time.monotonic() + self._cluster.patience
 
-    def send(self, job: Job, arguments: tuple[Any, ...], limit: float = math.inf) -> None:
-        """Give the job to an idle actor, which counts as lost if it has not answered within `limit` seconds."""
-        actor, idle_since = self._idle.pop()
+    def send(self, job: Job, arguments: tuple[Any, ...], limit: float = math.inf, to: int | None = None) -> None:
+        """Give the job to a worker, which counts as lost if it has not answered within `limit` seconds.
+
+        By default that is an idle one, or else the one whose only job began first.
+        """
+        if to is not None:
+            worker = self._workers[to]
+        else:
+            worker = next(reversed(self._idle)) if self._idle else next(iter(self._with_one))
         now = time.monotonic()
-        ping = actor.__ray_ready__.remote() if now - idle_since > _UNWATCHED_SECONDS else None
-        self._calls[actor.work.remote(*arguments)] = _Call(actor, job, now + limit, ping)
+        is_unwatched = not worker.calls and now - worker.idle_since > _UNWATCHED_SECONDS
+        ping = worker.actor.__ray_ready__.remote() if is_unwatched else None
         self.busy += 1
+        self._note_call(worker, job, worker.work.remote(*arguments), now + limit, ping)
 
     def outcomes(self) -> list[Outcome[Job]]:
-        """The jobs that have ended. Returns after a moment, or as soon as anything happens."""
+        """The jobs that have ended, each worker's in order. Returns after a moment, or as soon as anything happens."""
         if self._fault:
             raise self._fault
-        is_due = self._maintain()
-        if not self._calls:
-            time.sleep(_POLL_SECONDS / 4)
-            return []
-        ready, waiting = ray.wait(list(self._calls), timeout=_POLL_SECONDS)
-        if ready and waiting:
-            more, waiting = ray.wait(waiting, num_returns=len(waiting), timeout=0)
-            ready += more
-        found = [self._receive(reference) for reference in ready]
-        now = time.monotonic()
-        for reference in waiting if is_due else ():
-            if self._calls[reference].deadline < now:
-                found.append(self._lose(self._close(reference), "it stopped answering", "unknown"))
-        return [outcome for outcome in found if outcome]
+        found = self._lose_the_overdue() if self._maintain() else []
+        with contextlib.suppress(queue.Empty):
+            first = self._answered.get(timeout=0 if found else _POLL_SECONDS)
+            for worker in [first, *(self._answered.get() for _ in range(self._answered.qsize()))]:
+                while worker.calls and worker.calls[0].answer.done():
+                    found += self._receive(worker)
+        return found
 
-    def _close(self, reference: "ray.ObjectRef[Any]") -> _Call[Job]:
-        call = self._calls.pop(reference)
+    def _note_call(
+        self, worker: _Worker, job: Job | None, reference: Any, deadline: float = math.inf, ping: Any = None
+    ) -> None:
+        answer = reference.future()
+        worker.calls.append(_Call(job, reference, answer, deadline, ping))
+        answer.add_done_callback(lambda _: self._answered.put(worker))
+        self._sort(worker)
+
+    def _sort(self, worker: _Worker) -> None:
+        self._idle.pop(worker, None)
+        self._with_one.pop(worker, None)
+        if not worker.is_starting and len(worker.calls) < 2:
+            (self._with_one if worker.calls else self._idle)[worker] = None
+
+    def _receive(self, worker: _Worker) -> list[Outcome[Job]]:
+        call = worker.calls[0]
+        error = call.answer.exception()
+        if error and not isinstance(error, RayTaskError):
+            return self._lose(worker, error, _kind_of_loss(call, error))
+        worker.calls.popleft()
+        worker.idle_since = time.monotonic()
         self.busy -= call.job is not None
-        return call
-
-    def _receive(self, reference: "ray.ObjectRef[Any]") -> Outcome[Job] | None:
-        call = self._close(reference)
-        try:
-            answer = ray.get(reference)
-        except RayTaskError as error:
+        if isinstance(error, RayTaskError):
             self._fault = error.cause if isinstance(error.cause, RunError) else RunError(f"a worker failed: {error}")
-            return None
-        except RayError as error:
-            return self._lose(call, error, _kind_of_loss(call, error))
+            return []
         if call.job is None:
-            self._note_start(call.actor, answer)
-            return None
+            return self._note_start(worker, call.answer.result())
         self._deaths = 0
-        value, must_start = answer
-        if must_start:
-            self._start(call.actor)
-        else:
-            self._idle.append((call.actor, time.monotonic()))
-        return Outcome(call.job, value)
+        value, must_start = pickle.loads(call.answer.result())
+        if must_start and not worker.is_starting:
+            self._start(worker)
+        self._sort(worker)
+        return [Outcome(call.job, value)]
 
-    def _start(self, actor: Any) -> None:
-        self._calls[actor.start.remote(*self._arguments)] = _Call(actor)
+    def _add_worker(self) -> None:
+        actor = self._class.remote()
+        worker = _Worker(next(self._numbers), actor, actor.work)
+        self._workers[worker.number] = worker
+        self._start(worker)
 
-    def _note_start(self, actor: Any, answer: Machine | RunError) -> None:
-        if isinstance(answer, Machine):
-            self.machines[actor] = answer
-            self._idle.append((actor, time.monotonic()))
-            return
-        self._remove(actor)
-        self._refusals.append(answer)
+    def _start(self, worker: _Worker) -> None:
+        worker.is_starting = True
+        self._note_call(worker, None, worker.actor.start.remote(*self._arguments))
 
-    def _remove(self, actor: Any) -> None:
-        ray.kill(actor)  # it may only be out of reach
-        self._actors.remove(actor)
-        self.machines.pop(actor, None)
+    def _note_start(self, worker: _Worker, answer: Machine | RunError) -> list[Outcome[Job]]:
+        if not isinstance(answer, Machine):
+            self._refusals.append(answer)
+            return self._remove(worker, "idle")
+        self.machines[worker.number] = answer
+        worker.is_starting = False
+        self._sort(worker)
+        return []
 
-    def _lose(self, call: _Call[Job], cause: object, loss: Loss) -> Outcome[Job] | None:
-        self._remove(call.actor)
+    def _remove(self, worker: _Worker, loss: Loss) -> list[Outcome[Job]]:
+        """Only its first job can have begun."""
+        ray.kill(worker.actor)  # it may only be out of reach
+        jobs = [call.job for call in worker.calls if call.job is not None]
+        worker.calls.clear()
+        worker.is_starting = True
+        self._sort(worker)
+        self.busy -= len(jobs)
+        del self._workers[worker.number]
+        self.machines.pop(worker.number, None)
+        return [Outcome(job, None, "idle" if place else loss) for place, job in enumerate(jobs)]
+
+    def _lose(self, worker: _Worker, cause: object, loss: Loss) -> list[Outcome[Job]]:
         self._deaths += loss != "memory"  # those end with the point that causes them
         if self._deaths > _DEATHS_PER_WORKER * (self._largest + 1):
             self._fault = WorkersKeepDying(f"workers keep dying before they finish anything. The last: {cause}")
-        return None if call.job is None else Outcome(call.job, None, loss)
+        return self._remove(worker, loss)
+
+    def _lose_the_overdue(self) -> list[Outcome[Job]]:
+        now = time.monotonic()
+        waited_for = [worker for worker in self._workers.values() if worker.calls and not worker.calls[0].answer.done()]
+        overdue = [worker for worker in waited_for if worker.calls[0].deadline < now]
+        return [outcome for worker in overdue for outcome in self._lose(worker, "it stopped answering", "unknown")]
 
     def _expected(self) -> int:
         return min(self.size - len(self._refusals), self.capacity)
@@ -187,13 +237,13 @@ class Pool(Generic[Job]):
             self.size = min(self._cluster.size(self._useful), self._most)
             self._largest = max(self._largest, self.size)
             self._resize_due = time.monotonic() + _RESIZE_SECONDS
-        while len(self._actors) + len(self._refusals) < self.size:
-            self._actors.append(self._class.remote())
-            self._start(self._actors[-1])
+        while len(self._workers) + len(self._refusals) < self.size:
+            self._add_worker()
         working = bool(self._idle or self.busy)
         self._mind_refusals(working)
         if working or is_due:
-            self._cluster.require_workers(working or any(map(actor_is_placed, self._actors[:4])))
+            first = (worker.actor for worker in itertools.islice(self._workers.values(), 4))
+            self._cluster.require_workers(working or any(map(actor_is_placed, first)))
         return is_due
 
     def _mind_refusals(self, working: bool) -> None:
@@ -205,7 +255,7 @@ class Pool(Generic[Job]):
             warnings.warn(f"{count} could not start, and the others go on: {self._refusals[-1]}", stacklevel=1)
 
 
-def _kind_of_loss(call: _Call[Any], error: RayError) -> Loss:
+def _kind_of_loss(call: _Call, error: BaseException) -> Loss:
     if isinstance(error, OutOfMemoryError) or "running low on memory" in str(error):
         return "memory"
     try:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amlga_dist.islands.adapter import AdapterState
 from amlga_dist.islands.island import Conditions, Island, IslandState
 from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.searchers import first_searcher_state, has_models
+from amlga_dist.islands.sharing.member import MemberState
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations
@@ -28,13 +30,14 @@ class ArchipelagoState:
 def first_archipelago_state(plan: Plan) -> ArchipelagoState:
     streams = plan.streams()[0].spawn(plan.islands.count)
     budgets = _shares(plan.budget_phases[0].max_evals, [0] * len(streams))
-    islands = [
-        IslandState(first_searcher_state(plan, dict(np.random.PCG64(stream).state)), budget=budget)
-        for stream, budget in zip(streams, budgets, strict=True)
-    ]
+    searchers = [first_searcher_state(plan, dict(np.random.PCG64(stream).state)) for stream in streams]
+    timeline = first_timeline_state(plan)
+    if timeline.coordinator.shared:
+        searchers = [MemberState(searcher) for searcher in searchers if isinstance(searcher, AdapterState)]
+    islands = [IslandState(searcher, budget=budget) for searcher, budget in zip(searchers, budgets, strict=True)]
     if plan.known:
         islands = [_taught(plan, index, state, plan.known) for index, state in enumerate(islands)]
-    return ArchipelagoState(islands, first_timeline_state(plan))
+    return ArchipelagoState(islands, timeline)
 
 
 def _taught(plan: Plan, index: int, state: IslandState, known: Evaluations) -> IslandState:

@@ -1,15 +1,18 @@
 """Migration, memory merging and the pooling of evaluations, between epochs."""
 
 from collections import defaultdict
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel
-from amlga_dist.islands.topology import edges
+from amlga_dist.islands.searcher import MOST_POOLED, Assignment, Delivery, Parcel
+from amlga_dist.islands.sharing.policy import shares_a_search
+from amlga_dist.islands.sharing.search import SharedSearch, SharedState, first_assignment, first_shared_state
+from amlga_dist.islands.topology import edges, groups
+from amlga_dist.search.algorithm import is_published, memetic_settings
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.noisy.averages import Averages
 from amlga_dist.search.protocol import Members
@@ -17,26 +20,78 @@ from amlga_dist.search.residuals import no_residuals, stacked
 from amlga_dist.search.scores import ranking
 
 
-class Coordinator:
-    """Its answer depends on the question alone, so a lost coordinator is simply built and asked again."""
+@dataclass(frozen=True)
+class CoordinatorState:
+    shared: SharedState | None = None
+    memory: Memory | None = None  # merged from those of all islands
 
-    def __init__(self, plan: Plan) -> None:
-        self._islands, self._stream = plan.islands, plan.streams()[1]
+
+def first_coordinator_state(plan: Plan) -> CoordinatorState:
+    if not shares_a_search(plan):
+        return CoordinatorState()
+    return CoordinatorState(first_shared_state(plan, dict(np.random.PCG64(plan.streams()[1]).state)))
+
+
+class Coordinator:
+    """Its state follows from the parcels alone, so two that get the same parcels give the same deliveries."""
+
+    def __init__(self, plan: Plan, state: CoordinatorState) -> None:
+        self._plan = plan
+        self._stream = plan.streams()[1]
+        self._state = state
+        self._shared: SharedSearch | None = None  # built when first needed
+        # A shared search needs each generation's results for the next.
+        self.lag = 0 if state.shared else plan.islands.lag
+
+    def first_deliveries(self) -> list[Delivery | None]:
+        """For the epochs that begin before any parcel has arrived."""
+        if self._state.shared:
+            return [self._assigned(None, first_assignment(self._plan))]
+        return [None] * (self.lag + 1)
 
     def route(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
         """Each island's delivery, from the parcels that all sent at the end of `epoch`."""
+        state = self._state
+        if state.shared is None:
+            return self._migrate(epoch, parcels)
+        migrates = any(len(parcel.elites.scores) or parcel.memory for parcel in parcels)
+        deliveries = self._migrate(epoch, parcels) if migrates else [None] * len(parcels)
+        self._shared = self._shared or SharedSearch(self._plan, state.shared)
+        reports = [parcel.report for parcel in parcels if parcel.report]
+        assignments = self._shared.advance(epoch, reports, self._state.memory)
+        return [self._assigned(*pair) for pair in zip(deliveries, assignments, strict=True)]
+
+    def snapshot(self) -> CoordinatorState:
+        return replace(self._state, shared=self._shared.snapshot()) if self._shared else self._state
+
+    def _assigned(self, delivery: Delivery | None, assignment: Assignment) -> Delivery:
+        if delivery:
+            return replace(delivery, assignment=assignment)
+        return Delivery(Members.none(self._plan.space.box.dim), [], None, [], assignment=assignment)
+
+    def _migrate(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
         if len(parcels) == 1:
             return [None]
         rng = np.random.default_rng(
             np.random.SeedSequence(self._stream.entropy, spawn_key=(*self._stream.spawn_key, epoch))
         )
-        links = list(edges(self._islands, rng))
+        links = edges(self._plan.islands, rng)
         inbox: dict[int, dict[int, Parcel]] = defaultdict(dict)
         for source, destination in links:
             inbox[destination][source] = parcels[source]
-        groups = _groups(parcels, links)
-        pools = {group: _pooled(members) for group, members in _by_group(parcels, groups).items()}
-        return [_combine(inbox[at], pools[group]) if at in inbox else None for at, group in enumerate(groups)]
+        # The paper's variants trade with their neighbours alone.
+        numbers = [0] * len(parcels) if is_published(self._plan.algorithm) else groups(len(parcels), links)
+        pools = {group: _pooled(members) for group, members in _by_group(parcels, numbers).items()}
+        deliveries = [_combine(inbox[at], pools[group]) if at in inbox else None for at, group in enumerate(numbers)]
+        if memetic_settings(self._plan.algorithm) and not any(numbers) and (merged := self._merge(parcels)):
+            return [one and replace(one, memory=merged, memory_sources=[]) for one in deliveries]
+        return deliveries
+
+    def _merge(self, parcels: list[Parcel]) -> Memory | None:
+        if memories := [parcel.memory for parcel in parcels if parcel.memory]:
+            held = self._state.memory
+            self._state = replace(self._state, memory=reduce(Memory.merge, [held, *memories] if held else memories))
+        return self._state.memory if memories else None
 
 
 class _Pool(NamedTuple):
@@ -44,18 +99,9 @@ class _Pool(NamedTuple):
     averages: Averages | None
 
 
-def _groups(parcels: list[Parcel], links: list[tuple[int, int]]) -> list[int]:
-    """Islands that are linked, however indirectly, pool their evaluations."""
-    if not (links and any(parcel.evaluated or parcel.averages for parcel in parcels)):
-        return [0] * len(parcels)
-    graph = scipy.sparse.coo_array(([1] * len(links), tuple(zip(*links, strict=True))), (len(parcels),) * 2)
-    groups: list[int] = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
-    return groups
-
-
-def _by_group(parcels: list[Parcel], groups: list[int]) -> dict[int, list[Parcel]]:
+def _by_group(parcels: list[Parcel], numbers: list[int]) -> dict[int, list[Parcel]]:
     members = defaultdict(list)
-    for group, parcel in zip(groups, parcels, strict=True):
+    for group, parcel in zip(numbers, parcels, strict=True):
         members[group].append(parcel)
     return members
 

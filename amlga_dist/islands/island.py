@@ -42,6 +42,7 @@ class IslandState:
     stored: Evaluations | None = None  # paid for, and not yet asked for again; in the order of their ids
     epoch: int = 0
     epoch_end: tuple[float, float] | None = None  # a generation and a count of evaluations; None between epochs
+    is_assigned: bool = False  # the coordinator has set the end of the epoch
     finished: bool = False
     level: int = 0
     in_history: int = 0  # the evaluations that the last row of history covers
@@ -204,7 +205,8 @@ class Island:
         if self._searcher:
             self.searcher.role = self.role
         if state.epoch_end is not None:
-            self._plan_epoch()
+            if not state.is_assigned:
+                self._plan_epoch()
             self._review()
 
     def snapshot(self) -> IslandState:
@@ -229,6 +231,8 @@ class Island:
         state = self.state
         if self._in_rounds:
             most = left if self._plan.batch is None else self._share_of(self._plan.batch)
+        if state.is_assigned and state.epoch_end:
+            most = min(most, int(state.epoch_end[1]) - state.tally.spent)
         if successor := successor_state(self._plan, self.searcher):
             state.searcher = successor
             self._searcher = None
@@ -279,6 +283,9 @@ class Island:
         state = self.state
         delivery = self._mailbox[state.epoch]
         self._plan_epoch()
+        if delivery and delivery.assignment:
+            state.is_assigned = True
+            state.epoch_end = math.inf, state.tally.spent + delivery.assignment.length
         if self.why_finished():
             self._review()
         elif delivery:

@@ -15,6 +15,26 @@ MOST_POOLED = 256
 
 
 @dataclass(frozen=True)
+class Assignment:
+    """An island's work for one epoch, where there is a shared search."""
+
+    x: Points  # of that search, in the user's units
+    length: int  # in evaluations; those that `x` leaves go to the island's own search
+    migrates: bool  # whether elites and memories travel at its end
+
+
+@dataclass(frozen=True)
+class Report:
+    """What came of an assignment."""
+
+    epoch: int
+    spent: int
+    budget: int
+    results: Evaluations | None
+    best: Members  # of its own search, if that has gone on
+
+
+@dataclass(frozen=True)
 class Parcel:
     """What an island sends at the end of an epoch."""
 
@@ -22,6 +42,7 @@ class Parcel:
     memory: Memory | None
     evaluated: Members | None = None  # in this epoch, for other islands' models
     averages: Averages | None = None  # the same under noise, with the island as their origin
+    report: Report | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +55,7 @@ class Delivery:
     memory_sources: list[int]
     evaluated: Members | None = None  # by the islands that it is linked to, itself among them
     averages: Averages | None = None
+    assignment: Assignment | None = None
 
 
 class Searcher(Protocol):

@@ -15,19 +15,19 @@ from amlga_dist.islands.noise.neighbours import NeighbourSearcher, NeighboursSta
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Searcher
 from amlga_dist.islands.seen import Seen
+from amlga_dist.islands.sharing.member import Member, MemberState
 from amlga_dist.search.algorithm import memetic_settings
 from amlga_dist.search.memetic import Memetic
 from amlga_dist.search.protocol import Members, Role
-from amlga_dist.search.scores import Score
 
-SearcherState = AdapterState | ModelsState | ConfirmingState
+SearcherState = AdapterState | ModelsState | ConfirmingState | MemberState
 
 
 def first_searcher_state(plan: Plan, rng: dict[str, Any]) -> SearcherState:
     state = first_models_state(plan, rng) if starts_with_models(plan) else first_adapter_state(plan, rng)
     if not plan.noisy:
         return state
-    none = Members(np.empty((0, plan.space.dim)), np.empty(0, Score))
+    none = Members.none(plan.space.dim)
     return ConfirmingState(state if isinstance(state, ModelsState) else NeighboursState(state, none))
 
 
@@ -40,6 +40,8 @@ def build_searcher(plan: Plan, role: Role, state: SearcherState, longest_replay:
         return Confirming(plan, state, NoisyModelSearcher(plan, role, state.search))
     if isinstance(state, ConfirmingState):
         return Confirming(plan, state, NeighbourSearcher(plan, role, state.search, longest_replay))
+    if isinstance(state, MemberState):
+        return Member(plan, role, state, longest_replay)
     if isinstance(state, ModelsState):
         return ModelSearcher(plan, role, state)
     return StepSearcher(plan, role, state, longest_replay)

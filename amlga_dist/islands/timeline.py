@@ -6,16 +6,14 @@ of epoch e - 1 - lag.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
-from amlga_dist.islands.coordinator import Coordinator
+from amlga_dist.islands.coordinator import Coordinator, CoordinatorState, first_coordinator_state
 from amlga_dist.islands.marks import ENDS_THE_RUN, Mark
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.searcher import Delivery, Parcel, Row
+from amlga_dist.islands.searcher import Delivery, Row
 from amlga_dist.islands.tally import Tally
-
-Route = Callable[[int, list[Parcel]], list[Delivery | None]]
 
 
 @dataclass(frozen=True)
@@ -24,15 +22,19 @@ class TimelineState:
     read: list[Mark]  # each island's mark in the last reading
     unread: list[list[Mark]]
     mailboxes: list[dict[int, Delivery | None]]
+    coordinator: CoordinatorState = field(default_factory=CoordinatorState)
 
 
 def first_timeline_state(plan: Plan) -> TimelineState:
     islands = range(plan.islands.count)
+    coordinator = first_coordinator_state(plan)
+    first = Coordinator(plan, coordinator).first_deliveries()
     return TimelineState(
         0,
         [Mark(0, 0, Tally(), [], []) for _ in islands],
         [[] for _ in islands],
-        [dict.fromkeys(range(plan.islands.lag + 1)) for _ in islands],
+        [dict(enumerate(first)) for _ in islands],
+        coordinator,
     )
 
 
@@ -43,14 +45,13 @@ class Timeline:
         self.epoch = state.epoch
         self.read = list(state.read)
         self.mailboxes = [dict(mailbox) for mailbox in state.mailboxes]
-        self.route: Route = Coordinator(plan).route
+        self.coordinator = Coordinator(plan, state.coordinator)
         self.history = list(history)
         self.in_history = {row["island"]: row["nfev"] for row in history}  # the evaluations that it covers
         self.migrations: list[Row] = []
         self.awaited: set[int] = set()  # the islands whose marks the next reading lacks
         self._unread = [deque(marks) for marks in state.unread]
         self._behind: list[int] = []
-        self._lag = plan.islands.lag
         self._find_those_behind()
 
     @property
@@ -92,9 +93,15 @@ class Timeline:
     def marks_of(self, island: int) -> list[Mark]:
         return [self.read[island], *self._unread[island]]
 
+    def next_to_end(self, island: int) -> int:
+        """The first epoch whose last mark has yet to come from this island."""
+        last = self.marks_of(island)[-1]
+        return max(self.epoch, last.epoch + bool(last.parcel))
+
     def snapshot(self) -> TimelineState:
         unread = [list(marks) for marks in self._unread]
-        return TimelineState(self.epoch, list(self.read), unread, [dict(mailbox) for mailbox in self.mailboxes])
+        mailboxes = [dict(mailbox) for mailbox in self.mailboxes]
+        return TimelineState(self.epoch, list(self.read), unread, mailboxes, self.coordinator.snapshot())
 
     def _is_in_epoch(self, mark: Mark) -> bool:
         return not mark.finished and (mark.parcel is None or mark.epoch < self.epoch)
@@ -110,8 +117,8 @@ class Timeline:
 
     def _migrate(self) -> None:
         """An island that has finished goes on sending its last parcel."""
-        deliveries = self.route(self.epoch, [mark.parcel for mark in self.read if mark.parcel])
-        opened = self.epoch + 1 + self._lag
+        deliveries = self.coordinator.route(self.epoch, [mark.parcel for mark in self.read if mark.parcel])
+        opened = self.epoch + 1 + self.coordinator.lag
         for mailbox, delivery in zip(self.mailboxes, deliveries, strict=True):
             if opened - 1 in mailbox:  # it is not where the run is closed
                 mailbox[opened] = delivery

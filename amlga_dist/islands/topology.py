@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
@@ -90,6 +91,15 @@ def edges(islands: Islands, rng: np.random.Generator) -> Edges:
         return _torus(islands.count, rows=1 if islands.topology == "two-way-ring" else _squarest_rows(islands.count))
     ring = rng.permutation(everyone).tolist() if islands.topology == "random" else everyone
     return tuple(zip(ring, ring[1:] + ring[:1], strict=True))
+
+
+def groups(count: int, links: Edges) -> list[int]:
+    """A number for each island, from 0. Those that are linked, however indirectly, have the same."""
+    if not links:
+        return list(range(count))
+    graph = scipy.sparse.coo_array(([1] * len(links), tuple(zip(*links, strict=True))), (count, count))
+    numbers: list[int] = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
+    return numbers
 
 
 def _squarest_rows(count: int) -> int:

@@ -5,12 +5,12 @@ A step never calls the objective: it yields a batch of points and is sent their 
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
 from amlga_dist.search.memory import Memory
-from amlga_dist.search.scores import Floats, Indices, Mask, Scores
+from amlga_dist.search.scores import Floats, Indices, Mask, Score, Scores
 
 T = TypeVar("T")
 Points = Floats
@@ -64,6 +64,8 @@ class Role:
     islands: int
     budget: int
     width: int = 0  # how many points the island has under way at once, where the user chose that
+    # Islands may carry out one "shared" search together. What each searches on the side is then a "member".
+    duty: Literal["island", "member", "shared"] = "island"
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ class Members:
     points: Points
     scores: Scores
     residuals: Floats | None = None  # for the models of the constraints
+
+    @classmethod
+    def none(cls, dim: int) -> "Members":
+        return cls(np.empty((0, dim)), np.empty(0, Score))
 
     def take(self, rows: Indices) -> "Members":
         return Members(self.points[rows], self.scores[rows], None if self.residuals is None else self.residuals[rows])

@@ -11,14 +11,18 @@ from amlga_dist.islands.adapter.batch import BatchState
 from amlga_dist.islands.adapter.state import AdapterState
 from amlga_dist.islands.adapter.steps import Origin, StepsState
 from amlga_dist.islands.archipelago import ArchipelagoState
+from amlga_dist.islands.coordinator import CoordinatorState
 from amlga_dist.islands.estimate import Estimate
 from amlga_dist.islands.island import IslandState
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.models.state import ModelsState, Planned
 from amlga_dist.islands.noise.confirming import Confirmation, ConfirmingState
 from amlga_dist.islands.noise.neighbours import NeighboursState
-from amlga_dist.islands.searcher import Delivery, Parcel
+from amlga_dist.islands.searcher import Assignment, Delivery, Parcel, Report
 from amlga_dist.islands.seen import SeenState
+from amlga_dist.islands.sharing.member import MemberState
+from amlga_dist.islands.sharing.search import SharedState
+from amlga_dist.islands.sharing.workload import Gains
 from amlga_dist.islands.tally import Tally
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.record import Evaluations, Request
@@ -111,4 +115,10 @@ TYPES: dict[str, Callable[..., Any]] = {
     "timeline": TimelineState,
     "archipelago": ArchipelagoState,
     "checkpoint": Checkpoint,
+    "coordinator": CoordinatorState,
+    "shared": SharedState,
+    "gains": Gains,
+    "member": MemberState,
+    "assignment": Assignment,
+    "report": Report,
 }

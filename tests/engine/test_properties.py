@@ -34,7 +34,7 @@ def draw_settings(rng):
     count = rng.choice([1, 1, 2, 3, 5])
     length = rng.choice([{}, {"interval": 2}, {"interval_evals": 25}])
     models = rng.random() < 0.4
-    mamlga = Algorithm("mamlga", models=models)
+    mamlga = Algorithm("mamlga", models=models, shared=rng.choice([None, None, False]))
     return {
         "algorithm": rng.choice([mamlga, mamlga, Algorithm("iamlga", population=8), Algorithm("kga", population=6)]),
         "islands": Islands(count, lag=rng.choice([0, 1, 2]), topology=rng.choice(["ring", "random"]), **length),

@@ -9,7 +9,8 @@ import psutil
 import pytest
 
 from amlga_dist import Factory, minimize
-from amlga_dist.engine import retries, slice_scheduler
+from amlga_dist.engine import retries
+from amlga_dist.engine.hosting import placement
 from amlga_dist.executors import evaluators
 from objectives import BOX, Logged, Once, bumpy
 from support import essence, is_running, wait_until
@@ -73,7 +74,7 @@ def test_the_others_go_on_when_a_worker_cannot_build_its_objective(settings, tmp
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*will idle")
 def test_an_actor_that_died_while_idle_blames_no_island(tmp_path, monkeypatch):
-    monkeypatch.setattr(slice_scheduler, "LOSSES_IN_A_ROW", 1)
+    monkeypatch.setattr(placement, "LOSSES_IN_A_ROW", 1)
     killed = []
 
     def kill_the_idle(so_far):

@@ -62,6 +62,10 @@ class StepSearcher:
         return self._steps.algorithm.generation
 
     @property
+    def asked(self) -> int:
+        return self._state.asked
+
+    @property
     def between_steps(self) -> bool:
         return self._batch is None
 
@@ -125,10 +129,18 @@ class StepSearcher:
         if self._batch is None and self._steps.begun:
             self._read_inbox()
 
+    def forget_unread(self) -> None:
+        """Drop the deliveries that still wait for the end of a step."""
+        self._state.inbox = []
+
     def receipts(self) -> list[Row]:
         rows = self._state.receipts
         self._state.receipts = []
         return rows
+
+    def best(self) -> Members:
+        own, other = self._steps.algorithm.elites(1), self._state.best_other
+        return other if other and not (own.scores <= other.scores[0]).any() else own
 
     def diversity(self) -> float:
         return self._steps.algorithm.diversity()
@@ -247,18 +259,14 @@ class StepSearcher:
             if kept is None or scores[row] < kept.scores[0]:
                 self._state.best_other = Members(self._space.reduce(x[[row]]), scores[[row]])
 
-    def _best(self) -> Members:
-        own, other = self._steps.algorithm.elites(1), self._state.best_other
-        return other if other and not (own.scores <= other.scores[0]).any() else own
-
     def _share_best(self) -> None:
-        if (best := self._best()) is self._state.best_other:
+        if (best := self.best()) is self._state.best_other:
             self._steps.algorithm.add_migrants(copy.deepcopy(best))
             self._steps.forget_origin()
         self._state.best_other = None
 
     def _fillers(self, count: int, near_best: bool) -> Points:
-        best = next(iter(self._best().points), None) if near_best else None
+        best = next(iter(self.best().points), None) if near_best else None
         return make_fillers(self._plan, count, best, self._to_skip, self._rng)
 
     def _read_inbox(self) -> None:

@@ -8,7 +8,7 @@ from amlga_dist.search.cube import fold, unfold
 from amlga_dist.search.gaussian import Gaussian, default_population, parameters_for
 from amlga_dist.search.memetic.context import Context
 from amlga_dist.search.memetic.progress import WORST, better, improves
-from amlga_dist.search.memetic.stage import SPECIALITIES, Stage
+from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import FAILED, Floats, Scores, ranking
 
@@ -18,6 +18,8 @@ CHECK_EVERY = 5
 PATIENCE = 120
 # With a first step as long as this, all choices start out equally likely.
 WIDE = 0.05
+# A shared search leaves the easy problems to the members, and starts with a population this much larger.
+SHARED_GROWTH = 2.5
 
 
 @dataclass
@@ -98,7 +100,8 @@ class CmaesStage(Stage):
     @property
     def least_size(self) -> int:
         context = self.context
-        return min(max(default_population(context.dim), context.width), context.most_rows)
+        width = self.role.width if self.role.duty == "shared" else context.width  # it should fill an epoch
+        return min(max(default_population(context.dim), context.width, width), context.most_rows)
 
     def finish(self) -> None:
         attempt = self.account.attempt
@@ -114,13 +117,14 @@ class WideCmaesStage(CmaesStage):
     weight = 0.45
     specialists = 1, 3
     is_global = True
+    is_for_members = False
 
     def start(self) -> Cmaes:
         dim = self.context.dim
         usual = default_population(dim)
         if not self.account.attempts:
-            # Up to four times the usual population where the budget allows it, and twice that on the last specialist.
-            factor = 2 if self.role.island % SPECIALITIES == self.specialists[-1] else 1
+            # Up to four times the usual population where the budget allows it, and more where others search too.
+            factor = SHARED_GROWTH if self.role.duty == "shared" else 1 + (self.speciality == self.specialists[-1])
             return self._start(self.ledger.home, 0.1, usual * min(self.role.budget / dim / 400 * factor, 4 * factor))
         # Three times the last population, if as many generations again fit well within what is left.
         size = min(3 * self.account.size, 0.35 * self.left / max(self.account.generations, 150), 300 * usual)

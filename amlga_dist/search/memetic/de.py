@@ -126,6 +126,7 @@ class DifferentialEvolutionStage(Stage):
     weight = 0.35
     specialists = (2,)
     is_global = True
+    is_for_members = False
     is_paced = True
 
     @property
@@ -141,7 +142,9 @@ class DifferentialEvolutionStage(Stage):
         wide = self.account_of(WideCmaesStage)
         # While the first CMA-ES has yet to converge, a slower method will not overtake it.
         waiting = wide is not None and (spent < 0.35 * self.role.budget or not wide.generations)
-        elsewhere = self.role.islands > min(self.specialists) and spent < self.role.budget
+        elsewhere = (
+            self.speciality is not None and self.role.islands > min(self.specialists) and spent < self.role.budget
+        )
         return (self.is_special or not (waiting or elsewhere)) and self._allowance >= 100 * self.context.dim
 
     def start(self) -> DifferentialEvolution:

@@ -35,6 +35,8 @@ NEIGHBOURS = 0.6
 # With constraints, the other stages close in on an optimum slowly, or on an equality never.
 WEIGHT = 0.12
 WEIGHT_WITH_LIMITS = 0.6
+# With so many times d² evaluations an island descends as far alone, and a shared search only polishes.
+ENOUGH_FOR_A_MEMBER = 6
 
 
 @dataclass
@@ -181,7 +183,10 @@ class DescentStage(Stage):
         return WEIGHT_WITH_LIMITS if self._follows_limits else WEIGHT
 
     def is_ready(self, holder: Stage | None) -> bool:
-        return self.horizon >= 8 * self.context.dim
+        dim = self.context.dim
+        if self.role.duty == "shared" and not self._follows_limits:
+            return self.horizon < ENOUGH_FOR_A_MEMBER * dim**2 * self.role.islands
+        return self.horizon >= 8 * dim
 
     def start(self) -> Attempt:
         """From the record, and then by basin hopping, with a fresh start now and then."""

@@ -31,6 +31,8 @@ class Elites:
     memory: Memory | None
     precision: Precision | None = None  # as last measured
     is_constrained: bool = False  # results have come with residuals
+    is_separable: bool = False  # the genes' effects added up when they were last tried
+    untried: Indices | None = None  # the slots that other islands have filled since the last recall
 
     @classmethod
     def empty(cls, dim: int, memory: bool) -> "Elites":
@@ -65,6 +67,13 @@ class Elites:
         self.memory = Memory(self.memory.fragments.copy(), self.memory.scores.copy())
         self.memory.fragments[slots[wins], 0] = genes[wins]
         self.memory.scores[slots[wins]] = scores[wins]
+
+    def note_untried(self, slots: Indices) -> None:
+        """Those of these slots are worth a try whose gene lies in another valley than the record's."""
+        assert self.memory is not None
+        slots = slots[np.abs(self.memory.fragments[slots, 0] - self.point[slots // SLOTS]) > SAME_OPTIMUM]
+        if len(slots):
+            self.untried = slots if self.untried is None else np.union1d(slots, self.untried)
 
     def recall(self, variables: Indices, rng: np.random.Generator) -> Floats:
         """For each variable, one of the three best remembered alternatives to the record's gene, or a random one."""

@@ -20,6 +20,9 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 SLICE = 64
 # A gene that moves farther than this has found another valley.
 LEAP = 0.02
+# Where islands find that the genes' effects add up, a sweep is all but sure to pay.
+WEIGHT = 0.08
+WEIGHT_IF_SEPARABLE = 0.8
 
 
 @dataclass
@@ -58,9 +61,10 @@ class GeneSweep:
             # If changing every gene at once costs the sum of the single changes, a longer scan will pay.
             scattered = point.copy()
             scattered[variables] = values[:, 0]
-            joint = yield np.vstack([scattered, _combinations(point, variables[winners], genes[winners])])
+            joint = yield np.vstack([scattered, combinations(point, variables[winners], genes[winners])])
             with np.errstate(all="ignore"):
                 self.separable = bool(abs(heights(joint, score)[0] / heights(scores[:, 0], score).sum() - 1) < 1e-3)
+            elites.is_separable = self.separable
 
         self.point, self.score = elites.point, elites.score
         self.cursor = (self.cursor + len(variables)) % context.dim
@@ -88,18 +92,25 @@ class GeneSweep:
 class GeneStage(Stage):
     name = "genes"
     setting = "genes"
-    weight = 0.08
     specialists = (0,)
     gives_up = True
+    is_for_members = False
+
+    @property
+    def weight(self) -> float:  # type: ignore[override]
+        return WEIGHT_IF_SEPARABLE if self.role.islands > 1 and self.context.elites.is_separable else WEIGHT
 
     def is_ready(self, holder: Stage | None) -> bool:
         return self.horizon >= 30 * self.context.dim
 
     def start(self) -> GeneSweep:
-        return GeneSweep.start(self.context)
+        sweep = GeneSweep.start(self.context)
+        # Islands begin at different variables, and learn of the others' from the merged memory.
+        sweep.cursor = SLICE * (self.role.island % math.ceil(self.context.dim / SLICE))
+        return sweep
 
 
-def _combinations(point: Floats, variables: Indices, genes: Floats) -> Points:
+def combinations(point: Floats, variables: Indices, genes: Floats) -> Points:
     """Copies of a point that take the first quarter of these genes, the first half, three quarters and all."""
     counts = np.unique(np.ceil(len(genes) * np.arange(1, 5) / 4))
     combined = point[None].repeat(len(counts), axis=0)

@@ -10,8 +10,9 @@ from amlga_dist.search.memetic.context import Context
 from amlga_dist.search.memetic.elites import Elites
 from amlga_dist.search.memetic.ledger import Ledger
 from amlga_dist.search.memetic.progress import WORST
+from amlga_dist.search.memetic.recall import recall
 from amlga_dist.search.memetic.schedule import Schedule, open_ledger
-from amlga_dist.search.memetic.settings import MemeticSettings
+from amlga_dist.search.memetic.settings import NARROWEST, MemeticSettings
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.protocol import Box, Members, Points, Role, Search
 from amlga_dist.search.residuals import no_residuals
@@ -47,6 +48,7 @@ class Memetic:
         self.state = state
         self._cube = Cube(box)
         self._budget = role.budget
+        self._recalls = role.duty == "island"
         self._heard: Floats | None = None
         width = max(settings.width, min(role.width, WIDEST_FOR_WORKERS))
         self._context = Context(rng, state.elites, self._cube, width)
@@ -62,7 +64,7 @@ class Memetic:
 
     def step(self) -> Search[None]:
         state = self.state
-        search = self._sample() if state.elites.score == WORST else self._schedule.step()
+        search = self._next_search()
         points = next(search)
         while True:
             batch = self._widened(points)
@@ -81,11 +83,17 @@ class Memetic:
     def hear(self, residuals: Floats) -> None:
         self._heard = residuals
 
+    def _next_search(self) -> Search[None]:
+        elites = self.state.elites
+        if elites.score == WORST:
+            return self._sample()
+        return self._schedule.step() if elites.untried is None else recall(self._context)
+
     def _sample(self) -> Search[None]:
         """Look for a point to start from: first away from the bounds, and then anywhere."""
         context = self._context
         margin = 0.0 if self.state.generation else 0.2
-        count = max(context.width, min(2 * context.dim + 4, 24, self._budget // 5, context.most_rows))
+        count = max(context.width, min(sample_size(context.dim, self._budget), context.most_rows))
         yield context.rng.uniform(margin, 1 - margin, (count, context.dim))
 
     def _widened(self, points: Points) -> Points:
@@ -127,14 +135,20 @@ class Memetic:
         elites = self.state.elites
         if elites.memory is None:
             return 0
-        changed = int(memory.beats(elites.memory).sum())
+        changed = np.flatnonzero(memory.beats(elites.memory))
         elites.memory = elites.memory.merge(memory)
-        return changed
+        if self._recalls:
+            elites.note_untried(changed)
+        return len(changed)
 
     def diversity(self) -> float:
         """The spread of the record, the other optima and the best points of the attempts under way."""
         under_way = [account.attempt.point for account in self.state.ledger.accounts if account.attempt]
         return float(np.vstack([self._members().points, *under_way]).std(axis=0).mean())
+
+
+def sample_size(dim: int, budget: int) -> int:
+    return max(NARROWEST, min(2 * dim + 4, 24, budget // 5))
 
 
 def _cost(scores: Scores) -> int:

@@ -16,7 +16,8 @@ NARROWEST = 4
 class MemeticSettings:
     """`population` is the least number of points in an island's batches. The switches each leave one part out.
 
-    `models` forces the model-based search on or off. With None, the budget and `batch` decide.
+    `models` and `shared` force the model-based search and the islands' shared one on or off. With None, the budget
+    and `batch` decide.
     """
 
     population: int | None = None
@@ -27,6 +28,7 @@ class MemeticSettings:
     cmaes: bool = True
     de: bool = True
     models: bool | None = None
+    shared: bool | None = None
 
     def __post_init__(self) -> None:
         if self.population is not None:
@@ -35,7 +37,8 @@ class MemeticSettings:
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         if not (self.descent or self.genes or self.cmaes or self.de):
             raise SettingsError("at least one of descent, genes, cmaes and de must be true")
-        object.__setattr__(self, "models", checks.optional(checks.flag, "models", self.models))
+        for name in ("models", "shared"):
+            object.__setattr__(self, name, checks.optional(checks.flag, name, getattr(self, name)))
         if self.models and not self.has_model_stages:
             raise SettingsError("models need at least one of descent, genes and cmaes to be true")
 

@@ -17,6 +17,7 @@ class Stage(ABC):
     specialists: tuple[int, ...]  # the specialities that it belongs to
     is_global = False  # it searches the whole box
     gives_up = False  # it either suits a problem or does not, so its failures say more than a restart's
+    is_for_members = True  # it adds to a shared search, when islands run it on the side
     is_paced = False  # an attempt has planned its evaluations, and is not interrupted
 
     def __init__(self, account: Account, ledger: Ledger, context: Context, role: Role) -> None:
@@ -24,7 +25,8 @@ class Stage(ABC):
         self.ledger = ledger
         self.context = context
         self.role = role
-        self.is_special = role.islands > 1 and role.island % SPECIALITIES in self.specialists
+        self.speciality = _speciality(role)
+        self.is_special = self.speciality in self.specialists
 
     @property
     def horizon(self) -> int:
@@ -63,3 +65,9 @@ class Stage(ABC):
     def claim_endgame(self) -> bool:
         """Whether it takes the last turns, to finish the record."""
         return False
+
+
+def _speciality(role: Role) -> int | None:
+    if role.duty == "member":
+        return 0
+    return role.island % SPECIALITIES if role.islands > 1 and role.duty == "island" else None

@@ -1,0 +1,1 @@
+"""Islands mode, free of Ray: hosts run the islands, an exchange trades with them, and the driver follows behind."""

@@ -1,0 +1,206 @@
+"""A worker that holds islands, and runs the usual loop on them."""
+
+import math
+import time
+from dataclasses import replace
+
+from amlga_dist.engine.dispatcher import Dispatcher
+from amlga_dist.engine.hosting.messages import Link, News, Snapshot, Terms, Turn
+from amlga_dist.engine.hosting.post import Post, parcels_in
+from amlga_dist.engine.in_process import InProcess
+from amlga_dist.engine.loop import drive
+from amlga_dist.errors import ObjectiveError
+from amlga_dist.evaluation.reply import Evaluator, Reply
+from amlga_dist.islands.island import Island, IslandState
+from amlga_dist.islands.marks import Mark
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.tally import leader
+from amlga_dist.record import Evaluations, Request
+
+SNAPSHOT_SECONDS = 0.5
+_WORK_PER_SNAPSHOT = 50  # times as long as taking the last one took
+# Calls for the journal wait this long for company, so that messages cost little beside them.
+HOLD_SECONDS = 0.03
+# With nothing to do for this long, a host asks for another's island, and again after twice as long.
+PATIENCE_SECONDS = 0.01
+_LONGEST_WAIT_SECONDS = 1.0
+# An island is cheapest to hand over between two steps, and gets this long to come to such a place.
+_HANDOVER_SECONDS = 0.02
+
+
+class Host:
+    """The `Source` on a worker, and its dispatcher's `Client`."""
+
+    draining = True
+
+    def __init__(self, plan: Plan, terms: Terms, evaluator: Evaluator) -> None:
+        self.plan = plan
+        self._terms = terms
+        self._executor = InProcess(evaluator)
+        self._dispatcher = Dispatcher(self, terms.policy, terms.guard)
+        self._islands: dict[int, Island] = {}
+        self._post = Post(self._islands)
+        self._in_hand = 0  # the island that the dispatcher last dealt with
+        self._unreported: dict[int, list[Mark]] = {}  # of each island that has changed since its last snapshot
+        self._deadline = math.inf
+        self._snapshot_at = time.monotonic()
+        self._snapshot_cost = 0.0
+        self._patience = PATIENCE_SECONDS
+
+    def work(self, turn: Turn, time_left: float, link: Link | None) -> News:
+        """A `link` comes with the first turn of each exchange."""
+        start = time.monotonic()
+        self._turn = turn
+        self._news = news = News()
+        self._deadline = min(self._deadline, start + time_left)
+        self._ends_by = start + _HANDOVER_SECONDS if turn.gives_one else math.inf
+        self._waited = 0.0
+        if link:
+            unreported = [one for island, marks in self._unreported.items() for one in parcels_in(island, marks)]
+            self._post.connect(link, unreported)
+        for index, state in turn.arrivals.items():
+            self._take_in(index, state)
+        try:
+            self._run()
+        except ObjectiveError as error:  # a cheap constraint's, in the middle of a step that is then lost
+            self._lose_all(error)
+        self._report()
+        news.search_seconds = time.monotonic() - start - self._waited - news.objective_seconds
+        return news
+
+    @property
+    def active(self) -> bool:
+        return not (self._dispatcher.is_stuck or self._turn_is_over())
+
+    def seconds(self) -> float:
+        return min(self._terms.journal_policy.longest_job(), self._deadline - time.monotonic())
+
+    def ask(self, most: int, idle: int) -> Request | None:
+        while self.active:
+            request = self._dispatcher.ask(most, idle)
+            self._post.send()
+            if request is not None:
+                return request
+        return None
+
+    def tell(self, request: Request, reply: Reply) -> None:
+        if reply.interrupt:
+            raise reply.interrupt
+        self._news.objective_seconds += reply.seconds
+        self._dispatcher.tell(request, reply)
+        self._patience = PATIENCE_SECONDS
+        if self._turn.gives_one and self._islands[request.island].searcher.between_steps:
+            self._give_one(request.island)
+
+    def tick(self) -> None:
+        self._trade(0.0)
+
+    def island(self, index: int) -> Island:
+        self._in_hand = index
+        return self._islands[index]
+
+    def best(self) -> Evaluations | None:
+        return leader([island.state.tally for island in self._islands.values()]).best
+
+    def note_marks(self, island: Island) -> None:
+        self._unreported.setdefault(island.index, []).extend(island.marks)
+        self._post.add(parcels_in(island.index, island.marks))
+        island.marks = []
+        if island.state.finished:
+            self._ends_by = 0.0
+
+    def accept(self, done: Evaluations) -> None:
+        if journaled := self._terms.journal_policy.choose(done):
+            self._news.journaled.append(journaled)
+            self._ends_by = min(self._ends_by, time.monotonic() + HOLD_SECONDS - done.seconds.sum())
+        island = self.island(done.island)
+        island.tell(done)
+        self._dispatcher.wake(island)
+        if island.marks or island.index not in self._unreported:
+            self.note_marks(island)
+
+    def _take_in(self, index: int, state: IslandState) -> None:
+        island = Island(self.plan, index, state, self._post.open_mailbox(index), self._terms.conditions)
+        self._islands[index] = island
+        self._dispatcher.wake(island)
+
+    def _run(self) -> None:
+        self._trade(0.0)
+        idle_since = time.monotonic()
+        while not self._turn_is_over():
+            if not self._dispatcher.is_stuck:
+                drive(self, self._executor)
+                idle_since = time.monotonic()
+                continue
+            now = time.monotonic()
+            ask_at = idle_since + self._patience if self._turn.may_ask else math.inf
+            if now >= ask_at:
+                self._news.is_idle = True
+                self._patience *= 2
+                return
+            self._trade(max(0.0, min(ask_at, self._end(), now + _LONGEST_WAIT_SECONDS) - now))
+            self._waited += time.monotonic() - now
+
+    def _trade(self, patience: float) -> None:
+        self._post.send()
+        for island in self._post.receive(self._turn.number, patience):
+            self._dispatcher.wake(island)
+
+    @property
+    def _snapshot_due(self) -> float:
+        usual = max(SNAPSHOT_SECONDS, _WORK_PER_SNAPSHOT * self._snapshot_cost)
+        return self._snapshot_at + (HOLD_SECONDS if self._turn.is_urgent else usual)
+
+    def _end(self) -> float:
+        return min(self._ends_by, self._deadline, self._snapshot_due if self._unreported else math.inf)
+
+    def _turn_is_over(self) -> bool:
+        if self._must_leave() or self._post.is_cut_off:
+            return True
+        return self._turn.number < self._post.hurry_to or time.monotonic() >= self._end()
+
+    def _must_leave(self) -> bool:
+        is_troubled = self._dispatcher.guard.gave_up or bool(self._dispatcher.errors)
+        return self._turn.is_last or is_troubled or time.monotonic() >= self._deadline
+
+    def _give_one(self, index: int) -> None:
+        """It keeps one to work on."""
+        others = (island for island in self._islands.values() if island.index != index)
+        is_spare = not self._islands[index].is_waiting and not all(island.is_waiting for island in others)
+        if self._turn.gives_one and is_spare and not self._dispatcher.guard.held:
+            self._turn.gives_one = False
+            self._hand_back(index)
+            self._ends_by = 0.0
+
+    def _report(self) -> None:
+        news, dispatcher = self._news, self._dispatcher
+        for index in list(self._islands) if self._turn.gives_one else ():
+            self._give_one(index)
+        leaving = [index for index, one in self._islands.items() if one.state.finished]
+        if self._must_leave() and self._islands:
+            dispatcher.close()
+            leaving = list(self._islands)
+        for index in leaving:
+            self._hand_back(index)
+        if (start := time.monotonic()) >= self._snapshot_due or leaving or self._post.is_cut_off:
+            for index in list(self._unreported):
+                news.snapshots[index] = Snapshot(self._islands[index].snapshot(), self._unreported.pop(index), False)
+            self._snapshot_at = time.monotonic()
+            self._snapshot_cost = self._snapshot_at - start
+        if news.snapshots:
+            news.guard = replace(dispatcher.guard, held=[])
+        news.wasted, dispatcher.wasted = dispatcher.wasted, 0
+        news.is_cut_off = self._post.is_cut_off
+        self._post.send(at_once=any(snapshot.has_left for snapshot in news.snapshots.values()))
+
+    def _hand_back(self, index: int) -> None:
+        error = self._dispatcher.drop(index)
+        state = self._islands.pop(index).snapshot()
+        self._news.snapshots[index] = Snapshot(state, self._unreported.pop(index, []), True, error)
+
+    def _lose_all(self, error: ObjectiveError) -> None:
+        for index in list(self._islands):
+            self._news.snapshots[index] = Snapshot(None, [], True, error if index == self._in_hand else None)
+        self._dispatcher = Dispatcher(self, self._terms.policy, replace(self._dispatcher.guard, held=[]))
+        self._islands.clear()
+        self._unreported.clear()

@@ -1,0 +1,80 @@
+"""A host's trade with the exchange: parcels out, and deliveries into the islands' mailboxes."""
+
+from dataclasses import replace
+
+from amlga_dist.engine.hosting.messages import CutOff, Link, Parcels
+from amlga_dist.islands.island import Island
+from amlga_dist.islands.marks import Mark
+from amlga_dist.islands.searcher import Delivery
+from amlga_dist.islands.tally import Tally
+
+
+def parcels_in(island: int, marks: list[Mark]) -> Parcels:
+    """Without what only the driver needs."""
+    return [(island, replace(mark, tally=Tally(), history=[], migrations=[])) for mark in marks if mark.parcel]
+
+
+class Post:
+    def __init__(self, islands: dict[int, Island]) -> None:
+        self.mailboxes: dict[int, dict[int, Delivery | None]] = {}
+        self.hurry_to = 0
+        self._islands = islands
+        self._link: Link | None = None
+        self._outbox: Parcels = []
+        self._is_ordered = False
+
+    @property
+    def is_cut_off(self) -> bool:
+        return self._link is None
+
+    def connect(self, link: Link, unreported: Parcels) -> None:
+        """A new exchange knows only what the driver did."""
+        self._link = link
+        self._outbox = unreported
+        self._is_ordered = False
+
+    def open_mailbox(self, island: int) -> dict[int, Delivery | None]:
+        self._is_ordered = False
+        self.mailboxes[island] = {}
+        return self.mailboxes[island]
+
+    def add(self, parcels: Parcels) -> None:
+        self._outbox += parcels
+
+    def send(self, at_once: bool = False) -> None:
+        """Parcels wait for those of this host's other islands, without which the exchange can do nothing."""
+        if not (self._outbox and self._link):
+            return
+        oldest = min(mark.epoch for _, mark in self._outbox)
+        if at_once or all(one.state.epoch > oldest or one.is_waiting for one in self._islands.values()):
+            self._link.post(self._outbox)
+            self._outbox = []
+
+    def receive(self, turn: int, patience: float) -> list[Island]:
+        """The islands that have new deliveries."""
+        if self._link is None:
+            return []
+        if not self._is_ordered:
+            self._is_ordered = True
+            self._link.order({index: self._lacking(index) for index in self._islands}, max(turn, self.hurry_to))
+        try:
+            mail = self._link.mail(patience)
+        except CutOff:
+            self._link = None
+            return []
+        if mail is None:
+            return []
+        self._is_ordered = False
+        self.hurry_to = max(self.hurry_to, mail.hurry_to)
+        served = [self._islands[index] for index in mail.deliveries if index in self._islands]
+        for island in served:
+            mailbox = self.mailboxes[island.index]
+            mailbox.update(mail.deliveries[island.index])
+            for epoch in [epoch for epoch in mailbox if epoch < island.state.epoch]:
+                del mailbox[epoch]
+        return served
+
+    def _lacking(self, index: int) -> int:
+        state = self._islands[index].state
+        begun = state.epoch - (state.epoch_end is None)
+        return max([begun, *self.mailboxes[index]]) + 1

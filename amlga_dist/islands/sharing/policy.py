@@ -1,0 +1,36 @@
+"""When a run has a shared search. Its settings alone decide, never the time that calls take."""
+
+import numpy as np
+
+from amlga_dist.islands.fillers import is_listable
+from amlga_dist.islands.models.policy import starts_with_models
+from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.topology import edges, groups
+from amlga_dist.search.algorithm import memetic_settings
+
+# With more evaluations than this for each variable, an island does as well alone, and need not wait for the others.
+ENOUGH_ALONE = 2000
+
+
+def shares_a_search(plan: Plan) -> bool:
+    settings = memetic_settings(plan.algorithm)
+    if settings is None or settings.shared is False or obstacle(plan):
+        return False
+    is_timed = plan.budget_phases[0].max_evals is None
+    is_short = plan.expected_share(0) <= ENOUGH_ALONE * plan.space.box.dim
+    return settings.shared or (is_short and not is_timed and plan.islands.lag <= 1)
+
+
+def obstacle(plan: Plan) -> str | None:
+    """What rules a shared search out, whatever the budget."""
+    islands = plan.islands
+    obstacles = {
+        "a single island": islands.count == 1,
+        "merge_memory=False": not islands.merge_memory,
+        "islands that are not all linked": any(groups(islands.count, edges(islands, np.random.default_rng(0)))),
+        "noise": plan.noisy,
+        "batch or arrival order": plan.fills_batches,
+        "models": starts_with_models(plan),
+        "so few different points": is_listable(plan.space),
+    }
+    return next((name for name, applies in obstacles.items() if applies), None)
