@@ -14,6 +14,7 @@ from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.islands.topology import Islands
 from amlga_dist.result import Interrupted, Result
 from amlga_dist.search.algorithm import Algorithm
+from amlga_dist.search.own import Population
 
 __all__ = [
     "Algorithm",
@@ -23,6 +24,7 @@ __all__ = [
     "Islands",
     "ObjectiveError",
     "Optimizer",
+    "Population",
     "Program",
     "Result",
     "RunError",

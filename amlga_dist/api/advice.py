@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from amlga_dist.api.execution import Execution
 from amlga_dist.islands.models.policy import usual_batch
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.sharing.policy import shares_a_search
 
 # From so many seconds a call, the time that the models take is small beside it.
 WORTH_MODELS_SECONDS = 0.1
@@ -89,11 +90,12 @@ def on_migration(plan: Plan, epochs: float) -> str | None:
     islands = plan.islands
     sends = islands.count > 1 and islands.topology not in ("none", ()) and (islands.migrants or islands.merge_memory)
     is_chosen = islands.interval or islands.interval_evals or islands.lag > 1
-    if not (sends and is_chosen) or epochs >= islands.lag + 2:
+    lag = 0 if is_chosen and shares_a_search(plan) else islands.lag
+    if not (sends and is_chosen) or epochs >= lag + 2:
         return None
     return (
-        f"no migrant arrives: lag={islands.lag} needs {islands.lag + 2} epochs, and the budget has no more than "
-        f"{epochs:g}. Shorten the interval{' or the lag' * (islands.lag > 0)}"
+        f"no migrant arrives: lag={lag} needs {lag + 2} epochs, and the budget has no more than "
+        f"{epochs:g}. Shorten the interval{' or the lag' * (lag > 0)}"
     )
 
 

@@ -18,16 +18,17 @@ from amlga_dist.engine.loop import drive
 from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.recorder import Recorder
 from amlga_dist.engine.run import Run
-from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
+from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError, SettingsTypeError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.executors.local import local_executor
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.sharing.policy import on_sharing
 from amlga_dist.process import signals
 from amlga_dist.process.progress import Progress
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Evaluations, cause_of
 from amlga_dist.result import Interrupted, Result
-from amlga_dist.shipping.packing import PackedObjective, pack
+from amlga_dist.shipping.packing import PackedObjective, pack, pack_any
 from amlga_dist.store.journal import stored_evaluations, stored_failures
 from amlga_dist.store.known import read_known
 from amlga_dist.store.run_folder import RunFolder
@@ -53,6 +54,8 @@ class Launch:
         if objective.runner:
             objective.runner.timeout = execution.eval_timeout
         travels = execution.on_ray or execution.sandboxed
+        if execution.on_ray:
+            _require_portable(plan)
         self._packed = pack(objective, execution.resources.get("CPU", 1)) if travels else None
 
     def carry_out(self, plan: Plan, folder: RunFolder | None, retry_failed: bool = False) -> Result:
@@ -127,7 +130,8 @@ class Launch:
     def _dispatch(self, run: Run) -> None:
         execution = self._execution
         alone = Advisor(run.plan, run.archipelago.has_models, workers=1)
-        for advice in filter(None, [alone.on_pace(execution.max_time), on_migration(run.plan, run.plan.most_epochs())]):
+        on_islands = on_migration(run.plan, run.plan.most_epochs()), on_sharing(run.plan)
+        for advice in filter(None, [alone.on_pace(execution.max_time), *on_islands]):
             warnings.warn(advice, stacklevel=5)
         if self._packed and execution.on_ray:
             with connect(execution.workers, execution.address, execution.resources, [self._objective]) as cluster:
@@ -187,6 +191,13 @@ class Launch:
             except WorkersKeepDying:
                 return "island actors keep dying"
         return placement.trouble
+
+
+def _require_portable(plan: Plan) -> None:
+    try:
+        pack_any([plan.algorithm, plan.islands])
+    except Exception as error:
+        raise SettingsTypeError(f"the algorithm or a policy cannot be sent to a worker: {error}") from None
 
 
 def _raise_the_users_own(error: RunError) -> NoReturn:

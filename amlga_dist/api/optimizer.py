@@ -11,6 +11,7 @@ import numpy as np
 
 from amlga_dist import checks
 from amlga_dist.api.known import parse_known
+from amlga_dist.api.own_code import with_own_code
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.api.told import read_told
 from amlga_dist.engine.options import RunOptions
@@ -27,7 +28,7 @@ from amlga_dist.islands.topology import Islands
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Request
 from amlga_dist.result import Result
-from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm, as_algorithm, is_published
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, AlgorithmLike, as_algorithm, is_published
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.constraints import parse_constraints, with_linear
@@ -84,7 +85,7 @@ class Optimizer:
         *,
         x0: Any = None,
         known: Any = None,
-        algorithm: str | Algorithm = DEFAULT_ALGORITHM,
+        algorithm: AlgorithmLike = DEFAULT_ALGORITHM,
         islands: int | Islands = 1,
         max_evals: int | None = None,
         max_generations: int | None = None,
@@ -208,16 +209,23 @@ class Optimizer:
         frames.write_value(Path(path).expanduser(), FORMAT, [settings, *progress])
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], constraints: Any = ()) -> Self:
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        constraints: Any = (),
+        *,
+        algorithm: AlgorithmLike | None = None,
+        islands: int | Islands | None = None,
+    ) -> Self:
         """The optimizer as it was saved. On any machine, it takes the results of the points that it had asked for.
 
-        The file holds no code, so pass any constraint functions again.
+        The file holds no code, so pass any constraint functions again. `algorithm` and `islands` are as in `resume`.
         """
         version, values = frames.read_frames(Path(path).expanduser(), FORMAT)
         if not values:
             raise SettingsError(f"{path} is damaged, or is not a saved Optimizer")
         settings, checkpoint, history, *out, asked, told = values[0]
-        plan = plan_from_json(settings)
+        plan = with_own_code(plan_from_json(settings), algorithm, islands)
         if version == 1:
             from amlga_dist.store.version1.upgrade import upgrade_optimizer
 

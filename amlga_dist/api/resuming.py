@@ -12,6 +12,7 @@ from amlga_dist.api.callback import as_stop_rule
 from amlga_dist.api.changes import ON_CHANGE, follow_change, warn_of_old_best, watching
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.launch import Launch
+from amlga_dist.api.own_code import with_own_code
 from amlga_dist.api.runs import Keep, OnError, Parallel, PathLike, run_path
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.fingerprint import fingerprint
@@ -19,7 +20,9 @@ from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.evaluation.programs.sources import Source
 from amlga_dist.islands.plan import Plan, differences
+from amlga_dist.islands.topology import Islands
 from amlga_dist.result import Result
+from amlga_dist.search.algorithm import AlgorithmLike
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
 from amlga_dist.store import run_folder
@@ -35,6 +38,8 @@ def resume(
     args: Any = (),
     constraints: Any = (),
     bounds: Any = None,
+    algorithm: AlgorithmLike | None = None,
+    islands: int | Islands | None = None,
     max_evals: int | None = None,
     max_generations: int | None = None,
     max_time: float | None = None,
@@ -67,6 +72,8 @@ def resume(
         A folder holds no code, so pass these again.
     bounds, outputs
         If given, they must be the run's.
+    algorithm, islands
+        The same. They are needed only for functions of one's own that no imported module has at its top level.
     max_evals, max_generations, max_time
         The first two count from the start of the run, and larger ones extend it. The time counts from now.
     retry_failed
@@ -80,6 +87,7 @@ def resume(
     path = run_path(run_dir)
     stored = run_folder.read_settings(path)
     before = stored.objective
+    coded = with_own_code(stored.plan, algorithm, islands)
     if bounds is not None:
         _require_same_bounds(stored.plan, bounds, path)
     if isinstance(fun, Program) and fun._sources is None and outputs is None:
@@ -109,7 +117,7 @@ def resume(
     }
     options: dict[str, Any] = stored.options | {name: value for name, value in given.items() if value is not None}
     execution = make_execution(objective, workers=workers, address=address, parallel=parallel, **options)
-    launch = Launch(stored.plan, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
+    launch = Launch(coded, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
     retry_failed = checks.flag("retry_failed", retry_failed)
 
     if on_change is not None:
@@ -120,6 +128,7 @@ def resume(
     def change(settings: Settings) -> Settings:
         extended = settings.plan.extended(max_evals, max_generations, stall)
         plan = replace(extended, outputs=objective.outputs, screen=objective.screen())
+        plan = replace(plan, algorithm=coded.algorithm, islands=coded.islands)
         return follow_change(path, replace(settings, plan=plan), parts, on_change)
 
     with run_folder.reopen(path, change) as folder, watching(path, objective, parts):

@@ -21,7 +21,7 @@ from amlga_dist.islands.plan import make_plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.record import Evaluations
 from amlga_dist.result import Result, read_run
-from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm, as_algorithm, is_published
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, AlgorithmLike, as_algorithm, is_published
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.constraints import with_linear
 from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
@@ -43,7 +43,7 @@ def minimize(
     x0: Any = None,
     *,
     known: Any = None,
-    algorithm: str | Algorithm = DEFAULT_ALGORITHM,
+    algorithm: AlgorithmLike = DEFAULT_ALGORITHM,
     islands: int | Islands = 1,
     max_evals: int | None = None,
     max_generations: int | None = None,
@@ -93,7 +93,8 @@ def minimize(
         Evaluations that are paid for: a CSV or Parquet file or a table, with a column for each variable and each
         output (or `value`); an earlier run; or a list of those. They teach the search, and cost no budget.
     algorithm, islands
-        A name or an `Algorithm`; a count or an `Islands`.
+        A name, an `Algorithm`, a function of one's own, or a list of those for the islands to take in turn;
+        a count or an `Islands`.
     max_evals, max_generations, max_time, target
         When to stop: calls over all islands, generations per island, seconds, a value that is good enough.
         Without any of the first three, the budget is 10,000 calls per variable.

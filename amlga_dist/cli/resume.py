@@ -1,5 +1,6 @@
 """`amlga resume`."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,9 +12,12 @@ from amlga_dist.cli import options as shared
 from amlga_dist.cli.detach import run_detached
 from amlga_dist.cli.output import run_and_print
 from amlga_dist.errors import SettingsError
+from amlga_dist.islands.topology import own_policies
 from amlga_dist.problems import load_problem
+from amlga_dist.problems.python_code import find
 from amlga_dist.process.streams import say, stdout_to_stderr
-from amlga_dist.store.run_folder import read_settings
+from amlga_dist.search.algorithm import own_functions
+from amlga_dist.store.run_folder import Settings, read_settings
 
 
 def resume(
@@ -65,6 +69,7 @@ def resume(
         problem = load_problem(
             objective, source["dim"], source["bounds"], False, source["shift"], place, source.get("instance")
         )
+        _import_own_code(stored, folder)
 
     before, now = source.get("stated", problem.stated()), problem.stated()
     edited = [name for name in before | now if before.get(name) != now.get(name)]
@@ -85,14 +90,27 @@ def resume(
     )
 
 
+def _import_own_code(stored: Settings, folder: Path) -> None:
+    """The run's own algorithms and policies, which `resume` then finds."""
+    for function in (*own_functions(stored.plan.algorithm), *own_policies(stored.plan.islands).values()):
+        file = _moved(Path(function.file or ""), stored.first_path, folder)
+        is_in_package = "." in function.module
+        reference = f"{function.module if is_in_package else file}:{function.name}"
+        if not (is_in_package or file.is_file()):
+            raise SettingsError(f"the run needs the function {function.name}, and {function.file} is no longer there")
+        say(f"and with {reference}")
+        find(reference, file.parents[min(function.module.count("."), len(file.parents) - 1)])
+
+
+def _moved(path: Path, first_path: str | None, folder: Path) -> Path:
+    way = os.path.relpath(path, Path(first_path or folder).resolve())
+    here = Path(os.path.normpath(folder.resolve() / way))
+    return here if here.exists() else path
+
+
 def _beside_the_run(source: dict[str, Any], first_path: str | None, folder: Path) -> tuple[str, Path]:
     """The objective and the folder that it was named from. In a project that was moved or copied, they are its own."""
-
-    def moved(path: Path) -> Path:
-        way = os.path.relpath(path, Path(first_path or folder).resolve())
-        here = Path(os.path.normpath(folder.resolve() / way))
-        return here if here.exists() else path
-
+    moved = functools.partial(_moved, first_path=first_path, folder=folder)
     objective, place = source["objective"], Path(source["folder"])
     is_file = objective.lower().endswith(".toml")
     file, colon, name = (objective, "", "") if is_file else objective.rpartition(":")

@@ -15,7 +15,7 @@ from amlga_dist.cli.output import run_and_print
 from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.islands.topology import as_islands, with_settings
 from amlga_dist.problems import load_problem, with_bit_widths
-from amlga_dist.problems.text import parse_outputs_text, parse_point, parse_search
+from amlga_dist.problems.text import parse_outputs_text, parse_point, parse_search, with_policies
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.search.algorithm import Algorithm
 from amlga_dist.store.run_folder import RunDir
@@ -55,7 +55,11 @@ def run(
         ),
     ] = None,
     algorithm: Annotated[
-        str | None, Option(help="mamlga by default. With settings: iamlga:wave=1:islands=4.", rich_help_panel=SEARCH)
+        str | None,
+        Option(
+            help="mamlga by default. Or as iamlga:wave=1:islands=4, mamlga+iamlga, file.py:function.",
+            rich_help_panel=SEARCH,
+        ),
     ] = None,
     population: Annotated[int | None, Option(help="Per island.", rich_help_panel=SEARCH)] = None,
     islands: Annotated[int | None, Option(help="How many populations.", rich_help_panel=SEARCH)] = None,
@@ -63,7 +67,13 @@ def run(
         str | None, Option(help="ring, two-way-ring, star, torus, full, random or none.", rich_help_panel=SEARCH)
     ] = None,
     migrants: Annotated[int | None, Option(help="Elites sent after an epoch.", rich_help_panel=SEARCH)] = None,
-    merge_memory: Annotated[bool | None, Option(help="Send the memory too.", rich_help_panel=SEARCH)] = None,
+    selection: Annotated[
+        str | None, Option(help="Who migrates: best, random, tournament or file.py:function.", rich_help_panel=SEARCH)
+    ] = None,
+    replacement: Annotated[
+        str | None, Option(help="Who makes room: worst, random, nearest or file.py:function.", rich_help_panel=SEARCH)
+    ] = None,
+    merge_memory: Annotated[bool | None, Option(help="Pool what islands know too.", rich_help_panel=SEARCH)] = None,
     interval: Annotated[int | None, Option(help="Generations in an epoch.", rich_help_panel=SEARCH)] = None,
     interval_evals: Annotated[int | None, Option(help="Or its evaluations.", rich_help_panel=SEARCH)] = None,
     lag: Annotated[int | None, Option(help="Epochs that a migrant travels.", rich_help_panel=SEARCH)] = None,
@@ -114,10 +124,11 @@ def run(
         outputs=parse_outputs_text(outputs, problem.options.get("outputs")) if outputs else None,
     )
     chosen = settings.get("algorithm") or Algorithm()
-    chosen = Algorithm(chosen.name, **chosen.settings | _given(population=population))
+    chosen = Algorithm(chosen, **_given(population=population))
     settings["algorithm"] = chosen if bounds else with_bit_widths(chosen, problem.fun)
     flags = _given(count=islands, topology=topology, migrants=migrants, merge_memory=merge_memory, lag=lag)
     flags |= _given(interval=interval, interval_evals=interval_evals)
+    flags |= with_policies(_given(selection=selection, replacement=replacement))
     settings["islands"] = with_settings(with_settings(as_islands(settings.get("islands", 1)), named_islands), flags)
 
     if check:

@@ -92,7 +92,8 @@ def bench(
     bounds, vectorized, eval_timeout, on_error
         As for `minimize`. One pair of bounds is repeated for each of `dims`.
     algorithms
-        Texts such as "iamlga", "cmaes" or "mamlga:hgr=false:islands=1/4", `Algorithm`s, or one's own
+        Texts such as "iamlga", "cmaes" or "mamlga:hgr=false:islands=1/4", whatever `minimize` takes as `algorithm`,
+        its arguments as in `{"algorithm": ..., "islands": Islands(...)}`, or one's own
         `optimizer(fun, bounds, max_evals, seed)`. A mapping gives them labels.
     max_evals, evals_per_variable, max_generations, target
         When a run stops, if not by the suite's rules.

@@ -1,33 +1,39 @@
 """The algorithms of a campaign, from texts such as `mamlga:hgr=false:islands=1/2/4`."""
 
+import inspect
 import itertools
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.experiments.baselines import BASELINES, PACKAGES, Optimizer
+from amlga_dist.islands.policies import POLICIES
+from amlga_dist.islands.topology import Islands, as_islands
 from amlga_dist.problems.extras import require_package
-from amlga_dist.problems.text import ISLAND_SETTINGS, RUN_SETTINGS, Search, parse_settings, sort_settings
-from amlga_dist.search.algorithm import ALGORITHMS, Algorithm
+from amlga_dist.problems.text import (
+    ISLAND_SETTINGS,
+    RUN_SETTINGS,
+    Search,
+    algorithm_text,
+    parse_settings,
+    settings_texts,
+    sort_settings,
+    split_search,
+)
+from amlga_dist.search.algorithm import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, AlgorithmLike, as_algorithm
 
-Entry = str | Algorithm | Optimizer
+Entry = AlgorithmLike | Mapping[str, Any] | Optimizer
 
 
 @dataclass(frozen=True)
 class Ours:
-    """One of this package's algorithms, with the settings that the user gave."""
+    """An algorithm that runs on this package's islands, with the settings that the user gave."""
 
-    name: str
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def definition(self) -> str:
-        return ":".join([self.name, *(f"{key}={str(value).lower()}" for key, value in sorted(self.settings.items()))])
-
-    def search(self) -> Search:
-        return sort_settings(self.name, self.settings)
+    definition: str
+    search: Search
 
 
 @dataclass(frozen=True)
@@ -70,19 +76,34 @@ def _labelled(label: object, entry: Entry) -> list[tuple[str, Contender]]:
 
 
 def _parse(entry: Entry) -> list[Contender]:
-    if isinstance(entry, Algorithm):
-        defaults = Algorithm(entry.name).settings
-        return [Ours(entry.name, {key: value for key, value in entry.settings.items() if value != defaults[key]})]
-    if callable(entry):
-        return [Outsider(getattr(entry, "__name__", type(entry).__name__), entry)]
-    if not isinstance(entry, str):
+    if isinstance(entry, str):
+        return [contender for text in entry.split(",") for contender in _parse_text(text)]
+    if isinstance(entry, Algorithm | list | tuple) or inspect.isgeneratorfunction(entry):
+        return [_from_arguments({"algorithm": entry})]
+    if isinstance(entry, Mapping):
+        return [_from_arguments(entry)]
+    if not callable(entry):
         raise SettingsTypeError(f"an algorithm must be a name, an Algorithm or a function, not {entry!r}")
-    return [contender for text in entry.split(",") for contender in _parse_text(text)]
+    return [Outsider(getattr(entry, "__name__", type(entry).__name__), entry)]
+
+
+def _from_arguments(given: Mapping[str, Any]) -> Ours:
+    """Those of `minimize` that choose a search."""
+    checks.known_keys("argument of an algorithm", given, ["algorithm", "islands", *RUN_SETTINGS])
+    algorithm = as_algorithm(given.get("algorithm", DEFAULT_ALGORITHM))
+    usual = vars(Islands())
+    islands = {key: value for key, value in vars(as_islands(given.get("islands", 1))).items() if value != usual[key]}
+    options = {key: given[key] for key in RUN_SETTINGS if key in given}
+    named = {name: islands[key] for name, key in ISLAND_SETTINGS.items() if key in islands}
+    name, *own = algorithm_text(algorithm).split(":")
+    definition = ":".join([name, *sorted([*own, *settings_texts(named | options)], key=_key_of)])
+    return Ours(definition, Search(algorithm, islands, options))
 
 
 def _parse_text(text: str) -> list[Contender]:
-    name, *assignments = (part.strip() for part in text.split(":"))
-    name = checks.choice("algorithm", name.lower(), (*ALGORITHMS, *BASELINES))
+    name, assignments = split_search(text)
+    if not set(name) & set(":+."):
+        checks.choice("algorithm", name, (*ALGORITHMS, *BASELINES))
     if name in BASELINES:
         if assignments:
             raise SettingsError(f"the baseline {name} takes no settings, but {text!r} has some")
@@ -92,9 +113,19 @@ def _parse_text(text: str) -> list[Contender]:
     choices = []
     for assignment in assignments:
         key, equals, values = assignment.partition("=")
-        choices.append([key.replace("-", "_") + equals + value for value in values.split("/")])
+        choices.append([key.replace("-", "_") + equals + value for value in _levels(key.strip(), values)])
     sweep = [parse_settings(choice) for choice in itertools.product(*choices)]
     if len(sweep[0]) < len(assignments):
         raise SettingsError(f"{text!r} gives a setting twice: to try several values, write name=value/value")
-    checks.known_keys(f"{name} setting", sweep[0], [*Algorithm(name).settings, *ISLAND_SETTINGS, *RUN_SETTINGS])
-    return [Ours(name, settings) for settings in sweep]
+    return [Ours(":".join([name, *settings_texts(settings)]), sort_settings(name, settings)) for settings in sweep]
+
+
+def _levels(key: str, values: str) -> list[str]:
+    """The values between slashes. The path of a policy's file keeps its own."""
+    if key not in POLICIES or ":" not in values:
+        return values.split("/")
+    return re.findall(rf"((?:{'|'.join(POLICIES[key])})(?=/|$)|[^:]+:\w+|.+)/?", values)
+
+
+def _key_of(assignment: str) -> str:
+    return assignment.partition("=")[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from amlga_dist.islands.topology import Islands
-from amlga_dist.problems.text import ISLAND_SETTINGS, RUN_SETTINGS
+from amlga_dist.problems.text import ISLAND_SETTINGS, RUN_SETTINGS, split_search
 from amlga_dist.search.algorithm import ALGORITHMS, Algorithm
 
 UNSET = "default"
@@ -21,9 +21,9 @@ class Definition:
 
     @classmethod
     def parse(cls, text: str) -> "Definition":
-        name, *assignments = (part.strip() for part in text.split(":"))
+        name, assignments = split_search(text)
         pairs = (assignment.partition("=")[::2] for assignment in assignments)
-        return cls(name.lower(), {key.strip().replace("-", "_"): as_level(value) for key, value in pairs})
+        return cls(name, {key.strip().replace("-", "_"): as_level(value) for key, value in pairs})
 
     @property
     def levels(self) -> dict[str, str]:
@@ -80,7 +80,7 @@ def short_labels(definitions: Mapping[str, Definition]) -> tuple[dict[str, str],
     shortened = {label: label for label in definitions}
     if len(swept) < 2:
         return shortened, ""
-    parts = {label: label.split(":") for label in swept}
+    parts = {label: [name, *assignments] for label in swept for name, assignments in [split_search(label)]}
     shared = [part for part in next(iter(parts.values())) if all(part in others for others in parts.values())]
     for label, own in parts.items():
         shortened[label] = ", ".join(part for part in own if part not in shared) or label

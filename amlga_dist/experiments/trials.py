@@ -35,6 +35,7 @@ from amlga_dist.experiments.rationed import Finished, Rationed
 from amlga_dist.experiments.rows import Row, RunKey
 from amlga_dist.experiments.suites import Instance
 from amlga_dist.islands.plan import Plan, make_plan
+from amlga_dist.islands.sharing.policy import on_sharing
 from amlga_dist.islands.tally import leader
 from amlga_dist.islands.topology import Islands
 from amlga_dist.problems import with_bit_widths
@@ -75,7 +76,8 @@ class Setup:
 
     def plan(self, contender: Ours, objective: Objective, seed: int) -> Plan:
         blank = self.blank
-        algorithm, islands, settings = contender.search()
+        algorithm, islands, settings = contender.search
+        settings = dict(settings)
         if self.batch and settings.setdefault("batch", self.batch) != self.batch:
             raise SettingsError(
                 f"its batch must be the campaign's, {self.batch}: give each batch a campaign of its own"
@@ -135,7 +137,7 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
                 plan = setup.plan(contender, objective, 0)
             except SettingsError as error:
                 raise type(error)(f"{label} on {problem.name}: {error}") from None
-            if advice := on_migration(plan, plan.most_epochs()):
+            for advice in filter(None, [on_migration(plan, plan.most_epochs()), on_sharing(plan)]):
                 warnings.warn(f"with {label}, {advice}", stacklevel=4)
         elif blank.max_evals is None:
             raise SettingsError(f"{label} counts no generations, so it needs max_evals")
@@ -195,7 +197,7 @@ class Trials:
 
 
 def _meter_for(contender: Contender, outputs: Outputs, target: float | None, batch: int | None) -> Meter:
-    islands = contender.settings.get("islands", 1) if isinstance(contender, Ours) else 1
+    islands = contender.search.islands.get("count", 1) if isinstance(contender, Ours) else 1
     return Meter(outputs, target, batch) if islands == 1 else IslandMeter(outputs, target, batch, int(islands))
 
 

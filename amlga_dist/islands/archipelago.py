@@ -30,7 +30,8 @@ class ArchipelagoState:
 def first_archipelago_state(plan: Plan) -> ArchipelagoState:
     streams = plan.streams()[0].spawn(plan.islands.count)
     budgets = _shares(plan.budget_phases[0].max_evals, [0] * len(streams))
-    searchers = [first_searcher_state(plan, dict(np.random.PCG64(stream).state)) for stream in streams]
+    rngs = [dict(np.random.PCG64(stream).state) for stream in streams]
+    searchers = [first_searcher_state(plan.on_island(index), rng) for index, rng in enumerate(rngs)]
     timeline = first_timeline_state(plan)
     if timeline.coordinator.shared:
         searchers = [MemberState(searcher) for searcher in searchers if isinstance(searcher, AdapterState)]

@@ -12,7 +12,7 @@ from amlga_dist.islands.searcher import MOST_POOLED, Assignment, Delivery, Parce
 from amlga_dist.islands.sharing.policy import shares_a_search
 from amlga_dist.islands.sharing.search import SharedSearch, SharedState, first_assignment, first_shared_state
 from amlga_dist.islands.topology import edges, groups
-from amlga_dist.search.algorithm import is_published, memetic_settings
+from amlga_dist.search.algorithm import is_published, memetic_settings, parts
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.noisy.averages import Averages
 from amlga_dist.search.protocol import Members
@@ -77,8 +77,10 @@ class Coordinator:
         )
         links = edges(self._plan.islands, rng)
         inbox: dict[int, dict[int, Parcel]] = defaultdict(dict)
+        kinds = parts(self._plan.algorithm)  # a memory means something only to its own algorithm
         for source, destination in links:
-            inbox[destination][source] = parcels[source]
+            is_alike = kinds[source % len(kinds)] == kinds[destination % len(kinds)]
+            inbox[destination][source] = parcels[source] if is_alike else replace(parcels[source], memory=None)
         # The paper's variants trade with their neighbours alone.
         numbers = [0] * len(parcels) if is_published(self._plan.algorithm) else groups(len(parcels), links)
         pools = {group: _pooled(members) for group, members in _by_group(parcels, numbers).items()}
@@ -111,9 +113,9 @@ def _pooled(parcels: list[Parcel]) -> _Pool:
     if evaluated := [parcel.evaluated for parcel in parcels if parcel.evaluated]:
         pool = _joined(evaluated)
         return _Pool(pool.take(ranking(pool.scores)[:MOST_POOLED]), None)
-    if parts := [parcel.averages for parcel in parcels if parcel.averages]:
-        averages = Averages.of_all(parts)
-        ages = np.concatenate([np.arange(len(part))[::-1] for part in parts])
+    if pieces := [parcel.averages for parcel in parcels if parcel.averages]:
+        averages = Averages.of_all(pieces)
+        ages = np.concatenate([np.arange(len(piece))[::-1] for piece in pieces])
         return _Pool(None, averages.take(np.lexsort([ages, -averages.counts])[:MOST_POOLED]))
     return _Pool(None, None)
 
@@ -129,7 +131,7 @@ def _combine(parcels: dict[int, Parcel], pool: _Pool) -> Delivery:
     )
 
 
-def _joined(parts: list[Members]) -> Members:
-    residuals = [no_residuals(len(part.scores)) if part.residuals is None else part.residuals for part in parts]
-    points, scores = zip(*((part.points, part.scores) for part in parts), strict=True)
+def _joined(pieces: list[Members]) -> Members:
+    residuals = [no_residuals(len(piece.scores)) if piece.residuals is None else piece.residuals for piece in pieces]
+    points, scores = zip(*((piece.points, piece.scores) for piece in pieces), strict=True)
     return Members(np.concatenate(points), np.concatenate(scores), stacked(residuals))

@@ -71,7 +71,7 @@ class Island:
         self.index = index
         self.state = state.copy()
         self.marks: list[Mark] = []
-        self._plan = plan
+        self._plan = plan.on_island(index)
         self._mailbox = mailbox
         self._conditions = conditions
         self._in_rounds = plan.order == "fixed"

@@ -12,9 +12,18 @@ from amlga_dist import checks
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.screen import Screen
 from amlga_dist.evaluation.seeds import first_place
-from amlga_dist.islands.topology import Islands, as_islands
+from amlga_dist.islands.topology import Islands, as_islands, islands_from_json, islands_to_json
 from amlga_dist.record import Evaluations
-from amlga_dist.search.algorithm import Algorithm, as_algorithm, check_fit, is_published
+from amlga_dist.search.algorithm import (
+    Algorithm,
+    AlgorithmLike,
+    algorithm_from_json,
+    algorithm_to_json,
+    as_algorithm,
+    check_fit,
+    memetic_settings,
+    parts,
+)
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Points
 from amlga_dist.search.scores import Score
 from amlga_dist.spec.linear import rows_from_json, rows_to_json
@@ -70,6 +79,11 @@ class Plan:
         """Whether the search must give as many points as it is asked for."""
         return self.batch is not None or self.order == "arrival"
 
+    def on_island(self, island: int) -> "Plan":
+        """With that island's algorithm alone."""
+        listed = parts(self.algorithm)
+        return self if len(listed) == 1 else replace(self, algorithm=listed[island % len(listed)])
+
     def seed_place(self, island: int) -> int:
         return first_place(self.seed, island, self.islands.count)
 
@@ -120,7 +134,7 @@ def make_plan(
     space: Space,
     outputs: Outputs,
     *,
-    algorithm: str | Algorithm,
+    algorithm: AlgorithmLike,
     islands: int | Islands = 1,
     seed: Any = None,
     max_evals: int | None = None,
@@ -144,6 +158,8 @@ def make_plan(
         max_evals = EVALS_PER_VARIABLE * space.box.dim
     if starts is None:
         starts = np.empty((0, space.dim))
+    if (count := len(parts(algorithm))) > islands.count:
+        raise SettingsError(f"{algorithm.name} is {count} algorithms, so it needs at least {count} islands")
     if not space.searched:
         islands, starts = Islands(), space.every_point()
     return Plan(
@@ -172,8 +188,8 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         "loose": rows_to_json(plan.space.loose),
         "outputs": outputs_to_json(plan.outputs),
         "named_outputs": plan.outputs.named,
-        "algorithm": {"name": plan.algorithm.name, **plan.algorithm.settings},
-        "islands": asdict(plan.islands),
+        "algorithm": algorithm_to_json(plan.algorithm),
+        "islands": islands_to_json(plan.islands),
         "seed": plan.seed,
         "limits": [asdict(limits) for limits in plan.budget_phases],
         "x0": plan.starts.tolist(),
@@ -197,8 +213,8 @@ def plan_from_json(data: dict[str, Any]) -> Plan:
     return Plan(
         space,
         outputs,
-        Algorithm(**data["algorithm"]),
-        Islands(**data["islands"]),
+        algorithm_from_json(data["algorithm"]),
+        islands_from_json(data["islands"]),
         data["seed"],
         tuple(Limits(**limits) for limits in data["limits"]),
         np.array(data["x0"], float).reshape(-1, space.dim),
@@ -224,7 +240,7 @@ def differences(stored: Plan, given: Plan) -> list[str]:
 
 def _require_memory(algorithm: Algorithm, dim: int, islands: int) -> None:
     """Each island holds at least a batch, as a search sees it and as the objective does."""
-    rows = algorithm.settings["population"] if is_published(algorithm) else dim
+    rows = max(dim if memetic_settings(part) else part.settings["population"] for part in parts(algorithm))
     needed = islands * min(rows * dim, MAX_BATCH_ENTRIES) * 16
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if needed > memory:

@@ -10,6 +10,8 @@ import scipy
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
+from amlga_dist.islands.policies import POLICIES, Policy, checked_policy
+from amlga_dist.search.own import OwnFunction
 
 MAX_ISLANDS = 4096
 MAX_FULLY_CONNECTED = 256
@@ -33,8 +35,11 @@ class Islands:
         source to its destinations.
     migrants
         How many elites an island sends to each destination after an epoch.
+    selection, replacement
+        Which members are sent: "best", "random" or "tournament". Whose place an arrival takes: "worst", "random" or
+        "nearest". Or functions of one's own, as in docs/own-algorithms.md.
     merge_memory
-        Whether it also sends its associative memory, and, for the models of other islands, its evaluations.
+        Whether islands also pool what they know: their associative memories, and with mamlga their evaluations.
     interval, interval_evals
         The length of an epoch, in generations or in evaluations per island. By default a run has about twenty.
     lag
@@ -49,6 +54,8 @@ class Islands:
     interval: int | None = None
     interval_evals: int | None = None
     lag: int = 1
+    selection: str | Policy = "best"
+    replacement: str | Policy = "worst"
 
     def __post_init__(self) -> None:
         count = checks.whole("islands", self.count, 1, MAX_ISLANDS)
@@ -62,11 +69,25 @@ class Islands:
             interval=checks.optional(checks.whole, "interval", self.interval, 1),
             interval_evals=checks.optional(checks.whole, "interval_evals", self.interval_evals, 1),
             lag=checks.whole("lag", self.lag, 0, MAX_LAG),
+            **{kind: checked_policy(kind, getattr(self, kind)) for kind in POLICIES},
         )
 
 
 def as_islands(islands: int | Islands) -> Islands:
     return islands if isinstance(islands, Islands) else Islands(islands)
+
+
+def own_policies(islands: Islands) -> dict[str, OwnFunction]:
+    return {kind: policy for kind in POLICIES if isinstance(policy := getattr(islands, kind), OwnFunction)}
+
+
+def islands_to_json(islands: Islands) -> dict[str, Any]:
+    return vars(islands) | {kind: policy.to_json() for kind, policy in own_policies(islands).items()}
+
+
+def islands_from_json(data: Mapping[str, Any]) -> Islands:
+    own: dict[str, Any] = {kind: OwnFunction(**data[kind]) for kind in POLICIES if isinstance(data.get(kind), Mapping)}
+    return Islands(**{**data, **own})
 
 
 def with_settings(islands: Islands, settings: Mapping[str, Any]) -> Islands:

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from amlga_dist.evaluation.objective import Function, Objective
-from amlga_dist.search.algorithm import Algorithm
-from amlga_dist.search.genetic import VARIANTS
+from amlga_dist.search.algorithm import Algorithm, is_published, parts
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.constraints import with_linear
 from amlga_dist.spec.space import Space
@@ -36,7 +35,9 @@ class Problem:
 
 def with_bit_widths(algorithm: Algorithm, fun: Function) -> Algorithm:
     """The published variants encode a built-in function as the paper does, unless the user chose the widths."""
-    if algorithm.name not in VARIANTS or not isinstance(fun, Benchmark):
+    if len(listed := parts(algorithm)) > 1:
+        return Algorithm([with_bit_widths(part, fun) for part in listed])
+    if not is_published(algorithm) or not isinstance(fun, Benchmark):
         return algorithm
     if algorithm.settings["integer_bits"] is not None or algorithm.settings["fraction_bits"] is not None:
         return algorithm

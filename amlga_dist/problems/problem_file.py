@@ -15,8 +15,8 @@ from amlga_dist.evaluation.programs.sources import split_sources
 from amlga_dist.islands.topology import Islands
 from amlga_dist.problems.problem import Problem
 from amlga_dist.problems.python_code import find
-from amlga_dist.problems.text import parse_algorithm
-from amlga_dist.search.algorithm import Algorithm
+from amlga_dist.problems.text import named_algorithm, parse_algorithm, with_policies
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
 from amlga_dist.text import plain_text
 
 VERSION = 1
@@ -74,10 +74,10 @@ def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
     options = {key: document[key] for key in _ABOUT_THE_OBJECTIVE if key in document} | run
     folder = path.parent
     if "algorithm" in options:
-        options["algorithm"] = _algorithm(options["algorithm"])
+        options["algorithm"] = _algorithm(options["algorithm"], folder)
     if isinstance(islands := options.get("islands"), dict):
         checks.known_keys("key of islands", islands, [field.name for field in dataclasses.fields(Islands)])
-        options["islands"] = Islands(**islands)
+        options["islands"] = Islands(**with_policies(islands, folder))
     if isinstance(x0 := options.get("x0"), str):
         options["x0"] = folder / x0
     if "known" in options:
@@ -116,5 +116,10 @@ def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
     return table
 
 
-def _algorithm(given: Any) -> Algorithm:
-    return Algorithm(**given) if isinstance(given, dict) else parse_algorithm(str(given))
+def _algorithm(given: Any, folder: Path) -> Algorithm:
+    if isinstance(given, list):
+        return Algorithm([_algorithm(one, folder) for one in given])
+    if isinstance(given, dict):
+        settings = dict(given)
+        return named_algorithm(str(settings.pop("name", DEFAULT_ALGORITHM)), settings, folder)
+    return parse_algorithm(str(given), folder)

@@ -4,17 +4,22 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
+from amlga_dist.islands.policies import POLICIES
 from amlga_dist.islands.topology import Islands
-from amlga_dist.search.algorithm import Algorithm
+from amlga_dist.problems.python_code import find
+from amlga_dist.search.algorithm import Algorithm, changed_settings, parts, setting_names
+from amlga_dist.search.own import OwnFunction
 
 # Besides its own settings, these may follow an algorithm's name: those of `Islands`, and two of the run.
 ISLAND_SETTINGS = {one.name.replace("count", "islands"): one.name for one in dataclasses.fields(Islands)}
 RUN_SETTINGS = "batch", "stall"
 _RELATIONS = {"=": "goal", ">=": "min", "<=": "max", "==": "equals"}
+_ENDS_IN_A_MODULE = re.compile(r"\.[A-Za-z_]\w*$")
 _WORDS = {"true": True, "false": False}
 
 
@@ -35,34 +40,71 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
-def parse_algorithm(text: str) -> Algorithm:
+def split_search(text: str) -> tuple[str, list[str]]:
+    """The name and the `NAME=VALUE` texts. The colon of `file.py:function` parts nothing."""
+    pieces: list[str] = []
+    for piece in (piece.strip() for piece in text.split(":")):
+        if pieces and _ENDS_IN_A_MODULE.search(pieces[-1]) and "=" not in piece:
+            pieces[-1] += f":{piece}"
+        else:
+            pieces.append(piece)
+    name, *assignments = pieces
+    return name if ":" in name else name.lower(), assignments
+
+
+def parse_algorithm(text: str, folder: Path | None = None) -> Algorithm:
     """A name, with any settings after colons: `iamlga:population=50:hgr_stop_early=true`."""
-    name, *assignments = text.split(":")
-    name, settings = name.strip().lower(), parse_settings(assignments)
-    checks.known_keys(f"{name} setting", settings, Algorithm(name).settings)
-    return Algorithm(name, **settings)
+    name, assignments = split_search(text)
+    return named_algorithm(name, parse_settings(assignments), folder)
+
+
+def named_algorithm(name: str, settings: Mapping[str, Any], folder: Path | None = None) -> Algorithm:
+    """The name may be `file.py:function`, or several names with + between them."""
+    kinds = [with_function(part.strip(), folder) for part in name.split("+")]
+    if ":" not in name:
+        checks.known_keys(f"{name} setting", settings, setting_names(Algorithm(kinds)))
+    return Algorithm(kinds if len(kinds) > 1 else kinds[0], **settings)
+
+
+def with_function(value: Any, folder: Path | None = None) -> Any:
+    """The function that a text such as `file.py:function` names. Anything else stays as it is."""
+    is_reference = isinstance(value, str) and (":" in value or value.endswith(".py"))
+    return find(value, folder or Path.cwd())[0] if is_reference else value
+
+
+def with_policies(settings: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
+    return {key: with_function(value, folder) if key in POLICIES else value for key, value in settings.items()}
 
 
 def algorithm_text(algorithm: Algorithm) -> str:
-    """What `parse_algorithm` reads."""
-    defaults = Algorithm(algorithm.name).settings
-    changed = (f"{key}={str(value).lower()}" for key, value in algorithm.settings.items() if value != defaults[key])
-    return ":".join([algorithm.name, *changed])
+    """For one of ours, what `parse_algorithm` reads."""
+    if len(listed := parts(algorithm)) > 1:
+        changed = (settings_texts(changed_settings(part)) for part in listed)
+        return "+".join(part.name + f"({' '.join(own)})" * bool(own) for part, own in zip(listed, changed, strict=True))
+    return ":".join([algorithm.name, *settings_texts(changed_settings(algorithm))])
+
+
+def settings_texts(settings: Mapping[str, Any]) -> list[str]:
+    def text(value: object) -> str:
+        return str(value) if isinstance(value, str | OwnFunction) else str(value).lower().replace(" ", "")
+
+    return [f"{key}={text(value)}" for key, value in sorted(settings.items())]
 
 
 def parse_search(text: str) -> Search:
     """An algorithm as a campaign's rows name it: `mamlga:hgr=false:islands=4:batch=8`."""
-    name, *assignments = text.split(":")
-    settings = {key.replace("-", "_"): value for key, value in parse_settings(assignments).items()}
-    return sort_settings(name.strip().lower(), settings)
+    name, assignments = split_search(text)
+    return sort_settings(name, {key.replace("-", "_"): value for key, value in parse_settings(assignments).items()})
 
 
 def sort_settings(name: str, settings: Mapping[str, Any]) -> Search:
-    own = Algorithm(name).settings
-    checks.known_keys(f"{name} setting", settings, [*own, *ISLAND_SETTINGS, *RUN_SETTINGS])
+    others = [*ISLAND_SETTINGS, *RUN_SETTINGS]
+    own = {key: value for key, value in settings.items() if key not in others}
+    if ":" not in name:
+        checks.known_keys(f"{name} setting", own, [*setting_names(Algorithm(name)), *others])
     return Search(
-        Algorithm(name, **{key: value for key, value in settings.items() if key in own}),
-        {ISLAND_SETTINGS[key]: value for key, value in settings.items() if key in ISLAND_SETTINGS},
+        named_algorithm(name, own),
+        with_policies({ISLAND_SETTINGS[key]: value for key, value in settings.items() if key in ISLAND_SETTINGS}),
         {key: value for key, value in settings.items() if key in RUN_SETTINGS},
     )
 

@@ -5,7 +5,7 @@ A step never calls the objective: it yields a batch of points and is sent their 
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Literal, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -118,3 +118,11 @@ class Stepper(Protocol):
 
     def diversity(self) -> float:
         """The population's standard deviation as a share of the range, averaged over the variables."""
+
+
+@runtime_checkable
+class HasPlaces(Protocol):
+    """A `Stepper` with a population of fixed places, which a replacement policy can give away."""
+
+    def replace_members(self, ranks: Indices, arrivals: Members) -> None:
+        """The ranks count as in `elites`."""

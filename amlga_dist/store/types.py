@@ -42,6 +42,7 @@ from amlga_dist.search.memory import Memory
 from amlga_dist.search.noisy import NoisyState
 from amlga_dist.search.noisy.averages import Averages
 from amlga_dist.search.noisy.locating import Locating
+from amlga_dist.search.own import EvolutionState
 from amlga_dist.search.protocol import Members, Role
 from amlga_dist.search.surrogate import SurrogateState
 from amlga_dist.search.surrogate.archive import Archive
@@ -115,6 +116,7 @@ TYPES: dict[str, Callable[..., Any]] = {
     "timeline": TimelineState,
     "archipelago": ArchipelagoState,
     "checkpoint": Checkpoint,
+    "evolution": EvolutionState,
     "coordinator": CoordinatorState,
     "shared": SharedState,
     "gains": Gains,

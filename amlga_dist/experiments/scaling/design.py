@@ -13,6 +13,7 @@ from amlga_dist.evaluation.objective import Function
 from amlga_dist.islands.plan import EVALS_PER_VARIABLE, make_plan
 from amlga_dist.islands.topology import MAX_ISLANDS, Islands, as_islands, with_settings
 from amlga_dist.problems import Problem, load_problem, parse_algorithm, with_bit_widths
+from amlga_dist.problems.text import with_policies
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, as_algorithm
 
 Counts = int | Iterable[int]
@@ -123,7 +124,7 @@ def make_design(
     shared["max_evals"] = checks.optional(checks.whole, "max_evals", shared.get("max_evals"), 1)
     return Design(
         replace(problem, options=shared),
-        with_settings(as_islands(options.get("islands", 1)), migration),
+        with_settings(as_islands(options.get("islands", 1)), with_policies(migration)),
         checks.whole("seed", options.get("seed", 1), 0, 2**62),
         checks.optional(checks.real, "target", options.get("target")),
         options.get("address") if address is None else address,

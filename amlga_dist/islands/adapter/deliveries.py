@@ -2,17 +2,34 @@
 
 import copy
 
-from amlga_dist.islands.plan import Plan
+import numpy as np
+
+from amlga_dist.islands.border import Border
+from amlga_dist.islands.policies import TURNED_AWAY
 from amlga_dist.islands.receipts import memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import Delivery, Row
-from amlga_dist.search.protocol import Stepper
+from amlga_dist.search.protocol import HasPlaces, Members, Stepper
+from amlga_dist.search.scores import Mask
 
 
-def deliver(delivery: Delivery, algorithm: Stepper, plan: Plan) -> list[Row]:
+def deliver(delivery: Delivery, algorithm: Stepper, border: Border) -> list[Row]:
     """Gives a row of the table of migrations for each migrant, and one for the memory."""
     rows: list[Row] = []
     if len(delivery.migrants.scores):
-        rows += migrant_receipts(delivery, algorithm.add_migrants(copy.deepcopy(delivery.migrants)), plan)
+        rows += migrant_receipts(delivery, _settle(copy.deepcopy(delivery.migrants), algorithm, border), border.plan)
     if delivery.memory:
         rows.append(memory_receipt(delivery.memory_sources, algorithm.merge_memory(delivery.memory)))
     return rows
+
+
+def _settle(migrants: Members, algorithm: Stepper, border: Border) -> Mask:
+    places = border.places(migrants)
+    if places is None:
+        return algorithm.add_migrants(migrants)
+    kept: Mask = places != TURNED_AWAY
+    rows = np.flatnonzero(kept)
+    if len(rows) and isinstance(algorithm, HasPlaces):
+        algorithm.replace_members(places[rows], migrants.take(rows))
+    elif len(rows):
+        kept[rows] = algorithm.add_migrants(migrants.take(rows))
+    return kept

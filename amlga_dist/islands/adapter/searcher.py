@@ -11,6 +11,7 @@ from amlga_dist.islands.adapter.batch import ANSWERED, UNASKED, Batch
 from amlga_dist.islands.adapter.deliveries import deliver
 from amlga_dist.islands.adapter.state import AdapterState, remembered
 from amlga_dist.islands.adapter.steps import ROUNDING, Build, Steps
+from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers, screened
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row
@@ -122,7 +123,7 @@ class StepSearcher:
     def send(self) -> Parcel:
         algorithm, islands = self._steps.algorithm, self._plan.islands
         memory = copy.deepcopy(algorithm.memory) if islands.merge_memory and islands.count > 1 else None
-        return Parcel(algorithm.elites(islands.migrants), memory)
+        return Parcel(self._border().emigrants(), memory)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
         self._state.inbox.append((epoch, delivery))
@@ -269,12 +270,15 @@ class StepSearcher:
         best = next(iter(self.best().points), None) if near_best else None
         return make_fillers(self._plan, count, best, self._to_skip, self._rng)
 
+    def _border(self) -> Border:
+        return Border(self._plan, self.role.island, self._state.asked, self.generation, self._steps.algorithm.elites)
+
     def _read_inbox(self) -> None:
         for epoch, delivery in self._state.inbox:
             if self._seen and not is_published(self._plan.algorithm):  # whose migrants are rounded to their genes
                 self._seen.add(self._space.expand(delivery.migrants.points), delivery.migrants.scores)
             arrival = {"epoch": epoch, "destination": self.role.island}
-            self._state.receipts += [arrival | row for row in deliver(delivery, self._steps.algorithm, self._plan)]
+            self._state.receipts += [arrival | row for row in deliver(delivery, self._steps.algorithm, self._border())]
         self._state.inbox = []
         self._steps.forget_origin()
 

@@ -3,7 +3,7 @@
 import math
 
 from amlga_dist.islands.plan import Plan
-from amlga_dist.search.algorithm import least_batch, memetic_settings
+from amlga_dist.search.algorithm import least_batch, memetic_settings, parts
 from amlga_dist.search.gaussian import DENSE_LIMIT
 from amlga_dist.search.protocol import Role
 
@@ -42,8 +42,13 @@ def default_width(plan: Plan) -> int:
 
 def usual_batch(plan: Plan, has_models: bool) -> int:
     """The points that all islands together usually have under way, where the user gave no `batch`."""
-    each = default_width(plan) if has_models else least_batch(plan.algorithm, plan.space.box.dim)
-    return plan.islands.count * each
+    dim = plan.space.box.dim
+    kinds = [plan.on_island(island) for island in range(len(parts(plan.algorithm)))]
+    widths = [
+        default_width(one) if has_models and memetic_settings(one.algorithm) else least_batch(one.algorithm, dim)
+        for one in kinds
+    ]
+    return plan.islands.count * sum(widths) // len(widths)
 
 
 def models_budget(plan: Plan, role: Role, spent: int) -> int:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers
 from amlga_dist.islands.models.policy import default_width, models_budget
 from amlga_dist.islands.models.state import NO_ID, ModelsState, domain_of
@@ -125,10 +126,13 @@ class ModelSearcher:
         state = self._state
         evaluated = self._members(state.unsent) if self._pools else None
         state.unsent = state.unsent.take(slice(0))
-        return Parcel(self.elites(self._plan.islands.migrants), None, evaluated)
+        return Parcel(self._border().emigrants(), None, evaluated)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
-        rows = migrant_receipts(delivery, self._take_in(delivery.migrants), self._plan)
+        admitted = self._border().admitted(delivery.migrants)
+        kept = np.zeros(len(delivery.migrants.scores), bool)
+        kept[admitted] = self._take_in(delivery.migrants.take(admitted))
+        rows = migrant_receipts(delivery, kept, self._plan)
         if delivery.evaluated:
             rows.append(memory_receipt([], int(self._take_in(delivery.evaluated).sum())))
         self._state.receipts += [{"epoch": epoch, "destination": self.role.island} | row for row in rows]
@@ -154,6 +158,9 @@ class ModelSearcher:
     @property
     def _pools(self) -> bool:
         return self.role.islands > 1 and self._plan.islands.merge_memory
+
+    def _border(self) -> Border:
+        return Border(self._plan, self.role.island, self._state.asked, self.generation, self.elites)
 
     def _as_archive(self, done: Evaluations) -> Archive:
         outputs = self._plan.outputs

@@ -6,7 +6,7 @@ from amlga_dist.islands.fillers import is_listable
 from amlga_dist.islands.models.policy import starts_with_models
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.topology import edges, groups
-from amlga_dist.search.algorithm import memetic_settings
+from amlga_dist.search.algorithm import memetic_settings, parts
 
 # With more evaluations than this for each variable, an island does as well alone, and need not wait for the others.
 ENOUGH_ALONE = 2000
@@ -14,18 +14,26 @@ ENOUGH_ALONE = 2000
 
 def shares_a_search(plan: Plan) -> bool:
     settings = memetic_settings(plan.algorithm)
-    if settings is None or settings.shared is False or obstacle(plan):
+    if settings is None or settings.shared is False or _obstacle(plan):
         return False
     is_timed = plan.budget_phases[0].max_evals is None
     is_short = plan.expected_share(0) <= ENOUGH_ALONE * plan.space.box.dim
     return settings.shared or (is_short and not is_timed and plan.islands.lag <= 1)
 
 
-def obstacle(plan: Plan) -> str | None:
+def on_sharing(plan: Plan) -> str | None:
+    """Where the user asked for a shared search, and gets none."""
+    is_asked = any(part.settings.get("shared") for part in parts(plan.algorithm) if memetic_settings(part))
+    obstacle = is_asked and _obstacle(plan)
+    return f"shared=True has no effect with {obstacle}" if obstacle else None
+
+
+def _obstacle(plan: Plan) -> str | None:
     """What rules a shared search out, whatever the budget."""
     islands = plan.islands
     obstacles = {
         "a single island": islands.count == 1,
+        "different algorithms": len(parts(plan.algorithm)) > 1,
         "merge_memory=False": not islands.merge_memory,
         "islands that are not all linked": any(groups(islands.count, edges(islands, np.random.default_rng(0)))),
         "noise": plan.noisy,

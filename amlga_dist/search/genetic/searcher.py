@@ -81,6 +81,12 @@ class Genetic:
         self._adopt(genes, points, scores)
         return kept
 
+    def replace_members(self, ranks: Indices, arrivals: Members) -> None:
+        genes, scores = self.state.genes.copy(), self.state.scores.copy()
+        genes[ranks] = self._encoding.encode(arrivals.points)
+        scores[ranks] = arrivals.scores
+        self._adopt(genes, self._encoding.decode(genes), scores)
+
     def merge_memory(self, memory: Memory) -> int:
         if self.state.memory is None:
             return 0

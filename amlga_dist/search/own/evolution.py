@@ -1,0 +1,161 @@
+"""The `Stepper` for the user's own algorithm. It holds the population, and a step is one call of the function."""
+
+import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from amlga_dist.errors import SettingsError
+from amlga_dist.search.memory import Memory
+from amlga_dist.search.own.population import Population, as_values, population_of
+from amlga_dist.search.own.settings import OwnSettings
+from amlga_dist.search.protocol import Box, Members, Points, Search
+from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Score, Scores, failed, ranking
+
+_PLAIN = bool, int, float, complex, str, bytes, type(None)
+
+
+@dataclass
+class EvolutionState:
+    points: Points
+    scores: Scores
+    kept: dict[str, Any] = field(default_factory=dict)  # the population's `state`
+    evaluated: bool = False
+    generation: int = 0
+
+
+class Evolution:
+    memory: Memory | None = None
+
+    def __init__(self, settings: OwnSettings, box: Box, rng: np.random.Generator, state: EvolutionState | None) -> None:
+        self._function = settings.function
+        self._arguments = settings.arguments
+        self._box = box
+        self._rng = rng
+        size = settings.population
+        self.state = state or EvolutionState(rng.uniform(box.low, box.high, (size, box.dim)), np.full(size, FAILED))
+
+    @property
+    def generation(self) -> int:
+        return self.state.generation
+
+    def step(self) -> Search[None]:
+        state = self.state
+        if not state.evaluated:
+            unknown = failed(state.scores)  # the others are starting points
+            state.evaluated = True
+            if unknown.any():
+                state.scores[unknown] = yield state.points[unknown]
+                return
+        population = population_of(Members(state.points, state.scores), self._box, self._rng, state.generation)
+        population.state = state.kept
+        scores = yield from self._breed(population)
+        self._adopt(population, np.concatenate([state.scores, *scores]))
+        state.generation += 1
+
+    def hear(self, residuals: Floats) -> None:
+        """The values carry the violations."""
+
+    def elites(self, count: int) -> Members:
+        state = self.state
+        rows = ranking(state.scores)[: min(count, np.count_nonzero(~failed(state.scores)))]
+        return Members(state.points[rows], state.scores[rows])
+
+    def add_migrants(self, arrivals: Members) -> Mask:
+        """Each takes the place of the worst member, if it is better and not here already."""
+        state = self.state
+        kept = np.zeros(len(arrivals.scores), bool)
+        for row in ranking(arrivals.scores):
+            worst = ranking(state.scores)[-1]
+            if (
+                arrivals.scores[row] < state.scores[worst]
+                and not (state.points == arrivals.points[row]).all(axis=1).any()
+            ):
+                state.points[worst] = arrivals.points[row]
+                state.scores[worst] = arrivals.scores[row]
+                kept[row] = True
+        return kept
+
+    def replace_members(self, ranks: Indices, arrivals: Members) -> None:
+        rows = ranking(self.state.scores)[ranks]
+        self.state.points[rows] = arrivals.points
+        self.state.scores[rows] = arrivals.scores
+
+    def merge_memory(self, memory: Memory) -> int:
+        return 0
+
+    def diversity(self) -> float:
+        return float((self.state.points / (self._box.high - self._box.low)).std(axis=0).mean())
+
+    def _breed(self, population: Population) -> Search[list[Scores]]:
+        """Run the function to its end, and give the scores of all that it yielded."""
+        generation = self._function(population, **self._arguments)
+        found: list[Scores] = []
+        values: Any = None
+        while True:
+            try:
+                yielded = generation.send(values)
+            except StopIteration:
+                break
+            points = self._onto_the_box(yielded)
+            values = np.empty(0)
+            if len(points):
+                found.append((yield points))
+                values = as_values(found[-1])
+            if np.ndim(yielded) == 1 and len(points):
+                values = float(values[0])
+        if not found:
+            raise self._fault("ended a generation without yielding a point")
+        return found
+
+    def _onto_the_box(self, yielded: Any) -> Points:
+        """In place where that can be done, so that the function keeps the points that were evaluated."""
+        box = self._box
+        points = self._as_points(yielded, "yielded")
+        np.clip(points, box.low, box.high, out=points)
+        if isinstance(yielded, np.ndarray) and yielded.flags.writeable and yielded.dtype.kind == "f":
+            yielded[...] = points.reshape(yielded.shape)
+        return points
+
+    def _as_points(self, given: Any, verb: str) -> Points:
+        dim = self._box.dim
+        try:
+            points = np.array(given, float, order="C", ndmin=2)
+        except (TypeError, ValueError):
+            raise self._fault(f"{verb} a {type(given).__name__} that is no array of points") from None
+        if points.size and (points.ndim != 2 or points.shape[1] != dim):
+            raise self._fault(f"{verb} the shape {np.shape(given)}, and not a row of {dim} numbers for each point")
+        if np.isnan(points).any():
+            raise self._fault(f"{verb} a point with a NaN")
+        return points.reshape(-1, dim)
+
+    def _adopt(self, population: Population, known: Scores) -> None:
+        points = np.clip(self._as_points(population.x, "left in x"), self._box.low, self._box.high)
+        values = np.asarray(population.values, float)
+        if values.shape != (len(points),) or not len(points) or np.isnan(values).any():
+            raise self._fault(f"left {len(points)} points in x, and needs as many numbers in values, at least one")
+        self._require_plain(population.state, "state")
+        score_of = dict(zip(as_values(known).tolist(), known.tolist(), strict=True))
+        self.state.points = points
+        self.state.scores = np.array([score_of.get(value, complex(0, value)) for value in values.tolist()], Score)
+        # A copy, as after a resume: arrays that share memory, or are views, would behave otherwise.
+        self.state.kept = {key: copy.deepcopy(value) for key, value in population.state.items()}
+
+    def _require_plain(self, value: object, place: str) -> None:
+        if type(value) is dict:
+            for key, item in value.items():
+                self._require_plain(key, f"a key of {place}")
+                self._require_plain(item, f"{place}[{key!r}]")
+        elif isinstance(value, list | tuple) and type(value) in (list, tuple):
+            for item in value:
+                self._require_plain(item, place)
+        elif not (
+            type(value) in _PLAIN or (isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufcU")
+        ):
+            raise self._fault(
+                f"keeps a {type(value).__name__} in {place}, which can hold numbers, text, arrays, lists and dicts"
+            )
+
+    def _fault(self, text: str) -> SettingsError:
+        return SettingsError(f"the algorithm {self._function.name} {text}")
