@@ -103,7 +103,7 @@ class Dispatcher:
         if room <= 0:
             return None
         most = min(most, -(-room // idle))
-        if self._may_ask_islands and not self._ask_islands(most, every=idle > 1):
+        if self._may_ask_islands and not self._ask_islands(most, idle):
             return None
         while self._queue:
             request = heapq.heappop(self._queue)[-1]
@@ -172,13 +172,18 @@ class Dispatcher:
         self._awake.discard(island)
         return self.errors.pop(island, None)
 
-    def _ask_islands(self, most: int, every: bool) -> bool:
+    def _ask_islands(self, most: int, idle: int) -> bool:
         """Get new points from islands that are behind what waits. False if the client should get a turn first."""
+        every = idle > 1
+        # In arrival order an island gives the points for all its idle workers at once, which is cheaper.
+        wanted = most * (idle // self._client.plan.islands.count or 1)
+        if self._queued >= most * idle and self._client.plan.order == "arrival":
+            return True
         while self._to_ask and (every or not self._queue or self._to_ask[0][:2] < self._queue[0][:2]):
             index = heapq.heappop(self._to_ask)[-1]
             self._awake.discard(index)
             island = self._client.island(index)
-            request = None if index in self.errors else island.ask(most)
+            request = None if index in self.errors else island.ask(wanted)
             if island.marks:
                 self._client.note_marks(island)
             if request is None:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from amlga_dist.record import Evaluations, Status
 
 SLOW_CALL_SECONDS = 1e-3
@@ -25,9 +23,10 @@ class JournalPolicy:
     def choose(self, done: Evaluations) -> Evaluations | None:
         """The rows to keep. Failures are kept to be tried again."""
         is_early = self._calls < self.first_calls
-        self._calls += len(done.ids)
-        self._seconds += float(np.add.reduce(done.seconds))
+        count, last = len(done.ids), done.seconds.item(-1)
+        self._calls += count
+        self._seconds += last + (count - 1) * done.seconds.item(0)  # a slow call ends its job, and so comes last
         # One very slow call is worth keeping even among many quick ones.
-        if is_early or max(self._seconds / self._calls, done.seconds.item(-1) / 100) >= self.slower_than:
+        if is_early or max(self._seconds / self._calls, last / 100) >= self.slower_than:
             return done
         return done.take(done.status > Status.NAN) if done.errors else None

@@ -15,7 +15,7 @@ WORK_PER_CHECKPOINT = 30  # times as long as writing one takes, so that they cos
 
 
 class Recorder:
-    """Calls reach the journal at once. A checkpoint follows every few seconds, while results come in."""
+    """Calls reach the journal as they come. A checkpoint follows every few seconds, while results come in."""
 
     def __init__(self, folder: RunFolder, policy: JournalPolicy) -> None:
         self.folder = folder

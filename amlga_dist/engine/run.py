@@ -110,6 +110,7 @@ class Run:
             with self.state_change:
                 request = self.dispatcher.ask(most, idle)
             if request is not None:
+                self._flush()
                 self._note_sending(request)
                 return request
             self.tick()
@@ -130,6 +131,7 @@ class Run:
             raise reply.interrupt
 
     def tick(self) -> None:
+        self._flush()
         if self._has_news:
             self._read_marks()
         if self.dispatcher.errors or self._guard.checking:
@@ -224,7 +226,14 @@ class Run:
         if options.observer:
             options.observer(done)
 
+    def _flush(self) -> None:
+        """Results are on disk before anything follows from them: a new call, a callback or a checkpoint."""
+        if self.options.recorder and self.options.recorder.folder.journal.is_behind:
+            with signals.held():
+                self.options.recorder.folder.journal.flush()
+
     def _save(self) -> None:
+        self._flush()
         if self.options.recorder and self.state_change.is_sound:
             with signals.held():
                 self.options.recorder.save(self.checkpoint, self.archipelago, self.result)

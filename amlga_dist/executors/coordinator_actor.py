@@ -15,7 +15,7 @@ from amlga_dist.cluster.connection import Cluster
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.engine.hosting.exchange import Exchange
 from amlga_dist.engine.hosting.messages import CutOff, Mail, Parcels
-from amlga_dist.executors.pool import dumps
+from amlga_dist.executors.answers import dumps
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.islands.topology import MAX_ISLANDS

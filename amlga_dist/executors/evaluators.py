@@ -10,7 +10,8 @@ from amlga_dist.cluster.connection import Cluster
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.evaluation.tracebacks import portable
-from amlga_dist.executors.pool import Loss, Pool, dumps
+from amlga_dist.executors.answers import dumps
+from amlga_dist.executors.pool import Loss, Pool
 from amlga_dist.executors.sandbox import Sandbox
 from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Request, Status
@@ -43,11 +44,13 @@ class EvaluatorActor:
         assert sandbox is not None
         # A job that was queued behind a crash goes back, as the sandbox must be started first.
         reply = sandbox.evaluate(*pickle.loads(message)) if sandbox.running else Reply()
-        return dumps((reply, not sandbox.running))
+        return dumps((reply, not sandbox.running), has_errors=reply.error is not None)
 
 
 class EvaluatorPool(Pool[Request]):
     """An `Executor`. An evaluator hands back what a chunk's time did not cover, so the size of chunks may be rough."""
+
+    uses_relays = True
 
     def __init__(
         self,

@@ -13,8 +13,9 @@ from amlga_dist.engine.hosting.host import Host
 from amlga_dist.engine.hosting.messages import News, Parcels, Turn
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.tracebacks import portable
+from amlga_dist.executors.answers import dumps
 from amlga_dist.executors.coordinator_actor import ActorLink, RemoteExchange
-from amlga_dist.executors.pool import Pool, dumps
+from amlga_dist.executors.pool import Pool
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.process.machine import Machine, this_machine
@@ -39,7 +40,7 @@ class IslandActor:
         news = self._host.work(turn, time_left, coordinator and ActorLink(coordinator, turn.exchange, turn.host))
         for snapshot in news.snapshots.values():
             snapshot.error = snapshot.error and portable(snapshot.error)
-        return dumps((news, False))
+        return dumps((news, False), has_errors=any(snapshot.error for snapshot in news.snapshots.values()))
 
 
 class IslandPool(Pool[Turn]):

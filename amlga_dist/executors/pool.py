@@ -12,14 +12,16 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
 
-import cloudpickle
 import ray
-from ray.exceptions import OutOfMemoryError, RayActorError, RayError, RayTaskError
+from ray.exceptions import RayActorError, RayError
 
 from amlga_dist.cluster.connection import Cluster
 from amlga_dist.cluster.ray_internals import actor_is_placed
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.errors import RunError
+from amlga_dist.executors import relays
+from amlga_dist.executors.answers import Failure, answer_of
+from amlga_dist.executors.relays import Relay
 from amlga_dist.process.machine import Machine
 
 Job = TypeVar("Job")
@@ -27,6 +29,8 @@ Job = TypeVar("Job")
 Loss = Literal["idle", "memory", "unknown"]
 
 _POLL_SECONDS = 0.2
+# Workers that answered wait for their next jobs until so many answers are dealt with.
+_MOST_AT_ONCE = 48
 _RESIZE_SECONDS = 2.0
 # So many deaths in a row for each worker, with no work done in between, are no longer bad luck.
 _DEATHS_PER_WORKER = 5
@@ -49,8 +53,8 @@ class _Call(NamedTuple):
     job: Any  # None while the actor starts
     reference: Any  # Ray drops the answer once nothing refers to it
     answer: "Future[Any]"
-    deadline: float
-    ping: Any  # answered if the actor was alive when the job was sent
+    deadline: float = math.inf
+    ping: Any = None  # answered if the actor was alive when the job was sent
 
 
 @dataclass(eq=False)
@@ -59,13 +63,9 @@ class _Worker:
     actor: Any
     work: Any  # the actor's method
     calls: deque[_Call] = field(default_factory=deque)  # in the order in which it makes them
+    relay: Relay | None = None
     is_starting: bool = True
     idle_since: float = 0.0
-
-
-def dumps(message: object) -> bytes:
-    """Ray takes several times as long over a message with arrays, and hands them over read-only."""
-    return bytes(cloudpickle.dumps(message, protocol=5))
 
 
 class Pool(Generic[Job]):
@@ -75,6 +75,8 @@ class Pool(Generic[Job]):
     The pool has no more than `most` actors, and asks an autoscaler for that many, or else for `useful`.
     Answers announce themselves, so the cost of one does not grow with the pool.
     """
+
+    uses_relays = False  # once it is large. They do not keep the order of a worker's jobs
 
     def __init__(
         self, cluster: Cluster, actor_class: type, arguments: tuple[Any, ...], most: int | None = None, useful: int = 1
@@ -93,7 +95,8 @@ class Pool(Generic[Job]):
         # Sets that keep their order: the workers with no job, and those with just one.
         self._idle: dict[_Worker, None] = {}
         self._with_one: dict[_Worker, None] = {}
-        self._answered: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        self._answered: queue.SimpleQueue[_Worker | None] = queue.SimpleQueue()  # None for a relay
+        self._relays: list[Relay] = []
         self._refusals: list[RunError] = []  # of the workers that could not start, and are not replaced
         self._refusals_shown = 0
         self._fault: RunError | None = None  # raised once the replies that came with it are handed on
@@ -106,8 +109,8 @@ class Pool(Generic[Job]):
 
     def __exit__(self, *_: object) -> None:
         with contextlib.suppress(RayLost):  # and they with it
-            for worker in self._workers.values():
-                ray.kill(worker.actor)
+            for actor in [one.actor for one in self._workers.values()] + [one.actor for one in self._relays]:
+                ray.kill(actor)
 
     def wait_for_workers(self) -> None:
         """Until all that fit in the cluster now are ready, stragglers aside. The others join as they come."""
@@ -132,29 +135,35 @@ class Pool(Generic[Job]):
         else:
             worker = next(reversed(self._idle)) if self._idle else next(iter(self._with_one))
         now = time.monotonic()
-        is_unwatched = not worker.calls and now - worker.idle_since > _UNWATCHED_SECONDS
+        is_unwatched = not (worker.calls or worker.relay) and now - worker.idle_since > _UNWATCHED_SECONDS
         ping = worker.actor.__ray_ready__.remote() if is_unwatched else None
         self.busy += 1
-        self._note_call(worker, job, worker.work.remote(*arguments), now + limit, ping)
+        reference: Any = None if worker.relay else worker.work.remote(*arguments)
+        answer = worker.relay.call(worker.number, *arguments) if worker.relay else reference.future()
+        self._note_call(worker, _Call(job, reference, answer, now + limit, ping))
 
     def outcomes(self) -> list[Outcome[Job]]:
         """The jobs that have ended, each worker's in order. Returns after a moment, or as soon as anything happens."""
         if self._fault:
             raise self._fault
         found = self._lose_the_overdue() if self._maintain() else []
+        self._exchange_with_relays()
         with contextlib.suppress(queue.Empty):
             first = self._answered.get(timeout=0 if found else _POLL_SECONDS)
-            for worker in [first, *(self._answered.get() for _ in range(self._answered.qsize()))]:
+            self._exchange_with_relays()
+            more = [self._answered.get() for _ in range(min(self._answered.qsize(), _MOST_AT_ONCE))]
+            for worker in filter(None, [first, *more]):
                 while worker.calls and worker.calls[0].answer.done():
                     found += self._receive(worker)
         return found
 
-    def _note_call(
-        self, worker: _Worker, job: Job | None, reference: Any, deadline: float = math.inf, ping: Any = None
-    ) -> None:
-        answer = reference.future()
-        worker.calls.append(_Call(job, reference, answer, deadline, ping))
-        answer.add_done_callback(lambda _: self._answered.put(worker))
+    def _exchange_with_relays(self) -> None:
+        for relay in self._relays:
+            relay.exchange()
+
+    def _note_call(self, worker: _Worker, call: _Call) -> None:
+        worker.calls.append(call)
+        call.answer.add_done_callback(lambda _: self._answered.put(worker))
         self._sort(worker)
 
     def _sort(self, worker: _Worker) -> None:
@@ -165,19 +174,19 @@ class Pool(Generic[Job]):
 
     def _receive(self, worker: _Worker) -> list[Outcome[Job]]:
         call = worker.calls[0]
-        error = call.answer.exception()
-        if error and not isinstance(error, RayTaskError):
-            return self._lose(worker, error, _kind_of_loss(call, error))
+        answer = answer_of(call.answer)
+        if isinstance(answer, Failure) and not answer.fault:
+            return self._lose(worker, answer.cause, _kind_of_loss(call, answer))
         worker.calls.popleft()
         worker.idle_since = time.monotonic()
         self.busy -= call.job is not None
-        if isinstance(error, RayTaskError):
-            self._fault = error.cause if isinstance(error.cause, RunError) else RunError(f"a worker failed: {error}")
+        if isinstance(answer, Failure):
+            self._fault = answer.fault
             return []
         if call.job is None:
-            return self._note_start(worker, call.answer.result())
+            return self._note_start(worker, answer)
         self._deaths = 0
-        value, must_start = pickle.loads(call.answer.result())
+        value, must_start = pickle.loads(answer)
         if must_start and not worker.is_starting:
             self._start(worker)
         self._sort(worker)
@@ -186,12 +195,23 @@ class Pool(Generic[Job]):
     def _add_worker(self) -> None:
         actor = self._class.remote()
         worker = _Worker(next(self._numbers), actor, actor.work)
+        if self.uses_relays and self.size > relays.WORKERS_PER_RELAY:
+            worker.relay = self._relay_with_room()
+            worker.relay.add(worker.number, actor)
         self._workers[worker.number] = worker
         self._start(worker)
 
+    def _relay_with_room(self) -> Relay:
+        for relay in self._relays:
+            if relay.workers < relays.WORKERS_PER_RELAY and not relay.failure:
+                return relay
+        self._relays.append(Relay(self._cluster, lambda: self._answered.put(None)))
+        return self._relays[-1]
+
     def _start(self, worker: _Worker) -> None:
         worker.is_starting = True
-        self._note_call(worker, None, worker.actor.start.remote(*self._arguments))
+        reference = worker.actor.start.remote(*self._arguments)
+        self._note_call(worker, _Call(None, reference, reference.future()))
 
     def _note_start(self, worker: _Worker, answer: Machine | RunError) -> list[Outcome[Job]]:
         if not isinstance(answer, Machine):
@@ -205,6 +225,8 @@ class Pool(Generic[Job]):
     def _remove(self, worker: _Worker, loss: Loss) -> list[Outcome[Job]]:
         """Only its first job can have begun."""
         ray.kill(worker.actor)  # it may only be out of reach
+        if worker.relay:
+            worker.relay.remove(worker.number)
         jobs = [call.job for call in worker.calls if call.job is not None]
         worker.calls.clear()
         worker.is_starting = True
@@ -255,8 +277,8 @@ class Pool(Generic[Job]):
             warnings.warn(f"{count} could not start, and the others go on: {self._refusals[-1]}", stacklevel=1)
 
 
-def _kind_of_loss(call: _Call, error: BaseException) -> Loss:
-    if isinstance(error, OutOfMemoryError) or "running low on memory" in str(error):
+def _kind_of_loss(call: _Call, failure: Failure) -> Loss:
+    if failure.is_out_of_memory:
         return "memory"
     try:
         if call.ping is not None:

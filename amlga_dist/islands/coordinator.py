@@ -12,7 +12,7 @@ from amlga_dist.islands.searcher import MOST_POOLED, Assignment, Delivery, Parce
 from amlga_dist.islands.sharing.policy import shares_a_search
 from amlga_dist.islands.sharing.search import SharedSearch, SharedState, first_assignment, first_shared_state
 from amlga_dist.islands.topology import edges, groups
-from amlga_dist.search.algorithm import is_published, memetic_settings, parts
+from amlga_dist.search.algorithm import memetic_settings, parts
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.noisy.averages import Averages
 from amlga_dist.search.protocol import Members
@@ -81,10 +81,10 @@ class Coordinator:
         for source, destination in links:
             is_alike = kinds[source % len(kinds)] == kinds[destination % len(kinds)]
             inbox[destination][source] = parcels[source] if is_alike else replace(parcels[source], memory=None)
-        # The paper's variants trade with their neighbours alone.
-        numbers = [0] * len(parcels) if is_published(self._plan.algorithm) else groups(len(parcels), links)
+        numbers = groups(self._plan.islands)
         pools = {group: _pooled(members) for group, members in _by_group(parcels, numbers).items()}
         deliveries = [_combine(inbox[at], pools[group]) if at in inbox else None for at, group in enumerate(numbers)]
+        # The paper's variants trade memories with their neighbours alone.
         if memetic_settings(self._plan.algorithm) and not any(numbers) and (merged := self._merge(parcels)):
             return [one and replace(one, memory=merged, memory_sources=[]) for one in deliveries]
         return deliveries

@@ -114,10 +114,13 @@ def edges(islands: Islands, rng: np.random.Generator) -> Edges:
     return tuple(zip(ring, ring[1:] + ring[:1], strict=True))
 
 
-def groups(count: int, links: Edges) -> list[int]:
+def groups(islands: Islands) -> list[int]:
     """A number for each island, from 0. Those that are linked, however indirectly, have the same."""
-    if not links:
+    count, links = islands.count, islands.topology
+    if links in ("none", ()):
         return list(range(count))
+    if not isinstance(links, tuple):
+        return [0] * count
     graph = scipy.sparse.coo_array(([1] * len(links), tuple(zip(*links, strict=True))), (count, count))
     numbers: list[int] = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
     return numbers

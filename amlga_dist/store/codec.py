@@ -16,9 +16,17 @@ class Codec:
     def __init__(self, types: Mapping[str, Callable[..., Any]]) -> None:
         self._types = types
         self._tags = {kind: tag for tag, kind in types.items()}
+        self._fields = {kind: _stored_fields(kind) for kind in self._tags if dataclasses.is_dataclass(kind)}
+        self._packers: list[Any] = []
 
     def encode(self, value: Any) -> bytes:
-        packed: bytes = msgpack.packb(value, default=self._extend, strict_types=True)
+        # A packer is dear to build. One is in use for each level of nesting.
+        try:
+            packer = self._packers.pop()
+        except IndexError:
+            packer = msgpack.Packer(default=self._extend, strict_types=True)
+        packed: bytes = packer.pack(value)
+        self._packers.append(packer)
         return packed
 
     def decode(self, data: bytes) -> Any:
@@ -30,17 +38,17 @@ class Codec:
             array = np.asarray(value)
             order: Any = "F" if np.isfortran(array) else "C"
             content = [array.dtype.str, list(array.shape), order, array.tobytes(order)]
-            return msgpack.ExtType(_ARRAY if isinstance(value, np.ndarray) else _SCALAR, msgpack.packb(content))
+            return _extension(_ARRAY if isinstance(value, np.ndarray) else _SCALAR, self.encode(content))
         if isinstance(value, tuple):
-            return msgpack.ExtType(_TUPLE, self.encode(list(value)))
+            return _extension(_TUPLE, self.encode(list(value)))
         if isinstance(value, int):
-            return msgpack.ExtType(_LONG_INTEGER, str(value).encode())
+            return _extension(_LONG_INTEGER, str(value).encode())
         if isinstance(value, complex):
-            return msgpack.ExtType(_COMPLEX, self.encode([value.real, value.imag]))
+            return _extension(_COMPLEX, self.encode([value.real, value.imag]))
         if type(value) not in self._tags:
             raise TypeError(f"cannot store a {type(value).__name__}")
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
-        return msgpack.ExtType(_RECORD, self.encode([self._tags[type(value)], fields]))
+        fields = {name: getattr(value, name) for name in self._fields[type(value)]}
+        return _extension(_RECORD, self.encode([self._tags[type(value)], fields]))
 
     def _restore(self, code: int, data: bytes) -> Any:
         if code == _LONG_INTEGER:
@@ -56,3 +64,11 @@ class Codec:
         dtype, shape, order, raw = content
         array = np.frombuffer(raw, dtype).reshape(shape, order=order).copy(order)
         return array if code == _ARRAY else array[()]
+
+
+def _stored_fields(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.init]
+
+
+def _extension(code: int, data: bytes) -> msgpack.ExtType:
+    return msgpack.ExtType._make((code, data))  # without the checks of its constructor

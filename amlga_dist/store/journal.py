@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT = "amlga-journal"
 _SYNC_SECONDS = 1.0  # a write outlives the process at once, and the machine after a sync
+_GROUP_SECONDS = 0.05
 _ROWS_PER_SEGMENT = 500  # at least, so that a slow run does not leave a file for each call
 _LARGEST_SEGMENT = 2**25
 
@@ -30,26 +31,45 @@ class Journal:
         self._plan = plan
         self._number: int | None = None
         self._parts: list[Evaluations] = []
+        self._path = folder
+        self._unwritten: list[bytes] = []
+        self._holds_a_slow_call = False
         self._types: dict[str, Any] = {}
         self._size = self._rows = self._tabulated = 0
         self._synced = time.monotonic()
+        self._written = 0.0
 
     @property
     def is_large(self) -> bool:
         return self._size > _LARGEST_SEGMENT
 
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._unwritten)
+
     def append(self, done: Evaluations) -> None:
-        path = self._folder / "checkpoints" / f"{self._number:08}.journal"
+        """One that follows close on another waits for the next `flush`."""
         data = (b"" if self._size else frames.header(FORMAT)) + frames.frame(done)
-        with writing(path), path.open("ab") as file:
+        self._unwritten.append(data)
+        self._holds_a_slow_call |= done.seconds.item(-1) >= _SYNC_SECONDS
+        self._parts.append(done)
+        self._size += len(data)
+        self._rows += len(done.ids)
+        if time.monotonic() - self._written >= _GROUP_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        """Results that came together share one write and one sync."""
+        data = b"".join(self._unwritten)
+        self._unwritten = []
+        with writing(self._path), self._path.open("ab") as file:
             file.write(data)
-            if time.monotonic() - self._synced >= _SYNC_SECONDS or done.seconds[-1] >= _SYNC_SECONDS:
+            if self._holds_a_slow_call or time.monotonic() - self._synced >= _SYNC_SECONDS:
                 file.flush()
                 os.fsync(file.fileno())
                 self._synced = time.monotonic()
-        self._parts.append(done)
-        self._size += len(data)
-        self._rows += len(done)
+        self._holds_a_slow_call = False
+        self._written = time.monotonic()
 
     def tabulate(self) -> None:
         """Bring the table of evaluations up to date."""
@@ -68,6 +88,7 @@ class Journal:
         """Begin a new segment if this one is full, and remove those that no kept checkpoint needs."""
         if self._number is None or self._rows >= _ROWS_PER_SEGMENT or self.is_large:
             self._number = checkpoint
+            self._path = self._folder / "checkpoints" / f"{checkpoint:08}.journal"
             self._parts = []
             self._size = self._rows = self._tabulated = 0
         found = segments(self._folder)

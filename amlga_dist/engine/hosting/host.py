@@ -22,7 +22,11 @@ _WORK_PER_SNAPSHOT = 50  # times as long as taking the last one took
 # Calls for the journal wait this long for company, so that messages cost little beside them.
 HOLD_SECONDS = 0.03
 # With nothing to do for this long, a host asks for another's island, and again after twice as long.
-PATIENCE_SECONDS = 0.01
+PATIENCE_SECONDS = 0.002
+# With a shared search, short waits come in every epoch.
+_PATIENCE_IN_STEP_SECONDS = 0.02
+# While it has work, it looks for mail and at the clock no more often than this.
+_TRADE_SECONDS = 0.002
 _LONGEST_WAIT_SECONDS = 1.0
 # An island is cheapest to hand over between two steps, and gets this long to come to such a place.
 _HANDOVER_SECONDS = 0.02
@@ -46,6 +50,8 @@ class Host:
         self._snapshot_at = time.monotonic()
         self._snapshot_cost = 0.0
         self._patience = PATIENCE_SECONDS
+        self._trade_due = 0.0
+        self._is_over = False  # the turn, when it last looked
 
     def work(self, turn: Turn, time_left: float, link: Link | None) -> News:
         """A `link` comes with the first turn of each exchange."""
@@ -70,7 +76,9 @@ class Host:
 
     @property
     def active(self) -> bool:
-        return not (self._dispatcher.is_stuck or self._turn_is_over())
+        return not (
+            self._is_over or self._dispatcher.errors or self._dispatcher.guard.gave_up or self._dispatcher.is_stuck
+        )
 
     def seconds(self) -> float:
         return min(self._terms.journal_policy.longest_job(), self._deadline - time.monotonic())
@@ -81,6 +89,7 @@ class Host:
             self._post.send()
             if request is not None:
                 return request
+            self.tick()
         return None
 
     def tell(self, request: Request, reply: Reply) -> None:
@@ -88,12 +97,16 @@ class Host:
             raise reply.interrupt
         self._news.objective_seconds += reply.seconds
         self._dispatcher.tell(request, reply)
-        self._patience = PATIENCE_SECONDS
-        if self._turn.gives_one and self._islands[request.island].searcher.between_steps:
+        island = self._islands[request.island]
+        self._patience = _PATIENCE_IN_STEP_SECONDS if island.state.is_assigned else PATIENCE_SECONDS
+        if self._turn.gives_one and island.searcher.between_steps:
             self._give_one(request.island)
 
     def tick(self) -> None:
-        self._trade(0.0)
+        if (now := time.monotonic()) >= self._trade_due:
+            self._trade_due = now + _TRADE_SECONDS
+            self._trade(0.0)
+            self._is_over = self._turn_is_over()
 
     def island(self, index: int) -> Island:
         self._in_hand = index
@@ -129,6 +142,7 @@ class Host:
         idle_since = time.monotonic()
         while not self._turn_is_over():
             if not self._dispatcher.is_stuck:
+                self._is_over = False
                 drive(self, self._executor)
                 idle_since = time.monotonic()
                 continue

@@ -58,6 +58,10 @@ class Batch:
     def handed_out(self) -> bool:
         return not np.count_nonzero(self.ids == UNASKED)
 
+    def may_hold(self, ids: Indices) -> bool:
+        """A quick look. With many workers, most results are for fillers."""
+        return len(ids) > 1 or ids.item(0) in self.ids
+
     def hand_out(self, first_id: int, most: int) -> Points:
         if self._ids is None and self._first_id is None and most >= len(self.x):
             self._first_id = first_id
@@ -91,6 +95,8 @@ class Batch:
     def look_up(self, seen: Seen) -> None:
         """Answer the rows that are not under way, if their points have a score by now."""
         rows = ((self.ids == REPEAT) | (self.ids == UNASKED)).nonzero()[0]
+        if not len(rows):
+            return
         scores = np.array([seen.scores.get(key, UNDER_WAY) for key in point_keys(self.x[rows])], Score)
         known = ~np.isnan(scores)
         self.fill(rows[known], scores[known])

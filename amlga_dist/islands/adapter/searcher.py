@@ -16,10 +16,10 @@ from amlga_dist.islands.fillers import is_listable, make_fillers, screened
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Parcel, Row
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
-from amlga_dist.record import Evaluations
+from amlga_dist.record import Evaluations, Rows
 from amlga_dist.search.algorithm import is_published, make_stepper
 from amlga_dist.search.protocol import Members, Points, Role, Stepper
-from amlga_dist.search.scores import Floats, Mask, Scores, failed, ranking
+from amlga_dist.search.scores import FAILED, Floats, Mask, Scores, failed, ranking
 
 # After so many steps that asked for nothing new, the search is sent elsewhere.
 IDLE_STEPS = 10
@@ -99,9 +99,10 @@ class StepSearcher:
         if batch is not None and done.x is batch.x:  # the usual case, and the one that must be quick
             self._advance(scores, residuals)
             return
-        others = np.ones(len(done), bool)
+        others: Rows = slice(None)
         if batch is not None:
             self._state.overtaking += len(done) * batch.handed_out
+        if batch is not None and batch.may_hold(done.ids):
             others = ~self._answer(batch, done, scores, residuals)
         self._keep_best(done.x[others], scores[others])
         if batch is not None:
@@ -254,10 +255,10 @@ class StepSearcher:
         return self._seen
 
     def _keep_best(self, x: Points, scores: Scores) -> None:
-        if len(scores) and not failed(scores).all():
+        if len(scores):
             row = int(scores.argmin())
             kept = self._state.best_other
-            if kept is None or scores[row] < kept.scores[0]:
+            if scores[row] < (FAILED if kept is None else kept.scores[0]):
                 self._state.best_other = Members(self._space.reduce(x[[row]]), scores[[row]])
 
     def _share_best(self) -> None:

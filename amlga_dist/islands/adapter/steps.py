@@ -5,6 +5,7 @@ it has been sent since, and restoring it sends those again.
 """
 
 import copy
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -118,7 +119,7 @@ class Steps:
         self._rng = np.random.default_rng(0)
         self._rng.bit_generator.state = origin.rng
         self._role = origin.role or role
-        self.algorithm = self._build(self._role, self._rng, copy.deepcopy(origin.state))
+        self.algorithm = self._build(self._role, self._rng, _copy_of(origin.state))
         self.begun = origin.state is not None
         self.on_starts = False
         self.points = None
@@ -136,7 +137,7 @@ class Steps:
     def _new_origin(self) -> Origin:
         if not self.begun:
             return self._origin
-        return Origin(copy.deepcopy(self.algorithm.state), dict(self._rng.bit_generator.state), self._role)
+        return Origin(_copy_of(self.algorithm.state), dict(self._rng.bit_generator.state), self._role)
 
     def _begin(self) -> None:
         self.on_starts = not self.begun and len(self._starts) > 0
@@ -168,3 +169,8 @@ class Steps:
                 self.send(state.scores[sent : sent + size].copy(), state.residuals.get(len(self._scores)))
                 sent += size
         return True
+
+
+def _copy_of(state: Any) -> Any:
+    """Several times quicker than `deepcopy`."""
+    return pickle.loads(pickle.dumps(state, protocol=4))

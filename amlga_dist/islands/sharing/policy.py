@@ -1,11 +1,9 @@
 """When a run has a shared search. Its settings alone decide, never the time that calls take."""
 
-import numpy as np
-
 from amlga_dist.islands.fillers import is_listable
 from amlga_dist.islands.models.policy import starts_with_models
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.topology import edges, groups
+from amlga_dist.islands.topology import groups
 from amlga_dist.search.algorithm import memetic_settings, parts
 
 # With more evaluations than this for each variable, an island does as well alone, and need not wait for the others.
@@ -35,7 +33,7 @@ def _obstacle(plan: Plan) -> str | None:
         "a single island": islands.count == 1,
         "different algorithms": len(parts(plan.algorithm)) > 1,
         "merge_memory=False": not islands.merge_memory,
-        "islands that are not all linked": any(groups(islands.count, edges(islands, np.random.default_rng(0)))),
+        "islands that are not all linked": any(groups(islands)),
         "noise": plan.noisy,
         "batch or arrival order": plan.fills_batches,
         "models": starts_with_models(plan),
