@@ -24,8 +24,7 @@ RESULTS = Path(__file__).resolve().parent.parent / "docs" / "results" / "mamlga.
 PEERS = ["bipop-cmaes", "lshade", "arrde", "scipy-de"]
 FIELD = ["mamlga", *PEERS]
 PARTS = [f"mamlga:{part}=false" for part in ("hgr", "genes", "memory", "descent", "cmaes", "de")]
-ISLANDS = [f"mamlga:islands=4{more}" for more in ("", ":migrants=0", ":merge_memory=false", ":topology=none")]
-LAYOUTS = [*ISLANDS, "mamlga:population=64"]
+LAYOUTS = ["mamlga:population=64"]
 BUDGETS = (100, 1000, 10_000)
 PLAN: list[dict[str, Any]] = [
     {"suite": "bbob", "algorithms": FIELD, "dims": (5, 10)},

@@ -60,9 +60,9 @@ BREAKS = {
         "",
     ),
     "arrival order waits for a slow call": ("islands/adapter/searcher.py", "batch.give_up()", "pass"),
-    "a time slice's calls are not journaled": (
-        "engine/slice_scheduler.py",
-        "recorder.note(*back.journaled)",
+    "a host's calls are not journaled": (
+        "engine/hosting/placement.py",
+        "recorder.note(*news.journaled)",
         "recorder.note()",
     ),
     "history after a checkpoint stays": ("store/tables.py", "if len(part) > count:", "if False:"),

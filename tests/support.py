@@ -57,6 +57,14 @@ def is_running(pid):
         return False
 
 
+def actors(owner, title):
+    found = []
+    for process in psutil.Process(owner).children(recursive=True):
+        if is_running(process.pid) and "".join(process.cmdline()).startswith(title):
+            found.append(process)
+    return found
+
+
 def change_constants(monkeypatch):
     """Make mamlga ask for other points, as a later release may."""
     monkeypatch.setattr("amlga_dist.search.memetic.descent.LADDER", 50.0)

@@ -1,4 +1,4 @@
-"""The README's and the guide's code blocks run as they stand, and the manual's links lead somewhere."""
+"""The code blocks of the README and the guides run as they stand, and the manual's links lead somewhere."""
 
 import os
 import re
@@ -34,7 +34,7 @@ def program(page, language):
 # What has not changed since a release is run once.
 PROGRAMS = {
     program(page, language): f"{page}-{language}"
-    for page in (*RELEASED, "README.md", "docs/guide.md")
+    for page in (*RELEASED, "README.md", "docs/guide.md", "docs/own-algorithms.md")
     for language in ("bash", "python")
 }
 

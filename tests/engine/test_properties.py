@@ -2,10 +2,12 @@
 
 import os
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import own_code
 import pinned
 from amlga_dist import Algorithm, Islands, load, minimize
 from amlga_dist.evaluation.objective import Objective
@@ -15,7 +17,9 @@ from simulation import World
 from support import essence
 
 SEEDS = range(int(os.environ.get("AMLGA_PROPERTY_SEEDS", "24")))
-pytestmark = pytest.mark.filterwarnings("ignore::amlga_dist.EvaluationWarning", "ignore:no migrant arrives")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::amlga_dist.EvaluationWarning", "ignore:no migrant arrives", "ignore:shared=True"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -35,9 +39,17 @@ def draw_settings(rng):
     length = rng.choice([{}, {"interval": 2}, {"interval_evals": 25}])
     models = rng.random() < 0.4
     mamlga = Algorithm("mamlga", models=models, shared=rng.choice([None, None, False]))
+    others = [
+        Algorithm("iamlga", population=8),
+        Algorithm("kga", population=6),
+        Algorithm(own_code.evolve, population=6),
+    ]
+    policies = rng.choice([{}, {}, {"selection": "tournament", "replacement": own_code.by_chance}])
     return {
-        "algorithm": rng.choice([mamlga, mamlga, Algorithm("iamlga", population=8), Algorithm("kga", population=6)]),
-        "islands": Islands(count, lag=rng.choice([0, 1, 2]), topology=rng.choice(["ring", "random"]), **length),
+        "algorithm": rng.choice([mamlga, mamlga, mamlga, *others, [others[2], mamlga, others[0]][:count]]),
+        "islands": Islands(
+            count, lag=rng.choice([0, 1, 2]), topology=rng.choice(["ring", "random"]), **length, **policies
+        ),
         "max_evals": rng.randrange(1, 120 if models else 400),
         "batch": rng.choice([None, None, 1, 4, 7]),
         "seed": rng.randrange(1000),
@@ -51,13 +63,16 @@ def draw_problem(rng):
     return objective, {"integrality": integrality, "constraints": constraints, "on_error": "skip"}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_fixed_order_has_one_result(seed, tmp_path):
+@pytest.mark.parametrize(("seed", "shared"), [(seed, seed % 3 == 0) for seed in SEEDS])
+def test_fixed_order_has_one_result(seed, shared, tmp_path):
     rng = random.Random(seed)
     objective, problem = draw_problem(rng)
     stop = rng.choice([{}, {}, {}, {"target": 30}, {"stall": 40}, {"max_generations": 5}, {"callback": 90}])
     stop_at = stop.pop("callback", None)
     settings = draw_settings(rng) | stop
+    if shared:
+        islands = replace(settings["islands"], count=rng.choice([2, 3, 5]))
+        settings |= {"algorithm": Algorithm(shared=True, models=False), "islands": islands, "batch": None}
     cache = not (stop or stop_at) and rng.random() < 0.3
     callback = stop_at and (lambda so_far: so_far.nfev >= stop_at)
     expected = minimize(

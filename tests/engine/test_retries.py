@@ -121,13 +121,14 @@ def test_a_run_that_fails_has_had_no_value_and_counts_its_calls(settings, failur
 
 def test_a_success_that_ran_ahead_of_a_failed_run_lets_it_go_on(tmp_path, shared_ray):
     first = []
-    run(lambda x: first.append(x.tolist()) or math.nan, islands=2)
+    alone = Algorithm(shared=False)  # with a shared search, no island runs ahead
+    run(lambda x: first.append(x.tolist()) or math.nan, algorithm=alone, islands=2)
 
     def objective(x):
         time.sleep(1.0 * (x.tolist() == first[-1]))  # the other island runs ahead meanwhile
         return math.nan if x.tolist() in first else bumpy(x)
 
-    failed = run(objective, islands=2, workers=2, parallel="evaluations", run_dir=tmp_path)
+    failed = run(objective, algorithm=alone, islands=2, workers=2, parallel="evaluations", run_dir=tmp_path)
     assert failed.stopped == "failed" and "ok" in failed.evaluations["status"].to_pylist()
     assert resume(tmp_path, bumpy).nfev == 120
 

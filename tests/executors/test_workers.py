@@ -5,7 +5,6 @@ import os
 import signal
 import time
 
-import psutil
 import pytest
 
 from amlga_dist import Factory, minimize
@@ -13,18 +12,10 @@ from amlga_dist.engine import retries
 from amlga_dist.engine.hosting import placement
 from amlga_dist.executors import evaluators
 from objectives import BOX, Logged, Once, bumpy
-from support import essence, is_running, wait_until
+from support import actors, essence, is_running, wait_until
 
 run = functools.partial(minimize, bounds=BOX, max_evals=40, seed=1)
 pytestmark = pytest.mark.usefixtures("shared_ray")
-
-
-def actors(owner, title):
-    found = []
-    for process in psutil.Process(owner).children(recursive=True):
-        if is_running(process.pid) and "".join(process.cmdline()).startswith(title):
-            found.append(process)
-    return found
 
 
 @pytest.mark.long

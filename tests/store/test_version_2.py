@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+import own_code  # noqa: F401 (a sample needs it imported)
 import pinned
 from amlga_dist import Optimizer, Program, load, resume
 from amlga_dist.api.status import read_status
@@ -44,6 +45,16 @@ def test_an_optimizer_with_models_goes_on():
     while not optimizer.done:
         optimizer.tell([pinned.named(x)["cost"] for x in optimizer.ask()])
     assert optimizer.result.nfev == 600 and optimizer.result.fun <= stored.fun
+
+
+@pytest.mark.parametrize("name", ["shared", "mixed"])
+def test_an_optimizer_with_a_shared_search_or_with_own_code_goes_on(name):
+    optimizer = Optimizer.load(SAMPLES / f"{name}-optimizer")
+    stored = optimizer.result
+    assert stored.nfev >= 600 and len(optimizer.pending) == 3
+    while not optimizer.done:
+        optimizer.tell([pinned.sawtooth(x) for x in optimizer.ask()])
+    assert optimizer.result.nfev == 1200 and optimizer.result.fun < stored.fun
 
 
 @pytest.mark.parametrize("tag", TYPES)

@@ -11,7 +11,7 @@ from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.loop import drive
 from amlga_dist.errors import ObjectiveError
 from amlga_dist.evaluation.reply import Evaluator, Reply
-from amlga_dist.islands.island import Island, IslandState
+from amlga_dist.islands.island import Island, IslandState, Mailbox
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.tally import leader
@@ -64,8 +64,8 @@ class Host:
         if link:
             unreported = [one for island, marks in self._unreported.items() for one in parcels_in(island, marks)]
             self._post.connect(link, unreported)
-        for index, state in turn.arrivals.items():
-            self._take_in(index, state)
+        for index, (state, mailbox) in turn.arrivals.items():
+            self._take_in(index, state, mailbox)
         try:
             self._run()
         except ObjectiveError as error:  # a cheap constraint's, in the middle of a step that is then lost
@@ -132,8 +132,8 @@ class Host:
         if island.marks or island.index not in self._unreported:
             self.note_marks(island)
 
-    def _take_in(self, index: int, state: IslandState) -> None:
-        island = Island(self.plan, index, state, self._post.open_mailbox(index), self._terms.conditions)
+    def _take_in(self, index: int, state: IslandState, mailbox: Mailbox) -> None:
+        island = Island(self.plan, index, state, self._post.open_mailbox(index, mailbox), self._terms.conditions)
         self._islands[index] = island
         self._dispatcher.wake(island)
 

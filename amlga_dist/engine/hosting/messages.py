@@ -7,7 +7,7 @@ from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.errors import ObjectiveError
-from amlga_dist.islands.island import Conditions, IslandState
+from amlga_dist.islands.island import Conditions, IslandState, Mailbox
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.searcher import Delivery
 from amlga_dist.record import Evaluations
@@ -33,7 +33,7 @@ class Turn:
     number: int
     exchange: int  # how often the exchange has been started
     terms: Terms | None = None
-    arrivals: dict[int, IslandState] = field(default_factory=dict)
+    arrivals: dict[int, tuple[IslandState, Mailbox]] = field(default_factory=dict)
     gives_one: bool = False  # it should hand back an island, if it has one to spare
     may_ask: bool = False  # for an island, when it has nothing to do
     is_urgent: bool = False  # an island has ended the run, whose result waits for the others' marks

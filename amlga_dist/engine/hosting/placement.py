@@ -12,6 +12,7 @@ from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.outage import OutageGuard, longest_unchecked
 from amlga_dist.engine.run import STUCK, Run
 from amlga_dist.errors import RunError
+from amlga_dist.islands.island import IslandState, Mailbox
 from amlga_dist.islands.marks import ENDS_THE_RUN
 from amlga_dist.islands.timeline import TimelineState
 
@@ -206,9 +207,12 @@ class Placement:
         for number, islands in arrivals.items():
             hosts[number].islands.update(islands)
             hosts[number].is_idle = False
-            self._send_at_once(number).arrivals = {index: self._run.island(index).snapshot() for index in islands}
+            self._send_at_once(number).arrivals = {index: self._packed_up(index) for index in islands}
         for number in new:
             self._top_up(number)
+
+    def _packed_up(self, index: int) -> tuple[IslandState, Mailbox]:
+        return self._run.island(index).snapshot(), dict(self._run.archipelago.timeline.mailboxes[index])
 
     def _ask_for_an_island(self) -> None:
         busy = (number for number, host in self._hosts.items() if len(host.islands) > 1 and not host.is_idle)

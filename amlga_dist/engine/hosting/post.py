@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from amlga_dist.engine.hosting.messages import CutOff, Link, Parcels
-from amlga_dist.islands.island import Island
+from amlga_dist.islands.island import Island, Mailbox
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.searcher import Delivery
 from amlga_dist.islands.tally import Tally
@@ -33,9 +33,9 @@ class Post:
         self._outbox = unreported
         self._is_ordered = False
 
-    def open_mailbox(self, island: int) -> dict[int, Delivery | None]:
+    def open_mailbox(self, island: int, known: Mailbox) -> Mailbox:
         self._is_ordered = False
-        self.mailboxes[island] = {}
+        self.mailboxes[island] = dict(known)
         return self.mailboxes[island]
 
     def add(self, parcels: Parcels) -> None:

@@ -1,0 +1,75 @@
+"""Islands that stay in their actors, the coordinator that trades with them, and relays."""
+
+import functools
+import os
+import time
+
+import pytest
+
+from amlga_dist import Algorithm, Islands, minimize
+from amlga_dist.engine.hosting.placement import Placement
+from amlga_dist.executors import relays
+from objectives import BOX, Logged, Once, bumpy
+from support import actors, essence, wait_until
+
+run = functools.partial(minimize, bounds=BOX, seed=1)
+SGA = Algorithm("sga", population=10)
+pytestmark = pytest.mark.usefixtures("shared_ray")
+
+
+@pytest.fixture
+def turns(monkeypatch):
+    seen = []
+    tell = Placement.tell
+    monkeypatch.setattr(Placement, "tell", lambda self, turn, news: seen.append(turn) or tell(self, turn, news))
+    return seen
+
+
+def killing(title):
+    owner = os.getpid()
+
+    def kill():
+        for actor in actors(owner, title):
+            actor.kill()
+
+    return kill
+
+
+def test_islands_travel_once_and_migrate_while_the_driver_is_away(tmp_path, turns):
+    log = Logged(tmp_path, seconds=0.005)
+    progress = []
+
+    def stay_away(so_far):
+        if not progress:
+            progress.append(len(log.lines()))
+            wait_until(lambda: len(log.lines()) > progress[0] + 60, 30)  # three epochs of both
+
+    settings = {"algorithm": SGA, "islands": Islands(2, interval=1, lag=0), "max_evals": 500}
+    result = run(log, workers=2, callback=stay_away, **settings)
+    assert essence(result) == essence(run(bumpy, **settings)) and result.parallel == "islands"
+    assert sorted(index for turn in turns for index in turn.arrivals) == [0, 1]
+
+
+def test_a_host_with_nothing_to_do_takes_over_an_island(turns):
+    def slowly(population):
+        time.sleep(0.03)
+        yield population.rng.uniform(population.low, population.high, population.x.shape)
+
+    settings = {"algorithm": [Algorithm(slowly, population=10), SGA], "islands": 4, "max_evals": 800}
+    assert essence(run(bumpy, workers=2, **settings)) == essence(run(bumpy, **settings))
+    assert sum(len(turn.arrivals) for turn in turns) > 4
+
+
+@pytest.mark.parametrize("title", ["ray::CoordinatorActor", "ray::IslandActor"])
+def test_a_death_in_a_shared_search_changes_nothing(title, tmp_path, turns):
+    settings = {"islands": 3, "max_evals": 1100}
+    result = run(Once(tmp_path, 600, killing(title)), workers=2, **settings)
+    assert essence(result) == essence(run(bumpy, **settings)) and result.parallel == "islands"
+    assert turns[-1].exchange > 1
+
+
+def test_relays_carry_a_large_pools_messages_and_may_die(tmp_path, monkeypatch):
+    monkeypatch.setattr(relays, "WORKERS_PER_RELAY", 1)
+    settings = {"algorithm": SGA, "max_evals": 200}
+    result = run(Once(tmp_path, 100, killing("ray::RelayActor")), workers=2, **settings)
+    assert essence(result) == essence(run(bumpy, **settings)) and result.extra_evals
