@@ -31,6 +31,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "straggler": pool.straggler,
     "rounds": rounds.real_pool,
     "order": order.quality,
+    "driver": pool.driver,
     "scale": pool.scale,
 }
 

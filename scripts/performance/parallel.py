@@ -26,11 +26,12 @@ def speed_up() -> None:
                 "run"
             ]
 
-        one, two = map(statistics.median, zip(*[(seconds(1), seconds(2)) for _ in range(2)], strict=True))
+        one, two = map(statistics.median, zip(*[(seconds(1), seconds(2)) for _ in range(3)], strict=True))
         return [algorithm.name, budget, one, two, one / two]
 
     with connect(2, None):
-        rows = [row(iamlga(), 4_000_000), row(iamlga(), 20_000_000), row(Algorithm("mamlga"), 2_000_000)]
+        rows = [row(iamlga(), budget) for budget in (4_000_000, 20_000_000)]
+        rows += [row(Algorithm("mamlga"), budget) for budget in (2_000_000, 6_000_000)]
     table(["algorithm", "evaluations", "s in one process", "s on two workers", "speed-up"], rows)
 
 

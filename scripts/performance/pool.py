@@ -6,20 +6,20 @@ import time
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from common import table
+from crowd import BOUNDS, ripples, run_crowd
 
 from amlga_dist import Algorithm, minimize
 from amlga_dist.cluster.connection import connect
+from amlga_dist.executors import relays
 
-BOUNDS = [(-5.0, 5.0)] * 10
-
-
-def ripples(x: Any) -> float:
-    return float((x * x - np.cos(3 * x)).sum())
+IN_ARRIVAL_ORDER: dict[str, Any] = {"algorithm": Algorithm(models=False), "order": "arrival"}
 
 
 @dataclass(frozen=True)
@@ -110,56 +110,59 @@ def modelled_efficiency(workers: int, call: float, travel: float, service: float
     return rate * call / workers
 
 
-def _measure(workers: int, call: float, calls_each: int) -> tuple[float, float, float]:
-    """The efficiency, a worker's gap between calls, and the driver's processor time per evaluation."""
-    marks: list[tuple[int, float]] = []
-    with tempfile.TemporaryDirectory() as folder:
-        sleeper = Sleeper(Path(folder, "calls"), call, call)
+def _real(workers: int, call: float, relayed: bool) -> tuple[float, float]:
+    """The efficiency, and a worker's gap between calls."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(relays, "WORKERS_PER_RELAY", workers - 1 if relayed else workers),
+    ):
+        sleeper = Sleeper(Path(folder, "calls"), 0.9 * call, 1.1 * call)
+        budget = workers * round(20 / call)
         minimize(
-            sleeper,
-            BOUNDS,
-            islands=max(1, workers // 2),
-            workers=workers,
-            algorithm=Algorithm("mamlga", models=False),
-            resources={"CPU": 1},
-            max_evals=calls_each * workers,
-            seed=1,
-            run_dir=Path(folder, "run"),
-            callback=lambda result: marks.append((result.nfev, time.process_time())),
+            sleeper, BOUNDS, workers=workers, max_evals=budget, seed=1, run_dir=Path(folder, "run"), **IN_ARRIVAL_ORDER
         )
-        (first, began), (last, ended) = marks[0], marks[-1]
-        return sleeper.busy(workers), sleeper.gap(), (ended - began) / (last - first)
+        return sleeper.busy(workers), sleeper.gap()
 
 
-def _wait_cost(pending: int) -> float:
-    """What one `ray.wait` costs the driver for each call that is still out."""
-    import ray
+def driver() -> None:
+    def row(name: str, settings: dict[str, Any]) -> list[Any]:
+        most, paced = (run_crowd(1024, call, 24, settings) for call in (0, 0.5))
+        return [name, round(most.rate), 1e3 * most.driver_seconds, f"{paced.rate * 0.5 / 1024:.1%}"]
 
-    never = ray.remote(num_cpus=0)(lambda: time.sleep(3600)).remote()
-    calls = [ray.remote(num_cpus=0)(lambda _: None).remote(never) for _ in range(pending)]
-    start = time.process_time()
-    for _ in range(100):
-        ray.wait(calls, timeout=0)
-    return (time.process_time() - start) / 100 / pending
+    runs: dict[str, dict[str, Any]] = {
+        "mamlga without models, arrival order": IN_ARRIVAL_ORDER,
+        "mamlga, 512 islands, no shared search": {"algorithm": Algorithm(shared=False), "islands": 512},
+        "iamlga, 16 islands": {"algorithm": "iamlga", "islands": 16},
+        "mamlga, 512 islands, shared search": {"islands": 512},
+        "mamlga with models, arrival order": {"order": "arrival"},
+    }
+    with connect(1, None):
+        table(["1,024 simulated workers", "results a second", "ms each", "busy at 0.5 s"], starmap(row, runs.items()))
 
 
 def scale() -> None:
-    runs = {(workers, call): _measure(workers, call, 48) for workers, call in ((8, 0.5), (32, 0.5), (32, 0.1))}
+    with connect(32, None):
+        real = {(call, relayed): _real(32, call, relayed) for call, relayed in ((0.5, True), (0.1, True), (0.5, False))}
     with connect(1, None):
-        per_pending = 2 * _wait_cost(1024)  # the pool waits twice for each round of replies
-    _, gap, service = runs[8, 0.5]
-    travel = max(0.0, gap - service)
-    print(f"At 8 workers: {1e3 * service:.2f} ms of driver time per evaluation, and {1e3 * gap:.2f} ms between calls.")
-    print(f"Waiting costs the driver {1e6 * per_pending:.2f} µs more per evaluation for each worker.\n")
+        service = 1 / run_crowd(1024, 0, 24, IN_ARRIVAL_ORDER).rate
+        simulated = {call: run_crowd(1024, call, 24, IN_ARRIVAL_ORDER).rate * call / 1024 for call in (0.5, 0.2)}
+    travel = {relayed: real[0.5, relayed][1] - service for relayed in (True, False)}
+    print(f"The driver takes {1e3 * service:.2f} ms for a result. The way there and back takes a worker")
+    print(f"{1e3 * travel[False]:.1f} ms more, and {1e3 * travel[True]:.1f} ms through a relay.\n")
 
-    def row(workers: int, call: float) -> list[Any]:
-        model = modelled_efficiency(workers, call, travel, service + per_pending * workers)
-        return [
-            workers,
-            call,
-            f"{runs[workers, call][0]:.1%}" if (workers, call) in runs else "not run",
-            f"{model:.1%}",
-        ]
-
-    sizes = [*runs, (256, 0.5), (1024, 0.5), (256, 10.0), (1024, 10.0)]
-    table(["workers", "s per call", "measured", "model"], (row(*size) for size in sizes))
+    rows = [(32, call, relayed, f"{busy:.1%}, real") for (call, relayed), (busy, _) in real.items()]
+    rows += [(1024, call, True, f"{busy:.1%}, simulated") for call, busy in simulated.items()]
+    rows += [(4096, call, True, "not run") for call in (0.5, 10.0)]
+    table(
+        ["workers", "s per call", "relays", "measured", "model"],
+        (
+            [
+                workers,
+                call,
+                "yes" if relayed else "no",
+                found,
+                f"{modelled_efficiency(workers, call, travel[relayed], service):.1%}",
+            ]
+            for workers, call, relayed, found in rows
+        ),
+    )
