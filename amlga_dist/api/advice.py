@@ -40,6 +40,7 @@ class Advisor:
         plan = self.plan
         variables = counted(len(plan.space.searched), "variable")
         name = plan.algorithm.name + " with models" * self.has_models + " under noise" * plan.noisy
+        name += " with a shared search" * shares_a_search(plan)
         return f"{name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
 
     def on_idling(self, mode: str) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 from amlga_dist.errors import SettingsError
 from amlga_dist.islands.plan import Plan, differences
 from amlga_dist.islands.topology import Islands, as_islands, own_policies
-from amlga_dist.search.algorithm import AlgorithmLike, as_algorithm, own_functions, with_code
+from amlga_dist.search.algorithm import AlgorithmLike, as_algorithm, with_code
 
 
 def with_own_code(plan: Plan, algorithm: AlgorithmLike | None, islands: int | Islands | None) -> Plan:
@@ -20,11 +20,11 @@ def with_own_code(plan: Plan, algorithm: AlgorithmLike | None, islands: int | Is
     if changed := differences(plan, replace(given, algorithm=plan.algorithm) if is_bare else given):
         raise SettingsError(f"the run cannot go on with other settings: {'; '.join(changed)}")
     policies: dict[str, Any] = {
-        kind: policy.found(own_policies(given.islands).values(), "islands")
+        kind: policy.found(own_policies(given.islands)[kind], "islands")
         for kind, policy in own_policies(plan.islands).items()
     }
     return replace(
         plan,
-        algorithm=with_code(plan.algorithm, lambda one: one.found(own_functions(given.algorithm), "algorithm")),
+        algorithm=with_code(plan.algorithm, given.algorithm),
         islands=replace(plan.islands, **policies),
     )

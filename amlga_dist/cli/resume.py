@@ -93,7 +93,9 @@ def resume(
 def _import_own_code(stored: Settings, folder: Path) -> None:
     """The run's own algorithms and policies, which `resume` then finds."""
     for function in (*own_functions(stored.plan.algorithm), *own_policies(stored.plan.islands).values()):
-        file = _moved(Path(function.file or ""), stored.first_path, folder)
+        if not (function.module and function.file):
+            continue  # only Python can pass it, as `resume` will say
+        file = _moved(Path(function.file), stored.first_path, folder)
         is_in_package = "." in function.module
         reference = f"{function.module if is_in_package else file}:{function.name}"
         if not (is_in_package or file.is_file()):

@@ -15,7 +15,7 @@ from amlga_dist.cluster.connection import Cluster
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.engine.hosting.exchange import Exchange
 from amlga_dist.engine.hosting.messages import CutOff, Mail, Parcels
-from amlga_dist.executors.answers import dumps
+from amlga_dist.executors.answers import Unanswered, dumps
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.islands.topology import MAX_ISLANDS
@@ -125,15 +125,18 @@ class ActorLink:
         self._actor = actor
         self._number = number
         self._host = host
+        self._posts = Unanswered()
 
     def post(self, parcels: Parcels) -> None:
-        self._actor.post.remote(self._number, dumps(parcels))
+        self._posts.add(self._actor.post.remote(self._number, dumps(parcels)))
 
     def order(self, wanted: dict[int, int], turn: int) -> None:
         self._call = self._actor.mail.remote(self._number, self._host, wanted, turn)
         self._order = self._call.future()
 
     def mail(self, patience: float) -> Mail | None:
+        if self._posts.failure():
+            raise CutOff
         if not (patience or self._order.done()):
             return None
         try:

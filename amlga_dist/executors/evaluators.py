@@ -10,8 +10,8 @@ from amlga_dist.cluster.connection import Cluster
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.evaluation.tracebacks import portable
-from amlga_dist.executors.answers import dumps
-from amlga_dist.executors.pool import Loss, Pool
+from amlga_dist.executors.answers import Loss, dumps
+from amlga_dist.executors.pool import Pool
 from amlga_dist.executors.sandbox import Sandbox
 from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Request, Status

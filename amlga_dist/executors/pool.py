@@ -8,25 +8,21 @@ import queue
 import time
 import warnings
 from collections import deque
-from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import ray
-from ray.exceptions import RayActorError, RayError
 
 from amlga_dist.cluster.connection import Cluster
 from amlga_dist.cluster.ray_internals import actor_is_placed
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.errors import RunError
 from amlga_dist.executors import relays
-from amlga_dist.executors.answers import Failure, answer_of
+from amlga_dist.executors.answers import Failure, Loss, Sent
 from amlga_dist.executors.relays import Relay
 from amlga_dist.process.machine import Machine
 
 Job = TypeVar("Job")
-# How an actor was lost: before it began the job, for want of memory, or for an unknown cause.
-Loss = Literal["idle", "memory", "unknown"]
 
 _POLL_SECONDS = 0.2
 # Workers that answered wait for their next jobs until so many answers are dealt with.
@@ -51,17 +47,14 @@ class Outcome(Generic[Job]):
 
 class _Call(NamedTuple):
     job: Any  # None while the actor starts
-    reference: Any  # Ray drops the answer once nothing refers to it
-    answer: "Future[Any]"
+    sent: Sent
     deadline: float = math.inf
-    ping: Any = None  # answered if the actor was alive when the job was sent
 
 
 @dataclass(eq=False)
 class _Worker:
     number: int
     actor: Any
-    work: Any  # the actor's method
     calls: deque[_Call] = field(default_factory=deque)  # in the order in which it makes them
     relay: Relay | None = None
     is_starting: bool = True
@@ -135,35 +128,49 @@ class Pool(Generic[Job]):
         else:
             worker = next(reversed(self._idle)) if self._idle else next(iter(self._with_one))
         now = time.monotonic()
-        is_unwatched = not (worker.calls or worker.relay) and now - worker.idle_since > _UNWATCHED_SECONDS
-        ping = worker.actor.__ray_ready__.remote() if is_unwatched else None
+        pings = not worker.calls and now - worker.idle_since > _UNWATCHED_SECONDS
+        if worker.relay:
+            sent = worker.relay.call(worker.number, arguments, pings)
+        else:
+            sent = Sent.job(worker.actor, arguments, pings)
         self.busy += 1
-        reference: Any = None if worker.relay else worker.work.remote(*arguments)
-        answer = worker.relay.call(worker.number, *arguments) if worker.relay else reference.future()
-        self._note_call(worker, _Call(job, reference, answer, now + limit, ping))
+        self._note_call(worker, _Call(job, sent, now + limit))
 
     def outcomes(self) -> list[Outcome[Job]]:
         """The jobs that have ended, each worker's in order. Returns after a moment, or as soon as anything happens."""
         if self._fault:
             raise self._fault
         found = self._lose_the_overdue() if self._maintain() else []
-        self._exchange_with_relays()
+        found += self._poll_relays()
         with contextlib.suppress(queue.Empty):
             first = self._answered.get(timeout=0 if found else _POLL_SECONDS)
-            self._exchange_with_relays()
+            found += self._poll_relays()
             more = [self._answered.get() for _ in range(min(self._answered.qsize(), _MOST_AT_ONCE))]
             for worker in filter(None, [first, *more]):
-                while worker.calls and worker.calls[0].answer.done():
-                    found += self._receive(worker)
+                found += self._receive_all(worker)
         return found
 
-    def _exchange_with_relays(self) -> None:
-        for relay in self._relays:
-            relay.exchange()
+    def _poll_relays(self) -> list[Outcome[Job]]:
+        found = []
+        for relay in list(self._relays):
+            if failure := relay.poll():
+                self._relays.remove(relay)
+                ray.kill(relay.actor)
+                for worker in [self._workers[number] for number in relay.workers]:
+                    found += self._receive_all(worker)
+                    if worker.number in self._workers:
+                        found += self._lose(worker, f"its relay was lost: {failure.cause}", "unknown")
+        return found
+
+    def _receive_all(self, worker: _Worker) -> list[Outcome[Job]]:
+        found = []
+        while worker.calls and worker.calls[0].sent.answer.done():
+            found += self._receive(worker)
+        return found
 
     def _note_call(self, worker: _Worker, call: _Call) -> None:
         worker.calls.append(call)
-        call.answer.add_done_callback(lambda _: self._answered.put(worker))
+        call.sent.answer.add_done_callback(lambda _: self._answered.put(worker))
         self._sort(worker)
 
     def _sort(self, worker: _Worker) -> None:
@@ -174,15 +181,15 @@ class Pool(Generic[Job]):
 
     def _receive(self, worker: _Worker) -> list[Outcome[Job]]:
         call = worker.calls[0]
-        answer = answer_of(call.answer)
+        answer = call.sent.result()
         if isinstance(answer, Failure) and not answer.fault:
-            return self._lose(worker, answer.cause, _kind_of_loss(call, answer))
+            return self._lose(worker, answer.cause, answer.loss)
         worker.calls.popleft()
         worker.idle_since = time.monotonic()
         self.busy -= call.job is not None
         if isinstance(answer, Failure):
             self._fault = answer.fault
-            return []
+            return self._remove(worker, "idle")  # what it does after that cannot be trusted
         if call.job is None:
             return self._note_start(worker, answer)
         self._deaths = 0
@@ -194,7 +201,7 @@ class Pool(Generic[Job]):
 
     def _add_worker(self) -> None:
         actor = self._class.remote()
-        worker = _Worker(next(self._numbers), actor, actor.work)
+        worker = _Worker(next(self._numbers), actor)
         if self.uses_relays and self.size > relays.WORKERS_PER_RELAY:
             worker.relay = self._relay_with_room()
             worker.relay.add(worker.number, actor)
@@ -203,15 +210,14 @@ class Pool(Generic[Job]):
 
     def _relay_with_room(self) -> Relay:
         for relay in self._relays:
-            if relay.workers < relays.WORKERS_PER_RELAY and not relay.failure:
+            if len(relay.workers) < relays.WORKERS_PER_RELAY:
                 return relay
         self._relays.append(Relay(self._cluster, lambda: self._answered.put(None)))
         return self._relays[-1]
 
     def _start(self, worker: _Worker) -> None:
         worker.is_starting = True
-        reference = worker.actor.start.remote(*self._arguments)
-        self._note_call(worker, _Call(None, reference, reference.future()))
+        self._note_call(worker, _Call(None, Sent.of(worker.actor.start.remote(*self._arguments))))
 
     def _note_start(self, worker: _Worker, answer: Machine | RunError) -> list[Outcome[Job]]:
         if not isinstance(answer, Machine):
@@ -244,7 +250,9 @@ class Pool(Generic[Job]):
 
     def _lose_the_overdue(self) -> list[Outcome[Job]]:
         now = time.monotonic()
-        waited_for = [worker for worker in self._workers.values() if worker.calls and not worker.calls[0].answer.done()]
+        waited_for = [
+            worker for worker in self._workers.values() if worker.calls and not worker.calls[0].sent.answer.done()
+        ]
         overdue = [worker for worker in waited_for if worker.calls[0].deadline < now]
         return [outcome for worker in overdue for outcome in self._lose(worker, "it stopped answering", "unknown")]
 
@@ -275,16 +283,3 @@ class Pool(Generic[Job]):
             self._refusals_shown = len(self._refusals)
             count = f"{self._refusals_shown} of {self.size} workers"
             warnings.warn(f"{count} could not start, and the others go on: {self._refusals[-1]}", stacklevel=1)
-
-
-def _kind_of_loss(call: _Call, failure: Failure) -> Loss:
-    if failure.is_out_of_memory:
-        return "memory"
-    try:
-        if call.ping is not None:
-            ray.get(call.ping, timeout=0)
-    except RayActorError:
-        return "idle"
-    except RayError:
-        pass
-    return "unknown"

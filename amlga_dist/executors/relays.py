@@ -8,106 +8,97 @@ import itertools
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import replace
-from typing import Any
-
-import ray
+from typing import Any, NamedTuple
 
 from amlga_dist.cluster.connection import Cluster
-from amlga_dist.executors.answers import Failure, answer_of
+from amlga_dist.executors.answers import Failure, Sent, Unanswered
 
 WORKERS_PER_RELAY = 256
 # The first answer of a group waits this long for others.
 GATHER_SECONDS = 0.015
 
 
+class _Job(NamedTuple):
+    ticket: int
+    worker: int
+    arguments: tuple[Any, ...]
+    pings: bool
+
+
 class RelayActor:
     def __init__(self) -> None:
-        self._methods: dict[int, Any] = {}  # by the worker's number
-        self._answers: list[tuple[int, Any]] = []
+        self._actors: dict[int, Any] = {}  # by the worker's number
+        self._answers: deque[tuple[int, Any]] = deque()
         self._has_answers = asyncio.Event()
 
-    async def send(self, jobs: list[tuple[int, int, bytes]], actors: dict[int, Any]) -> None:
-        """Each job has a ticket, its worker's number and a message. An actor of None has left."""
-        loop = asyncio.get_running_loop()
-        self._methods |= {number: actor and actor.work for number, actor in actors.items()}
-        for ticket, number, message in jobs:
-            while number not in self._methods:  # this call has overtaken the one that brings the actor
+    async def send(self, jobs: list[_Job], actors: dict[int, Any]) -> None:
+        """An actor of None has left."""
+        self._actors |= actors
+        for job in jobs:
+            while job.worker not in self._actors:  # this call has overtaken the one that brings the actor
                 await asyncio.sleep(GATHER_SECONDS)
-            if method := self._methods[number]:
-                reference = method.remote(message)
-                reference.future().add_done_callback(self._noting(loop, ticket, reference))
+            if actor := self._actors[job.worker]:
+                self._watch(job.ticket, Sent.job(actor, job.arguments, job.pings))
 
     async def answers(self) -> list[tuple[int, Any]]:
         await self._has_answers.wait()
         await asyncio.sleep(GATHER_SECONDS)
         self._has_answers.clear()
-        return [self._answers.pop(0) for _ in range(len(self._answers))]
+        return [self._answers.popleft() for _ in range(len(self._answers))]
 
-    def _noting(self, loop: asyncio.AbstractEventLoop, ticket: int, reference: Any) -> Callable[["Future[Any]"], None]:
-        def note(answer: "Future[Any]", _kept: Any = reference) -> None:
-            self._answers.append((ticket, answer_of(answer)))
+    def _watch(self, ticket: int, sent: Sent) -> None:
+        loop = asyncio.get_running_loop()
+
+        def note(_: object) -> None:
+            self._answers.append((ticket, sent.result()))
             if not self._has_answers.is_set():
                 loop.call_soon_threadsafe(self._has_answers.set)
 
-        return note
+        sent.answer.add_done_callback(note)
 
 
 class Relay:
-    """The driver's end. It calls `wake`, from another thread, when `exchange` has something to do."""
+    """The driver's end. It calls `wake`, from another thread, when `poll` has something to do."""
 
     def __init__(self, cluster: Cluster, wake: Callable[[], None]) -> None:
-        self.workers = 0
-        self.failure: Failure | None = None  # which each call gets, once the relay itself is lost
+        self.workers: set[int] = set()
         self.actor: Any = cluster.remote_beside_driver(RelayActor).remote()
         self._wake = wake
         self._tickets = itertools.count()
         self._waiting: dict[int, Future[Any]] = {}
-        self._jobs: list[tuple[int, int, bytes]] = []
+        self._jobs: list[_Job] = []
         self._actors: dict[int, Any] = {}
-        self._sent: deque[tuple[Any, Future[Any]]] = deque()
+        self._sent = Unanswered()
         self._listen()
 
     def add(self, number: int, actor: Any) -> None:
-        self.workers += 1
+        self.workers.add(number)
         self._actors[number] = actor
 
     def remove(self, number: int) -> None:
-        self.workers -= 1
+        self.workers.remove(number)
         self._actors[number] = None
 
-    def call(self, number: int, message: bytes) -> "Future[Any]":
+    def call(self, number: int, arguments: tuple[Any, ...], pings: bool) -> Sent:
         ticket = next(self._tickets)
-        self._jobs.append((ticket, number, message))
-        answer = self._waiting[ticket] = Future()
-        return answer
+        self._jobs.append(_Job(ticket, number, arguments, pings))
+        self._waiting[ticket] = Future()
+        return Sent(self._waiting[ticket])
 
-    def exchange(self) -> None:
-        """Send what has gathered, and give the calls the answers that have come."""
-        if not self.failure and self._group.done():
-            group = answer_of(self._group)
-            if isinstance(group, Failure):
-                self._fail(group)
-            else:
-                self._listen()
-                for ticket, answer in group:
-                    self._waiting.pop(ticket).set_result(answer)
-        while self._sent and self._sent[0][1].done():
-            if isinstance(failure := answer_of(self._sent.popleft()[1]), Failure):
-                self._fail(failure)
-        while self.failure and self._waiting:
-            self._waiting.popitem()[1].set_result(self.failure)
-        if self._jobs and not self.failure:
-            reference = self.actor.send.remote(self._jobs, self._actors)
-            self._sent.append((reference, reference.future()))
+    def poll(self) -> Failure | None:
+        """Send what has gathered, and give the calls the answers that have come. Says so if the relay is lost."""
+        if self._group.answer.done():
+            if isinstance(group := self._group.result(), Failure):
+                return group
+            self._listen()
+            for ticket, answer in group:
+                self._waiting.pop(ticket).set_result(answer)
+        if self._jobs:
+            self._sent.add(self.actor.send.remote(self._jobs, self._actors))
             self._jobs = []
             self._actors = {}
-
-    def _fail(self, failure: Failure) -> None:
-        self.failure = replace(failure, cause=f"its relay was lost: {failure.cause}", is_out_of_memory=False)
-        ray.kill(self.actor)
+        return self._sent.failure()
 
     def _listen(self) -> None:
-        self._reference = self.actor.answers.remote()
-        self._group: Future[Any] = self._reference.future()
-        self._group.add_done_callback(lambda _: self._wake())
+        self._group = Sent.of(self.actor.answers.remote())
+        self._group.answer.add_done_callback(lambda _: self._wake())

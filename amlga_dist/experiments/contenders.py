@@ -23,7 +23,14 @@ from amlga_dist.problems.text import (
     sort_settings,
     split_search,
 )
-from amlga_dist.search.algorithm import ALGORITHMS, DEFAULT_ALGORITHM, Algorithm, AlgorithmLike, as_algorithm
+from amlga_dist.search.algorithm import (
+    ALGORITHMS,
+    DEFAULT_ALGORITHM,
+    Algorithm,
+    AlgorithmLike,
+    as_algorithm,
+    own_functions,
+)
 
 Entry = AlgorithmLike | Mapping[str, Any] | Optimizer
 
@@ -32,17 +39,30 @@ Entry = AlgorithmLike | Mapping[str, Any] | Optimizer
 class Ours:
     """An algorithm that runs on this package's islands, with the settings that the user gave."""
 
-    definition: str
+    label: str
     search: Search
+
+    @property
+    def definition(self) -> str:
+        """With the defaults of the user's own function, which may change, and which a report cannot look up."""
+        name, given = split_search(self.label)
+        algorithm = self.search.algorithm
+        defaults = settings_texts(algorithm.settings) if own_functions(algorithm) else []
+        keys = set(map(_key_of, given))
+        return ":".join([name, *given, *(one for one in defaults if _key_of(one) not in keys)])
 
 
 @dataclass(frozen=True)
 class Outsider:
     """A baseline, or the user's own optimizer."""
 
-    definition: str
+    label: str
     optimizer: Optimizer
     package: str | None = None
+
+    @property
+    def definition(self) -> str:
+        return self.label
 
 
 Contender = Ours | Outsider
@@ -54,7 +74,7 @@ def parse_contenders(algorithms: Entry | Iterable[Entry] | Mapping[str, Entry]) 
         labelled = [pair for label, entry in algorithms.items() for pair in _labelled(label, entry)]
     else:
         entries = algorithms if isinstance(algorithms, Iterable) and not isinstance(algorithms, str) else [algorithms]
-        labelled = [(contender.definition, contender) for entry in entries for contender in _parse(entry)]
+        labelled = [(contender.label, contender) for entry in entries for contender in _parse(entry)]
     contenders = dict(labelled)
     if not contenders:
         raise SettingsError("algorithms must name at least one algorithm")
@@ -96,8 +116,8 @@ def _from_arguments(given: Mapping[str, Any]) -> Ours:
     options = {key: given[key] for key in RUN_SETTINGS if key in given}
     named = {name: islands[key] for name, key in ISLAND_SETTINGS.items() if key in islands}
     name, *own = algorithm_text(algorithm).split(":")
-    definition = ":".join([name, *sorted([*own, *settings_texts(named | options)], key=_key_of)])
-    return Ours(definition, Search(algorithm, islands, options))
+    label = ":".join([name, *sorted([*own, *settings_texts(named | options)], key=_key_of)])
+    return Ours(label, Search(algorithm, islands, options))
 
 
 def _parse_text(text: str) -> list[Contender]:

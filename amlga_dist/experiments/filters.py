@@ -10,6 +10,7 @@ from amlga_dist.text import listed
 
 Where = Mapping[str, object]
 
+_MOST_LISTED = 8
 _COLUMNS = "function", "dim", "instance", "seed", "group"
 
 
@@ -22,7 +23,10 @@ def find_algorithm(text: str, definitions: Mapping[str, Definition]) -> str:
     if same or len(labels) == 1:
         return (same or labels)[0]
     if not labels:
-        raise SettingsError(checks.unknown("reference", text, definitions))
+        names = dict.fromkeys(definition.name for definition in definitions.values())
+        raise SettingsError(
+            checks.unknown("reference", text, definitions if len(definitions) <= _MOST_LISTED else names)
+        )
     raise SettingsError(f"the reference {text!r} could be {listed(labels)}: give more of its settings")
 
 
@@ -63,7 +67,8 @@ def _labels_for(text: str, definitions: Mapping[str, Definition]) -> list[str]:
     return [
         label
         for label, definition in definitions.items()
-        if definition.name == asked.name and all(definition.levels.get(name) in allowed[name] for name in allowed)
+        if asked.name in (definition.name, definition.name.rpartition(":")[2])
+        and all(definition.levels.get(name) in allowed[name] for name in allowed)
     ]
 
 

@@ -28,11 +28,16 @@ class Definition:
     @property
     def levels(self) -> dict[str, str]:
         """Every setting, so that a default that was written equals one that was not."""
-        if self.name not in ALGORITHMS:
-            return self.given
+        if not (self.name in ALGORITHMS or self.given or "+" in self.name):
+            return {}  # it does not run on our islands
         islands = {name: getattr(Islands(), field) for name, field in ISLAND_SETTINGS.items()}
-        defaults = Algorithm(self.name).settings | islands | dict.fromkeys(RUN_SETTINGS)
+        own = Algorithm(self.name).settings if self.name in ALGORITHMS else {}
+        defaults = own | islands | dict.fromkeys(RUN_SETTINGS)
         return {name: as_level(value) for name, value in defaults.items()} | self.given
+
+    def is_named_by(self, label: str) -> bool:
+        short = Definition.parse(label)
+        return short.name == self.name and bool(short.given) and short.given.items() <= self.given.items()
 
     def means_the_same(self, other: "Definition") -> bool:
         return (self.name, self.levels) == (other.name, other.levels)
@@ -76,7 +81,7 @@ def contrasts(definitions: Mapping[str, Definition], reference: str) -> list[Con
 
 def short_labels(definitions: Mapping[str, Definition]) -> tuple[dict[str, str], str]:
     """Labels without what all the swept algorithms share, and that part. The user's own labels stay."""
-    swept = {label: one for label, one in definitions.items() if one.given and Definition.parse(label) == one}
+    swept = {label: one for label, one in definitions.items() if one.given and one.is_named_by(label)}
     shortened = {label: label for label in definitions}
     if len(swept) < 2:
         return shortened, ""

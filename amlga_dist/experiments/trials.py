@@ -35,7 +35,7 @@ from amlga_dist.experiments.rationed import Finished, Rationed
 from amlga_dist.experiments.rows import Row, RunKey
 from amlga_dist.experiments.suites import Instance
 from amlga_dist.islands.plan import Plan, make_plan
-from amlga_dist.islands.sharing.policy import on_sharing
+from amlga_dist.islands.sharing.policy import HIDES_MIGRATION, on_sharing, shares_a_search
 from amlga_dist.islands.tally import leader
 from amlga_dist.islands.topology import Islands
 from amlga_dist.problems import with_bit_widths
@@ -137,11 +137,18 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
                 plan = setup.plan(contender, objective, 0)
             except SettingsError as error:
                 raise type(error)(f"{label} on {problem.name}: {error}") from None
-            for advice in filter(None, [on_migration(plan, plan.most_epochs()), on_sharing(plan)]):
-                warnings.warn(f"with {label}, {advice}", stacklevel=4)
+            _advise(label, contender, plan)
         elif blank.max_evals is None:
             raise SettingsError(f"{label} counts no generations, so it needs max_evals")
     return setup
+
+
+def _advise(label: str, contender: Ours, plan: Plan) -> None:
+    if advice := on_migration(plan, plan.most_epochs()):
+        warnings.warn(f"with {label}, {advice}", stacklevel=5)
+    is_swept = bool(contender.search.islands.keys() - {"count"}) and not plan.algorithm.settings.get("shared")
+    if advice := HIDES_MIGRATION if is_swept and shares_a_search(plan) else on_sharing(plan):
+        warnings.warn(advice, stacklevel=5)
 
 
 @dataclass(frozen=True)

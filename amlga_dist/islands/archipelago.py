@@ -10,7 +10,7 @@ from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.searchers import first_searcher_state, has_models
-from amlga_dist.islands.sharing.member import MemberState
+from amlga_dist.islands.sharing.participant import ParticipantState
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations
@@ -34,7 +34,7 @@ def first_archipelago_state(plan: Plan) -> ArchipelagoState:
     searchers = [first_searcher_state(plan.on_island(index), rng) for index, rng in enumerate(rngs)]
     timeline = first_timeline_state(plan)
     if timeline.coordinator.shared:
-        searchers = [MemberState(searcher) for searcher in searchers if isinstance(searcher, AdapterState)]
+        searchers = [ParticipantState(searcher) for searcher in searchers if isinstance(searcher, AdapterState)]
     islands = [IslandState(searcher, budget=budget) for searcher, budget in zip(searchers, budgets, strict=True)]
     if plan.known:
         islands = [_taught(plan, index, state, plan.known) for index, state in enumerate(islands)]

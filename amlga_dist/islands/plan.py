@@ -15,6 +15,7 @@ from amlga_dist.evaluation.seeds import first_place
 from amlga_dist.islands.topology import Islands, as_islands, islands_from_json, islands_to_json
 from amlga_dist.record import Evaluations
 from amlga_dist.search.algorithm import (
+    DEFAULT_ALGORITHM,
     Algorithm,
     AlgorithmLike,
     algorithm_from_json,
@@ -203,17 +204,20 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
 
 
 def plan_from_json(data: dict[str, Any]) -> Plan:
-    """Version 1 lacks the outputs, `stall`, `batch`, `order` and `noisy`."""
+    """Version 1 lacks the outputs, `stall`, `batch`, `order` and `noisy`, and its islands had no shared search."""
     variables = [variable_from_json(variable) for variable in data["variables"]]
     space = Space(variables, data["named"], *(rows_from_json(data.get(key, ())) for key in ("linear", "loose")))
     if "outputs" in data:
         outputs = outputs_from_json(data["outputs"], data["named_outputs"])
     else:
         outputs = parse_outputs(None, data["maximize"])
+    algorithm = data["algorithm"]
+    if algorithm["name"] == DEFAULT_ALGORITHM and data["islands"]["count"] > 1:
+        algorithm = {"shared": False} | algorithm
     return Plan(
         space,
         outputs,
-        algorithm_from_json(data["algorithm"]),
+        algorithm_from_json(algorithm),
         islands_from_json(data["islands"]),
         data["seed"],
         tuple(Limits(**limits) for limits in data["limits"]),

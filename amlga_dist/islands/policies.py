@@ -1,13 +1,16 @@
 """Which members leave an island as migrants, and whose places the arrivals take."""
 
+import inspect
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from amlga_dist import checks
-from amlga_dist.errors import SettingsError
+from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.search.own import OwnFunction, Population
+from amlga_dist.search.own.function import refuse_reference
 from amlga_dist.search.scores import Indices
 
 TURNED_AWAY = -1
@@ -24,16 +27,18 @@ def _by_tournament(population: Population, count: int) -> Indices:
     return np.unique(population.rng.integers(len(population), size=(count, 2)).min(axis=1))
 
 
-def _anyone_but_the_best(population: Population, migrants: Population) -> Indices:
-    others = 1 + population.rng.permutation(len(population) - 1)[: len(migrants)]
-    return np.pad(others, (0, len(migrants) - len(others)), constant_values=TURNED_AWAY)
+def _anyone_but_the_best(population: Population, migrants: Population) -> list[int | None]:
+    others = (1 + population.rng.permutation(len(population) - 1)).tolist()
+    return [others.pop() if others else None for _ in range(len(migrants))]
 
 
-def _the_nearest(population: Population, migrants: Population) -> Indices:
+def _the_nearest(population: Population, migrants: Population) -> list[int | None]:
     """Crowding: a migrant competes with the member that is most like it."""
     span = population.high - population.low
-    nearest = np.array([np.square((population.x - x) / span).sum(axis=1).argmin() for x in migrants.x])
-    return np.where(migrants.values < population.values[nearest], nearest, TURNED_AWAY)
+    nearest = [int(np.square((population.x - x) / span).sum(axis=1).argmin()) for x in migrants.x]
+    return [
+        row if value < population.values[row] else None for row, value in zip(nearest, migrants.values, strict=True)
+    ]
 
 
 # None is the algorithm's own way.
@@ -42,8 +47,17 @@ REPLACEMENTS: dict[str, Policy | None] = {"worst": None, "random": _anyone_but_t
 POLICIES = {"selection": SELECTIONS, "replacement": REPLACEMENTS}
 
 
-def checked_policy(kind: str, given: object) -> str | OwnFunction:
-    return checks.choice(kind, given, POLICIES[kind]) if isinstance(given, str) else OwnFunction.of(kind, given)
+def checked_policy(kind: str, given: Any) -> str | OwnFunction:
+    if isinstance(given, str):
+        refuse_reference(kind, given)
+        return checks.choice(kind, given, POLICIES[kind])
+    policy = OwnFunction.of(kind, given)
+    try:
+        inspect.signature(policy.code or policy).bind(None, None)
+    except TypeError:
+        second = "count" if kind == "selection" else "migrants"
+        raise SettingsTypeError(f"the {kind} {policy} must take (population, {second})") from None
+    return policy
 
 
 def function_of(kind: str, policy: str | Policy) -> Policy | None:
@@ -52,8 +66,8 @@ def function_of(kind: str, policy: str | Policy) -> Policy | None:
 
 def select(policy: Policy, population: Population, count: int) -> Indices:
     size = len(population)
-    rows = _rows(answer := policy(population, min(count, size)))
-    if rows is None or len(rows) > count or ((rows < 0) | (rows >= size)).any():
+    rows = _rows(answer := policy(population, min(count, size)), size)
+    if rows is None or len(rows) > count or TURNED_AWAY in rows:
         raise SettingsError(
             f"the selection {policy} must return up to {count} rows from 0 to {size - 1}, not {answer!r}"
         )
@@ -63,8 +77,8 @@ def select(policy: Policy, population: Population, count: int) -> Indices:
 def assign_places(policy: Policy, population: Population, migrants: Population) -> Indices:
     """For each migrant, the row that it takes. Of two that want the same, the better gets it."""
     size, order = len(population), migrants.values.argsort(kind="stable")
-    rows = _rows(answer := policy(population, migrants))
-    if rows is None or len(rows) != len(order) or ((rows < TURNED_AWAY) | (rows >= size)).any():
+    rows = _rows(answer := policy(population, migrants), size)
+    if rows is None or len(rows) != len(order):
         raise SettingsError(
             f"the replacement {policy} must return a row from 0 to {size - 1}, or None, "
             f"for each of {len(order)} migrants, not {answer!r}"
@@ -75,9 +89,9 @@ def assign_places(policy: Policy, population: Population, migrants: Population) 
     return places
 
 
-def _rows(answer: Any) -> Indices | None:
+def _rows(answer: Any, size: int) -> Indices | None:
+    """A negative row counts from the end, as in Python."""
     try:
-        rows = np.array([TURNED_AWAY if row is None else row for row in answer])
-    except (TypeError, ValueError):
+        return np.array([TURNED_AWAY if row is None else range(size)[operator.index(row)] for row in answer], np.intp)
+    except (TypeError, IndexError):
         return None
-    return rows.astype(np.intp) if rows.ndim == 1 and (rows.dtype.kind in "iu" or not rows.size) else None

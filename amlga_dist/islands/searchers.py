@@ -15,12 +15,12 @@ from amlga_dist.islands.noise.neighbours import NeighbourSearcher, NeighboursSta
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Searcher
 from amlga_dist.islands.seen import Seen
-from amlga_dist.islands.sharing.member import Member, MemberState
+from amlga_dist.islands.sharing.participant import Participant, ParticipantState
 from amlga_dist.search.algorithm import memetic_settings
 from amlga_dist.search.memetic import Memetic
 from amlga_dist.search.protocol import Members, Role
 
-SearcherState = AdapterState | ModelsState | ConfirmingState | MemberState
+SearcherState = AdapterState | ModelsState | ConfirmingState | ParticipantState
 
 
 def first_searcher_state(plan: Plan, rng: dict[str, Any]) -> SearcherState:
@@ -40,8 +40,8 @@ def build_searcher(plan: Plan, role: Role, state: SearcherState, longest_replay:
         return Confirming(plan, state, NoisyModelSearcher(plan, role, state.search))
     if isinstance(state, ConfirmingState):
         return Confirming(plan, state, NeighbourSearcher(plan, role, state.search, longest_replay))
-    if isinstance(state, MemberState):
-        return Member(plan, role, state, longest_replay)
+    if isinstance(state, ParticipantState):
+        return Participant(plan, role, state, longest_replay)
     if isinstance(state, ModelsState):
         return ModelSearcher(plan, role, state)
     return StepSearcher(plan, role, state, longest_replay)

@@ -5,6 +5,7 @@ follow the readings, which keeps timing out of the result. An island entering ep
 of epoch e - 1 - lag.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -52,6 +53,8 @@ class Timeline:
         self.awaited: set[int] = set()  # the islands whose marks the next reading lacks
         self._unread = [deque(marks) for marks in state.unread]
         self._behind: list[int] = []
+        ends = [mark.epoch for mark in (*self.read, *self.unread()) if mark.finished in ENDS_THE_RUN]
+        self._last_epoch = min(ends, default=math.inf)
         self._find_those_behind()
 
     @property
@@ -120,13 +123,14 @@ class Timeline:
         deliveries = self.coordinator.route(self.epoch, [mark.parcel for mark in self.read if mark.parcel])
         opened = self.epoch + 1 + self.coordinator.lag
         for mailbox, delivery in zip(self.mailboxes, deliveries, strict=True):
-            if opened - 1 in mailbox:  # it is not where the run is closed
+            if opened <= self._last_epoch:
                 mailbox[opened] = delivery
             mailbox.pop(self.epoch, None)
         self.epoch += 1
 
     def _close_after(self, last_epoch: int) -> None:
         """The run will end with that epoch, so no later one should start."""
+        self._last_epoch = min(self._last_epoch, last_epoch)
         for mailbox in self.mailboxes:
             for epoch in [epoch for epoch in mailbox if epoch > last_epoch]:
                 del mailbox[epoch]

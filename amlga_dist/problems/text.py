@@ -49,7 +49,7 @@ def split_search(text: str) -> tuple[str, list[str]]:
         else:
             pieces.append(piece)
     name, *assignments = pieces
-    return name if ":" in name else name.lower(), assignments
+    return name if "." in name else name.lower(), assignments
 
 
 def parse_algorithm(text: str, folder: Path | None = None) -> Algorithm:
@@ -61,7 +61,7 @@ def parse_algorithm(text: str, folder: Path | None = None) -> Algorithm:
 def named_algorithm(name: str, settings: Mapping[str, Any], folder: Path | None = None) -> Algorithm:
     """The name may be `file.py:function`, or several names with + between them."""
     kinds = [with_function(part.strip(), folder) for part in name.split("+")]
-    if ":" not in name:
+    if "." not in name:
         checks.known_keys(f"{name} setting", settings, setting_names(Algorithm(kinds)))
     return Algorithm(kinds if len(kinds) > 1 else kinds[0], **settings)
 
@@ -94,13 +94,15 @@ def settings_texts(settings: Mapping[str, Any]) -> list[str]:
 def parse_search(text: str) -> Search:
     """An algorithm as a campaign's rows name it: `mamlga:hgr=false:islands=4:batch=8`."""
     name, assignments = split_search(text)
+    if assignments and "=" not in assignments[0] and Path(f"{name}.py").is_file():
+        raise SettingsError(f"name a function of your own as {name}.py:{assignments[0]}")
     return sort_settings(name, {key.replace("-", "_"): value for key, value in parse_settings(assignments).items()})
 
 
 def sort_settings(name: str, settings: Mapping[str, Any]) -> Search:
     others = [*ISLAND_SETTINGS, *RUN_SETTINGS]
     own = {key: value for key, value in settings.items() if key not in others}
-    if ":" not in name:
+    if "." not in name:
         checks.known_keys(f"{name} setting", own, [*setting_names(Algorithm(name)), *others])
     return Search(
         named_algorithm(name, own),

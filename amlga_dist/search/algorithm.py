@@ -11,6 +11,7 @@ from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.search.genetic import VARIANTS, Genetic, GeneticSettings
 from amlga_dist.search.memetic import Memetic, MemeticSettings
 from amlga_dist.search.own import Evolution, OwnFunction, OwnSettings
+from amlga_dist.search.own.function import refuse_reference
 from amlga_dist.search.protocol import Box, Role, Stepper
 
 DEFAULT_ALGORITHM = "mamlga"
@@ -39,6 +40,7 @@ class Algorithm:
             plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in settings.items()}
             kinds = (OwnSettings.checked(OwnFunction.of("algorithm", name), plain),)
         else:
+            refuse_reference("algorithm", name)
             kinds = (_built_in(checks.choice("algorithm", name, ALGORITHMS), settings),)
         self._hold(kinds)
 
@@ -90,14 +92,16 @@ def own_functions(algorithm: Algorithm) -> list[OwnFunction]:
     return [kind.function for kind in algorithm._kinds if isinstance(kind, OwnSettings)]
 
 
-def with_code(algorithm: Algorithm, find: Callable[[OwnFunction], OwnFunction]) -> Algorithm:
-    def bound(kind: Settings) -> Settings:
-        if not isinstance(kind, OwnSettings):
+def with_code(stored: Algorithm, given: Algorithm) -> Algorithm:
+    """The stored algorithm, with the user's functions: those of `given`, or else those of imported modules."""
+
+    def bound(kind: Settings, other: Settings) -> Settings:
+        if not (isinstance(kind, OwnSettings) and isinstance(other, OwnSettings)):
             return kind
-        OwnSettings.checked(function := find(kind.function), dict(kind.values))
+        OwnSettings.checked(function := kind.function.found(other.function, "algorithm"), dict(kind.values))
         return OwnSettings(function, kind.values)
 
-    return _of(*map(bound, algorithm._kinds))
+    return _of(*map(bound, stored._kinds, given._kinds))
 
 
 def algorithm_to_json(algorithm: Algorithm) -> dict[str, Any]:
@@ -110,7 +114,7 @@ def algorithm_to_json(algorithm: Algorithm) -> dict[str, Any]:
 
 def algorithm_from_json(data: Mapping[str, Any]) -> Algorithm:
     if "parts" in data:
-        return Algorithm([algorithm_from_json(part) for part in data["parts"]])
+        return _of(*(algorithm_from_json(part)._kinds[0] for part in data["parts"]))
     if "function" in data:
         return _of(OwnSettings(OwnFunction(**data["function"]), tuple(data["settings"].items())))
     return Algorithm(**data)
@@ -138,7 +142,7 @@ def memetic_settings(algorithm: Algorithm) -> MemeticSettings | None:
 def make_stepper(algorithm: Algorithm, box: Box, role: Role, rng: np.random.Generator, state: Any) -> Stepper:
     (kind,) = algorithm._kinds
     if isinstance(kind, OwnSettings):
-        return Evolution(kind, box, rng, state)
+        return Evolution(kind, box, role, rng, state)
     if isinstance(kind, GeneticSettings):
         return Genetic(kind, box, role, rng, state)
     return Memetic(kind, box, role, rng, state)

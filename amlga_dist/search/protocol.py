@@ -64,8 +64,8 @@ class Role:
     islands: int
     budget: int
     width: int = 0  # how many points the island has under way at once, where the user chose that
-    # Islands may carry out one "shared" search together. What each searches on the side is then a "member".
-    duty: Literal["island", "member", "shared"] = "island"
+    # Islands may carry out one "shared" search together. Each then has its own on the "side".
+    duty: Literal["island", "side", "shared"] = "island"
 
 
 @dataclass(frozen=True)

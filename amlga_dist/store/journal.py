@@ -60,14 +60,13 @@ class Journal:
 
     def flush(self) -> None:
         """Results that came together share one write and one sync."""
-        data = b"".join(self._unwritten)
-        self._unwritten = []
         with writing(self._path), self._path.open("ab") as file:
-            file.write(data)
+            file.write(b"".join(self._unwritten))
             if self._holds_a_slow_call or time.monotonic() - self._synced >= _SYNC_SECONDS:
                 file.flush()
                 os.fsync(file.fileno())
                 self._synced = time.monotonic()
+        self._unwritten = []
         self._holds_a_slow_call = False
         self._written = time.monotonic()
 

@@ -20,7 +20,7 @@ from amlga_dist.islands.noise.confirming import Confirmation, ConfirmingState
 from amlga_dist.islands.noise.neighbours import NeighboursState
 from amlga_dist.islands.searcher import Assignment, Delivery, Parcel, Report
 from amlga_dist.islands.seen import SeenState
-from amlga_dist.islands.sharing.member import MemberState
+from amlga_dist.islands.sharing.participant import ParticipantState
 from amlga_dist.islands.sharing.search import SharedState
 from amlga_dist.islands.sharing.workload import Gains
 from amlga_dist.islands.tally import Tally
@@ -120,7 +120,7 @@ TYPES: dict[str, Callable[..., Any]] = {
     "coordinator": CoordinatorState,
     "shared": SharedState,
     "gains": Gains,
-    "member": MemberState,
+    "participant": ParticipantState,
     "assignment": Assignment,
     "report": Report,
 }

@@ -43,7 +43,7 @@ class _Worker:
         self._call = call
         self._free_at = 0.0
         self.work = SimpleNamespace(remote=self._work)
-        self.start = SimpleNamespace(remote=self._start)
+        self.start = self.__ray_ready__ = SimpleNamespace(remote=self._start)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Worker, (self._call,)

@@ -118,12 +118,61 @@ def test_each_policy_changes_the_run(algorithm, tmp_path):
     assert min(row["value"] for row in migrants(worst)[:2]) > max(row["value"] for row in migrants(best)[:2])
 
 
-@pytest.mark.parametrize("algorithm", [MINE, "mamlga", Algorithm(shared=False), Algorithm(models=True)])
+@pytest.mark.parametrize("algorithm", [MINE, Algorithm(shared=True), Algorithm(shared=False), Algorithm(models=True)])
 def test_migrants_that_are_turned_away_change_nothing(algorithm, tmp_path):
     budget = 60 if algorithm == Algorithm(models=True) else 1500
     closed = Islands(2, replacement=lambda _, migrants: [None] * len(migrants))
     result = run(bumpy, algorithm=algorithm, islands=closed, max_evals=budget, run_dir=tmp_path)
     assert migrants(result) and not any(row["accepted"] for row in migrants(result))
+
+
+def test_functions_of_one_name_stay_apart(tmp_path):
+    called = set()
+
+    def make(number):
+        def jump(population):
+            called.add(number)
+            yield population.rng.uniform(population.low, population.high, population.x.shape)
+
+        return jump
+
+    islands = Islands(2, selection=lambda *_: [0], replacement=lambda _, migrants: called.add("last") or [-1])
+    settings = {"algorithm": [make(1), make(2)], "islands": islands}
+    run(bumpy, run_dir=tmp_path / "run", max_evals=400, **settings)
+    called.clear()
+    assert any(row["accepted"] for row in migrants(resume(tmp_path / "run", bumpy, max_evals=1200, **settings)))
+    assert called == {1, 2, "last"}
+    with pytest.raises(ValueError, match="two algorithms are called 'jump'"):
+        parse_contenders(settings["algorithm"])
+
+
+def test_it_is_told_which_rows_migrants_took():
+    before = {}
+    changes = []
+
+    def watch(population):
+        if (x := before.get(population.state.setdefault("id", len(before)))) is not None:
+            assert ((x != population.x).any(axis=1) == population.arrived).all()
+            changes.append(population.arrived.any())
+        before[population.state["id"]] = population.x.copy()
+        yield population.rng.uniform(population.low, population.high, population.x.shape)
+
+    run(bumpy, algorithm=Algorithm(watch, population=10), islands=2, max_evals=400)
+    assert any(changes) and not all(changes)
+
+
+def test_a_generation_without_end_is_warned_of():
+    def endless(population):
+        while True:
+            yield population.rng.uniform(population.low, population.high, population.x.shape)
+
+    with pytest.warns(UserWarning, match="let the function return"):
+        run(bumpy, algorithm=endless)
+
+
+def test_a_policy_beside_a_shared_search_is_warned_of():
+    with pytest.warns(UserWarning, match="to study migration"):
+        run(bumpy, islands=Islands(2, selection="random"))
 
 
 def no_yield(population):
@@ -152,6 +201,16 @@ def drops_values(population):
     population.x = population.x[:3]
 
 
+def returns_another(population):
+    yield population.x / 2
+    return population.x / 2
+
+
+def forgets_values(population):
+    population.x = population.x / 2
+    yield population.x
+
+
 def needy(population, rate):
     yield population.x
 
@@ -160,7 +219,7 @@ def needy(population, rate):
     ("settings", "message"),
     [
         (lambda: {"algorithm": no_yield}, "values = yield points"),
-        (lambda: {"algorithm": functools.partial(needy, rate=1)}, "plain function"),
+        (lambda: {"algorithm": functools.partial(needy, rate=1)}, r"as in Algorithm\(function"),
         (lambda: {"algorithm": needy}, "needs the setting rate"),
         (lambda: {"algorithm": Algorithm(needy, rat=1)}, "did you mean 'rate'"),
         (lambda: {"algorithm": Algorithm(needy, rate=[1])}, "rate is stored"),
@@ -169,6 +228,10 @@ def needy(population, rate):
         (lambda: {"algorithm": with_nan}, "with a NaN"),
         (lambda: {"algorithm": keeps_an_object}, r"object in state\['model'\]\['fit'\]"),
         (lambda: {"algorithm": drops_values}, "3 points in x"),
+        (lambda: {"algorithm": returns_another}, "must change the population"),
+        (lambda: {"algorithm": forgets_values}, "another point's value"),
+        (lambda: {"algorithm": "de.py:evolve"}, "a function itself"),
+        (lambda: {"islands": Islands(2, selection=lambda population: [0])}, r"must take \(population, count\)"),
         (lambda: {"algorithm": []}, "at least one"),
         (lambda: {"islands": Islands(2, selection="bets")}, "did you mean 'best'"),
         (
@@ -201,6 +264,7 @@ def test_labels_tell_apart_what_differs():
         [MINE, "sga"],
         {"algorithm": MINE, "islands": Islands(2, replacement=own_code.by_chance), "batch": 4},
     ]
+    assert parse_contenders(MINE)["evolve:population=10"].definition == "evolve:population=10:scale=0.6"
     assert list(parse_contenders(entries)) == [
         "evolve",
         "evolve:population=10",

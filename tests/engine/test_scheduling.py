@@ -1,10 +1,21 @@
 """Who gets the workers while one call is slow."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import pinned
 from amlga_dist import Algorithm, Islands, Optimizer
+from amlga_dist.engine.hosting.exchange import Exchange
+from amlga_dist.evaluation.objective import Objective
+from amlga_dist.islands.marks import Mark
+from amlga_dist.islands.plan import make_plan
+from amlga_dist.islands.searcher import Parcel
+from amlga_dist.islands.tally import Tally
+from amlga_dist.islands.timeline import first_timeline_state
+from amlga_dist.search.protocol import Members
+from amlga_dist.spec.bounds import parse_space
 
 
 def run_without_the_first_trial(optimizer):
@@ -64,3 +75,13 @@ def test_ask_gives_a_full_batch_until_the_end(algorithm, batch, islands, order):
         sizes.append(len(points))
         optimizer.tell([pinned.sawtooth(x) for x in points])
     assert sum(sizes) == 843 and set(sizes[:-2]) == {batch}
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_no_epoch_opens_after_the_one_in_which_an_island_ends_the_run(lag):
+    objective = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
+    plan = make_plan(objective.space, objective.outputs, algorithm="sga", islands=Islands(2, lag=lag), seed=1)
+    exchange = Exchange(plan, first_timeline_state(plan))
+    last = Mark(0, 1, Tally(), [], [], Parcel(Members.none(4), None))
+    exchange.post([(0, replace(last, finished="target")), (1, last)])
+    assert exchange.mail(0, {1: 1}, 0) is None

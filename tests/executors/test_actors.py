@@ -6,7 +6,8 @@ import time
 
 import pytest
 
-from amlga_dist import Algorithm, Islands, minimize
+from amlga_dist import Algorithm, Islands, minimize, resume
+from amlga_dist.engine import retries
 from amlga_dist.engine.hosting.placement import Placement
 from amlga_dist.executors import relays
 from objectives import BOX, Logged, Once, bumpy
@@ -14,7 +15,7 @@ from support import actors, essence, wait_until
 
 run = functools.partial(minimize, bounds=BOX, seed=1)
 SGA = Algorithm("sga", population=10)
-pytestmark = pytest.mark.usefixtures("shared_ray")
+pytestmark = [pytest.mark.usefixtures("shared_ray"), pytest.mark.filterwarnings("ignore:.*will idle")]
 
 
 @pytest.fixture
@@ -68,8 +69,24 @@ def test_a_death_in_a_shared_search_changes_nothing(title, tmp_path, turns):
     assert turns[-1].exchange > 1
 
 
+def test_an_algorithms_exception_reaches_the_user_and_loses_no_call(tmp_path):
+    def fragile(population):
+        if population.generation == 3 and not (tmp_path / "mended").exists():
+            raise KeyError("velocity")
+        yield population.rng.uniform(population.low, population.high, population.x.shape)
+
+    log, mine = Logged(tmp_path), Algorithm(fragile, population=5)
+    with pytest.raises(KeyError, match="velocity"):
+        run(log, algorithm=mine, max_evals=40, workers=2, parallel="islands", run_dir=tmp_path / "run")
+    (tmp_path / "mended").touch()
+    assert essence(resume(tmp_path / "run", log, algorithm=mine)) == essence(run(bumpy, algorithm=mine, max_evals=40))
+    assert len(log.lines()) == 40
+
+
+@pytest.mark.filterwarnings("ignore:batch=1")
 def test_relays_carry_a_large_pools_messages_and_may_die(tmp_path, monkeypatch):
-    monkeypatch.setattr(relays, "WORKERS_PER_RELAY", 1)
-    settings = {"algorithm": SGA, "max_evals": 200}
-    result = run(Once(tmp_path, 100, killing("ray::RelayActor")), workers=2, **settings)
+    monkeypatch.setattr(relays, "WORKERS_PER_RELAY", 2)
+    monkeypatch.setattr(retries, "MOST_LOSSES", 1)  # none of its other workers may be given the point
+    settings = {"algorithm": SGA, "max_evals": 60, "batch": 1}
+    result = run(Once(tmp_path, 30, killing("ray::RelayActor")), workers=3, **settings)
     assert essence(result) == essence(run(bumpy, **settings)) and result.extra_evals

@@ -92,6 +92,13 @@ def test_an_extension_evaluates_the_points_that_the_budget_cut_off(tmp_path):
     assert len(set(log.lines())) > 1490
 
 
+def test_migration_goes_on_when_a_run_outlasts_the_budget_that_paces_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("amlga_dist.islands.plan.EVALS_PER_VARIABLE", 100)
+    stops = {"max_evals": None, "max_time": 1000, "callback": lambda so_far: so_far.nfev > 2000}
+    result = run(bumpy, algorithm=Algorithm(shared=True), islands=2, run_dir=tmp_path, **stops)
+    assert max(result.migrations["epoch"].to_pylist()) > 0.8 * epochs(result)
+
+
 def test_the_coordinator_on_ray_gives_the_same_result(shared_ray):
     settings = {"islands": 3, "max_evals": 1100, "constraints": {"fun": lambda x: x[..., 0], "max": 0, "cheap": True}}
     assert essence(run(bumpy, workers=2, **settings)) == essence(run(bumpy, **settings))

@@ -6,10 +6,9 @@ from dataclasses import replace
 
 from amlga_dist.engine.dispatcher import Dispatcher
 from amlga_dist.engine.hosting.messages import Link, News, Snapshot, Terms, Turn
-from amlga_dist.engine.hosting.post import Post, parcels_in
+from amlga_dist.engine.hosting.trade import Trade, parcels_in
 from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.loop import drive
-from amlga_dist.errors import ObjectiveError
 from amlga_dist.evaluation.reply import Evaluator, Reply
 from amlga_dist.islands.island import Island, IslandState, Mailbox
 from amlga_dist.islands.marks import Mark
@@ -43,8 +42,7 @@ class Host:
         self._executor = InProcess(evaluator)
         self._dispatcher = Dispatcher(self, terms.policy, terms.guard)
         self._islands: dict[int, Island] = {}
-        self._post = Post(self._islands)
-        self._in_hand = 0  # the island that the dispatcher last dealt with
+        self._trade = Trade(self._islands)
         self._unreported: dict[int, list[Mark]] = {}  # of each island that has changed since its last snapshot
         self._deadline = math.inf
         self._snapshot_at = time.monotonic()
@@ -63,13 +61,13 @@ class Host:
         self._waited = 0.0
         if link:
             unreported = [one for island, marks in self._unreported.items() for one in parcels_in(island, marks)]
-            self._post.connect(link, unreported)
+            self._trade.connect(link, unreported)
         for index, (state, mailbox) in turn.arrivals.items():
             self._take_in(index, state, mailbox)
         try:
             self._run()
-        except ObjectiveError as error:  # a cheap constraint's, in the middle of a step that is then lost
-            self._lose_all(error)
+        except Exception:  # the driver goes on from the last snapshots, and so meets the same exception itself
+            self._give_up()
         self._report()
         news.search_seconds = time.monotonic() - start - self._waited - news.objective_seconds
         return news
@@ -86,7 +84,7 @@ class Host:
     def ask(self, most: int, idle: int) -> Request | None:
         while self.active:
             request = self._dispatcher.ask(most, idle)
-            self._post.send()
+            self._trade.send()
             if request is not None:
                 return request
             self.tick()
@@ -105,11 +103,10 @@ class Host:
     def tick(self) -> None:
         if (now := time.monotonic()) >= self._trade_due:
             self._trade_due = now + _TRADE_SECONDS
-            self._trade(0.0)
+            self._look_for_mail(0.0)
             self._is_over = self._turn_is_over()
 
     def island(self, index: int) -> Island:
-        self._in_hand = index
         return self._islands[index]
 
     def best(self) -> Evaluations | None:
@@ -117,7 +114,7 @@ class Host:
 
     def note_marks(self, island: Island) -> None:
         self._unreported.setdefault(island.index, []).extend(island.marks)
-        self._post.add(parcels_in(island.index, island.marks))
+        self._trade.add(parcels_in(island.index, island.marks))
         island.marks = []
         if island.state.finished:
             self._ends_by = 0.0
@@ -126,19 +123,19 @@ class Host:
         if journaled := self._terms.journal_policy.choose(done):
             self._news.journaled.append(journaled)
             self._ends_by = min(self._ends_by, time.monotonic() + HOLD_SECONDS - done.seconds.sum())
-        island = self.island(done.island)
+        island = self._islands[done.island]
         island.tell(done)
         self._dispatcher.wake(island)
         if island.marks or island.index not in self._unreported:
             self.note_marks(island)
 
     def _take_in(self, index: int, state: IslandState, mailbox: Mailbox) -> None:
-        island = Island(self.plan, index, state, self._post.open_mailbox(index, mailbox), self._terms.conditions)
+        island = Island(self.plan, index, state, self._trade.open_mailbox(index, mailbox), self._terms.conditions)
         self._islands[index] = island
         self._dispatcher.wake(island)
 
     def _run(self) -> None:
-        self._trade(0.0)
+        self._look_for_mail(0.0)
         idle_since = time.monotonic()
         while not self._turn_is_over():
             if not self._dispatcher.is_stuck:
@@ -152,12 +149,12 @@ class Host:
                 self._news.is_idle = True
                 self._patience *= 2
                 return
-            self._trade(max(0.0, min(ask_at, self._end(), now + _LONGEST_WAIT_SECONDS) - now))
+            self._look_for_mail(max(0.0, min(ask_at, self._end(), now + _LONGEST_WAIT_SECONDS) - now))
             self._waited += time.monotonic() - now
 
-    def _trade(self, patience: float) -> None:
-        self._post.send()
-        for island in self._post.receive(self._turn.number, patience):
+    def _look_for_mail(self, patience: float) -> None:
+        self._trade.send()
+        for island in self._trade.receive(self._turn.number, patience):
             self._dispatcher.wake(island)
 
     @property
@@ -169,9 +166,9 @@ class Host:
         return min(self._ends_by, self._deadline, self._snapshot_due if self._unreported else math.inf)
 
     def _turn_is_over(self) -> bool:
-        if self._must_leave() or self._post.is_cut_off:
+        if self._must_leave() or self._trade.is_cut_off:
             return True
-        return self._turn.number < self._post.hurry_to or time.monotonic() >= self._end()
+        return self._turn.number < self._trade.hurry_to or time.monotonic() >= self._end()
 
     def _must_leave(self) -> bool:
         is_troubled = self._dispatcher.guard.gave_up or bool(self._dispatcher.errors)
@@ -196,7 +193,7 @@ class Host:
             leaving = list(self._islands)
         for index in leaving:
             self._hand_back(index)
-        if (start := time.monotonic()) >= self._snapshot_due or leaving or self._post.is_cut_off:
+        if (start := time.monotonic()) >= self._snapshot_due or leaving or self._trade.is_cut_off:
             for index in list(self._unreported):
                 news.snapshots[index] = Snapshot(self._islands[index].snapshot(), self._unreported.pop(index), False)
             self._snapshot_at = time.monotonic()
@@ -204,17 +201,16 @@ class Host:
         if news.snapshots:
             news.guard = replace(dispatcher.guard, held=[])
         news.wasted, dispatcher.wasted = dispatcher.wasted, 0
-        news.is_cut_off = self._post.is_cut_off
-        self._post.send(at_once=any(snapshot.has_left for snapshot in news.snapshots.values()))
+        news.is_cut_off = self._trade.is_cut_off
+        self._trade.send(at_once=any(snapshot.has_left for snapshot in news.snapshots.values()))
 
     def _hand_back(self, index: int) -> None:
         error = self._dispatcher.drop(index)
         state = self._islands.pop(index).snapshot()
         self._news.snapshots[index] = Snapshot(state, self._unreported.pop(index, []), True, error)
 
-    def _lose_all(self, error: ObjectiveError) -> None:
-        for index in list(self._islands):
-            self._news.snapshots[index] = Snapshot(None, [], True, error if index == self._in_hand else None)
+    def _give_up(self) -> None:
+        self._news.has_raised = True
         self._dispatcher = Dispatcher(self, self._terms.policy, replace(self._dispatcher.guard, held=[]))
         self._islands.clear()
         self._unreported.clear()

@@ -42,7 +42,7 @@ class Turn:
 
 @dataclass
 class Snapshot:
-    state: IslandState | None  # None where a fault has left it in the middle of a change
+    state: IslandState
     marks: list[Mark]
     has_left: bool
     error: ObjectiveError | None = None
@@ -60,6 +60,7 @@ class News:
     search_seconds: float = 0.0
     is_idle: bool = False  # it asks for an island
     is_cut_off: bool = False  # from the exchange
+    has_raised: bool = False  # a search did, in the middle of a change, so the host has given up its islands
 
 
 @dataclass(frozen=True)

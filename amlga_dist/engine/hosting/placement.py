@@ -1,4 +1,4 @@
-"""The driver's side of islands mode: which host holds each island, and what becomes of the hosts' news."""
+"""The driver's side of islands mode: which host holds each island, and what to do when one is idle or lost."""
 
 import time
 from collections import Counter, deque
@@ -6,8 +6,9 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from amlga_dist.engine.hosting.messages import News, Parcels, Snapshot, Terms, Turn
-from amlga_dist.engine.hosting.post import parcels_in
+from amlga_dist.engine.hosting.intake import SLOW_CALL_SECONDS, take_in
+from amlga_dist.engine.hosting.messages import News, Parcels, Terms, Turn
+from amlga_dist.engine.hosting.trade import parcels_in
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.outage import OutageGuard, longest_unchecked
 from amlga_dist.engine.run import STUCK, Run
@@ -20,8 +21,6 @@ from amlga_dist.islands.timeline import TimelineState
 TURNS_AHEAD = 3
 LOSSES_IN_A_ROW = 3
 _MOST_RESTARTS = 10
-# Without a folder, only calls so slow that losing their worker would hurt are sent to the driver as they end.
-_WORTH_A_MESSAGE_SECONDS = 0.05
 # After a stop, or in trouble, the hosts get only so long to report.
 _DRAIN_SECONDS = 1.5
 
@@ -123,40 +122,18 @@ class Placement:
             raise RunError(STUCK)
 
     def _take(self, turn: Turn, host: _Host, news: News) -> None:
-        run = self._run
-        if recorder := run.options.recorder:
-            recorder.note(*news.journaled)
-        for done in news.journaled:
-            snapshot = news.snapshots.get(done.island)
-            if snapshot is None or snapshot.state is None:
-                run.island(done.island).add_journaled(done)
-            self._losses.pop(done.island, None)
+        for index in take_in(news, self._run):
+            self._losses.pop(index, None)
         for index, snapshot in news.snapshots.items():
-            self._take_snapshot(index, snapshot, host)
             if turn.exchange != self._exchange:
                 self._crew.forward(parcels_in(index, snapshot.marks))
-        run.objective_seconds += news.objective_seconds
-        run.state_change.seconds += news.search_seconds
-        run.dispatcher.wasted += news.wasted
-        if news.guard:
-            run.dispatcher.guard.learn_from(news.guard)
-            if news.guard.gave_up:
-                self.trouble = "every call fails"
-
-    def _take_snapshot(self, index: int, snapshot: Snapshot, host: _Host) -> None:
-        run = self._run
-        if snapshot.state:
-            spent = run.island(index).account().spent
-            island = run.archipelago.put_back(index, snapshot.state)
-            island.marks = snapshot.marks
-            run.note_marks(island)
-            if island.state.tally.spent > spent:
-                self._losses.pop(index, None)
-        if snapshot.error:
-            run.dispatcher.errors[index] = snapshot.error
-        if snapshot.has_left:
-            host.islands.remove(index)
-            self._unplaced += [index] * self._can_go_on(index)
+            if snapshot.has_left:
+                host.islands.remove(index)
+                self._unplaced += [index] * self._can_go_on(index)
+        if news.has_raised:
+            self.trouble = "a search raised an exception"
+        elif news.guard and news.guard.gave_up:
+            self.trouble = "every call fails"
 
     def _react(self, turn: Turn, news: News) -> None:
         snapshots = news.snapshots.values()
@@ -165,8 +142,6 @@ class Placement:
             self._restarts[epoch] += 1
             if self._restarts[epoch] >= _MOST_RESTARTS:
                 self.trouble = "the coordinator keeps dying"
-            self._start_exchange()
-        elif any(snapshot.state is None for snapshot in snapshots):
             self._start_exchange()
         ends = (one.error or (one.marks and one.marks[-1].finished in ENDS_THE_RUN) for one in snapshots)
         if not self._is_ending and any(ends):
@@ -250,5 +225,5 @@ class Placement:
         recorder = run.options.recorder
         guard = OutageGuard(0, longest_unchecked(run.plan))
         guard.learn_from(run.dispatcher.guard)
-        journal_policy = recorder.policy if recorder else JournalPolicy(_WORTH_A_MESSAGE_SECONDS, 0)
+        journal_policy = recorder.policy if recorder else JournalPolicy(SLOW_CALL_SECONDS, 0)
         return Terms(run.archipelago.conditions, run.options.policy, journal_policy, guard)

@@ -124,7 +124,7 @@ class SharedSearch:
         islands = self._plan.islands
         if islands.interval:
             return (epoch + 1) % islands.interval == 0
-        interval = islands.interval_evals or max(1, max(budget, spent) // EPOCHS_PER_RUN)
+        interval = islands.interval_evals or max(1, budget // EPOCHS_PER_RUN)
         return (spent + length) // interval > spent // interval
 
 

@@ -18,7 +18,7 @@ CHECK_EVERY = 5
 PATIENCE = 120
 # With a first step as long as this, all choices start out equally likely.
 WIDE = 0.05
-# A shared search leaves the easy problems to the members, and starts with a population this much larger.
+# A shared search leaves the easy problems to the islands' own, and starts with a population this much larger.
 SHARED_GROWTH = 2.5
 
 
@@ -117,7 +117,7 @@ class WideCmaesStage(CmaesStage):
     weight = 0.45
     specialists = 1, 3
     is_global = True
-    is_for_members = False
+    runs_on_the_side = False
 
     def start(self) -> Cmaes:
         dim = self.context.dim

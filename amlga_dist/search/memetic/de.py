@@ -126,7 +126,7 @@ class DifferentialEvolutionStage(Stage):
     weight = 0.35
     specialists = (2,)
     is_global = True
-    is_for_members = False
+    runs_on_the_side = False
     is_paced = True
 
     @property

@@ -94,7 +94,7 @@ class GeneStage(Stage):
     setting = "genes"
     specialists = (0,)
     gives_up = True
-    is_for_members = False
+    runs_on_the_side = False
 
     @property
     def weight(self) -> float:  # type: ignore[override]

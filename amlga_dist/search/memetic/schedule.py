@@ -45,7 +45,7 @@ class Schedule:
         self._ledger = ledger
         self._context = context
         self._budget = role.budget
-        self._is_member = role.duty == "member"
+        self._is_on_the_side = role.duty == "side"
         self._elites = context.elites
         kinds = {stage.name: stage for stage in STAGES}
         self._stages = {one.stage: kinds[one.stage](one, ledger, context, role) for one in ledger.accounts}
@@ -110,7 +110,7 @@ class Schedule:
             return last
         if paced := next((stage for stage in stages if stage.is_paced and stage.account.attempt), None):
             return paced
-        stages = [stage for stage in stages if stage.is_for_members or not self._is_member] or stages
+        stages = [stage for stage in stages if stage.runs_on_the_side or not self._is_on_the_side] or stages
         ready = [stage for stage in stages if stage.is_ready(holder)] or stages
         chosen = min(ready, key=lambda stage: stage.account.charged)
         for account in self._ledger.accounts:

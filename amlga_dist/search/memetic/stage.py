@@ -17,7 +17,7 @@ class Stage(ABC):
     specialists: tuple[int, ...]  # the specialities that it belongs to
     is_global = False  # it searches the whole box
     gives_up = False  # it either suits a problem or does not, so its failures say more than a restart's
-    is_for_members = True  # it adds to a shared search, when islands run it on the side
+    runs_on_the_side = True  # of a shared search, to which it adds something
     is_paced = False  # an attempt has planned its evaluations, and is not interrupted
 
     def __init__(self, account: Account, ledger: Ledger, context: Context, role: Role) -> None:
@@ -68,6 +68,6 @@ class Stage(ABC):
 
 
 def _speciality(role: Role) -> int | None:
-    if role.duty == "member":
+    if role.duty == "side":
         return 0
     return role.island % SPECIALITIES if role.islands > 1 and role.duty == "island" else None

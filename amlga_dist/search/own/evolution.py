@@ -1,6 +1,8 @@
 """The `Stepper` for the user's own algorithm. It holds the population, and a step is one call of the function."""
 
 import copy
+import math
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +12,11 @@ from amlga_dist.errors import SettingsError
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.own.population import Population, as_values, population_of
 from amlga_dist.search.own.settings import OwnSettings
-from amlga_dist.search.protocol import Box, Members, Points, Search
+from amlga_dist.search.protocol import Box, Members, Points, Role, Search
 from amlga_dist.search.scores import FAILED, Floats, Indices, Mask, Score, Scores, failed, ranking
 
+# With so many yields, a generation that takes much of the budget is most likely an endless loop.
+_MANY_YIELDS = 5
 _PLAIN = bool, int, float, complex, str, bytes, type(None)
 
 
@@ -23,16 +27,20 @@ class EvolutionState:
     kept: dict[str, Any] = field(default_factory=dict)  # the population's `state`
     evaluated: bool = False
     generation: int = 0
+    arrived: list[int] = field(default_factory=list)  # the rows that were taken since the last generation
 
 
 class Evolution:
     memory: Memory | None = None
 
-    def __init__(self, settings: OwnSettings, box: Box, rng: np.random.Generator, state: EvolutionState | None) -> None:
+    def __init__(
+        self, settings: OwnSettings, box: Box, role: Role, rng: np.random.Generator, state: EvolutionState | None
+    ) -> None:
         self._function = settings.function
         self._arguments = settings.arguments
         self._box = box
         self._rng = rng
+        self._budget = role.budget
         size = settings.population
         self.state = state or EvolutionState(rng.uniform(box.low, box.high, (size, box.dim)), np.full(size, FAILED))
 
@@ -50,8 +58,10 @@ class Evolution:
                 return
         population = population_of(Members(state.points, state.scores), self._box, self._rng, state.generation)
         population.state = state.kept
-        scores = yield from self._breed(population)
-        self._adopt(population, np.concatenate([state.scores, *scores]))
+        population.arrived[state.arrived] = True
+        found = yield from self._breed(population)
+        self._adopt(population, [Members(state.points, state.scores), *found])
+        state.arrived = []
         state.generation += 1
 
     def hear(self, residuals: Floats) -> None:
@@ -75,12 +85,14 @@ class Evolution:
                 state.points[worst] = arrivals.points[row]
                 state.scores[worst] = arrivals.scores[row]
                 kept[row] = True
+                self._note_arrivals([int(worst)])
         return kept
 
     def replace_members(self, ranks: Indices, arrivals: Members) -> None:
         rows = ranking(self.state.scores)[ranks]
         self.state.points[rows] = arrivals.points
         self.state.scores[rows] = arrivals.scores
+        self._note_arrivals(rows.tolist())
 
     def merge_memory(self, memory: Memory) -> int:
         return 0
@@ -88,21 +100,32 @@ class Evolution:
     def diversity(self) -> float:
         return float((self.state.points / (self._box.high - self._box.low)).std(axis=0).mean())
 
-    def _breed(self, population: Population) -> Search[list[Scores]]:
-        """Run the function to its end, and give the scores of all that it yielded."""
+    def _note_arrivals(self, rows: list[int]) -> None:
+        self.state.arrived = sorted({*self.state.arrived, *rows})
+
+    def _breed(self, population: Population) -> Search[list[Members]]:
+        """Run the function to its end, and give all that it yielded."""
         generation = self._function(population, **self._arguments)
-        found: list[Scores] = []
+        found: list[Members] = []
         values: Any = None
+        spent = 0
+        limit = self._budget / 3
         while True:
             try:
                 yielded = generation.send(values)
-            except StopIteration:
+            except StopIteration as end:
+                if end.value is not None and end.value is not population:
+                    raise self._fault("returned something, and must change the population that it was given") from None
                 break
             points = self._onto_the_box(yielded)
             values = np.empty(0)
             if len(points):
-                found.append((yield points))
-                values = as_values(found[-1])
+                found.append(Members(points, (yield points)))
+                values = as_values(found[-1].scores)
+                spent += len(points)
+            if len(found) >= _MANY_YIELDS and spent > limit:
+                limit = math.inf
+                self._warn_of_one_long_generation()
             if np.ndim(yielded) == 1 and len(points):
                 values = float(values[0])
         if not found:
@@ -130,17 +153,36 @@ class Evolution:
             raise self._fault(f"{verb} a point with a NaN")
         return points.reshape(-1, dim)
 
-    def _adopt(self, population: Population, known: Scores) -> None:
+    def _adopt(self, population: Population, known: list[Members]) -> None:
         points = np.clip(self._as_points(population.x, "left in x"), self._box.low, self._box.high)
         values = np.asarray(population.values, float)
         if values.shape != (len(points),) or not len(points) or np.isnan(values).any():
             raise self._fault(f"left {len(points)} points in x, and needs as many numbers in values, at least one")
         self._require_plain(population.state, "state")
-        score_of = dict(zip(as_values(known).tolist(), known.tolist(), strict=True))
+        scores = np.concatenate([part.scores for part in known])
+        known_values = as_values(scores)
+        self._require_true(points, values, np.concatenate([part.points for part in known]), known_values)
+        score_of = dict(zip(known_values.tolist(), scores.tolist(), strict=True))
         self.state.points = points
         self.state.scores = np.array([score_of.get(value, complex(0, value)) for value in values.tolist()], Score)
         # A copy, as after a resume: arrays that share memory, or are views, would behave otherwise.
         self.state.kept = {key: copy.deepcopy(value) for key, value in population.state.items()}
+
+    def _require_true(self, points: Points, values: Floats, known: Points, known_values: Floats) -> None:
+        """A false value would spread with the migrants. The best member stands for all."""
+        best, box = values.argmin(), self._box
+        gaps = np.abs(known[known_values == values[best]] - points[best])
+        if len(gaps) and not (gaps <= np.where(box.integer, 0.5, 1e-9 * (box.high - box.low))).all(axis=1).any():
+            raise self._fault(
+                "left a row in x with another point's value. Change values with x, and keep points without one in state"
+            )
+
+    def _warn_of_one_long_generation(self) -> None:
+        warnings.warn(
+            f"one generation of {self._function.name} has taken a third of the budget, and migrants move only between "
+            "generations: let the function return, and it is called again",
+            stacklevel=1,
+        )
 
     def _require_plain(self, value: object, place: str) -> None:
         if type(value) is dict:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.search.protocol import Box, Members, Points
-from amlga_dist.search.scores import Floats, Scores, failed
+from amlga_dist.search.scores import Floats, Mask, Scores, failed
 
 # Feasible values end here, and those of infeasible points begin above it.
 LARGEST_VALUE = 1e100
 _LOG2_OF_SMALLEST = -1100
 
 
-@dataclass
+@dataclass(slots=True)
 class Population:
     """An island's members, as one's own algorithm or policy sees them. docs/own-algorithms.md has examples.
 
@@ -30,6 +30,8 @@ class Population:
         An algorithm keeps here what else it needs in later generations: numbers, text, arrays, lists and dicts.
     generation
         How many the island has finished.
+    arrived
+        Which rows migrants or starting points have taken since the last generation.
     """
 
     x: Points
@@ -39,6 +41,7 @@ class Population:
     rng: np.random.Generator
     state: dict[str, Any] = field(default_factory=dict)
     generation: int = 0
+    arrived: Mask = field(default_factory=lambda: np.empty(0, bool))
 
     def __len__(self) -> int:
         return len(self.x)
@@ -46,9 +49,9 @@ class Population:
 
 def population_of(members: Members, box: Box, rng: np.random.Generator, generation: int) -> Population:
     """A copy, which the user's code may change."""
-    return Population(
-        members.points.copy(), as_values(members.scores), box.low.copy(), box.high.copy(), rng, {}, generation
-    )
+    values = as_values(members.scores)
+    nobody = np.zeros(len(values), bool)
+    return Population(members.points.copy(), values, box.low.copy(), box.high.copy(), rng, {}, generation, nobody)
 
 
 def as_values(scores: Scores) -> Floats:

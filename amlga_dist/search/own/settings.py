@@ -1,5 +1,6 @@
 """The settings of the user's own algorithm, which are the parameters of its function."""
 
+import functools
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ class OwnSettings:
     @classmethod
     def checked(cls, function: OwnFunction, given: Mapping[str, Any]) -> "OwnSettings":
         name = function.name
+        if isinstance(function.code, functools.partial):
+            raise SettingsTypeError(f"give an algorithm its settings as in Algorithm(function, ...), not as {name}")
         if not inspect.isgeneratorfunction(function.code) or not inspect.signature(function.code).parameters:
             raise SettingsTypeError(
                 f"the algorithm {name} must take a population, and have its points evaluated by `values = yield points`"

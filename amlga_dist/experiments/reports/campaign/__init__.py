@@ -35,8 +35,8 @@ def campaign_page(folder: Path, reference: str | None, where: filters.Where) -> 
     is_noisy = protocol.noise or any(row.standard_error is not None for row in rows)
     targets: list[Table | Plot] = [tables.targets_reached(cases, names, protocol), plots.targets_reached(cases, lines)]
     summary: list[Table | Plot] = [
-        *effects.paired_items(judged, reference, lines),
         *effects.main_effect_items(outcomes, contrasts(definitions, reference)),
+        *effects.paired_items(judged, reference, lines),
         tables.overview(cases, names, reference),
         tables.ranks_by_dimension(cases, names),
         *([] if is_noisy else targets),

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from amlga_dist.experiments.pages import Cell, Column, Plot, Spread, Table
 from amlga_dist.experiments.pages.plots import COLOURS, literal
-from amlga_dist.experiments.paired import Judged, Outcomes, compare, judge
+from amlga_dist.experiments.paired import Judged, Outcomes, Paired, compare, judge
 from amlga_dist.experiments.reports.campaign.lines import Lines
 from amlga_dist.experiments.reports.campaign.tables import VERDICTS
+from amlga_dist.experiments.statistics import SIGNIFICANCE
 from amlga_dist.experiments.sweeps import Contrast
 
 if TYPE_CHECKING:
@@ -17,10 +18,13 @@ if TYPE_CHECKING:
 VERDICT_COLOURS = {1: COLOURS[0], 0: COLOURS[-1], -1: COLOURS[1]}
 INCHES_PER_ROW = 0.19
 MOST_PRINTED = 40
+# With fewer pairs that are no tie, the sign test can show nothing.
+FEWEST_DECIDED = 6
 METHOD = (
     "The runs of a pair had the same problem and seed. The better final result wins, or the sooner if both met the "
     "target. Win % counts a tie as half, so 50 is no effect. The gain is in the final share of the 51 targets. "
-    "Verdicts are at the 5% level after Holm's correction over the table, and hold for these problems."
+    "Verdicts are at the 5% level after Holm's correction over the table, and hold for these problems. "
+    '"Perhaps" passes only without the correction.'
 )
 
 
@@ -79,15 +83,23 @@ def _table(
         percent = Spread(*(100 * part for part in paired.win_share))
         gains = [Spread(*paired.gain) if paired.gain else None] * has_gains
         counts = paired.won, paired.tied, paired.lost
-        rows.append([*names, *counts, percent, *gains, paired.p_value, corrected, VERDICTS[verdict]])
+        rows.append([*names, *counts, percent, *gains, paired.p_value, corrected, _in_words(paired, verdict)])
     return Table(name, title, columns, rows, note, headline=True, most_printed=MOST_PRINTED)
+
+
+def _in_words(paired: Paired, verdict: int) -> str:
+    if paired.won == paired.lost == 0:
+        return "the same in every pair"
+    if verdict or paired.p_value >= SIGNIFICANCE:
+        return VERDICTS[verdict] if verdict or paired.won + paired.lost >= FEWEST_DECIDED else "too few pairs"
+    return f"perhaps {VERDICTS[1 if paired.won > paired.lost else -1]}: add seeds"
 
 
 def _intervals(name: str, title: str, judged: Sequence[tuple[str, Judged]], note: str) -> Plot:
     """A row for each comparison, so that the plot grows with their number and needs no legend for them."""
     legend = {VERDICTS[verdict]: {"color": colour, "marker": "o"} for verdict, colour in VERDICT_COLOURS.items()}
     panels = {"": partial(_draw_intervals, judged)} if judged else {}
-    note = f"Bars span two standard errors each way.{note}"
+    note = f"Bars span two standard errors each way, without the correction that the colours have.{note}"
     x_label = "% of pairs won, with a tie as half"
     return Plot(name, title, panels, x_label, "", legend, note, row_inches=0.6 + INCHES_PER_ROW * len(judged))
 

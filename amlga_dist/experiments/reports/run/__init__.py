@@ -13,6 +13,7 @@ from amlga_dist.experiments.reports.run.progress import progress_items
 from amlga_dist.experiments.reports.run.scatters import scatter_items
 from amlga_dist.experiments.reports.run.slopes import slope_items
 from amlga_dist.experiments.reports.run.workers import worker_items
+from amlga_dist.islands.sharing.policy import shares_a_search
 from amlga_dist.problems.text import algorithm_text
 
 
@@ -32,4 +33,6 @@ def run_page(folder: Path) -> Page:
     goal = f"{'Maximise' if plan.maximize else 'Minimise'} {plan.outputs.goal.name}"
     sizes = f"Variables: {plan.space.dim:,}. Limits: {len(run.limited):,}. Islands: {plan.islands.count}."
     text = f"{goal}, by {algorithm_text(plan.algorithm)} with seed {plan.seed}. {sizes}"
+    if shares_a_search(plan):
+        text += " They carried out one search together."
     return Page(f"Run {folder.resolve().name}", text, sections)

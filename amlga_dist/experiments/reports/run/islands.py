@@ -9,12 +9,17 @@ from amlga_dist.experiments.pages import Cell, Column, Plot, Section, Table
 from amlga_dist.experiments.pages.plots import COLOURS, Style, drawable, fit_scale, line_styles
 from amlga_dist.experiments.reports.run.data import Run
 from amlga_dist.islands.searcher import Row
+from amlga_dist.islands.sharing.policy import shares_a_search
 from amlga_dist.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED_ISLANDS = 16
+SHARED = (
+    " With a shared search, the last islands mostly evaluate its points, and the first look in other valleys."
+    " An island's best is that of its own calls, and its diversity that of its own search."
+)
 KINDS = {"migrant": "migrants", "memory": "memories"}
 
 
@@ -24,13 +29,14 @@ def island_sections(run: Run) -> list[Section]:
     has_several = run.plan.islands.count > 1
     history = _grouped(result.history.to_pylist() if has_several else [], "island")
     arrivals = result.migrations.drop_columns("x").to_pylist() if has_several and result.migrations else []
+    remark = SHARED * shares_a_search(run.plan)
     return [
-        Section("Islands", [*_progress_plots(history, result), _islands(history, arrivals)]),
+        Section("Islands", [*_progress_plots(history, result, remark), _islands(history, arrivals)]),
         Section("Migration", [_kept_by_epoch(arrivals), _routes(arrivals)]),
     ]
 
 
-def _progress_plots(history: dict[Any, list[Row]], result: Result) -> list[Plot]:
+def _progress_plots(history: dict[Any, list[Row]], result: Result, remark: str) -> list[Plot]:
     def draw(column: str, axes: "Axes") -> None:
         for (island,), rows in history.items():
             style = legend.get(f"island {island}", {"color": COLOURS[0], "alpha": 0.4})
@@ -42,7 +48,7 @@ def _progress_plots(history: dict[Any, list[Row]], result: Result) -> list[Plot]
 
     def plot(name: str, title: str, column: str, label: str, note: str) -> Plot:
         panels = {"": partial(draw, column)} if history and result.failures < result.nfev else {}
-        return Plot(name, title, panels, "evaluations on the island", label, legend, note)
+        return Plot(name, title, panels, "evaluations on the island", label, legend, note + remark)
 
     names = [f"island {island}" for (island,) in history]
     legend: dict[str, Style] = line_styles(names) if len(names) <= MOST_NAMED_ISLANDS else {}

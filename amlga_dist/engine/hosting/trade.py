@@ -1,5 +1,6 @@
 """A host's trade with the exchange: parcels out, and deliveries into the islands' mailboxes."""
 
+import bisect
 from dataclasses import replace
 
 from amlga_dist.engine.hosting.messages import CutOff, Link, Parcels
@@ -14,13 +15,14 @@ def parcels_in(island: int, marks: list[Mark]) -> Parcels:
     return [(island, replace(mark, tally=Tally(), history=[], migrations=[])) for mark in marks if mark.parcel]
 
 
-class Post:
+class Trade:
     def __init__(self, islands: dict[int, Island]) -> None:
         self.mailboxes: dict[int, dict[int, Delivery | None]] = {}
         self.hurry_to = 0
         self._islands = islands
         self._link: Link | None = None
         self._outbox: Parcels = []
+        self._holder = -1  # the island that the outbox last waited for
         self._is_ordered = False
 
     @property
@@ -30,7 +32,8 @@ class Post:
     def connect(self, link: Link, unreported: Parcels) -> None:
         """A new exchange knows only what the driver did."""
         self._link = link
-        self._outbox = unreported
+        self._outbox = []
+        self.add(unreported)
         self._is_ordered = False
 
     def open_mailbox(self, island: int, known: Mailbox) -> Mailbox:
@@ -39,14 +42,18 @@ class Post:
         return self.mailboxes[island]
 
     def add(self, parcels: Parcels) -> None:
-        self._outbox += parcels
+        for parcel in parcels:
+            bisect.insort(self._outbox, parcel, key=lambda one: one[1].epoch)
 
     def send(self, at_once: bool = False) -> None:
         """Parcels wait for those of this host's other islands, without which the exchange can do nothing."""
         if not (self._outbox and self._link):
             return
-        oldest = min(mark.epoch for _, mark in self._outbox)
-        if at_once or all(one.state.epoch > oldest or one.is_waiting for one in self._islands.values()):
+        holder = self._islands.get(self._holder)
+        if holder and self._holds_up(holder) and not at_once:
+            return
+        self._holder = next((index for index, one in self._islands.items() if self._holds_up(one)), -1)
+        if at_once or self._holder < 0:
             self._link.post(self._outbox)
             self._outbox = []
 
@@ -73,6 +80,9 @@ class Post:
             for epoch in [epoch for epoch in mailbox if epoch < island.state.epoch]:
                 del mailbox[epoch]
         return served
+
+    def _holds_up(self, island: Island) -> bool:
+        return island.state.epoch <= self._outbox[0][1].epoch and not island.is_waiting
 
     def _lacking(self, index: int) -> int:
         state = self._islands[index].state

@@ -12,7 +12,7 @@ from amlga_dist.search.protocol import Members, Points, Role
 
 
 @dataclass
-class MemberState:
+class ParticipantState:
     own: AdapterState
     assignment: Assignment | None = None
     epoch: int = 0
@@ -24,10 +24,10 @@ class MemberState:
     spent: int = 0
 
 
-class Member:
-    def __init__(self, plan: Plan, role: Role, state: MemberState, longest_replay: int | None) -> None:
+class Participant:
+    def __init__(self, plan: Plan, role: Role, state: ParticipantState, longest_replay: int | None) -> None:
         self._state = replace(state, results=list(state.results))
-        self._own = StepSearcher(plan, replace(role, duty="member"), state.own, longest_replay)
+        self._own = StepSearcher(plan, replace(role, duty="side"), state.own, longest_replay)
         self._nobody = Members.none(plan.space.box.dim)
 
     @property
@@ -36,7 +36,7 @@ class Member:
 
     @role.setter
     def role(self, role: Role) -> None:
-        self._own.role = replace(role, duty="member")
+        self._own.role = replace(role, duty="side")
 
     @property
     def generation(self) -> int:
@@ -99,5 +99,5 @@ class Member:
     def diversity(self) -> float:
         return self._own.diversity()
 
-    def snapshot(self) -> MemberState:
+    def snapshot(self) -> ParticipantState:
         return replace(self._state, own=self._own.snapshot(), results=list(self._state.results))
