@@ -27,8 +27,8 @@ class Failure:
 
 class Sent(NamedTuple):
     answer: "Future[Any]"
-    references: Any = None  # Ray drops an answer once nothing refers to it
-    ping: "Future[Any] | None" = None  # answered if the actor was alive when the call was sent
+    reference: Any = None  # Ray drops an answer once nothing refers to it
+    ping: "Sent | None" = None  # answered if the actor was alive when the call was sent
 
     @classmethod
     def of(cls, reference: Any) -> "Sent":
@@ -37,8 +37,7 @@ class Sent(NamedTuple):
     @classmethod
     def job(cls, actor: Any, arguments: tuple[Any, ...], pings: bool) -> "Sent":
         ping = cls.of(actor.__ray_ready__.remote()) if pings else None
-        work = cls.of(actor.work.remote(*arguments))
-        return cls(work.answer, (work, ping), ping.answer) if ping else work
+        return cls.of(actor.work.remote(*arguments))._replace(ping=ping)
 
     def result(self) -> Any:
         """What a call that has ended returned, or its `Failure`."""
@@ -51,7 +50,7 @@ class Sent(NamedTuple):
             return Failure(text, fault=fault)
         if isinstance(error, OutOfMemoryError) or "running low on memory" in str(error):
             return Failure(str(error), "memory")
-        was_dead = self.ping and self.ping.done() and isinstance(self.ping.exception(), RayActorError)
+        was_dead = self.ping and self.ping.answer.done() and isinstance(self.ping.answer.exception(), RayActorError)
         return Failure(str(error), "idle" if was_dead else "unknown")
 
 

@@ -14,7 +14,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 import ray
 
 from amlga_dist.cluster.connection import Cluster
-from amlga_dist.cluster.ray_internals import actor_is_placed
+from amlga_dist.cluster.ray_internals import actor_is_placed, in_worker
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.errors import RunError
 from amlga_dist.executors import relays
@@ -83,6 +83,7 @@ class Pool(Generic[Job]):
         self._arguments = [cluster.share(argument) for argument in arguments]
         self._most = most or 2**31
         self._useful = most or useful
+        self._is_nested = in_worker()
         self._numbers = itertools.count()
         self._workers: dict[int, _Worker] = {}
         # Sets that keep their order: the workers with no job, and those with just one.
@@ -143,12 +144,21 @@ class Pool(Generic[Job]):
         found = self._lose_the_overdue() if self._maintain() else []
         found += self._poll_relays()
         with contextlib.suppress(queue.Empty):
-            first = self._answered.get(timeout=0 if found else _POLL_SECONDS)
+            first = self._answered.get(timeout=0 if found else self._patience())
             found += self._poll_relays()
             more = [self._answered.get() for _ in range(min(self._answered.qsize(), _MOST_AT_ONCE))]
             for worker in filter(None, [first, *more]):
                 found += self._receive_all(worker)
         return found
+
+    def _patience(self) -> float:
+        """How long to wait for an answer. A task lends its CPUs only while it waits in Ray, so it does that first."""
+        if not self._is_nested or not self._answered.empty():
+            return _POLL_SECONDS
+        awaited = [worker.calls[0].sent for worker in self._workers.values() if worker.calls]
+        awaited += [relay.next_group for relay in self._relays]
+        references = [sent.reference for sent in awaited if sent.reference]
+        return 0 if references and not ray.wait(references, timeout=_POLL_SECONDS)[0] else _POLL_SECONDS
 
     def _poll_relays(self) -> list[Outcome[Job]]:
         found = []

@@ -87,8 +87,8 @@ class Relay:
 
     def poll(self) -> Failure | None:
         """Send what has gathered, and give the calls the answers that have come. Says so if the relay is lost."""
-        if self._group.answer.done():
-            if isinstance(group := self._group.result(), Failure):
+        if self.next_group.answer.done():
+            if isinstance(group := self.next_group.result(), Failure):
                 return group
             self._listen()
             for ticket, answer in group:
@@ -100,5 +100,5 @@ class Relay:
         return self._sent.failure()
 
     def _listen(self) -> None:
-        self._group = Sent.of(self.actor.answers.remote())
-        self._group.answer.add_done_callback(lambda _: self._wake())
+        self.next_group = Sent.of(self.actor.answers.remote())
+        self.next_group.answer.add_done_callback(lambda _: self._wake())

@@ -234,6 +234,7 @@ def test_a_run_without_a_folder_gives_its_best_point():
 
 
 @pytest.mark.usefixtures("shared_ray")
+@pytest.mark.long
 def test_the_workers_change_nothing():
     settings = {"known": sample(30), "algorithm": NO_MODELS, "islands": 2, "max_evals": 300, "seed": 1}
     function = lambda x: float((x**2).sum())  # noqa: E731

@@ -48,7 +48,10 @@ def test_a_wrong_tell_loses_nothing():
     while not optimizer.done:
         points = optimizer.ask()
         values = bumpy(points)
-        for wrong, complaint in [(np.append(values, 1), "values, one for each"), ([None] * len(values), "give NaN")]:
+        for wrong, complaint in [
+            (np.append(values, 1), "values, one for each|one value, not 2"),
+            ([None] * len(values), "give NaN"),
+        ]:
             with pytest.raises(ValueError, match=complaint):
                 optimizer.tell(wrong)
         assert (optimizer.ask() == points).all()

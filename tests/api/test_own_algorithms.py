@@ -67,7 +67,7 @@ def test_a_mixture_with_policies_has_one_result_on_ray_and_after_a_stop(tmp_path
     expected = run(half_nan, **settings)
     run(half_nan, run_dir=tmp_path, callback=lambda so_far: so_far.nfev > 500, **settings)
     assert load(tmp_path).stopped == "callback"
-    with pytest.raises(ValueError, match=r"needs the function local .* pass islands"):
+    with pytest.raises(ValueError, match=r"needs the function local, .* pass islands"):
         resume(tmp_path, half_nan)
     with pytest.raises(ValueError, match="algorithm was"):
         resume(tmp_path, half_nan, algorithm=MINE, islands=islands)

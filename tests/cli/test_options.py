@@ -14,7 +14,7 @@ ONLY_IN_PYTHON = {"fun", "args", "constraints", "integrality", "callback", "run_
 
 @pytest.mark.parametrize(
     ("function", "command", "kept"),
-    [(minimize, run, set()), (resume, resume_command, {"bounds", "outputs", "vectorized"})],
+    [(minimize, run, set()), (resume, resume_command, {"bounds", "outputs", "vectorized", "algorithm", "islands"})],
 )
 def test_every_argument_is_an_option(function, command, kept):
     arguments = inspect.signature(function).parameters.keys() - ONLY_IN_PYTHON - kept

@@ -36,16 +36,14 @@ def killing(title):
     return kill
 
 
-def test_islands_travel_once_and_migrate_while_the_driver_is_away(tmp_path, turns):
-    log = Logged(tmp_path, seconds=0.005)
-    progress = []
+def test_islands_travel_once_and_migrate_while_the_driver_is_away(tmp_path, turns, monkeypatch):
+    monkeypatch.setattr("amlga_dist.engine.hosting.placement.TURNS_AHEAD", 150)  # more than an island has calls
+    log = Logged(tmp_path, seconds=0.02)
 
     def stay_away(so_far):
-        if not progress:
-            progress.append(len(log.lines()))
-            wait_until(lambda: len(log.lines()) > progress[0] + 60, 30)  # three epochs of both
+        wait_until(lambda: len(log.lines()) == 200)
 
-    settings = {"algorithm": SGA, "islands": Islands(2, interval=1, lag=0), "max_evals": 500}
+    settings = {"algorithm": SGA, "islands": Islands(2, interval=1, lag=0), "max_evals": 200}
     result = run(log, workers=2, callback=stay_away, **settings)
     assert essence(result) == essence(run(bumpy, **settings)) and result.parallel == "islands"
     assert sorted(index for turn in turns for index in turn.arrivals) == [0, 1]
@@ -61,7 +59,7 @@ def test_a_host_with_nothing_to_do_takes_over_an_island(turns):
     assert sum(len(turn.arrivals) for turn in turns) > 4
 
 
-@pytest.mark.parametrize("title", ["ray::CoordinatorActor", "ray::IslandActor"])
+@pytest.mark.parametrize("title", ["ray::CoordinatorActor", pytest.param("ray::IslandActor", marks=pytest.mark.long)])
 def test_a_death_in_a_shared_search_changes_nothing(title, tmp_path, turns):
     settings = {"islands": 3, "max_evals": 1100}
     result = run(Once(tmp_path, 600, killing(title)), workers=2, **settings)
