@@ -61,9 +61,30 @@ BREAKS = {
     ),
     "arrival order waits for a slow call": ("islands/adapter/searcher.py", "batch.give_up()", "pass"),
     "a host's calls are not journaled": (
-        "engine/hosting/placement.py",
+        "engine/hosting/intake.py",
         "recorder.note(*news.journaled)",
         "recorder.note()",
+    ),
+    "a new exchange is not sent the unreported parcels": ("engine/hosting/trade.py", "self.add(unreported)", "pass"),
+    "the exchange does not go back with a lost host": (
+        "engine/hosting/placement.py",
+        "if not self._is_recalled:\n            self._turns.start_exchange()",
+        "pass",
+    ),
+    "parcels for an earlier exchange are not passed on": (
+        "engine/hosting/placement.py",
+        "self._crew.forward(parcels_in(index, snapshot.marks))",
+        "pass",
+    ),
+    "the exchange takes parcels out of order": (
+        "engine/hosting/exchange.py",
+        "self._early[island, mark.epoch]",
+        "self._early[island, self._next_epochs[island]]",
+    ),
+    "the shared search is not saved": (
+        "islands/coordinator.py",
+        "shared=self._shared.snapshot()",
+        "shared=self._state.shared",
     ),
     "history after a checkpoint stays": ("store/tables.py", "if len(part) > count:", "if False:"),
 }

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import pickle
 from collections import defaultdict
-from concurrent.futures import Future
+from concurrent.futures import wait
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from amlga_dist.cluster.connection import Cluster
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.engine.hosting.exchange import Exchange
 from amlga_dist.engine.hosting.messages import CutOff, Mail, Parcels
-from amlga_dist.executors.answers import Unanswered, dumps
+from amlga_dist.executors.answers import Sent, Unanswered, dumps
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.islands.topology import MAX_ISLANDS
@@ -119,7 +119,7 @@ class RemoteExchange:
 class ActorLink:
     """A host's `Link`."""
 
-    _order: "Future[bytes | None]"
+    _order: Sent
 
     def __init__(self, actor: Any, number: int, host: int) -> None:
         self._actor = actor
@@ -131,21 +131,16 @@ class ActorLink:
         self._posts.add(self._actor.post.remote(self._number, dumps(parcels)))
 
     def order(self, wanted: dict[int, int], turn: int) -> None:
-        self._call = self._actor.mail.remote(self._number, self._host, wanted, turn)
-        self._order = self._call.future()
+        self._order = Sent.of(self._actor.mail.remote(self._number, self._host, wanted, turn))
 
     def mail(self, patience: float) -> Mail | None:
         if self._posts.failure():
             raise CutOff
-        if not (patience or self._order.done()):
+        if patience:
+            wait([self._order.answer], patience)
+        if not self._order.answer.done():
             return None
-        try:
-            answer = self._order.result(patience)
-        except RayError:
-            raise CutOff from None
-        except TimeoutError:
-            return None
-        if answer is None:
+        if not isinstance(answer := self._order.result(), bytes):
             raise CutOff
         mail: Mail = pickle.loads(answer)
         return mail

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.islands.adapter import AdapterState
-from amlga_dist.islands.island import Conditions, Island, IslandState
+from amlga_dist.islands.island import Conditions, Island, IslandState, best_of
 from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
@@ -162,7 +162,7 @@ class Archipelago:
         return ArchipelagoState(islands, self.timeline.snapshot(), self._late_gain_at)
 
     def best(self) -> Evaluations | None:
-        return leader([island.state.tally for island in self.islands]).best
+        return best_of(self.islands)
 
     def _is_at_a_reading(self, stopped: str | None) -> bool:
         return stopped in STOPS_AT_A_READING and self.plan.order == "fixed"

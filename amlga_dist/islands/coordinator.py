@@ -40,6 +40,9 @@ class Coordinator:
         self._stream = plan.streams()[1]
         self._state = state
         self._shared: SharedSearch | None = None  # built when first needed
+        self._groups = groups(plan.islands)
+        # The paper's variants trade memories with their neighbours alone.
+        self._merges_all = memetic_settings(plan.algorithm) is not None and not any(self._groups)
         # A shared search needs each generation's results for the next.
         self.lag = 0 if state.shared else plan.islands.lag
 
@@ -75,19 +78,17 @@ class Coordinator:
         rng = np.random.default_rng(
             np.random.SeedSequence(self._stream.entropy, spawn_key=(*self._stream.spawn_key, epoch))
         )
-        links = edges(self._plan.islands, rng)
+        merged = self._merge(parcels) if self._merges_all else None
         inbox: dict[int, dict[int, Parcel]] = defaultdict(dict)
         kinds = parts(self._plan.algorithm)  # a memory means something only to its own algorithm
-        for source, destination in links:
-            is_alike = kinds[source % len(kinds)] == kinds[destination % len(kinds)]
-            inbox[destination][source] = parcels[source] if is_alike else replace(parcels[source], memory=None)
-        numbers = groups(self._plan.islands)
-        pools = {group: _pooled(members) for group, members in _by_group(parcels, numbers).items()}
-        deliveries = [_combine(inbox[at], pools[group]) if at in inbox else None for at, group in enumerate(numbers)]
-        # The paper's variants trade memories with their neighbours alone.
-        if memetic_settings(self._plan.algorithm) and not any(numbers) and (merged := self._merge(parcels)):
-            return [one and replace(one, memory=merged, memory_sources=[]) for one in deliveries]
-        return deliveries
+        for source, destination in edges(self._plan.islands, rng):
+            is_of_use = not merged and kinds[source % len(kinds)] == kinds[destination % len(kinds)]
+            inbox[destination][source] = parcels[source] if is_of_use else replace(parcels[source], memory=None)
+        pools = {group: _pooled(members) for group, members in _by_group(parcels, self._groups).items()}
+        return [
+            _combine(inbox[island], pools[group], merged) if island in inbox else None
+            for island, group in enumerate(self._groups)
+        ]
 
     def _merge(self, parcels: list[Parcel]) -> Memory | None:
         if memories := [parcel.memory for parcel in parcels if parcel.memory]:
@@ -120,12 +121,12 @@ def _pooled(parcels: list[Parcel]) -> _Pool:
     return _Pool(None, None)
 
 
-def _combine(parcels: dict[int, Parcel], pool: _Pool) -> Delivery:
+def _combine(parcels: dict[int, Parcel], pool: _Pool, merged: Memory | None) -> Delivery:
     memories = {source: parcel.memory for source, parcel in parcels.items() if parcel.memory}
     return Delivery(
         _joined([parcel.elites for parcel in parcels.values()]),
         [source for source, parcel in parcels.items() for _ in parcel.elites.scores],
-        reduce(Memory.merge, memories.values()) if memories else None,
+        reduce(Memory.merge, memories.values()) if memories else merged,
         list(memories),
         *pool,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.repeats import RepeatWatch
 from amlga_dist.islands.searcher import Delivery, Row, Searcher
 from amlga_dist.islands.searchers import build_searcher, successor_state
-from amlga_dist.islands.tally import Tally
+from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.record import Evaluations, Request, join_by_id
 from amlga_dist.search.protocol import Points, Role
 from amlga_dist.search.scores import Indices
@@ -339,6 +339,10 @@ class Island:
             state.epoch += 1
             state.epoch_end = None
             state.finished = bool(finished)
+
+
+def best_of(islands: Iterable[Island]) -> Evaluations | None:
+    return leader([island.state.tally for island in islands]).best
 
 
 def _next_multiple(count: int, step: int | None) -> float:

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,11 +58,13 @@ def parse_algorithm(text: str, folder: Path | None = None) -> Algorithm:
     return named_algorithm(name, parse_settings(assignments), folder)
 
 
-def named_algorithm(name: str, settings: Mapping[str, Any], folder: Path | None = None) -> Algorithm:
-    """The name may be `file.py:function`, or several names with + between them."""
+def named_algorithm(
+    name: str, settings: Mapping[str, Any], folder: Path | None = None, others: Sequence[str] = ()
+) -> Algorithm:
+    """The name may be `file.py:function`, or several with + between them. An error also offers the `others` keys."""
     kinds = [with_function(part.strip(), folder) for part in name.split("+")]
     if "." not in name:
-        checks.known_keys(f"{name} setting", settings, setting_names(Algorithm(kinds)))
+        checks.known_keys(f"{name} setting", settings, [*setting_names(Algorithm(kinds)), *others])
     return Algorithm(kinds if len(kinds) > 1 else kinds[0], **settings)
 
 
@@ -102,10 +104,8 @@ def parse_search(text: str) -> Search:
 def sort_settings(name: str, settings: Mapping[str, Any]) -> Search:
     others = [*ISLAND_SETTINGS, *RUN_SETTINGS]
     own = {key: value for key, value in settings.items() if key not in others}
-    if "." not in name:
-        checks.known_keys(f"{name} setting", own, [*setting_names(Algorithm(name)), *others])
     return Search(
-        named_algorithm(name, own),
+        named_algorithm(name, own, others=others),
         with_policies({ISLAND_SETTINGS[key]: value for key, value in settings.items() if key in ISLAND_SETTINGS}),
         {key: value for key, value in settings.items() if key in RUN_SETTINGS},
     )

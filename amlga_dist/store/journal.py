@@ -31,7 +31,6 @@ class Journal:
         self._plan = plan
         self._number: int | None = None
         self._parts: list[Evaluations] = []
-        self._path = folder
         self._unwritten: list[bytes] = []
         self._holds_a_slow_call = False
         self._types: dict[str, Any] = {}
@@ -60,7 +59,8 @@ class Journal:
 
     def flush(self) -> None:
         """Results that came together share one write and one sync."""
-        with writing(self._path), self._path.open("ab") as file:
+        path = self._folder / "checkpoints" / f"{self._number:08}.journal"
+        with writing(path), path.open("ab") as file:
             file.write(b"".join(self._unwritten))
             if self._holds_a_slow_call or time.monotonic() - self._synced >= _SYNC_SECONDS:
                 file.flush()
@@ -87,7 +87,6 @@ class Journal:
         """Begin a new segment if this one is full, and remove those that no kept checkpoint needs."""
         if self._number is None or self._rows >= _ROWS_PER_SEGMENT or self.is_large:
             self._number = checkpoint
-            self._path = self._folder / "checkpoints" / f"{checkpoint:08}.journal"
             self._parts = []
             self._size = self._rows = self._tabulated = 0
         found = segments(self._folder)

@@ -1,6 +1,7 @@
 """Who gets the workers while one call is slow."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,12 +9,18 @@ import pytest
 import pinned
 from amlga_dist import Algorithm, Islands, Optimizer
 from amlga_dist.engine.hosting.exchange import Exchange
+from amlga_dist.engine.hosting.messages import News
+from amlga_dist.engine.hosting.placement import LOSSES_IN_A_ROW, Placement
+from amlga_dist.engine.options import RunOptions
+from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.engine.run import Run
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.plan import make_plan
 from amlga_dist.islands.searcher import Parcel
 from amlga_dist.islands.tally import Tally
 from amlga_dist.islands.timeline import first_timeline_state
+from amlga_dist.record import Request
 from amlga_dist.search.protocol import Members
 from amlga_dist.spec.bounds import parse_space
 
@@ -85,3 +92,18 @@ def test_no_epoch_opens_after_the_one_in_which_an_island_ends_the_run(lag):
     last = Mark(0, 1, Tally(), [], [], Parcel(Members.none(4), None))
     exchange.post([(0, replace(last, finished="target")), (1, last)])
     assert exchange.mail(0, {1: 1}, 0) is None
+
+
+@pytest.mark.parametrize(("seconds", "trouble"), [(60.0, None), (0.0, "island actors keep dying")])
+def test_only_hosts_that_die_before_any_progress_count_against_an_island(seconds, trouble):
+    objective = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
+    plan = make_plan(objective.space, objective.outputs, algorithm="sga", seed=1)
+    crew = mock.Mock()
+    placement = Placement(Run(plan, RunOptions(RetryPolicy())), crew)
+    for host in range(LOSSES_IN_A_ROW):
+        crew.hosts = [host]
+        first, *later = iter(lambda: placement.ask(1, 1), None)
+        done = objective.evaluate(Request(0, np.array([host]), np.ones((1, 4))), 1e9).done
+        placement.tell(first, News([replace(done, seconds=np.array([seconds]))]))
+        placement.tell(later[0], None)
+    assert placement.trouble == trouble

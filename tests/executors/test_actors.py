@@ -1,15 +1,19 @@
 """Islands that stay in their actors, the coordinator that trades with them, and relays."""
 
+import asyncio
 import functools
 import os
 import time
 
 import pytest
+import ray
 
 from amlga_dist import Algorithm, Islands, minimize, resume
 from amlga_dist.engine import retries
+from amlga_dist.engine.hosting.messages import CutOff
 from amlga_dist.engine.hosting.placement import Placement
 from amlga_dist.executors import relays
+from amlga_dist.executors.coordinator_actor import ActorLink
 from objectives import BOX, Logged, Once, bumpy
 from support import actors, essence, wait_until
 
@@ -37,7 +41,7 @@ def killing(title):
 
 
 def test_islands_travel_once_and_migrate_while_the_driver_is_away(tmp_path, turns, monkeypatch):
-    monkeypatch.setattr("amlga_dist.engine.hosting.placement.TURNS_AHEAD", 150)  # more than an island has calls
+    monkeypatch.setattr("amlga_dist.engine.hosting.turns.TURNS_AHEAD", 150)  # more than an island has calls
     log = Logged(tmp_path, seconds=0.02)
 
     def stay_away(so_far):
@@ -65,6 +69,30 @@ def test_a_death_in_a_shared_search_changes_nothing(title, tmp_path, turns):
     result = run(Once(tmp_path, 600, killing(title)), workers=2, **settings)
     assert essence(result) == essence(run(bumpy, **settings)) and result.parallel == "islands"
     assert turns[-1].exchange > 1
+
+
+def test_a_host_whose_post_is_lost_does_not_wait_for_the_answer():
+    @ray.remote(num_cpus=0)
+    class Unreachable:
+        async def post(self, *_):
+            raise ConnectionError
+
+        async def mail(self, *_):
+            await asyncio.Event().wait()
+
+    link = ActorLink(Unreachable.remote(), number=1, host=0)
+    link.order({0: 1}, turn=0)
+    assert link.mail(0.01) is None
+    link.post([])
+    with pytest.raises(CutOff):
+        wait_until(lambda: link.mail(0.01))
+
+
+@pytest.mark.filterwarnings("ignore:the run began with")
+def test_a_shared_search_stalls_where_it_does_in_one_process():
+    stalling = functools.partial(run, lambda x: max(bumpy(x), 20.0), islands=3, max_evals=3000, stall=300)
+    result = stalling(workers=2)
+    assert essence(result) == essence(stalling()) and (result.stopped, result.parallel) == ("stall", "islands")
 
 
 def test_an_algorithms_exception_reaches_the_user_and_loses_no_call(tmp_path):

@@ -10,10 +10,9 @@ from amlga_dist.engine.hosting.trade import Trade, parcels_in
 from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.loop import drive
 from amlga_dist.evaluation.reply import Evaluator, Reply
-from amlga_dist.islands.island import Island, IslandState, Mailbox
+from amlga_dist.islands.island import Island, IslandState, Mailbox, best_of
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.tally import leader
 from amlga_dist.record import Evaluations, Request
 
 SNAPSHOT_SECONDS = 0.5
@@ -74,9 +73,7 @@ class Host:
 
     @property
     def active(self) -> bool:
-        return not (
-            self._is_over or self._dispatcher.errors or self._dispatcher.guard.gave_up or self._dispatcher.is_stuck
-        )
+        return not (self._is_over or self._is_troubled or self._dispatcher.is_stuck)
 
     def seconds(self) -> float:
         return min(self._terms.journal_policy.longest_job(), self._deadline - time.monotonic())
@@ -110,7 +107,7 @@ class Host:
         return self._islands[index]
 
     def best(self) -> Evaluations | None:
-        return leader([island.state.tally for island in self._islands.values()]).best
+        return best_of(self._islands.values())
 
     def note_marks(self, island: Island) -> None:
         self._unreported.setdefault(island.index, []).extend(island.marks)
@@ -170,9 +167,12 @@ class Host:
             return True
         return self._turn.number < self._trade.hurry_to or time.monotonic() >= self._end()
 
+    @property
+    def _is_troubled(self) -> bool:
+        return self._dispatcher.guard.gave_up or bool(self._dispatcher.errors)
+
     def _must_leave(self) -> bool:
-        is_troubled = self._dispatcher.guard.gave_up or bool(self._dispatcher.errors)
-        return self._turn.is_last or is_troubled or time.monotonic() >= self._deadline
+        return self._turn.is_last or self._is_troubled or time.monotonic() >= self._deadline
 
     def _give_one(self, index: int) -> None:
         """It keeps one to work on."""

@@ -2,48 +2,27 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
-from amlga_dist.engine.hosting.intake import SLOW_CALL_SECONDS, take_in
-from amlga_dist.engine.hosting.messages import News, Parcels, Terms, Turn
+from amlga_dist.engine.hosting.intake import take_in
+from amlga_dist.engine.hosting.messages import News, Turn
 from amlga_dist.engine.hosting.trade import parcels_in
-from amlga_dist.engine.journal_policy import JournalPolicy
-from amlga_dist.engine.outage import OutageGuard, longest_unchecked
+from amlga_dist.engine.hosting.turns import Crew, Turns
 from amlga_dist.engine.run import STUCK, Run
 from amlga_dist.errors import RunError
 from amlga_dist.islands.island import IslandState, Mailbox
 from amlga_dist.islands.marks import ENDS_THE_RUN
-from amlga_dist.islands.timeline import TimelineState
 
-# A host may be so many turns ahead of the driver.
-TURNS_AHEAD = 3
 LOSSES_IN_A_ROW = 3
 _MOST_RESTARTS = 10
 # After a stop, or in trouble, the hosts get only so long to report.
 _DRAIN_SECONDS = 1.5
 
 
-class Crew(Protocol):
-    """The hosts and the exchange, wherever they run."""
-
-    @property
-    def hosts(self) -> Collection[int]:
-        """The numbers of those that are ready."""
-
-    def start_exchange(self, number: int, state: TimelineState) -> None: ...
-
-    def forward(self, parcels: Parcels) -> None: ...
-
-    def hurry(self, host: int, turn: int) -> None: ...
-
-
 @dataclass
 class _Host:
     islands: set[int] = field(default_factory=set)
-    sent: int = 0  # turns
-    under_way: int = 0
     is_idle: bool = False
 
 
@@ -57,19 +36,17 @@ class Placement:
         self._is_outgrown = is_outgrown
         self._hosts: dict[int, _Host] = {}
         self._unplaced: list[int] = []
-        self._turns: deque[Turn] = deque()
+        self._turns = Turns(run, crew)
         self._losses: Counter[int] = Counter()
-        self._exchange = 0
         self._phase: int | None = None
         self._restarts = Counter[int]()  # of a lost exchange, by the epoch
-        self._is_ending = False
         self._is_recalled = False
         self._stopped_at: float | None = None
 
     @property
     def active(self) -> bool:
         """Once the run is not, the hosts still get their last turns."""
-        return not self._is_recalled or bool(self._turns)
+        return not self._is_recalled or bool(self._turns.unsent)
 
     @property
     def draining(self) -> bool:
@@ -82,9 +59,9 @@ class Placement:
         return self._run.time_left
 
     def ask(self, most: int, idle: int) -> Turn | None:
-        if not self._turns and not self._is_recalled:
-            self.tick()
-        return self._turns.popleft() if self._turns else None
+        if not self._turns.unsent:
+            self._steer()
+        return self._turns.unsent.popleft() if self._turns.unsent else None
 
     def tell(self, turn: Turn, news: News | None) -> None:
         """No news comes from a host that was lost."""
@@ -95,18 +72,20 @@ class Placement:
             if news is None:
                 self._lose(turn.host)
                 return
-            host.under_way -= 1
+            self._turns.note_answer(turn.host)
             self._take(turn, host, news)
         if not self._is_recalled and self._run.active:
             host.is_idle = news.is_idle
             self._react(turn, news)
-            self._top_up(turn.host)
+            self._turns.top_up(turn.host, self._may_ask(turn.host))
 
     def tick(self) -> None:
-        run = self._run
-        run.tick()
+        self._run.tick()
         if self._is_outgrown():
             self.trouble = "there are now more workers than islands"
+
+    def _steer(self) -> None:
+        run = self._run
         if self._is_recalled:
             return
         if self.trouble or not run.active:
@@ -115,7 +94,7 @@ class Placement:
         if self._phase != (phase := run.island(0).state.phase):
             self._phase = phase
             self._unplaced = [island.index for island in run.archipelago.islands if self._can_go_on(island.index)]
-            self._start_exchange()
+            self._turns.start_exchange()
         if self._unplaced or len(self._crew.hosts) != len(self._hosts):
             self._place()
         if not (self._unplaced or run.dispatcher.errors or any(host.islands for host in self._hosts.values())):
@@ -125,7 +104,7 @@ class Placement:
         for index in take_in(news, self._run):
             self._losses.pop(index, None)
         for index, snapshot in news.snapshots.items():
-            if turn.exchange != self._exchange:
+            if turn.exchange != self._turns.exchange:
                 self._crew.forward(parcels_in(index, snapshot.marks))
             if snapshot.has_left:
                 host.islands.remove(index)
@@ -137,37 +116,33 @@ class Placement:
 
     def _react(self, turn: Turn, news: News) -> None:
         snapshots = news.snapshots.values()
-        if news.is_cut_off and turn.exchange == self._exchange:
+        if news.is_cut_off and turn.exchange == self._turns.exchange:
             epoch = self._run.archipelago.timeline.epoch
             self._restarts[epoch] += 1
             if self._restarts[epoch] >= _MOST_RESTARTS:
                 self.trouble = "the coordinator keeps dying"
-            self._start_exchange()
+            self._turns.start_exchange()
         ends = (one.error or (one.marks and one.marks[-1].finished in ENDS_THE_RUN) for one in snapshots)
-        if not self._is_ending and any(ends):
-            self._is_ending = True
+        if not self._turns.are_urgent and any(ends):
+            self._turns.are_urgent = True
             for number in self._hosts:
-                self._send_at_once(number)
+                self._give_at_once(number)
         if news.is_idle:
             self._ask_for_an_island()
 
     def _lose(self, number: int) -> None:
         """Its islands go on from their last snapshots, so the exchange has to go back too."""
         islands = self._hosts.pop(number).islands
-        self._turns = deque(turn for turn in self._turns if turn.host != number)
+        self._turns.drop(number)
         self._unplaced += sorted(islands)
         self._losses.update(islands)
         if any(self._losses[index] >= LOSSES_IN_A_ROW for index in islands):
             self.trouble = "island actors keep dying"
         if not self._is_recalled:
-            self._start_exchange()
+            self._turns.start_exchange()
 
     def _can_go_on(self, index: int) -> bool:
         return not (self._run.island(index).state.finished or index in self._run.dispatcher.errors)
-
-    def _start_exchange(self) -> None:
-        self._exchange += 1
-        self._crew.start_exchange(self._exchange, self._run.archipelago.timeline.snapshot())
 
     def _place(self) -> None:
         """An island goes to a host with nothing to do, or else to the one with the fewest."""
@@ -182,9 +157,9 @@ class Placement:
         for number, islands in arrivals.items():
             hosts[number].islands.update(islands)
             hosts[number].is_idle = False
-            self._send_at_once(number).arrivals = {index: self._packed_up(index) for index in islands}
+            self._give_at_once(number).arrivals = {index: self._packed_up(index) for index in islands}
         for number in new:
-            self._top_up(number)
+            self._turns.top_up(number, self._may_ask(number))
 
     def _packed_up(self, index: int) -> tuple[IslandState, Mailbox]:
         return self._run.island(index).snapshot(), dict(self._run.archipelago.timeline.mailboxes[index])
@@ -193,37 +168,16 @@ class Placement:
         busy = (number for number, host in self._hosts.items() if len(host.islands) > 1 and not host.is_idle)
         fullest = max(busy, key=lambda number: len(self._hosts[number].islands), default=None)
         if fullest is not None:
-            self._send_at_once(fullest).gives_one = True
+            self._give_at_once(fullest).gives_one = True
 
     def _recall(self) -> None:
         self._is_recalled = True
         for number in self._hosts:
-            self._send_at_once(number).is_last = True
+            self._give_at_once(number).is_last = True
 
-    def _top_up(self, number: int) -> None:
-        while self._hosts[number].under_way < TURNS_AHEAD:
-            self._send(number)
+    def _give_at_once(self, number: int) -> Turn:
+        return self._turns.give_at_once(number, self._may_ask(number))
 
-    def _send_at_once(self, number: int) -> Turn:
-        turn = self._send(number)
-        if turn.number:
-            self._crew.hurry(number, turn.number)
-        return turn
-
-    def _send(self, number: int) -> Turn:
-        host, run = self._hosts[number], self._run
-        turn = Turn(number, host.sent, self._exchange, None if host.sent else self._terms())
-        turn.may_ask = len(self._hosts) < run.plan.islands.count or not host.islands
-        turn.is_urgent = self._is_ending
-        host.sent += 1
-        host.under_way += 1
-        self._turns.append(turn)
-        return turn
-
-    def _terms(self) -> Terms:
-        run = self._run
-        recorder = run.options.recorder
-        guard = OutageGuard(0, longest_unchecked(run.plan))
-        guard.learn_from(run.dispatcher.guard)
-        journal_policy = recorder.policy if recorder else JournalPolicy(SLOW_CALL_SECONDS, 0)
-        return Terms(run.archipelago.conditions, run.options.policy, journal_policy, guard)
+    def _may_ask(self, number: int) -> bool:
+        """For an island, which another host can spare only if it has two."""
+        return len(self._hosts) < self._run.plan.islands.count or not self._hosts[number].islands

@@ -36,7 +36,7 @@ NEIGHBOURS = 0.6
 WEIGHT = 0.12
 WEIGHT_WITH_LIMITS = 0.6
 # With so many times d² evaluations an island descends as far alone, and a shared search only polishes.
-ENOUGH_ALONE = 6
+FULL_DESCENT = 6
 
 
 @dataclass
@@ -185,7 +185,7 @@ class DescentStage(Stage):
     def is_ready(self, holder: Stage | None) -> bool:
         dim = self.context.dim
         if self.role.duty == "shared" and not self._follows_limits:
-            return self.horizon < ENOUGH_ALONE * dim**2 * self.role.islands
+            return self.horizon < FULL_DESCENT * dim**2 * self.role.islands
         return self.horizon >= 8 * dim
 
     def start(self) -> Attempt:

@@ -21,7 +21,7 @@ def recall(context: Context) -> Search[None]:
     assert memory is not None and slots is not None
     elites.untried = None
     point, score = elites.point, elites.score
-    slots = context.rng.permutation(slots[ranking(memory.scores[slots])[: int(GENES_PER_VARIABLE * context.dim)]])
+    slots = context.rng.permutation(slots[ranking(memory.scores[slots])[: GENES_PER_VARIABLE * context.dim]])
     variables, genes = slots // SLOTS, memory.fragments[slots, 0]
     scores = yield from context.probe(point, variables[:FIRST_TRIES], genes[:FIRST_TRIES])
     while len(scores) < len(slots) and np.mean(scores < score) >= WORTHWHILE:
