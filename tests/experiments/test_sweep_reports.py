@@ -13,6 +13,7 @@ from amlga_dist.experiments import bench, report
 from amlga_dist.experiments.export import write_archive
 from amlga_dist.experiments.folder import read_campaign, read_rows
 from amlga_dist.experiments.pages import Column, Plot, Table
+from amlga_dist.experiments.pages.page import print_summary
 from amlga_dist.experiments.reports import page_for
 from support import amlga
 
@@ -53,7 +54,18 @@ def test_each_setting_that_varies_has_its_main_effect(sweep):
 
 def test_a_legend_stays_short_however_many_settings_there_are(sweep):
     legend = items_of(sweep, Plot)["targets"].legend
-    assert len(legend) == 7 and "13 others" in legend and "migrants=1, population=6, topology=ring" in legend
+    assert (
+        len(legend) == 7 and "13 others" in legend and "migrants=1, population=6, topology=ring (reference)" in legend
+    )
+
+
+def test_a_terminal_gets_the_short_labels_and_a_pipe_the_whole(sweep, capsys, monkeypatch):
+    print_summary(page_for(sweep, None, {}))
+    assert capsys.readouterr().out.count("sga:islands=2:migrants=3") > 10
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    print_summary(page_for(sweep, None, {}))
+    printed = capsys.readouterr().out
+    assert "migrants=3," in printed and "islands=2:migrants=3" not in printed
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """One HTML page that needs no other file and runs no script."""
 
 import base64
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 
@@ -54,6 +54,8 @@ class Page:
     title: str
     text: str
     sections: Sequence[Section]
+    short_names: Mapping[str, str] = field(default_factory=dict)  # for a terminal's narrow tables
+    note_on_names: str = ""
 
 
 def write_page(page: Page, folder: Path) -> Path:
@@ -87,12 +89,12 @@ def print_summary(page: Page) -> None:
     if not console.is_terminal:
         # A file or a pipe has no width to wrap the names to.
         console.width = 1000
-    console.print(Text(printable(page.text)), end="\n\n")
+    console.print(Text(printable(page.text + page.note_on_names * console.is_terminal)), end="\n\n")
     for section in page.sections:
         for item in _filled(section):
             if isinstance(item, Table) and item.headline:
                 console.print(Text(printable(item.title), style="bold"))
-                console.print(item.as_terminal())
+                console.print(item.as_terminal(page.short_names if console.is_terminal else {}))
             elif isinstance(item, Note) and item.warning:
                 console.print(Text(printable(item.text), style="yellow"), end="\n\n")
 

@@ -5,7 +5,7 @@ import html
 import io
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -94,16 +94,16 @@ class Table:
     def as_latex(self) -> str:
         return latex_table(printable(self.title), self._titles(), list(self._shown()), self._text_columns())
 
-    def as_terminal(self) -> "rich.table.Table":
+    def as_terminal(self, short_names: Mapping[str, str]) -> "rich.table.Table":
         import rich.box
         import rich.table
         from rich.text import Text
 
-        table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False)
+        table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for title, is_text in zip(self._titles(), self._text_columns(), strict=True):
             table.add_column(Text(title), justify="left" if is_text else "right", overflow="fold")
         for texts in itertools.islice(self._shown(), self.most_printed):
-            table.add_row(*map(Text, texts))
+            table.add_row(*(Text(short_names.get(text, text)) for text in texts))
         if table.row_count < len(self.rows):
             table.add_row(f"and {len(self.rows) - table.row_count:,} more")
         return table

@@ -53,7 +53,8 @@ def campaign_page(folder: Path, reference: str | None, where: filters.Where) -> 
         Section("Convergence", [] if is_noisy else plots.convergence(cases, lines)),
         Section("Where it ran", [tables.placement(rows), *start_items(campaign.starts)]),
     ]
-    return Page(f"Campaign {folder.resolve().name}", _introduction(campaign, rows, cases, where), sections)
+    introduction = _introduction(campaign, rows, cases, where)
+    return Page(f"Campaign {folder.resolve().name}", introduction, sections, lines.labels, lines.note_on_labels)
 
 
 def _definitions(campaign: Campaign, rows: Sequence[Row]) -> dict[str, Definition]:

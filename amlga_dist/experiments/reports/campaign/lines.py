@@ -15,17 +15,19 @@ class Lines:
     styles: dict[str, Style]
     labels: dict[str, str]
     shared: str  # what the labels leave out
+    reference: str
 
     @classmethod
     def choose(cls, definitions: Mapping[str, Definition], reference: str, best_first: Sequence[str]) -> "Lines":
         names = list(definitions)
         if len(names) > len(COLOURS):
             names = list(dict.fromkeys([reference, *best_first[:BEST_SHOWN], *best_first[-1:]]))
-        return cls(dict.fromkeys(definitions, BACKGROUND) | line_styles(names), *short_labels(definitions))
+        return cls(dict.fromkeys(definitions, BACKGROUND) | line_styles(names), *short_labels(definitions), reference)
 
     @property
     def legend(self) -> dict[str, Style]:
-        coloured = {self.labels[name]: style for name, style in self.styles.items() if style is not BACKGROUND}
+        labels = self.labels | {self.reference: self.labels[self.reference] + " (reference)" * (len(self.styles) > 1)}
+        coloured = {labels[name]: style for name, style in self.styles.items() if style is not BACKGROUND}
         others = len(self.styles) - len(coloured)
         return coloured | ({f"{others} others": BACKGROUND} if others else {})
 

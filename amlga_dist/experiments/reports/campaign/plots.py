@@ -32,9 +32,9 @@ def targets_reached(cases: Sequence[Case], lines: Lines) -> Plot:
             axes.plot(evaluations / (batch or group[0].dim), np.mean(shares, axis=0), **lines.styles[name])
         if batch:
             _count_rounds(axes, evaluations[-1] / batch)
-            axes.set_ylim(bottom=0)  # few rounds reach few targets, so a full axis would squeeze the lines together
         else:
-            axes.set(xscale="log", ylim=(0, 1.02))
+            axes.set_xscale("log")
+        axes.set_ylim(bottom=0)  # where few targets are reached, a full axis would squeeze the lines together
 
     batch = cases[0].batch
     groups = statistics.by_dimension(statistics.with_minimum(cases))
