@@ -37,7 +37,7 @@ def cooperation(run: Campaign) -> None:
 
 def engineering(run: Campaign) -> None:
     names = ["mamlga", "mamlga:islands=8", "mamlga:islands=8:topology=none"]
-    cases = run("engineering", suite="engineering", algorithms=names, seeds=10)
+    cases = run("engineering", suite="engineering", algorithms=names, seeds=30)
     medians = [[case.function, *(f"{np.median(case.samples[name].values):.7g}" for name in names)] for case in cases]
     show(["Problem", "One island", "Eight", "Eight, isolated"], medians)
     show(

@@ -18,7 +18,9 @@ CHECK_EVERY = 5
 PATIENCE = 120
 # With a first step as long as this, all choices start out equally likely.
 WIDE = 0.05
-# A shared search leaves the easy problems to the islands' own, and starts with a population this much larger.
+# The first population is at most so many times the usual one, and grows with the budget up to that.
+LARGEST_FIRST = 4
+# A shared search leaves the easy problems to the islands' own, and gets there with so much less budget.
 SHARED_GROWTH = 2.5
 
 
@@ -123,9 +125,9 @@ class WideCmaesStage(CmaesStage):
         dim = self.context.dim
         usual = default_population(dim)
         if not self.account.attempts:
-            # Up to four times the usual population where the budget allows it, and more where others search too.
-            factor = SHARED_GROWTH if self.role.duty == "shared" else 1 + (self.speciality == self.specialists[-1])
-            return self._start(self.ledger.home, 0.1, usual * min(self.role.budget / dim / 400 * factor, 4 * factor))
+            growth = self.role.budget / dim / 400 * (SHARED_GROWTH if self.role.duty == "shared" else 1)
+            factor = 1 + (self.speciality == self.specialists[-1])  # more where other islands take the usual
+            return self._start(self.ledger.home, 0.1, usual * factor * min(growth, LARGEST_FIRST))
         # Three times the last population, if as many generations again fit well within what is left.
         size = min(3 * self.account.size, 0.35 * self.left / max(self.account.generations, 150), 300 * usual)
         rng = self.context.rng
