@@ -138,6 +138,7 @@ class Hosts:
         self.linked[number] = turn.exchange
         self.turn = turn.number
         times = {"SNAPSHOT_SECONDS": rng.choice([0, 0, 1e9]), "HOLD_SECONDS": rng.choice([0, 1e9])}
+        times["_ASKS_AGAIN_SECONDS"] = 0
         with mock.patch.multiple(host, _WORK_PER_SNAPSHOT=0, _TRADE_SECONDS=0, PATIENCE_SECONDS=0, **times):
             return [(turn, copied(self.running[number].work(copied(turn), 1e9, link)))]
 

@@ -26,7 +26,7 @@ def speed_up() -> None:
                 "run"
             ]
 
-        one, two = map(statistics.median, zip(*[(seconds(1), seconds(2)) for _ in range(3)], strict=True))
+        one, two = map(statistics.median, zip(*[(seconds(1), seconds(2)) for _ in range(5)], strict=True))
         return [algorithm.name, budget, one, two, one / two]
 
     with connect(2, None):

@@ -19,8 +19,9 @@ SNAPSHOT_SECONDS = 0.5
 _WORK_PER_SNAPSHOT = 50  # times as long as taking the last one took
 # Calls for the journal wait this long for company, so that messages cost little beside them.
 HOLD_SECONDS = 0.03
-# With nothing to do for this long, a host asks for another's island, and again after twice as long.
+# With nothing to do for this long, a host asks for another's island. It asks again ever more rarely.
 PATIENCE_SECONDS = 0.002
+_ASKS_AGAIN_SECONDS = 0.04
 # With a shared search, short waits come in every epoch.
 _PATIENCE_IN_STEP_SECONDS = 0.02
 # While it has work, it looks for mail and at the clock no more often than this.
@@ -64,6 +65,7 @@ class Host:
         for index, (state, mailbox) in turn.arrivals.items():
             self._take_in(index, state, mailbox)
         try:
+            self._give_one(between_steps=True)
             self._run()
         except Exception:  # the driver goes on from the last snapshots, and so meets the same exception itself
             self._give_up()
@@ -94,8 +96,7 @@ class Host:
         self._dispatcher.tell(request, reply)
         island = self._islands[request.island]
         self._patience = _PATIENCE_IN_STEP_SECONDS if island.state.is_assigned else PATIENCE_SECONDS
-        if self._turn.gives_one and island.searcher.between_steps:
-            self._give_one(request.island)
+        self._give_one(between_steps=True)
 
     def tick(self) -> None:
         if (now := time.monotonic()) >= self._trade_due:
@@ -144,7 +145,7 @@ class Host:
             ask_at = idle_since + self._patience if self._turn.may_ask else math.inf
             if now >= ask_at:
                 self._news.is_idle = True
-                self._patience *= 2
+                self._patience = max(2 * self._patience, _ASKS_AGAIN_SECONDS)
                 return
             self._look_for_mail(max(0.0, min(ask_at, self._end(), now + _LONGEST_WAIT_SECONDS) - now))
             self._waited += time.monotonic() - now
@@ -174,19 +175,22 @@ class Host:
     def _must_leave(self) -> bool:
         return self._turn.is_last or self._is_troubled or time.monotonic() >= self._deadline
 
-    def _give_one(self, index: int) -> None:
-        """It keeps one to work on."""
-        others = (island for island in self._islands.values() if island.index != index)
-        is_spare = not self._islands[index].is_waiting and not all(island.is_waiting for island in others)
-        if self._turn.gives_one and is_spare and not self._dispatcher.guard.held:
-            self._turn.gives_one = False
-            self._hand_back(index)
-            self._ends_by = 0.0
+    def _give_one(self, between_steps: bool) -> None:
+        """Of the islands with work, it keeps the one that is furthest behind: the others wait for that."""
+        if not self._turn.gives_one or self._dispatcher.guard.held:
+            return
+        working = [island for island in self._islands.values() if not island.is_waiting]
+        working.sort(key=lambda island: (island.state.epoch, island.state.asked))
+        for island in working[1:]:
+            if not between_steps or island.searcher.between_steps:
+                self._turn.gives_one = False
+                self._hand_back(island.index)
+                self._ends_by = 0.0
+                return
 
     def _report(self) -> None:
         news, dispatcher = self._news, self._dispatcher
-        for index in list(self._islands) if self._turn.gives_one else ():
-            self._give_one(index)
+        self._give_one(between_steps=False)
         leaving = [index for index, one in self._islands.items() if one.state.finished]
         if self._must_leave() and self._islands:
             dispatcher.close()

@@ -23,7 +23,8 @@ _DRAIN_SECONDS = 1.5
 @dataclass
 class _Host:
     islands: set[int] = field(default_factory=set)
-    is_idle: bool = False
+    is_idle: bool = False  # it has asked for an island
+    served_in: int = 0  # the last turn that brought it one
 
 
 class Placement:
@@ -75,7 +76,8 @@ class Placement:
             self._turns.note_answer(turn.host)
             self._take(turn, host, news)
         if not self._is_recalled and self._run.active:
-            host.is_idle = news.is_idle
+            news.is_idle &= turn.number >= host.served_in
+            host.is_idle = news.is_idle or (host.is_idle and not news.objective_seconds)
             self._react(turn, news)
             self._turns.top_up(turn.host, self._may_ask(turn.host))
 
@@ -157,7 +159,9 @@ class Placement:
         for number, islands in arrivals.items():
             hosts[number].islands.update(islands)
             hosts[number].is_idle = False
-            self._give_at_once(number).arrivals = {index: self._packed_up(index) for index in islands}
+            turn = self._give_at_once(number)
+            turn.arrivals = {index: self._packed_up(index) for index in islands}
+            hosts[number].served_in = turn.number
         for number in new:
             self._turns.top_up(number, self._may_ask(number))
 
