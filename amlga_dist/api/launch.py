@@ -190,6 +190,8 @@ class Launch:
                 drive(placement, pool)
             except WorkersKeepDying:
                 return "island actors keep dying"
+        if placement.traceback:  # the driver may not meet it, and then nobody would know
+            warnings.warn(f"{placement.trouble}, so the driver takes over:\n{placement.traceback}", stacklevel=7)
         return placement.trouble
 
 

@@ -1,7 +1,9 @@
 """The commands, and the exit codes: 0 done, 1 the run failed, 2 bad usage, 128 + a signal interrupted."""
 
+import importlib.metadata
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -23,6 +25,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"amlga-dist {importlib.metadata.version('amlga-dist')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_show_version)] = False,
+) -> None:
+    pass
+
+
 app.command()(run)
 app.command()(resume)
 app.command()(status)

@@ -1,3 +1,4 @@
+import importlib.metadata
 import json
 import subprocess
 
@@ -142,3 +143,7 @@ def test_help_and_a_one_worker_run_import_nothing_heavy(words):
     """
     finished = subprocess.run(python(code), capture_output=True, text=True, check=False)
     assert finished.returncode == 0 and "Traceback" not in finished.stderr
+
+
+def test_the_version():
+    assert amlga("--version").stdout.split() == ["amlga-dist", importlib.metadata.version("amlga-dist")]

@@ -107,3 +107,24 @@ def test_only_hosts_that_die_before_any_progress_count_against_an_island(seconds
         placement.tell(first, News([replace(done, seconds=np.array([seconds]))]))
         placement.tell(later[0], None)
     assert placement.trouble == trouble
+
+
+def test_an_idle_host_asks_one_host_at_a_time_and_another_after_a_refusal():
+    objective = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
+    plan = make_plan(objective.space, objective.outputs, algorithm="sga", islands=7, seed=1)
+    placement = Placement(Run(plan, RunOptions(RetryPolicy())), mock.Mock(hosts=[0, 1, 2]))
+    turns = list(iter(lambda: placement.ask(1, 1), None))
+
+    def answer(turn, news):
+        turns.remove(turn)
+        placement.tell(turn, news)
+        turns.extend(iter(lambda: placement.ask(1, 1), None))
+
+    asked = []
+    for _ in range(4):
+        for _ in range(3):
+            answer(next(turn for turn in turns if turn.host == 2), News(is_idle=True))
+        (request,) = (turn for turn in turns if turn.gives_one)
+        asked.append(request.host)
+        answer(request, News())
+    assert asked == [0, 1, 0, 1]

@@ -102,7 +102,7 @@ def test_an_algorithms_exception_reaches_the_user_and_loses_no_call(tmp_path):
         yield population.rng.uniform(population.low, population.high, population.x.shape)
 
     log, mine = Logged(tmp_path), Algorithm(fragile, population=5)
-    with pytest.raises(KeyError, match="velocity"):
+    with pytest.raises(KeyError, match="velocity"), pytest.warns(match="(?s)on a worker.*in fragile.*velocity"):
         run(log, algorithm=mine, max_evals=40, workers=2, parallel="islands", run_dir=tmp_path / "run")
     (tmp_path / "mended").touch()
     assert essence(resume(tmp_path / "run", log, algorithm=mine)) == essence(run(bumpy, algorithm=mine, max_evals=40))

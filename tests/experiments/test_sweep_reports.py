@@ -63,9 +63,10 @@ def test_a_terminal_gets_the_short_labels_and_a_pipe_the_whole(sweep, capsys, mo
     print_summary(page_for(sweep, None, {}))
     assert capsys.readouterr().out.count("sga:islands=2:migrants=3") > 10
     monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "80")
     print_summary(page_for(sweep, None, {}))
     printed = capsys.readouterr().out
-    assert "migrants=3," in printed and "islands=2:migrants=3" not in printed
+    assert "migrants=3," in printed and "setting: population;" in printed and "islands=2:migrants=3" not in printed
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import math
 import time
+import traceback
 from dataclasses import replace
 
 from amlga_dist.engine.dispatcher import Dispatcher
@@ -214,7 +215,7 @@ class Host:
         self._news.snapshots[index] = Snapshot(state, self._unreported.pop(index, []), True, error)
 
     def _give_up(self) -> None:
-        self._news.has_raised = True
+        self._news.traceback = traceback.format_exc()
         self._dispatcher = Dispatcher(self, self._terms.policy, replace(self._dispatcher.guard, held=[]))
         self._islands.clear()
         self._unreported.clear()

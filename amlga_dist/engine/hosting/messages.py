@@ -60,7 +60,7 @@ class News:
     search_seconds: float = 0.0
     is_idle: bool = False  # it asks for an island
     is_cut_off: bool = False  # from the exchange
-    has_raised: bool = False  # a search did, in the middle of a change, so the host has given up its islands
+    traceback: str | None = None  # a search raised in the middle of a change, so the host has given up its islands
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class _Host:
     islands: set[int] = field(default_factory=set)
     is_idle: bool = False  # it has asked for an island
     served_in: int = 0  # the last turn that brought it one
+    is_asked: bool = False  # for an island, and has yet to answer
+    refusals: int = 0  # since it last gave one
 
 
 class Placement:
@@ -32,6 +34,7 @@ class Placement:
 
     def __init__(self, run: Run, crew: Crew, is_outgrown: Callable[[], bool] = lambda: False) -> None:
         self.trouble: str | None = None
+        self.traceback: str | None = None  # of a search's exception
         self._run = run
         self._crew = crew
         self._is_outgrown = is_outgrown
@@ -111,8 +114,12 @@ class Placement:
             if snapshot.has_left:
                 host.islands.remove(index)
                 self._unplaced += [index] * self._can_go_on(index)
-        if news.has_raised:
-            self.trouble = "a search raised an exception"
+        if turn.gives_one:
+            host.is_asked = False
+            host.refusals = 0 if any(one.has_left for one in news.snapshots.values()) else host.refusals + 1
+        if news.traceback:
+            self.trouble = "a search raised an exception on a worker"
+            self.traceback = news.traceback
         elif news.guard and news.guard.gave_up:
             self.trouble = "every call fails"
 
@@ -169,10 +176,18 @@ class Placement:
         return self._run.island(index).snapshot(), dict(self._run.archipelago.timeline.mailboxes[index])
 
     def _ask_for_an_island(self) -> None:
-        busy = (number for number, host in self._hosts.items() if len(host.islands) > 1 and not host.is_idle)
-        fullest = max(busy, key=lambda number: len(self._hosts[number].islands), default=None)
-        if fullest is not None:
-            self._give_at_once(fullest).gives_one = True
+        """There is one request at a time for each idle host. A host's islands may all be waiting, and so it refuses."""
+        hosts = self._hosts
+        if sum(host.is_asked for host in hosts.values()) + len(self._unplaced) >= sum(
+            host.is_idle for host in hosts.values()
+        ):
+            return
+        busy = [
+            number for number, host in hosts.items() if len(host.islands) > 1 and not (host.is_idle or host.is_asked)
+        ]
+        if busy:
+            number = min(busy, key=lambda number: (hosts[number].refusals, -len(hosts[number].islands)))
+            hosts[number].is_asked = self._give_at_once(number).gives_one = True
 
     def _recall(self) -> None:
         self._is_recalled = True

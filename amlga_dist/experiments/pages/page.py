@@ -94,7 +94,9 @@ def print_summary(page: Page) -> None:
         for item in _filled(section):
             if isinstance(item, Table) and item.headline:
                 console.print(Text(printable(item.title), style="bold"))
-                console.print(item.as_terminal(page.short_names if console.is_terminal else {}))
+                console.print(
+                    item.as_terminal(page.short_names if console.is_terminal else {}, console.width), crop=False
+                )
             elif isinstance(item, Note) and item.warning:
                 console.print(Text(printable(item.text), style="yellow"), end="\n\n")
 

@@ -94,16 +94,28 @@ class Table:
     def as_latex(self) -> str:
         return latex_table(printable(self.title), self._titles(), list(self._shown()), self._text_columns())
 
-    def as_terminal(self, short_names: Mapping[str, str]) -> "rich.table.Table":
+    def as_terminal(self, short_names: Mapping[str, str], width: int) -> "rich.table.Table":
+        """Where the columns cannot stand side by side without breaking a word or a number, each row is a paragraph."""
         import rich.box
         import rich.table
         from rich.text import Text
 
-        table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for title, is_text in zip(self._titles(), self._text_columns(), strict=True):
-            table.add_column(Text(title), justify="left" if is_text else "right", overflow="fold")
-        for texts in itertools.islice(self._shown(), self.most_printed):
-            table.add_row(*(Text(short_names.get(text, text)) for text in texts))
+        titles, are_texts = self._titles(), self._text_columns()
+        shown = itertools.islice(self._shown(), self.most_printed)
+        rows = [[short_names.get(text, text) for text in texts] for texts in shown]
+        widths = [_least_width(*column) for column in zip(are_texts, titles, *rows, strict=True)]
+        if sum(widths) + 2 * len(widths) <= width:
+            table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+            for title, is_text, least in zip(titles, are_texts, widths, strict=True):
+                table.add_column(Text(title), justify="left" if is_text else "right", overflow="fold", min_width=least)
+        else:
+            table = rich.table.Table(
+                rich.table.Column(overflow="fold"), box=rich.box.SIMPLE, show_header=False, leading=1
+            )
+            names = [printable(column.title) for column in self.columns]
+            rows = [["; ".join(map(": ".join, zip(names, texts, strict=True)))] for texts in rows]
+        for texts in rows:
+            table.add_row(*map(Text, texts))
         if table.row_count < len(self.rows):
             table.add_row(f"and {len(self.rows) - table.row_count:,} more")
         return table
@@ -117,6 +129,11 @@ class Table:
 
     def _text_columns(self) -> list[bool]:
         return [any(isinstance(row[index], str) for row in self.rows) for index in range(len(self.columns))]
+
+
+def _least_width(is_text: bool, title: str, *texts: str) -> int:
+    pieces = [*title.split(), *(" ".join(texts).split() if is_text else texts)]
+    return min(max(map(len, pieces), default=0), _LONGEST_UNBROKEN)
 
 
 def csv_field(value: object) -> object:
