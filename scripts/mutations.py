@@ -1,8 +1,9 @@
 """Break the engine on purpose, one way at a time, and check that its tests notice.
 
-    python scripts/mutations.py
+    python scripts/mutations.py [WORD]
 
-Each break is made in a copy of the checkout. The script exits with 1 if the tests pass with one.
+Each break is made in a copy of the checkout. The script exits with 1 if the tests pass with one. A word chooses the
+breaks that have it in their names.
 """
 
 import os
@@ -110,8 +111,8 @@ def main() -> int:
     if failure := first_failure("engine/loop.py", "def drive(", "def drive("):
         raise SystemExit(f"{failure} fails even without a break")
     missed = 0
-    for name, change in BREAKS.items():
-        failure = first_failure(*change)
+    for name in (name for name in BREAKS if "".join(sys.argv[1:]) in name):
+        failure = first_failure(*BREAKS[name])
         missed += failure is None
         print(f"{name}: {failure or 'NOT NOTICED'}", flush=True)
     return int(missed > 0)

@@ -124,10 +124,10 @@ class Hosts:
         self.life -= 0.25
         if self.life < 0:
             raise rng.choice([Killed, KeyboardInterrupt])
-        if rng.random() < self.world.mishaps / 2:
+        if self.world.strikes():
             self.exchange = None
         number = rng.choice([number for number, turns in self.turns.items() if turns])
-        if rng.random() < self.world.mishaps / 2:
+        if self.world.strikes():
             self.turns[next(self.numbers)] = []
             self.in_the_post = [letter for letter in self.in_the_post if letter[0] != number]
             return [(turn, None) for turn in self.turns.pop(number)]
@@ -137,7 +137,7 @@ class Hosts:
         link = Link(self, turn.exchange, number) if self.linked.get(number) != turn.exchange else None
         self.linked[number] = turn.exchange
         self.turn = turn.number
-        times = {"SNAPSHOT_SECONDS": rng.choice([0, 0, 1e9]), "HOLD_SECONDS": rng.choice([0, 1e9])}
+        times = {"SNAPSHOT_SECONDS": rng.choice([0, 1e9, 1e9]), "HOLD_SECONDS": rng.choice([0, 1e9])}
         times["_ASKS_AGAIN_SECONDS"] = 0
         with mock.patch.multiple(host, _WORK_PER_SNAPSHOT=0, _TRADE_SECONDS=0, PATIENCE_SECONDS=0, **times):
             return [(turn, copied(self.running[number].work(copied(turn), 1e9, link)))]
@@ -160,6 +160,8 @@ class Link:
         """Nobody else runs while this host waits, so its turn is ended instead."""
         crew, rng = self.crew, self.crew.world.rng
         if crew.exchange is None or self.number != crew.number:
+            if rng.random() < 0.7:  # the news takes a while
+                return Mail({}, crew.turn + 1)
             raise CutOff
         while crew.in_the_post and rng.random() < 0.7:
             crew.exchange.post(crew.in_the_post.pop(rng.randrange(len(crew.in_the_post)))[1])
@@ -171,7 +173,7 @@ class Link:
 class World:
     """A run that is stopped, killed and resumed until it ends. It counts the calls for itself."""
 
-    def __init__(self, plan, objective, folder, seed, mishaps=0.05, cache=False, stop_at=None):
+    def __init__(self, plan, objective, folder, seed, mishaps=0.05, cache=False, stop_at=None, hosted=0.4):
         self.plan = plan
         self.objective = objective
         self.folder = folder
@@ -179,12 +181,17 @@ class World:
         self.mishaps = mishaps
         self.cache = cache
         self.stop_at = stop_at
+        self.hosted = hosted  # the chance that a sitting begins in islands mode
         self.calls = Counter()  # by island and id
         self.paid = set()  # what the folder held when this sitting began
         self.paid_again = []
         self.controls = []
         self.most_under_way = 0
         self.sittings = 0
+
+    def strikes(self):
+        """Whether a host or the exchange is lost now."""
+        return self.rng.random() < self.mishaps / 2
 
     def evaluate(self, request, seconds=1e9):
         reply = self.objective.evaluate(request, seconds)
@@ -227,7 +234,7 @@ class World:
             run.change_conditions(run.options.conditions(self.plan, count))
             with run.running(), self.noting_controls():
                 try:
-                    if self.plan.order == "fixed" and not self.cache and self.rng.random() < 0.4:
+                    if self.plan.order == "fixed" and not self.cache and self.rng.random() < self.hosted:
                         hosts = Hosts(self, count, life)
                         drive(Placement(run, hosts), hosts)
                         run.change_conditions(run.archipelago.conditions)

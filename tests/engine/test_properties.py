@@ -1,5 +1,6 @@
 """Whatever the workers do, and however often the driver dies: one result, an exact budget, and nothing lost."""
 
+import itertools
 import os
 import random
 from dataclasses import replace
@@ -13,7 +14,7 @@ from amlga_dist import Algorithm, Islands, load, minimize
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.islands.plan import make_plan
 from amlga_dist.spec.bounds import parse_space
-from simulation import World
+from simulation import Killed, World
 from support import essence
 
 SEEDS = range(int(os.environ.get("AMLGA_PROPERTY_SEEDS", "24")))
@@ -92,6 +93,22 @@ def test_fixed_order_has_one_result(seed, shared, tmp_path):
         assert result.nfev + result.cache_hits == settings["max_evals"]
         assert len(result.evaluations) == result.nfev
         assert cache or len(world.calls) == result.nfev
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_lost_host_or_exchange_never_leaves_a_run_waiting(seed, tmp_path):
+    """A resume or a later loss would mend a lost parcel, so each run has one sitting and one loss."""
+    objective = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
+    islands = Islands(4, interval=1, lag=seed % 2)
+    settings = {"algorithm": Algorithm("sga", population=4), "islands": islands, "max_evals": 240, "seed": seed}
+    world = World(make_plan(objective.space, objective.outputs, **settings), objective, tmp_path, seed, hosted=1)
+    chances = itertools.count()
+    world.strikes = lambda: next(chances) == 20 + 3 * seed
+    try:
+        result = world.sit(life=1000)
+    except (Killed, KeyboardInterrupt):
+        pytest.fail("it waits for ever")
+    assert essence(result) == essence(minimize(pinned.sawtooth, pinned.BOUNDS, **settings))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -128,3 +128,21 @@ def test_an_idle_host_asks_one_host_at_a_time_and_another_after_a_refusal():
         asked.append(request.host)
         answer(request, News())
     assert asked == [0, 1, 0, 1]
+
+
+def test_work_that_ran_ahead_of_a_stop_does_not_count():
+    islands = Islands(2, lag=1, interval_evals=10)
+    optimizer = Optimizer(pinned.BOUNDS, algorithm=Algorithm("sga", population=10), islands=islands, target=-9, seed=1)
+    late, told = run_without_the_first_trial(optimizer)
+    optimizer.tell_trial(late.id, -10.0)
+    assert len(told) == 29 and (optimizer.result.nfev, optimizer.result.extra_evals) == (20, 10)
+
+
+def test_fillers_go_on_as_they_would_have_after_a_save(tmp_path):
+    optimizer = Optimizer(pinned.BOUNDS, algorithm=Algorithm("sga", population=4), batch=7, seed=1)
+    optimizer.tell([pinned.sawtooth(x) for x in optimizer.ask()])
+    optimizer.save(tmp_path / "saved")
+    loaded = Optimizer.load(tmp_path / "saved")
+    for one in optimizer, loaded:
+        one.tell([pinned.sawtooth(x) for x in one.ask()])
+    assert loaded.ask().tolist() == optimizer.ask().tolist()
