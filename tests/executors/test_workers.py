@@ -1,5 +1,6 @@
 """Workers that freeze, die or cannot start."""
 
+import ctypes
 import functools
 import os
 import signal
@@ -78,3 +79,11 @@ def test_an_actor_that_died_while_idle_blames_no_island(tmp_path, monkeypatch):
     settings = {"islands": 1, "max_evals": 400}
     result = run(Logged(tmp_path), workers=2, parallel="islands", callback=kill_the_idle, **settings)
     assert killed and result.parallel == "islands" and essence(result) == essence(run(bumpy, **settings))
+
+
+def test_a_worker_dies_with_its_ray_whatever_it_waits_for():
+    def signal_at_the_parents_death(x):
+        ctypes.CDLL(None).prctl(2, ctypes.byref(number := ctypes.c_int()), 0, 0, 0)
+        return number.value
+
+    assert run(signal_at_the_parents_death, max_evals=2, workers=2, islands=2).fun == signal.SIGKILL
