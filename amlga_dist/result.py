@@ -11,19 +11,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from amlga_dist.errors import SettingsError
+from amlga_dist.islands.front.account import Front
 from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
-from amlga_dist.islands.tally import Tally, leader
+from amlga_dist.islands.tally import Tally, chosen, front_of, leader
 from amlga_dist.process.machine import Machine
+from amlga_dist.record import Evaluations
 from amlga_dist.search.protocol import Points
+from amlga_dist.search.scores import Floats
 from amlga_dist.spec.labels import for_user, with_names
 from amlga_dist.store.checkpoint import restore
 from amlga_dist.store.files import from_json, to_json
+from amlga_dist.store.front import front_table, history_format, read_front, with_hypervolumes
 from amlga_dist.store.journal import read_evaluations
 from amlga_dist.store.kept import BEST, FILES
 from amlga_dist.store.run_folder import read_result, read_settings, read_state
-from amlga_dist.store.tables import HISTORY, MIGRATIONS
+from amlga_dist.store.tables import MIGRATIONS
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -54,7 +58,7 @@ class Result:
     """The best point that was found, and an account of the run. docs/python.md explains each field."""
 
     x: Points
-    fun: float
+    fun: Any  # a float, or with several goals an array
     nfev: int
     nit: int
     success: bool
@@ -76,6 +80,8 @@ class Result:
     _history: Sequence[Row] | None = field(repr=False)
     standard_error: float | None = None
     _machines: Sequence[Machine] = field(default=(), repr=False)  # of each worker, as the run began
+    hypervolume: float | None = None
+    _front: Front | None = field(default=None, repr=False)
 
     @property
     def variables(self) -> dict[str, Any]:
@@ -89,7 +95,14 @@ class Result:
         link = self.run_dir / FILES / BEST if self.run_dir else None
         return link if link and link.is_dir() else None
 
+    @property
+    def _has_point(self) -> bool:
+        return not math.isnan(self.violation)
+
     def _value_text(self) -> str:
+        if self._plan.outputs.has_front:
+            pairs = zip(self._plan.outputs.goals, self.fun.tolist(), strict=True)
+            return ", ".join(f"{goal.name} = {value!r}" for goal, value in pairs)
         if self.standard_error is None:
             return repr(self.fun)
         if math.isnan(self.standard_error):
@@ -110,11 +123,20 @@ class Result:
     @cached_property
     def history(self) -> "pa.Table":
         """Each island's best value and diversity as its evaluations grew."""
-        if self._history is None and self.run_dir:
-            table = HISTORY.read(self.run_dir)
-        else:
-            table = HISTORY.from_rows(self._history or ())
-        return table.sort_by([("epoch", "ascending"), ("island", "ascending")])
+        table = self._stored_history.sort_by([("epoch", "ascending"), ("island", "ascending")])
+        return with_hypervolumes(table, self._plan) if self._plan.outputs.has_front else table
+
+    @cached_property
+    def _stored_history(self) -> "pa.Table":
+        form = history_format(self._plan)
+        return (
+            form.read(self.run_dir) if self._history is None and self.run_dir else form.from_rows(self._history or ())
+        )
+
+    @cached_property
+    def front(self) -> "pa.Table | None":
+        """With several goals, the variables and outputs of up to 1,000 feasible points that no other dominates."""
+        return None if self._front is None else front_table(self._front.parts, self._plan)
 
     @cached_property
     def migrations(self) -> "pa.Table | None":
@@ -145,8 +167,10 @@ def summarise(
 ) -> Result:
     """The result that the islands' tallies add up to. `calls` counts every call, and `outage` is its last error."""
     winner = leader(tallies)
-    best = winner.best
+    front = front_of(plan, tallies)
+    best = chosen(front, tallies)
     value, violation = plan.outputs.readable(winner.score)
+    fun = value if front is None else _goal_values(plan, best)
     broken = plan.outputs.broken_limits(best) if best else []
     cache_hits = sum(tally.cache_hits for tally in tallies)
     nfev = sum(tally.spent for tally in tallies) - cache_hits
@@ -165,7 +189,7 @@ def summarise(
         shortfall = f", but every call failed. The first error was: {first_error}"
     elif violation > 0:
         shortfall = f", but no feasible point was found{_in_words(broken)}"
-    elif stopped in _NORMAL_ENDS and stopped != "target" and math.isinf(value):
+    elif stopped in _NORMAL_ENDS and stopped != "target" and np.isinf(fun).any():
         shortfall = ", but the best value is infinite"
     elif stopped in _NORMAL_ENDS and stopped != "target" and best and (name := plan.space.unresolved(best.x[0])):
         shortfall = f", but the bounds of {name} are too wide to tell its values near 0 apart: narrow them"
@@ -178,16 +202,16 @@ def summarise(
         doubtful
     )
     origin = " (the best point is one of the known)" if best and best.ids[0] < 0 else ""
+    reason = _SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped]
+    if stopped == "stall" and front:
+        reason = "the front had ceased to grow"
     return Result(
         x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
-        fun=value,
+        fun=fun,
         nfev=nfev,
         nit=max(tally.generation for tally in tallies),
         success=stopped in _NORMAL_ENDS and best is not None and not shortfall,
-        message=(_SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped])
-        + origin
-        + shortfall
-        + doubt,
+        message=reason + origin + shortfall + doubt,
         seed=plan.seed,
         stopped=stopped,
         feasible=violation == 0,
@@ -199,9 +223,17 @@ def summarise(
         cache_hits=cache_hits,
         extra_evals=max(0, calls - nfev),
         standard_error=(winner.estimate.standard_error if winner.estimate else math.nan) if plan.noisy else None,
+        hypervolume=None if front is None else front.hypervolume,
         _plan=plan,
+        _front=front,
         **account,
     )
+
+
+def _goal_values(plan: Plan, best: Evaluations | None) -> Floats:
+    signs = plan.outputs.signs
+    values: Floats = signs * (plan.outputs.goal_values(best)[0] if best else np.nan)
+    return values
 
 
 def _in_words(broken: list[tuple[str, float, float]]) -> str:
@@ -217,6 +249,8 @@ def _in_words(broken: list[tuple[str, float, float]]) -> str:
 def result_to_json(result: Result) -> dict[str, Any]:
     found = {one.name: getattr(result, one.name) for one in fields(result) if one.repr}
     found |= {"x": result.x.tolist(), "run_dir": result.run_dir and str(result.run_dir), "variables": result.variables}
+    if result._front is not None:
+        found["fun"] = result.fun.tolist()
     return {name: to_json(value) for name, value in found.items()}
 
 
@@ -229,12 +263,15 @@ def read_run(run_dir: Path) -> Result:
         data |= {"outputs": {plan.outputs.goal.name: data["fun"]}, "violations": {}}
     if data["stopped"] is None and (found := _read_unfinished(run_dir, plan, data)).nfev >= data["nfev"]:
         return found
+    data.setdefault("hypervolume", None)
     error = data.get("standard_error")
     data["standard_error"] = from_json(error) if plan.noisy else None
     stored = {one.name: data[one.name] for one in fields(Result) if one.repr and one.name != "run_dir"}
     stored |= {name: from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
     values = np.array(from_json(data["x"]), float) if plan.space.is_plain else np.array(data["x"], object)
     stored["x"] = with_names(values, plan.space)
+    if plan.outputs.has_front:
+        stored |= {"fun": np.array(stored["fun"], float), "_front": read_front(run_dir, plan)}
     return Result(**stored, run_dir=run_dir, _plan=plan, _history=None)
 
 

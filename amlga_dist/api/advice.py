@@ -40,6 +40,7 @@ class Advisor:
         plan = self.plan
         variables = counted(len(plan.space.searched), "variable")
         name = plan.algorithm.name + " with models" * self.has_models + " under noise" * plan.noisy
+        name += f" for {len(plan.outputs.goals)} goals" * plan.outputs.has_front
         name += " with a shared search" * shares_a_search(plan)
         return f"{name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
 

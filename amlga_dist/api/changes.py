@@ -1,11 +1,12 @@
 """What becomes of a run's old values when its simulator has changed."""
 
 import contextlib
-import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.errors import RunError, SettingsError
@@ -29,7 +30,7 @@ def follow_change(path: Path, settings: Settings, now: Fingerprint, on_change: s
     if not (changed or on_change == "reevaluate"):
         return settings
     before = read_run(path)
-    has_values = not math.isnan(before.fun)
+    has_values = before._has_point
     if on_change == "reevaluate" and (changed or cannot_tell or old_rows(before, settings.revisions.current)):
         return _begin_again(path, settings, before if has_values else None, now)
     if changed and has_values and on_change is None:
@@ -74,8 +75,8 @@ def old_rows(result: Result, revision: int) -> int:
 def warn_of_old_best(result: Result, revision: int) -> None:
     assert result.evaluations is not None
     new = result.evaluations.filter(result.evaluations["revision"].to_numpy() == revision)
-    can_tell = len(result.evaluations) == result.nfev and result.standard_error is None and not math.isnan(result.fun)
-    if can_tell and result.fun not in new["value"].to_pylist():
+    can_tell = len(result.evaluations) == result.nfev and result.standard_error is None and result._has_point
+    if can_tell and np.ravel(result.fun)[0] not in new["value"].to_pylist():
         warnings.warn(
             "the best value is from before the simulator changed, and may no longer hold: "
             'on_change="reevaluate" (--on-change reevaluate) evaluates again',

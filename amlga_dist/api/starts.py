@@ -10,6 +10,7 @@ import numpy as np
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.result import Result, read_run
+from amlga_dist.search.front import pareto
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import failed, make_scores, ranking
 from amlga_dist.spec.labels import by_variable, own_values
@@ -93,9 +94,12 @@ def _from_run(earlier: Result, space: Space) -> Points:
     by_name = space.named and plan.space.named
     if (set(space.names) != set(plan.space.names)) if by_name else (space.dim != plan.space.dim):
         raise SettingsError(f"the run in x0 has other variables: {', '.join(plan.space.names)}")
-    if np.isnan(earlier.fun):
+    if not earlier._has_point:
         raise SettingsError("the run in x0 has no successful evaluation to start from")
     rows = [earlier.x.tolist()]
+    if front := earlier._front:
+        points = np.concatenate([part.x for part in front.parts])[pareto.thinned(front.goals, POINTS_FROM_A_RUN - 1)]
+        rows += own_values(points, plan.space).tolist()
     for table in filter(None, (earlier.evaluations, earlier.migrations)):
         scores = make_scores(plan.outputs.sign * table["value"].to_numpy(), table["violation"].to_numpy())
         best = ranking(scores)[: min(4 * POINTS_FROM_A_RUN, np.count_nonzero(~failed(scores)))]

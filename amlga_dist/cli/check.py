@@ -72,7 +72,10 @@ def check_problem(problem: Problem, as_json: bool) -> None:
         print(json.dumps(shown | figures | {"estimated_seconds": estimate if math.isfinite(estimate) else None}))
         return
     print_point("point", result.variables, space.named)
-    print(f"value        {result.fun!r}" + f" (infeasible by {result.violation:g})" * (not result.feasible))
+    print(
+        f"value        {result._value_text() if plan.outputs.has_front else repr(result.fun)}"
+        + f" (infeasible by {result.violation:g})" * (not result.feasible)
+    )
     if VALUE in origins and not plan.outputs.named:
         print_lines({"read from": origins.pop(VALUE)})
     print_outputs(result, origins)

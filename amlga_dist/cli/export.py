@@ -14,14 +14,15 @@ def export(
         Path | None,
         Option(metavar="FILE", help="A .csv, .parquet, or .zip for IOHanalyzer. Else CSV on stdout."),
     ] = None,
+    front: Annotated[bool, Option("--front", help="With several goals: the front alone.")] = False,
 ) -> None:
     """Write a run's evaluations, or a campaign's runs, as one table."""
-    from amlga_dist.experiments.export import as_csv, exported, write_archive, write_export
+    from amlga_dist.experiments.export import as_csv, exported, exported_front, write_archive, write_export
 
     if out and out.suffix.lower() == ".zip":
         say(f"Wrote {write_archive(folder.expanduser(), out.expanduser()):,} runs to {out}, in IOHanalyzer's format")
         return
-    table = exported(folder.expanduser())
+    table = (exported_front if front else exported)(folder.expanduser())
     if out is None:
         print(as_csv(table), end="")
         return

@@ -9,10 +9,13 @@ from typing import Any
 
 import typer
 
+from amlga_dist.api.advice import counted
 from amlga_dist.errors import RunError
+from amlga_dist.islands.front.account import Front
 from amlga_dist.process.progress import duration
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
+from amlga_dist.store.files import to_json
 from amlga_dist.text import printable
 
 
@@ -59,7 +62,8 @@ def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None,
 
 def _print(result: Result, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(result_to_json(result)))
+        front = {} if result.front is None else {"front": to_json(result.front.to_pylist())}
+        print(json.dumps(result_to_json(result) | front))
         return
     counts = {"failed": result.failures, "cache hits": result.cache_hits, "repeated or discarded": result.extra_evals}
     notes = ", ".join(f"{number:,} {name}" for name, number in counts.items() if number)
@@ -83,10 +87,23 @@ def print_lines(lines: Mapping[str, object]) -> None:
 
 def print_best(result: Result) -> None:
     violation = f"{result.violation:g} (infeasible)" if result.violation > 0 else None
-    print_lines({"best value": result._value_text(), "violation": violation})
-    print_point("best point", result.variables, result._plan.space.named)
+    if result._front:
+        _print_front(result._front, result)
+    else:
+        print_lines({"best value": result._value_text(), "violation": violation})
+    print_point("compromise" if result._front else "best point", result.variables, result._plan.space.named)
     print_outputs(result)
     print_lines({"its files": result.files})
+
+
+def _print_front(front: Front, result: Result) -> None:
+    outputs = result._plan.outputs
+    ends = zip(outputs.goals, *(outputs.signs * [front.goals.min(axis=0), front.goals.max(axis=0)]), strict=True)
+    lines = [f"{counted(len(front), 'point')}, with a hypervolume of {result.hypervolume:.4f}"]
+    lines += [f"{goal.name} from {best:.6g} to {worst:.6g}" for goal, best, worst in ends]
+    if result.run_dir:
+        lines.append(f"For all of it: {shlex.join([command_name(), 'export', str(result.run_dir), '--front'])}")
+    print_lines({"front": "\n".join(lines)})
 
 
 def print_outputs(result: Result, origins: Mapping[str, str] | None = None) -> None:

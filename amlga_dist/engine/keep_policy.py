@@ -10,6 +10,7 @@ import numpy as np
 from amlga_dist.evaluation.programs.files import CallFiles
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, FilesWanted, Request
+from amlga_dist.search.front import pareto
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED
 from amlga_dist.store.kept import KeptCall, keep_call, link_best, read_kept
@@ -45,6 +46,8 @@ class KeepPolicy:
         wants_any = self._keeps_all and not self._is_full
         is_new_belief = believes(request.island, request.x) and not self._at(request.x)
         last = best[-1].rank if len(best) == BEST_CALLS and not (wants_any or is_new_belief) else None
+        if self._plan.outputs.has_front and not wants_any and best and best[0].rank and not best[0].rank[0]:
+            last = 0.0, np.inf  # any feasible point may be on the front
         failures = wants_any or len(self._first_failures(self._chosen)) < FIRST_FAILURES
         return FilesWanted(self._cap // (BEST_CALLS + FIRST_FAILURES + 1), complex(*last) if last else FAILED, failures)
 
@@ -108,6 +111,10 @@ class KeepPolicy:
 
 
 def _best(calls: list[KeptCall]) -> list[KeptCall]:
-    """Ties go as they do in a run's result."""
+    """Ties go as they do in a run's result. With several goals they are the front, from its compromise outwards."""
+    if feasible := sorted((call for call in calls if call.goals), key=lambda call: (call.island, call.number)):
+        goals = np.array([call.goals for call in feasible])
+        rows = np.flatnonzero(pareto.non_dominated(goals))
+        return [feasible[row] for row in rows[pareto.distances_from_ideal(goals[rows]).argsort(kind="stable")]]
     ranked = sorted((call for call in calls if call.rank), key=lambda call: (call.rank, call.island, call.number))
     return ranked[:BEST_CALLS]

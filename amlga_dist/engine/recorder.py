@@ -8,6 +8,7 @@ from amlga_dist.islands.archipelago import Archipelago
 from amlga_dist.record import Evaluations
 from amlga_dist.result import Result, result_to_json
 from amlga_dist.store.checkpoint import Checkpoint
+from amlga_dist.store.front import write_front
 from amlga_dist.store.run_folder import RunFolder
 
 CHECKPOINT_SECONDS = 2.0
@@ -44,6 +45,8 @@ class Recorder:
         self.folder.history.write(timeline.history[self.folder.history.count :], history)
         self.folder.migrations.write(timeline.migrations, migrations)
         timeline.migrations.clear()
+        if summary._front is not None:
+            write_front(self.folder.path, archipelago.plan, summary._front)
         self.folder.save(checkpoint(), result_to_json(summary))
         self._is_behind = False
         # One slow save, such as the first with its imports, says little about the next.

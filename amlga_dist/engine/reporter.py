@@ -7,7 +7,7 @@ import warnings
 from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.errors import EvaluationWarning
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.tally import Tally, leader
+from amlga_dist.islands.tally import Tally, front_of, leader
 from amlga_dist.process.progress import Progress
 from amlga_dist.record import cause_of
 
@@ -39,12 +39,16 @@ class Reporter:
             self._error_shown = True
             error = next((tally.first_error for tally in tallies if tally.first_error), "")
             self._progress.say(f"an evaluation failed, and the run goes on: {cause_of(error)}")
-        value, violation = self._plan.outputs.readable(leader(tallies).score)
-        best = "none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0)
         failed = f" ({failures:,} failed)" if failures else ""
-        self._progress.update(min(1, max(*shares, share_of_time)), f"{spent:,} evals{failed}, best {best}")
+        self._progress.update(min(1, max(*shares, share_of_time)), f"{spent:,} evals{failed}, {self._best(tallies)}")
         now = time.monotonic()
         self._due = now + max(_PAUSE_SECONDS, _WORK_PER_LOOK * (now - self._started))
+
+    def _best(self, tallies: list[Tally]) -> str:
+        if front := front_of(self._plan, tallies):
+            return f"front of {len(front):,}, hypervolume {front.hypervolume:.4f}"
+        value, violation = self._plan.outputs.readable(leader(tallies).score)
+        return "best " + ("none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0))
 
     def note_two_values(self, tallies: list[Tally]) -> None:
         if not self._noise_shown and (values := next((one.two_values for one in tallies if one.two_values), None)):

@@ -4,7 +4,7 @@ import csv
 import io
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from amlga_dist.experiments.folder import MANIFEST, read_rows
 from amlga_dist.experiments.iohanalyzer import archive
 from amlga_dist.experiments.pages.tables import csv_field
 from amlga_dist.experiments.rows import RUNS
-from amlga_dist.result import read_run
-from amlga_dist.store.evaluations import EVALUATIONS
+from amlga_dist.result import Result, read_run
+from amlga_dist.store.evaluations import EVALUATIONS, by_name, column_types, free_name, to_table
 from amlga_dist.store.files import write_atomically
+from amlga_dist.store.front import FRONT
 from amlga_dist.store.known import KNOWN, known_table
 from amlga_dist.store.tables import write_table
 
@@ -30,6 +31,13 @@ def exported(folder: Path) -> "pa.Table":
         table = RUNS.from_rows(map(vars, read_rows(folder)))
         return table.replace_schema_metadata()
     return _evaluations(folder)
+
+
+def exported_front(folder: Path) -> "pa.Table":
+    front = None if (folder / MANIFEST).exists() else read_run(folder).front
+    if front is None:
+        raise SettingsError(f"--front is for a run with several goals, and {folder} holds none")
+    return front
 
 
 def write_export(table: "pa.Table", path: Path) -> None:
@@ -66,14 +74,13 @@ def as_csv(table: "pa.Table") -> str:
 def _require_free(path: Path) -> None:
     if path.is_dir():
         raise SettingsError(f"{path} is a folder: name a file")
-    if path.parent.suffix == ".parquet" or (path.name == KNOWN and (path.parent / "run.json").exists()):
+    if path.parent.suffix == ".parquet" or (path.name in (KNOWN, FRONT) and (path.parent / "run.json").exists()):
         raise SettingsError(f"{path} would become a part of a run's own record: choose another name")
 
 
 def _evaluations(folder: Path) -> "pa.Table":
     """The variables and the outputs come first. Known evaluations have numbers below 0."""
     result = read_run(folder)
-    space = result._plan.space
     assert result.evaluations is not None
     if len(result.evaluations) < result.nfev:
         warnings.warn(
@@ -84,10 +91,21 @@ def _evaluations(folder: Path) -> "pa.Table":
     made = result.evaluations.sort_by([("number", "ascending"), ("island", "ascending")])
     known = known_table(folder)
     table = EVALUATIONS.join([known, made] if len(known) else [made])
-    if space.is_plain and not space.named:
-        points = np.reshape(table["x"].combine_chunks().flatten().to_numpy(), (-1, space.dim))
-        for index, name in enumerate(space.names):
-            table = table.add_column(index, f"x.{name}" if name in table.column_names else name, [points[:, index]])
+    table = by_name(table if result._front is None else _with_front(table, result), result._plan.space)
     own = [name for name in table.column_names if name not in EVALUATIONS.columns]
     rest = [name for name in EVALUATIONS.columns if name not in (*_FIRST_COLUMNS, "x")]
-    return table.select([*_FIRST_COLUMNS, *own, *rest]).replace_schema_metadata()
+    return table.select([*_FIRST_COLUMNS, *own, *rest])
+
+
+def _with_front(table: "pa.Table", result: Result) -> "pa.Table":
+    """With a column that marks the front, and with those of its points that were too quick for the journal."""
+    assert result._front is not None
+    front = to_table(result._front.parts, result._plan, column_types(table))
+    table = EVALUATIONS.join([table, front.filter(~np.isin(_keys(front), _keys(table)))])
+    return table.append_column(free_name(table.column_names, "on_front", "_"), [np.isin(_keys(table), _keys(front))])
+
+
+def _keys(table: "pa.Table") -> Any:
+    """Every island has the known evaluations."""
+    numbers = table["number"].to_numpy()
+    return numbers + 1j * table["island"].to_numpy() * (numbers >= 0)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.fronts import with_hypervolumes
 from amlga_dist.experiments.protocol import Protocol
 from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, Row, RunKey
 from amlga_dist.experiments.starts import Start
@@ -67,7 +68,7 @@ def read_campaign(path: Path) -> Campaign:
 def read_rows(path: Path) -> list[Row]:
     """Every finished run, in an order that does not depend on when it finished."""
     campaign = read_campaign(path)
-    rows = [Row(**row) for row in RUNS.read(path).select(list(RUNS.columns)).to_pylist()]
+    rows = with_hypervolumes([Row(**row) for row in RUNS.read(path).select(list(RUNS.columns)).to_pylist()])
     functions, algorithms = (
         {label: at for at, label in enumerate(labels)} for labels in (campaign.functions, campaign.algorithms)
     )

@@ -18,7 +18,7 @@ from amlga_dist.islands.island import MOST_SCREENED_OUT
 from amlga_dist.record import Evaluations, Request, join
 from amlga_dist.result import MESSAGES
 from amlga_dist.search.residuals import violations
-from amlga_dist.search.scores import Floats, Mask, Scores, make_scores
+from amlga_dist.search.scores import Floats, Indices, Mask, Scores, make_scores
 
 # Other optimizers know one number per point. Infeasible points are sent above this, and failures far above.
 HIGHEST_VALUE = 1e120
@@ -39,7 +39,8 @@ class Rationed:
     """A function of a point or a batch of `space.box`. A call with n points takes n / `batch` rounds, rounded up.
 
     It moves points into the bounds, cuts the last batch to the budget, and then raises `Finished`. A point that fails
-    a cheap constraint costs nothing. `kinds` has "real", "integer" or "choice" for each variable.
+    a cheap constraint costs nothing. `kinds` has "real", "integer" or "choice" for each variable. With several
+    `goals`, each point gets a row of values.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Rationed:
         self._claims: list[tuple[float, Floats]] = []
         self._screened_out = 0
         self.batch = meter.batch or 1
+        self.goals = len(objective.outputs.goals)
         self.kinds = self._space.kinds()
         self.has_conditions = bool(self._space.conditions)
         self.parents_first = self._space.parents_first()
@@ -71,12 +73,26 @@ class Rationed:
         self.error: Exception | None = None
 
     def __call__(self, x: Any) -> Any:
+        if self.goals > 1:
+            goals, misses = self.goals_and_violations(x)
+            goals = np.where(misses[:, None] > 0, HIGHEST_VALUE * (2 + misses[:, None]), goals)
+            return goals if np.ndim(x) == 2 else goals[0]
         values = _as_numbers(self._evaluate(x)[0])
         return values if np.ndim(x) == 2 else float(values[0])
 
+    def goals_and_violations(self, x: Any) -> tuple[Floats, Floats]:
+        """A row of goals to minimise for each point. One without finite goals gets zeros, and a violation."""
+        scores, done, rows = self._evaluate(x)
+        goals = np.full((len(scores), self.goals), np.nan)
+        if done:
+            goals[rows] = self._objective.outputs.goal_values(done)
+        has_goals = np.isfinite(goals).all(axis=1)
+        misses = np.where(has_goals | (scores.real > 0), scores.real, np.inf).clip(max=1e20)
+        return np.where(has_goals[:, None], goals, 0.0), misses
+
     def in_detail(self, point: Floats) -> Detail:
         """One call's value and constraints. Those of a call that failed, or was not made, are None."""
-        scores, done = self._evaluate(point)
+        scores, done, _ = self._evaluate(point)
         number = float(_as_numbers(scores)[0])
         if done is None or done.failures:
             return Detail(number, None, None, number)
@@ -112,8 +128,8 @@ class Rationed:
         active: Mask = self._space.active(point[None])[0]
         return active
 
-    def _evaluate(self, x: Any) -> tuple[Scores, Evaluations | None]:
-        """The points' scores, and the record of those that met the cheap constraints."""
+    def _evaluate(self, x: Any) -> tuple[Scores, Evaluations | None, Indices]:
+        """The points' scores, and the record and the rows of those that met the cheap constraints."""
         box, meter = self._space.box, self._meter
         points = np.asarray(x, float)
         if points.ndim not in (1, 2) or points.shape[-1] != box.dim:
@@ -140,10 +156,10 @@ class Rationed:
         if self.finished:
             raise Finished
         if done is not None and len(done) == len(batch):
-            return self._objective.outputs.scores(done), done
+            return self._objective.outputs.scores(done), done, rows
         scores = make_scores(np.full(len(batch), np.inf), misses)
         scores[rows] = self._objective.outputs.scores(done) if done else ()
-        return scores, done
+        return scores, done, rows
 
     def side_by_side(self, search: Callable[["Rationed"], object]) -> None:
         """Spend the whole budget on one copy of a serial `search` for each worker.

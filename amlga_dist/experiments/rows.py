@@ -45,6 +45,9 @@ RUNS = TableFormat(
         "revision": "int32",
         "node": "string",
         "processor": "string",
+        "goals": "int32",
+        "front_nfev": "int64[]",
+        "front_goals": "double[]",
     },
 )
 
@@ -82,6 +85,9 @@ class Row:
     revision: int | None = None  # of a user's own function or program
     node: str | None = None
     processor: str | None = None
+    goals: int | None = None  # where there are several. `best` and the trace are then hypervolumes
+    front_nfev: list[int] | None = None
+    front_goals: list[float] | None = None
 
     @property
     def key(self) -> RunKey:

@@ -10,7 +10,7 @@ import numpy as np
 import amlga_functions
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.problems import Problem, catalogue, load_problem
+from amlga_dist.problems import Problem, catalogue, fronts, load_problem
 from amlga_dist.spec.bounds import parse_space
 from amlga_functions.mixed import MIXED
 
@@ -125,6 +125,7 @@ SUITES = {
     "simulators": Suite(partial(_examples, SIMULATORS, 200), "mamlga,cobyqa,dycors"),
     "constrained": Suite(_constrained, "mamlga,cobyqa,slsqp", seeds=5),
     "mixed": Suite(_mixed, "mamlga,tpe,catcma,random", seeds=10),
+    "fronts": Suite(partial(_examples, fronts.NAMES, 300), "mamlga,nsga2,sms-emoa,tpe", seeds=5),
 }
 
 

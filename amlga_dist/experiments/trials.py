@@ -25,9 +25,11 @@ from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.evaluation.reply import Evaluator
 from amlga_dist.evaluation.tracebacks import user_traceback
 from amlga_dist.executors.local import local_executor
+from amlga_dist.experiments.baselines import BASELINES, FOR_FRONTS, FOR_FRONTS_ALONE
 from amlga_dist.experiments.baselines.packages import import_package
 from amlga_dist.experiments.contenders import Contender, Ours, Outsider
 from amlga_dist.experiments.digits import PrintedValues
+from amlga_dist.experiments.fronts import FrontMeter
 from amlga_dist.experiments.meter import IslandMeter, Meter
 from amlga_dist.experiments.noise import JUDGING_CALLS, Noise, NoisyValues, true_outputs
 from amlga_dist.experiments.protocol import Protocol
@@ -44,6 +46,7 @@ from amlga_dist.process.machine import this_machine
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import RETURNED_NAN, Evaluations
 from amlga_dist.result import Result
+from amlga_dist.search.algorithm import DEFAULT_ALGORITHM
 from amlga_dist.search.protocol import Points
 from amlga_dist.shipping.packing import PackedObjective, pack
 from amlga_dist.spec.outputs import Outputs
@@ -109,7 +112,8 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
     blank = Row(
         *(problem.name, space.dim, instance.number, "", 0, 0),
         group=instance.group,
-        maximize=objective.outputs.maximize,
+        maximize=objective.outputs.maximize or objective.outputs.has_front,
+        goals=len(objective.outputs.goals) if objective.outputs.has_front else None,
         minimum=instance.minimum,
         target=checks.optional(checks.real, "target", options.get("target")),
         max_evals=checks.optional(checks.whole, "max_evals", options.get("max_evals"), 1),
@@ -131,6 +135,8 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
         noise=Noise.parse(protocol.noise) if protocol.noise else None,
         is_noisy=bool(protocol.noise or objective.noisy),
     )
+    if blank.goals:
+        _require_fit_for_a_front(setup)
     for label, contender in contenders.items():
         if isinstance(contender, Ours):
             try:
@@ -140,7 +146,23 @@ def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Cont
             _advise(label, contender, plan)
         elif blank.max_evals is None:
             raise SettingsError(f"{label} counts no generations, so it needs max_evals")
+        elif contender.optimizer is BASELINES.get(contender.label):
+            _require_fit_baseline(contender.label, blank)
     return setup
+
+
+def _require_fit_for_a_front(setup: Setup) -> None:
+    given = {"target": setup.blank.target is not None, "digits": setup.digits, "noise": setup.is_noisy}
+    if name := next((name for name, is_given in given.items() if is_given), None):
+        raise SettingsError(f"{name} cannot serve several goals, which {setup.blank.function} has")
+
+
+def _require_fit_baseline(name: str, blank: Row) -> None:
+    if blank.goals and name not in FOR_FRONTS:
+        others = ", ".join([DEFAULT_ALGORITHM, *FOR_FRONTS])
+        raise SettingsError(f"{name} cannot serve several goals, which {blank.function} has: choose from {others}")
+    if not blank.goals and name in FOR_FRONTS_ALONE:
+        raise SettingsError(f"{name} needs several goals, and {blank.function} has one")
 
 
 def _advise(label: str, contender: Ours, plan: Plan) -> None:
@@ -204,6 +226,8 @@ class Trials:
 
 
 def _meter_for(contender: Contender, outputs: Outputs, target: float | None, batch: int | None) -> Meter:
+    if outputs.has_front:
+        return FrontMeter(outputs, batch)
     islands = contender.search.islands.get("count", 1) if isinstance(contender, Ours) else 1
     return Meter(outputs, target, batch) if islands == 1 else IslandMeter(outputs, target, batch, int(islands))
 
@@ -267,6 +291,10 @@ def _filled(row: Row, meter: Meter, space: Space, is_noisy: bool) -> Row:
             else "nothing was evaluated"
         )
         return replace(row, failure=row.failure or reason)
+    if isinstance(meter, FrontMeter):
+        counts, goals = meter.kept()
+        found: dict[str, Any] = {"front_nfev": counts.tolist(), "front_goals": goals.ravel().tolist()}
+        return replace(row, violation=float(meter.best.real), **found)
     best, (counts, values) = row.sign * float(meter.best.imag), meter.trace(row.dim)
     return replace(
         row,

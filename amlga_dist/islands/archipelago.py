@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.islands.adapter import AdapterState
+from amlga_dist.islands.front.account import Candidates, Front
+from amlga_dist.islands.front.growth import LastGain
 from amlga_dist.islands.island import Conditions, Island, IslandState, best_of
 from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
 from amlga_dist.islands.plan import Plan
@@ -14,7 +16,7 @@ from amlga_dist.islands.sharing.participant import ParticipantState
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations
-from amlga_dist.search.scores import Score
+from amlga_dist.search.scores import Floats, Score
 
 # A run that ends for one of these reasons has the result of its last reading, whatever work ran ahead of that.
 STOPS_AT_A_READING = *ENDS_THE_RUN, "stall", "callback", "failed", "infeasible"
@@ -25,6 +27,7 @@ class ArchipelagoState:
     islands: list[IslandState]
     timeline: TimelineState
     late_gain_at: int = 0  # the evaluations spent when a result that came out of turn was last a gain
+    last_gain: LastGain | None = None  # of a front's hypervolume, where `stall` watches it
 
 
 def first_archipelago_state(plan: Plan) -> ArchipelagoState:
@@ -35,7 +38,11 @@ def first_archipelago_state(plan: Plan) -> ArchipelagoState:
     timeline = first_timeline_state(plan)
     if timeline.coordinator.shared:
         searchers = [ParticipantState(searcher) for searcher in searchers if isinstance(searcher, AdapterState)]
-    islands = [IslandState(searcher, budget=budget) for searcher, budget in zip(searchers, budgets, strict=True)]
+    candidates = Candidates() if plan.outputs.has_front else None
+    islands = [
+        IslandState(searcher, budget=budget, tally=Tally(candidates=candidates))
+        for searcher, budget in zip(searchers, budgets, strict=True)
+    ]
     if plan.known:
         islands = [_taught(plan, index, state, plan.known) for index, state in enumerate(islands)]
     return ArchipelagoState(islands, timeline)
@@ -54,6 +61,7 @@ class Archipelago:
         self.timeline = Timeline(plan, state.timeline, history)
         self.islands = [self._build(index, island) for index, island in enumerate(state.islands)]
         self._late_gain_at = state.late_gain_at
+        self._last_gain = state.last_gain
 
     @property
     def has_models(self) -> bool:
@@ -159,7 +167,7 @@ class Archipelago:
 
     def snapshot(self) -> ArchipelagoState:
         islands = [island.snapshot() for island in self.islands]
-        return ArchipelagoState(islands, self.timeline.snapshot(), self._late_gain_at)
+        return ArchipelagoState(islands, self.timeline.snapshot(), self._late_gain_at, self._last_gain)
 
     def best(self) -> Evaluations | None:
         return best_of(self.islands)
@@ -188,8 +196,23 @@ class Archipelago:
         if score < before and all(score < other.state.tally.score for other in self.islands if other is not island):
             self._late_gain_at = _spent(self._judged_tallies())
 
+    def _watch_front(self, tallies: list[Tally]) -> LastGain | None:
+        """None until a point is feasible."""
+
+        def front() -> Floats:
+            return Front.of([tally.candidates for tally in tallies], self.plan.outputs).goals
+
+        spent = _spent(tallies)
+        if self._last_gain:
+            self._last_gain = self._last_gain.after(spent, self.plan.stall or 1, front)
+        elif len(goals := front()):
+            self._last_gain = LastGain(goals, spent, spent)
+        return self._last_gain
+
     def _since_last_gain(self, tallies: list[Tally]) -> int:
         """A result in its turn is dated by its id, and the islands count as keeping pace with each other."""
+        if self.plan.outputs.has_front and (last_gain := self._watch_front(tallies)):
+            return _spent(tallies) - last_gain.spent
         if self.plan.noisy:
             estimates = [tally.estimate for tally in tallies if tally.estimate]
             gained_at = min(estimates, key=lambda one: one.lowest).gained_at if estimates else _spent(tallies)

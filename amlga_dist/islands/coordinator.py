@@ -13,10 +13,10 @@ from amlga_dist.islands.sharing.policy import shares_a_search
 from amlga_dist.islands.sharing.search import SharedSearch, SharedState, first_assignment, first_shared_state
 from amlga_dist.islands.topology import edges, groups
 from amlga_dist.search.algorithm import memetic_settings, parts
+from amlga_dist.search.front.population import Survivors
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.noisy.averages import Averages
-from amlga_dist.search.protocol import Members
-from amlga_dist.search.residuals import no_residuals, stacked
+from amlga_dist.search.protocol import Members, joined
 from amlga_dist.search.scores import ranking
 
 
@@ -112,7 +112,9 @@ def _by_group(parcels: list[Parcel], numbers: list[int]) -> dict[int, list[Parce
 def _pooled(parcels: list[Parcel]) -> _Pool:
     """The best evaluations. Under noise those would be the luckiest, so it takes the points with the most calls."""
     if evaluated := [parcel.evaluated for parcel in parcels if parcel.evaluated]:
-        pool = _joined(evaluated)
+        pool = joined(evaluated)
+        if pool.goals is not None:
+            return _Pool(Survivors(Members.none(0)).after(pool, 1, MOST_POOLED)[0].members, None)
         return _Pool(pool.take(ranking(pool.scores)[:MOST_POOLED]), None)
     if pieces := [parcel.averages for parcel in parcels if parcel.averages]:
         averages = Averages.of_all(pieces)
@@ -124,15 +126,9 @@ def _pooled(parcels: list[Parcel]) -> _Pool:
 def _combine(parcels: dict[int, Parcel], pool: _Pool, merged: Memory | None) -> Delivery:
     memories = {source: parcel.memory for source, parcel in parcels.items() if parcel.memory}
     return Delivery(
-        _joined([parcel.elites for parcel in parcels.values()]),
+        joined([parcel.elites for parcel in parcels.values()]),
         [source for source, parcel in parcels.items() for _ in parcel.elites.scores],
         reduce(Memory.merge, memories.values()) if memories else merged,
         list(memories),
         *pool,
     )
-
-
-def _joined(pieces: list[Members]) -> Members:
-    residuals = [no_residuals(len(piece.scores)) if piece.residuals is None else piece.residuals for piece in pieces]
-    points, scores = zip(*((piece.points, piece.scores) for piece in pieces), strict=True)
-    return Members(np.concatenate(points), np.concatenate(scores), stacked(residuals))

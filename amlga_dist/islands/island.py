@@ -322,6 +322,8 @@ class Island:
         if grown or (finished and tally.spent > state.in_history):
             state.history.append(history_row(self._plan, self.index, state.epoch, tally, searcher.diversity()))
             state.in_history = tally.spent
+        if tally.candidates:
+            tally.candidates = tally.candidates.reviewed(self._plan, tally.spent, state.in_history)
 
         due = tally.generation >= state.epoch_end[0] or tally.spent >= state.epoch_end[1]
         # Where batches are filled, an epoch does not wait for the end of a step, so that the islands keep pace.

@@ -39,6 +39,7 @@ def level_of(plan: Plan, spent: int) -> int:
 
 def history_row(plan: Plan, island: int, epoch: int, tally: Tally, diversity: float | None) -> Row:
     value, violation = plan.outputs.readable(tally.score)
+    news = {"joined_front": tally.candidates.news(plan.outputs)} if tally.candidates else {}
     return {
         "island": island,
         "epoch": epoch,
@@ -48,4 +49,4 @@ def history_row(plan: Plan, island: int, epoch: int, tally: Tally, diversity: fl
         "violation": violation,
         "diversity": diversity,
         "failures": tally.failures,
-    }
+    } | news

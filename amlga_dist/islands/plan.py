@@ -154,6 +154,8 @@ def make_plan(
     algorithm = as_algorithm(algorithm)
     islands = as_islands(islands)
     check_fit(algorithm, space.box)
+    if outputs.has_front:
+        _require_fit_for_a_front(algorithm, islands, target, noisy)
     _require_memory(algorithm, space.box.dim, islands.count)
     if max_evals is None and max_generations is None and not timed:
         max_evals = EVALS_PER_VARIABLE * space.box.dim
@@ -240,6 +242,21 @@ def differences(stored: Plan, given: Plan) -> list[str]:
         found = [f"the bounds of {old.name} were {old}, not {new}" for old, new in pairs if old != new]
     settings = ((name, getattr(stored, name), getattr(given, name)) for name in ("algorithm", "islands", "maximize"))
     return found[:5] + [f"{name} was {old}, not {new}" for name, old, new in settings if old != new]
+
+
+def _require_fit_for_a_front(algorithm: Algorithm, islands: Islands, target: float | None, noisy: bool) -> None:
+    settings = memetic_settings(algorithm)
+    refused = {
+        f"the algorithm {algorithm.name}": (settings is None, f"use {DEFAULT_ALGORITHM}, the default"),
+        "shared=True": (settings and settings.shared, "the islands share the front instead"),
+        "target": (target is not None, "give the goals limits, or stop by stall"),
+        "noisy": (noisy, "average several calls in the objective, or keep one goal"),
+        "a selection policy": (islands.selection != Islands.selection, "migrants come from all along the front"),
+        "a replacement policy": (islands.replacement != Islands.replacement, "dominance decides who stays"),
+    }
+    for name, (applies, remedy) in refused.items():
+        if applies:
+            raise SettingsError(f"{name} cannot serve several goals: {remedy}")
 
 
 def _require_memory(algorithm: Algorithm, dim: int, islands: int) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.islands.adapter import AdapterState, StepSearcher, first_adapter_state
+from amlga_dist.islands.front.searcher import FrontSearcher, FrontSearcherState, first_front_state
 from amlga_dist.islands.models.policy import starts_with_models
 from amlga_dist.islands.models.searcher import ModelSearcher
 from amlga_dist.islands.models.state import NO_ID, ModelsState, first_models_state
@@ -20,10 +21,12 @@ from amlga_dist.search.algorithm import memetic_settings
 from amlga_dist.search.memetic import Memetic
 from amlga_dist.search.protocol import Members, Role
 
-SearcherState = AdapterState | ModelsState | ConfirmingState | ParticipantState
+SearcherState = AdapterState | ModelsState | ConfirmingState | ParticipantState | FrontSearcherState
 
 
 def first_searcher_state(plan: Plan, rng: dict[str, Any]) -> SearcherState:
+    if plan.outputs.has_front:
+        return first_front_state(plan, rng)
     state = first_models_state(plan, rng) if starts_with_models(plan) else first_adapter_state(plan, rng)
     if not plan.noisy:
         return state
@@ -32,6 +35,8 @@ def first_searcher_state(plan: Plan, rng: dict[str, Any]) -> SearcherState:
 
 
 def has_models(state: SearcherState) -> bool:
+    if isinstance(state, FrontSearcherState):
+        return state.search.models is not None
     return isinstance(state.search if isinstance(state, ConfirmingState) else state, ModelsState)
 
 
@@ -40,6 +45,8 @@ def build_searcher(plan: Plan, role: Role, state: SearcherState, longest_replay:
         return Confirming(plan, state, NoisyModelSearcher(plan, role, state.search))
     if isinstance(state, ConfirmingState):
         return Confirming(plan, state, NeighbourSearcher(plan, role, state.search, longest_replay))
+    if isinstance(state, FrontSearcherState):
+        return FrontSearcher(plan, role, state, longest_replay)
     if isinstance(state, ParticipantState):
         return Participant(plan, role, state, longest_replay)
     if isinstance(state, ModelsState):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.islands.estimate import Estimate
+from amlga_dist.islands.front.account import Candidates, Front
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.repeats import differ
 from amlga_dist.record import Evaluations
@@ -28,6 +29,7 @@ class Tally:
     generation: int = 0
     estimate: Estimate | None = None  # in a noisy run, it gives `score` and `best` once there is one
     two_values: tuple[float, float] | None = None  # that one point has given
+    candidates: Candidates | None = None  # with several goals. `best` is then the best in the first
 
     @property
     def rank(self) -> Score:
@@ -53,6 +55,7 @@ class Tally:
             self.generation,
             self.estimate,
             self.two_values,
+            self.candidates,
         )
 
     def believe(self, estimate: Estimate | None) -> None:
@@ -84,6 +87,8 @@ class Tally:
             self.first_error = None
 
     def note_best(self, done: Evaluations, scores: Scores) -> None:
+        if self.candidates:
+            self.candidates = self.candidates.with_results(done)
         row = scores.argmin()
         score = scores[row]
         if score > self.score or self.estimate:
@@ -99,3 +104,13 @@ def leader(tallies: Sequence[Tally]) -> Tally:
     """The one with the best point. A tie goes to the first. Under noise, any estimate beats a single value."""
     tallies = [tally for tally in tallies if tally.estimate] or tallies
     return tallies[int(np.argmin([tally.rank for tally in tallies]))]
+
+
+def front_of(plan: Plan, tallies: Sequence[Tally]) -> Front | None:
+    """None with one goal."""
+    return Front.of([tally.candidates for tally in tallies], plan.outputs) if plan.outputs.has_front else None
+
+
+def chosen(front: Front | None, tallies: Sequence[Tally]) -> Evaluations | None:
+    """The point that a result gives: the front's compromise, or else the best."""
+    return front.compromise if front else leader(tallies).best

@@ -6,6 +6,7 @@ import numpy as np
 
 from amlga_dist import checks
 from amlga_dist.evaluation.objective import Factory
+from amlga_dist.problems import fronts
 from amlga_dist.problems.extras import require_package
 from amlga_dist.problems.problem import Problem
 from amlga_functions.mixed import MIXED
@@ -33,7 +34,7 @@ EXAMPLES = {
     "thomson": "energy",
     "triplet_lens": "blur",
 }
-NAMES = (*BBOB, *CONSTRAINED, *MIXED, *EXAMPLES)
+NAMES = (*BBOB, *CONSTRAINED, *MIXED, *EXAMPLES, *fronts.NAMES)
 
 
 def bbob_problem(name: str, dim: int, instance: int) -> tuple[Problem, float]:

@@ -9,7 +9,7 @@ from typing import Any
 import amlga_functions
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
-from amlga_dist.problems import catalogue
+from amlga_dist.problems import catalogue, fronts
 from amlga_dist.problems.extras import require_package
 from amlga_dist.problems.problem import Problem
 from amlga_dist.problems.problem_file import read_problem_file
@@ -74,6 +74,8 @@ def _from_a_suite(name: str, dim: int | None, ranges: list[tuple[float, float]],
         problem, _ = catalogue.constrained_problem(name)
     elif name in catalogue.EXAMPLES:
         problem = _example(name)
+    elif name in fronts.NAMES:
+        problem = fronts.front_problem(name)
     else:
         problem = catalogue.mixed_problem(name)
     if ranges or dim not in (None, problem.space().dim):

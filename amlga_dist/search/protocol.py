@@ -3,13 +3,14 @@
 A step never calls the objective: it yields a batch of points and is sent their scores.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from amlga_dist.search.memory import Memory
+from amlga_dist.search.residuals import no_residuals, stacked
 from amlga_dist.search.scores import Floats, Indices, Mask, Score, Scores
 
 T = TypeVar("T")
@@ -75,13 +76,26 @@ class Members:
     points: Points
     scores: Scores
     residuals: Floats | None = None  # for the models of the constraints
+    goals: Floats | None = None  # where there are several, all to be minimised. The scores then hold the first
 
     @classmethod
     def none(cls, dim: int) -> "Members":
         return cls(np.empty((0, dim)), np.empty(0, Score))
 
     def take(self, rows: Indices) -> "Members":
-        return Members(self.points[rows], self.scores[rows], None if self.residuals is None else self.residuals[rows])
+        residuals, goals = (None if part is None else part[rows] for part in (self.residuals, self.goals))
+        return Members(self.points[rows], self.scores[rows], residuals, goals)
+
+
+def joined(pieces: Sequence[Members]) -> Members:
+    residuals = [no_residuals(len(piece.scores)) if piece.residuals is None else piece.residuals for piece in pieces]
+    goals = [piece.goals for piece in pieces if piece.goals is not None]
+    return Members(
+        np.concatenate([piece.points for piece in pieces]),
+        np.concatenate([piece.scores for piece in pieces]),
+        stacked(residuals),
+        np.concatenate(goals) if goals else None,
+    )
 
 
 class Stepper(Protocol):

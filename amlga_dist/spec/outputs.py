@@ -20,6 +20,7 @@ RETURNED = "g"  # the constraint values that come with that number
 # The first release kept only the sum of the violations. Its evaluations have that in a column of this name.
 SUMMED_VIOLATION = "(violation)"
 EQUALITY_TOLERANCE = 1e-4
+MOST_GOALS = 5
 LIMIT_KEYS = "min", "max", "equals", "tolerance"
 
 _ENTRY = re.compile(r"(.+)\[(\d+)\]", re.DOTALL)
@@ -88,7 +89,10 @@ class Outputs:
     def __init__(self, listed: Sequence[Output], named: bool) -> None:
         self.listed = tuple(listed)
         self.named = named
-        self.goal = next(output for output in listed if output.goal)
+        self.goals = tuple(output for output in listed if output.goal)
+        self.has_front = len(self.goals) > 1
+        self.goal = self.goals[0]  # a score holds this one alone
+        self.signs = np.array([-1.0 if output.goal == "max" else 1.0 for output in self.goals])
         self.maximize = self.goal.goal == "max"
         self.sign = -1.0 if self.maximize else 1.0  # turns the user's values into those that are minimised, and back
         self._layouts: dict[tuple[str, ...], tuple[int | None, list[_Limits]]] = {}
@@ -107,6 +111,13 @@ class Outputs:
         if done.failures:
             scores[done.status > 0] = FAILED
         return scores
+
+    def goal_values(self, done: Evaluations) -> Floats:
+        """A column for each goal, to be minimised. A failure may have NaN."""
+        if not all(output.name in done.names for output in self.goals):
+            return np.full((len(done), len(self.goals)), np.nan)
+        values: Floats = done.outputs.take([done.names.index(output.name) for output in self.goals], 1) * self.signs
+        return values
 
     def residuals(self, done: Evaluations) -> Floats:
         """Those of search/residuals.py, with the cheap constraints first."""
@@ -211,11 +222,14 @@ def parse_outputs(given: Any, maximize: Any = False, tolerance: float = EQUALITY
         )
     listed = [_output(name, entry, tolerance) for name, entry in given.items()]
     goals = [output for output in listed if output.goal]
-    if len(goals) != 1:
-        found = f"{' and '.join(output.name for output in goals)} have one" if goals else "none has one"
-        raise SettingsError(f'exactly one of outputs needs a goal, "min" or "max", but {found}')
-    if maximize and goals[0].goal == "min":
-        raise SettingsError(f'maximize contradicts the goal "min" of output {goals[0].name!r}: give the goal alone')
+    if not goals:
+        raise SettingsError('one of outputs needs a goal, "min" or "max", but none has one')
+    if len(goals) > MOST_GOALS:
+        raise SettingsError(
+            f"up to {MOST_GOALS} outputs can have a goal, and {len(goals)} have one: give the others limits instead"
+        )
+    if maximize and (lowest := next((output for output in goals if output.goal == "min"), None)):
+        raise SettingsError(f'maximize contradicts the goal "min" of output {lowest.name!r}: give the goal alone')
     return Outputs(listed, named=True)
 
 

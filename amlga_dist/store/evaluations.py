@@ -75,7 +75,7 @@ def to_table(parts: Sequence[Evaluations], plan: Plan, earlier: dict[str, Any]) 
         table = table.append_column(names[name], array)
     for name, array in _output_columns(parts, done, plan):
         taken = [*table.column_names, *(other for other, kind in earlier.items() if kind != array.type)]
-        column = pa.field(_free_name(taken, name, "output."), array.type, metadata={_OUTPUT: json.dumps(name)})
+        column = pa.field(free_name(taken, name, "output."), array.type, metadata={_OUTPUT: json.dumps(name)})
         table = table.append_column(column, array)
     return table
 
@@ -104,6 +104,15 @@ def from_table(table: "pa.Table", plan: Plan) -> Iterator[Evaluations]:
             errors={number: errors[row] for number, row in by_id.items() if errors[row] is not None},
             texts={number: texts[row] for number, row in by_id.items() if row in texts},
         )
+
+
+def by_name(table: "pa.Table", space: Space) -> "pa.Table":
+    """For the user: with a column for each variable even if they have no names, and without `x`."""
+    if space.is_plain and not space.named:
+        points = np.reshape(table["x"].combine_chunks().flatten().to_numpy(), (-1, space.dim))
+        for index, name in enumerate(space.names):
+            table = table.add_column(index, f"x.{name}" if name in table.column_names else name, [points[:, index]])
+    return table.drop_columns("x").replace_schema_metadata()
 
 
 def column_types(table: "pa.Table") -> dict[str, Any]:
@@ -141,7 +150,7 @@ def _start_times(parts: Sequence[Evaluations]) -> "pa.Array":
     return pa.array(microseconds, EVALUATIONS.schema().field("started").type, mask=np.isnan(seconds))
 
 
-def _free_name(taken: Collection[str], name: str, prefix: str) -> str:
+def free_name(taken: Collection[str], name: str, prefix: str) -> str:
     while name in taken:
         name = prefix + name
     return name
@@ -152,7 +161,7 @@ def _variable_names(space: Space, others: list[str]) -> dict[str, str]:
     taken = set(others)
     names = {}
     for name in sorted(space.names, key=len):
-        names[name] = _free_name(taken, name, "x.")
+        names[name] = free_name(taken, name, "x.")
         taken.add(names[name])
     return names
 
@@ -183,7 +192,7 @@ def _output_columns(parts: Sequence[Evaluations], done: Evaluations, plan: Plan)
         if output.goal or output.limited:
             numbers[output.name] = np.full(len(done), np.nan)
     for name, values in numbers.items():
-        if name != SUMMED_VIOLATION and not name == VALUE == plan.outputs.goal.name:
+        if name != SUMMED_VIOLATION and (plan.outputs.has_front or not name == VALUE == plan.outputs.goal.name):
             yield name, pa.array(values)
     rows = [part.texts.get(number, {}) for part in parts for number in part.ids.tolist()] if done.texts else []
     for name in dict.fromkeys(name for row in rows for name in row):

@@ -34,6 +34,7 @@ class KeptCall:
     rank: tuple[float, float] | None  # its violation and its value to minimise; None for a failure
     revision: int
     size: int
+    goals: list[float] | None = None  # to minimise, if there are several and the call may be on their front
 
 
 def keep_call(folder: Path, plan: Plan, done: Evaluations, files: CallFiles) -> KeptCall:
@@ -105,9 +106,12 @@ def _note(plan: Plan, done: Evaluations, files: CallFiles) -> dict[str, Any]:
         "x": done.x[0].tolist(),
         "rank": None if done.failures else [float(score.real), float(score.imag)],
     }
+    if plan.outputs.has_front and score.real == 0 and np.isfinite(goals := plan.outputs.goal_values(done)[0]).all():
+        note["goals"] = goals.tolist()
     return {key: to_json(value) for key, value in note.items()}
 
 
 def _call(path: Path, note: dict[str, Any]) -> KeptCall:
     rank = (float(note["rank"][0]), float(note["rank"][1])) if note["rank"] else None
-    return KeptCall(path, note["island"], note["number"], np.array([note["x"]]), rank, note["revision"], note["bytes"])
+    x = np.array([note["x"]])
+    return KeptCall(path, note["island"], note["number"], x, rank, note["revision"], note["bytes"], note.get("goals"))

@@ -7,13 +7,14 @@ from typing import Any
 
 from amlga_dist.store.activity import STATUS
 from amlga_dist.store.files import write_atomically, writing
+from amlga_dist.store.front import FRONT
 from amlga_dist.store.kept import FILES
 from amlga_dist.store.known import KNOWN
 
 # All that a run writes beside its settings.
 RECORDS = (
     *("result.json", "checkpoints", "history.parquet", "migrations.parquet", "evaluations.parquet"),
-    *(KNOWN, FILES, STATUS),
+    *(KNOWN, FRONT, FILES, STATUS),
 )
 _NEXT = ".next-run.json"
 

@@ -18,10 +18,11 @@ from amlga_dist.store import frames, journal
 from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint
 from amlga_dist.store.evaluations import EVALUATIONS
 from amlga_dist.store.files import locked, read_json, write_json, writing
+from amlga_dist.store.front import history_format
 from amlga_dist.store.known import read_known, write_known
 from amlga_dist.store.restart import RECORDS, finish_restart, is_restarting, restart
 from amlga_dist.store.revisions import Revisions
-from amlga_dist.store.tables import HISTORY, MIGRATIONS, GrowingTable, numbered
+from amlga_dist.store.tables import MIGRATIONS, GrowingTable, numbered
 
 SETTINGS = "amlga-run", 2
 RESULT = "amlga-result", 2
@@ -129,7 +130,7 @@ class RunFolder:
         self.journal = journal.Journal(path, plan)
         checkpoint = self.restored.checkpoint
         epoch = checkpoint.islands.timeline.epoch  # version 1 numbered these parts by their first epoch
-        self.history = GrowingTable(HISTORY, path, checkpoint.history_rows, epoch)
+        self.history = GrowingTable(history_format(plan), path, checkpoint.history_rows, epoch)
         self.migrations = GrowingTable(MIGRATIONS, path, checkpoint.migration_rows, epoch)
 
     def save(self, checkpoint: Checkpoint, result: dict[str, Any]) -> None:
@@ -153,7 +154,8 @@ def read_state(path: Path, plan: Plan) -> tuple[int, Restored]:
     """The number of the latest checkpoint that is whole, and the run as that and the journal have it."""
     number, checkpoint = _latest_checkpoint(path, plan)
     calls = [done for segment in journal.segments(path).values() for done in journal.read_segment(segment, plan)]
-    history = HISTORY.read(path).slice(0, checkpoint.history_rows).to_pylist() if checkpoint.history_rows else []
+    rows = checkpoint.history_rows
+    history = history_format(plan).read(path).slice(0, rows).to_pylist() if rows else []
     return number, Restored(checkpoint, history, calls)
 
 

@@ -131,6 +131,8 @@ HISTORY = TableFormat(
         "failures": "int64",
     },
 )
+# With several goals. A hypervolume depends on the final front, so it is worked out from these when the table is read.
+FRONT_HISTORY = TableFormat("history", 2, {**HISTORY.columns, "joined_front": "double[]"})
 MIGRATIONS = TableFormat(
     "migrations",
     2,

@@ -13,6 +13,10 @@ from amlga_dist.islands.adapter.steps import Origin, StepsState
 from amlga_dist.islands.archipelago import ArchipelagoState
 from amlga_dist.islands.coordinator import CoordinatorState
 from amlga_dist.islands.estimate import Estimate
+from amlga_dist.islands.front.account import Candidates
+from amlga_dist.islands.front.growth import LastGain
+from amlga_dist.islands.front.searcher import FrontSearcherState
+from amlga_dist.islands.front.weighted import WeightedState
 from amlga_dist.islands.island import IslandState
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.models.state import ModelsState, Planned
@@ -26,6 +30,11 @@ from amlga_dist.islands.sharing.workload import Gains
 from amlga_dist.islands.tally import Tally
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.record import Evaluations, Request
+from amlga_dist.search.front.models import FrontModels
+from amlga_dist.search.front.operators import Credits
+from amlga_dist.search.front.pareto import Frame
+from amlga_dist.search.front.population import Survivors
+from amlga_dist.search.front.search import FrontState
 from amlga_dist.search.gaussian import Gaussian
 from amlga_dist.search.genetic.searcher import GeneticState
 from amlga_dist.search.memetic.cmaes import Cmaes
@@ -123,4 +132,13 @@ TYPES: dict[str, Callable[..., Any]] = {
     "participant": ParticipantState,
     "assignment": Assignment,
     "report": Report,
+    "candidates": Candidates,
+    "last_gain": LastGain,
+    "front_searcher": FrontSearcherState,
+    "front": FrontState,
+    "front_models": FrontModels,
+    "survivors": Survivors,
+    "credits": Credits,
+    "weighted": WeightedState,
+    "frame": Frame,
 }

@@ -15,7 +15,7 @@ from amlga_dist.result import Result, read_run
 from amlga_dist.spec.labels import by_label, own_values
 from amlga_dist.spec.outputs import column_names
 from amlga_dist.spec.space import Space
-from amlga_dist.store.evaluations import from_table
+from amlga_dist.store.evaluations import from_table, to_table
 from amlga_dist.store.known import known_table
 
 _FORMS = "known must be a CSV or Parquet file, a table with named columns, an earlier run, or a list of those"
@@ -86,10 +86,13 @@ def _from_run(run: Result, space: Space) -> Sheet:
     plan = run._plan
     label = f"the run in {run.run_dir}" if run.run_dir else "the run in known"
     tables = [known_table(run.run_dir), run.evaluations] if run.run_dir else []
+    if run._front:
+        tables.append(to_table(run._front.parts, plan, {}))
     journaled = len(run.evaluations or ())
     if journaled < run.nfev:
+        best_ones = "front" if run._front else "best point"
         warnings.warn(
-            f"{label} kept {journaled:,} of its {run.nfev:,} evaluations, and its best point: "
+            f"{label} kept {journaled:,} of its {run.nfev:,} evaluations, and its {best_ones}: "
             "give a run run_dir and journal_all to keep them all",
             stacklevel=1,
         )
@@ -98,8 +101,9 @@ def _from_run(run: Result, space: Space) -> Sheet:
         raise SettingsError(
             f"{label} has the variable {lost[0]}, on which its values depend: keep it in the bounds, fixed if you like"
         )
-    rows = [row for table in tables for row in _rows_of(table, run, names)]
-    if not np.isnan(run.fun) and not any([row[f"x.{name}"] for name in names] == run.x.tolist() for row in rows):
+    found = {key: row for table in reversed(tables) for key, row in _rows_of(table, run, names).items()}
+    rows = [found[key] for key in dict.fromkeys(key for table in tables for key in _keys_of(table))]
+    if run._has_point and not any([row[f"x.{name}"] for name in names] == run.x.tolist() for row in rows):
         best = {f"x.{name}": value for name, value in zip(names, run.x.tolist(), strict=True)}
         for name, value in run.outputs.items():
             entries = zip(column_names(name, len(value)), value, strict=True) if np.ndim(value) else [(name, value)]
@@ -114,13 +118,20 @@ def _as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
 
 
-def _rows_of(table: Any, run: Result, names: Collection[str]) -> Iterator[dict[str, Any]]:
-    """In the order of the table."""
-    keys = zip(table["island"].to_pylist(), table["number"].to_pylist(), strict=True)
-    rows = dict(zip(keys, table.select(["status", "revision", "attempt"]).to_pylist(), strict=True))
+def _rows_of(table: Any, run: Result, names: Collection[str]) -> dict[tuple[int, int], dict[str, Any]]:
+    rows = dict(zip(_keys_of(table), table.select(["status", "revision", "attempt"]).to_pylist(), strict=True))
     for done in from_table(table, run._plan):
         for row, values in enumerate(own_values(done.x, run._plan.space).tolist()):
-            entry = rows[done.island, done.ids.item(row)]
+            entry = rows[_key(done.island, done.ids.item(row))]
             entry |= {f"x.{name}": value for name, value in zip(names, values, strict=True)}
             entry |= {f"output.{name}": value for name, value in done.outputs_at(row).items()}
-    yield from rows.values()
+    return rows
+
+
+def _keys_of(table: Any) -> list[tuple[int, int]]:
+    return list(map(_key, table["island"].to_pylist(), table["number"].to_pylist()))
+
+
+def _key(island: int, number: int) -> tuple[int, int]:
+    """Every island has the known evaluations, whose numbers are below 0."""
+    return island * (number >= 0), number

@@ -14,6 +14,7 @@ from amlga_dist.experiments.baselines.catcma import catcma
 from amlga_dist.experiments.baselines.cma_es import bipop_cmaes, cmaes
 from amlga_dist.experiments.baselines.differential import arrde, lshade, scipy_de
 from amlga_dist.experiments.baselines.dycors import dycors
+from amlga_dist.experiments.baselines.fronts import nsga2, sms_emoa
 from amlga_dist.experiments.baselines.populations import whole_rounds
 from amlga_dist.experiments.baselines.serial import cobyqa, pybads, slsqp
 from amlga_dist.experiments.baselines.spiders import social_spiders
@@ -44,7 +45,12 @@ BASELINES: dict[str, Optimizer] = {
     "tpe": tpe,
     "slsqp": slsqp,
     "catcma": catcma,
+    "nsga2": nsga2,
+    "sms-emoa": sms_emoa,
 }
+# Those that serve several goals, and those that serve nothing else.
+FOR_FRONTS = "nsga2", "sms-emoa", "tpe", "random"
+FOR_FRONTS_ALONE = "nsga2", "sms-emoa"
 # The package that each one needs.
 PACKAGES = {
     "scipy-de": "scipy.optimize",
@@ -58,4 +64,6 @@ PACKAGES = {
     "tpe": "optuna",
     "slsqp": "scipy.optimize",
     "catcma": "cmaes",
+    "nsga2": "pymoo",
+    "sms-emoa": "pymoo",
 }

@@ -11,7 +11,7 @@ from types import ModuleType
 import numpy as np
 
 # Whose warnings are not for the user. The objective's own still show.
-_NOISY_MODULES = r"(amlga_dist\.experiments\.baselines|cmaes|gpyreg|numpy|optuna|pybads|pySOT|scipy)\b"
+_NOISY_MODULES = r"(amlga_dist\.experiments\.baselines|cmaes|gpyreg|numpy|optuna|pybads|pymoo|pySOT|scipy)\b"
 
 
 def import_package(name: str) -> None:

@@ -12,16 +12,32 @@ def tpe(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
 
     with quiet("optuna"):
         # The constant liar keeps a batch's points apart. With groups, each branch of the conditions has a model.
-        sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, group=fun.has_conditions, constant_liar=True)
-        study = optuna.create_study(sampler=sampler)
+        sampler = optuna.samplers.TPESampler(
+            seed=seed,
+            multivariate=True,
+            group=fun.has_conditions,
+            constant_liar=True,
+            constraints_func=(lambda trial: [trial.user_attrs["violation"]]) if fun.goals > 1 else None,
+        )
+        study = optuna.create_study(sampler=sampler, directions=["minimize"] * fun.goals)
         while True:
             trials = []
             points = []
             for _ in range(fun.batch):
                 trials.append(study.ask())
                 points.append(_suggested(trials[-1], fun, bounds))
-            for trial, value in zip(trials, fun(points).tolist(), strict=True):
+            for trial, value in zip(trials, _values(trials, points, fun).tolist(), strict=True):
                 study.tell(trial, value)
+
+
+def _values(trials: list[Any], points: list[Floats], fun: Rationed) -> Any:
+    """With several goals it weighs the trials by hypervolume, so it hears of the violations apart."""
+    if fun.goals == 1:
+        return fun(points)
+    goals, violations = fun.goals_and_violations(points)
+    for trial, violation in zip(trials, violations.tolist(), strict=True):
+        trial.set_user_attr("violation", violation)
+    return goals
 
 
 def _suggested(trial: Any, fun: Rationed, bounds: Floats) -> Floats:

@@ -13,7 +13,7 @@ from amlga_dist.api.execution import make_execution
 from amlga_dist.api.runs import minimize
 from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.cluster.embedded import usable_cpus
-from amlga_dist.errors import RunError, SettingsTypeError
+from amlga_dist.errors import RunError, SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
 from amlga_dist.experiments.scaling.design import Case, Counts, Design, list_cases, make_design
 from amlga_dist.experiments.scaling.folder import (
@@ -76,10 +76,13 @@ def scale(
     path = Path(out).expanduser()
     cases = list_cases(scaling, workers, islands, islands_per_worker, repeats)
     design = make_design(objective, bounds, dim, address, sleep, options)
+    outputs = design.problem.objective().outputs
+    if outputs.has_front:
+        raise SettingsError("scale times the way to a target, which cannot serve several goals: keep one goal")
     on_ray = {case for case in cases if design.on_ray(case)}
     if on_ray:
         pack(design.problem.objective())
-    experiment = Experiment(design.in_words(), design.problem.objective().outputs.maximize, design.target)
+    experiment = Experiment(design.in_words(), outputs.maximize, design.target)
     with signals.catching(), open_experiment(path, experiment), contextlib.ExitStack() as stack:
         done = {Case(*(row[one.name] for one in fields(Case))) for row in read_rows(path)}
         missing, shown = [case for case in cases if case not in done], Progress(progress)

@@ -39,6 +39,7 @@ def _obstacle(plan: Plan) -> str | None:
         "different algorithms": len(parts(plan.algorithm)) > 1,
         "merge_memory=False": not islands.merge_memory,
         "islands that are not all linked": any(groups(islands)),
+        "several goals": plan.outputs.has_front,
         "noise": plan.noisy,
         "batch or arrival order": plan.fills_batches,
         "models": starts_with_models(plan),

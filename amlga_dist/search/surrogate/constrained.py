@@ -113,19 +113,7 @@ class ConstrainedModel:
         return point
 
     def restored(self, points: Points, movable: Mask) -> Points:
-        """Each moved by the shortest steps to where the limits are predicted to hold."""
-        points = clip(points.copy())
-        held = np.zeros((len(points), self.limits.count), bool)
-        for _ in range(RESTORING_STEPS):
-            residuals = self.limits.mean(points) + LEAST_MARGIN * self._steepness
-            rows = np.flatnonzero((residuals > 0).any(axis=1))
-            if not len(rows):
-                break
-            held |= residuals > 0
-            used = np.flatnonzero(held[rows].any(axis=0))
-            slopes = self.limits.slopes(points[rows])[:, used] * held[rows][:, used, None] * movable[rows, None]
-            points[rows] = onto_planes(points[rows], slopes, residuals[rows][:, used])
-        return points
+        return restored(self.limits, points, movable, LEAST_MARGIN * self._steepness)
 
     def choose(
         self, candidates: Points, log_chances: Floats, known: Points, under_way: Points, count: int, exploration: float
@@ -172,6 +160,22 @@ class ConstrainedModel:
             return found.step
         residuals = self.limits.mean(reached[None])[0] - plain.slopes @ found.step
         return solve_qp(gradient, axes, Rows(plain.slopes, residuals + margins), bounds).step
+
+
+def restored(limits: LimitModels, points: Points, movable: Mask, margins: Floats) -> Points:
+    """Each moved by the shortest steps to where the limits are predicted to hold."""
+    points = clip(points.copy())
+    held = np.zeros((len(points), limits.count), bool)
+    for _ in range(RESTORING_STEPS):
+        residuals = limits.mean(points) + margins
+        rows = np.flatnonzero((residuals > 0).any(axis=1))
+        if not len(rows):
+            break
+        held |= residuals > 0
+        used = np.flatnonzero(held[rows].any(axis=0))
+        slopes = limits.slopes(points[rows])[:, used] * held[rows][:, used, None] * movable[rows, None]
+        points[rows] = onto_planes(points[rows], slopes, residuals[rows][:, used])
+    return points
 
 
 def onto_planes(points: Points, slopes: Floats, residuals: Floats) -> Points:

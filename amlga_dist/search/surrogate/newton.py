@@ -1,18 +1,27 @@
 """The lowest point of a model within a distance, by damped Newton steps that keep to the cube."""
 
+from typing import Protocol
+
 import numpy as np
 import scipy
 
 from amlga_dist.search.cube import clip
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Mask
-from amlga_dist.search.surrogate.posterior import Posterior
 
 ITERATIONS = 2
 DAMPINGS = 10.0 ** np.linspace(-9, 1, 41)
 
 
-def newton_path(model: Posterior, start: Floats, radii: Floats, movable: Mask) -> Points:
+class Model(Protocol):
+    unit_metric: Floats
+
+    def mean(self, points: Points) -> Floats: ...
+
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats]: ...
+
+
+def newton_path(model: Model, start: Floats, radii: Floats, movable: Mask) -> Points:
     """The model's lowest point in the cube within each of these rising distances from the start, in its metric."""
     metric = model.unit_metric
     gram = metric @ metric.T
@@ -32,7 +41,7 @@ def newton_path(model: Posterior, start: Floats, radii: Floats, movable: Mask) -
     return np.array(path)
 
 
-def _damped_steps(model: Posterior, point: Floats, start: Floats, gram: Floats, radius: float, movable: Mask) -> Points:
+def _damped_steps(model: Model, point: Floats, start: Floats, gram: Floats, radius: float, movable: Mask) -> Points:
     """Levenberg-Marquardt steps in the variables that no bound holds, pulled towards the start ever harder."""
     gradient, hessian = model.derivatives(point)
     free = np.flatnonzero(movable & np.where(gradient > 0, point > 0, point < 1))

@@ -38,7 +38,8 @@ class Heights:
     prior = PRIOR
 
     def __init__(self, values: Floats) -> None:
-        heights = values / 2 - values.min() / 2  # halved, or the difference might overflow
+        self._lowest = values.min()
+        heights = values / 2 - self._lowest / 2  # halved, or the difference might overflow
         above = np.sort(heights[heights > 0])
         if not len(above):
             above = np.ones(1)
@@ -56,17 +57,29 @@ class Heights:
         with np.errstate(over="ignore"):
             return float(2 * self._median * np.exp(-self._warped(self._heights, warp)[1][row]))
 
-    def _warped(self, heights: Floats, warp: int) -> tuple[Floats, Floats]:
+    @np.errstate(over="ignore")
+    def unwarped(self, values: Floats, warp: int) -> Floats:
+        """Below the lowest value, a power goes on as a straight line."""
+        power, shift, unit = self._shape(warp)
+        rises = values * unit
+        if power:
+            heights = np.expm1(np.log1p(np.maximum(rises, 0)) / power) + np.minimum(rises, 0) / power
+        else:
+            heights = np.expm1(rises)
+        found: Floats = np.clip(self._lowest + 2 * self._median * (shift * heights), -1e300, 1e300)
+        return found
+
+    def _shape(self, warp: int) -> tuple[float, float, float]:
+        """The power, the shift, and what the median becomes."""
         power, quantile = WARPS[warp]
         shift = self._above[int(quantile * len(self._above))]
-        logs = np.log1p(heights / shift)
         at_median = np.log1p(1 / shift)
-        if power:
-            values = np.expm1(power * logs)
-            unit = np.expm1(power * at_median)
-        else:
-            values = logs
-            unit = at_median
+        return power, shift, np.expm1(power * at_median) if power else at_median
+
+    def _warped(self, heights: Floats, warp: int) -> tuple[Floats, Floats]:
+        power, shift, unit = self._shape(warp)
+        logs = np.log1p(heights / shift)
+        values = np.expm1(power * logs) if power else logs
         slopes = (power - 1) * logs + np.log((power or 1) / (shift * unit))
         return values / unit, slopes
 

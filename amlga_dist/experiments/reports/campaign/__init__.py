@@ -67,6 +67,11 @@ def _introduction(campaign: Campaign, rows: Sequence[Row], cases: Sequence[Case]
     text = f"Runs: {len(rows):,}. Algorithms: {algorithms}. Cases (a function at one dimension): {len(cases)}."
     if rules := [f"{name} = {value}" for name, value in asdict(campaign.protocol).items() if value is not None]:
         text += f" Settings: {', '.join(rules)}."
+    if any(row.goals for row in rows):
+        text += (
+            " With several goals a run's value is the hypervolume of all that it evaluated, and higher is better. Each"
+            " goal is scaled from 0 to 1 on the front of all the campaign's runs, and the reference point is at 1.1."
+        )
     if where:
         text += f" Only runs with {filters.in_words(where)}."
     if uneven := sum(not case.same_instances for case in cases):

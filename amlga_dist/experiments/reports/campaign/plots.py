@@ -115,7 +115,8 @@ def convergence(cases: Sequence[Case], lines: Lines) -> list[Plot]:
     batch = cases[0].batch
     x_label = f"rounds of {batch:,}" if batch else "evaluations"
     note = "The median run, in a band from the first to the third quartile."
-    y_label = "error, or the value where no minimum is known"
+    has_fronts = all(case.example.goals for case in cases)
+    y_label = "hypervolume" if has_fronts else "error, or the value where no minimum is known"
     plots = []
     for number, start in enumerate(range(0, len(cases), PANELS_PER_PLOT), 1):
         part = cases[start : start + PANELS_PER_PLOT]

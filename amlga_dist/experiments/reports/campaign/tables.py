@@ -144,7 +144,7 @@ def quality(cases: Sequence[Case]) -> Table:
     rows: list[list[Cell]] = [
         [
             *(case.function, case.dim, name, len(sample.runs)),
-            "value" if case.example.minimum is None else "error",
+            "hypervolume" if case.example.goals else "value" if case.example.minimum is None else "error",
             *_spread_of(sample.errors, case.example.sign),
         ]
         for case in cases

@@ -1,0 +1,56 @@
+"""How a front's hypervolume grows: for `stall`, and for the history."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from amlga_dist.islands.front.account import MOST_POINTS
+from amlga_dist.islands.marks import MARKS_PER_STALL
+from amlga_dist.search.front import pareto
+from amlga_dist.search.scores import Floats
+
+# New points fit between the old ones for ever, so only this share of the hypervolume counts as a gain.
+LEAST_GAIN = 1e-3
+
+
+@dataclass(frozen=True)
+class LastGain:
+    goals: Floats  # the front then
+    spent: int
+    checked_at: int
+
+    def after(self, spent: int, stall: int, front: Callable[[], Floats]) -> "LastGain":
+        if (
+            spent < min(self.checked_at + max(1, stall // MARKS_PER_STALL), self.spent + stall)
+            or spent == self.checked_at
+        ):
+            return self
+        goals = front()
+        frame = pareto.Frame.of(np.concatenate([self.goals, goals]))
+        has_gained = frame.hypervolume(goals) > (1 + LEAST_GAIN) * frame.hypervolume(self.goals)
+        return LastGain(goals, spent, spent) if has_gained else replace(self, checked_at=spent)
+
+
+def fronts_in_turn(counts: Sequence[int], news: Sequence[Sequence[float]], goals: int) -> Iterator[tuple[int, Floats]]:
+    """From the rows of a history: each count of an island's evaluations, with the front of all islands by then."""
+    by_count: dict[int, list[Floats]] = {}
+    for count, values in zip(counts, news, strict=True):
+        by_count.setdefault(count, []).append(np.reshape(values, (-1, goals)))
+    front = np.empty((0, goals))
+    for count in sorted(by_count):
+        front = np.concatenate([front, *by_count[count]])
+        front = front[pareto.non_dominated(front)]
+        front = front[pareto.thinned(front, MOST_POINTS)]
+        yield count, front
+
+
+def hypervolumes(counts: Sequence[int], news: Sequence[Sequence[float]], goals: int) -> list[float]:
+    """For each row of a history, in the frame of the last front. Thinning must not make it fall."""
+    fronts = dict(fronts_in_turn(counts, news, goals))
+    if not (fronts and len(last := fronts[max(fronts)])):
+        return [0.0] * len(counts)
+    frame = pareto.Frame.of(last)
+    found = np.maximum.accumulate([frame.hypervolume(front) for front in fronts.values()])
+    by_count = dict(zip(fronts, found.tolist(), strict=True))
+    return [by_count[count] for count in counts]

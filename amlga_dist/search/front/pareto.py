@@ -1,0 +1,121 @@
+"""Dominance and hypervolume, by moocore. Goals come as a row for each point, all finite and all to be minimised."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from amlga_dist.search.scores import Floats, Indices, Mask
+
+# In a frame, hypervolume counts up to here in each goal.
+REFERENCE = 1.1
+# With more goals, exact contributions take too long.
+MOST_EXACT = 3
+_FARTHEST = 1e30
+
+
+@dataclass(frozen=True)
+class Frame:
+    """It puts each goal's best value at 0 and its worst at 1, so that the units drop out."""
+
+    ideal: Floats
+    half_span: Floats  # halved, or it might overflow
+
+    @classmethod
+    def of(cls, goals: Floats) -> "Frame":
+        ideal = goals.min(axis=0)
+        half_span = goals.max(axis=0) / 2 - ideal / 2
+        return cls(
+            ideal, half_span if half_span.all() else np.where(half_span, half_span, np.abs(ideal) + (ideal == 0))
+        )
+
+    @np.errstate(over="ignore")
+    def scaled(self, goals: Floats) -> Floats:
+        return np.clip((goals / 2 - self.ideal / 2) / self.half_span, -_FARTHEST, _FARTHEST)
+
+    def hypervolume(self, goals: Floats) -> float:
+        """As a share of the box between the ideal point and the reference point."""
+        return volume(self.scaled(goals), REFERENCE) / REFERENCE ** len(self.ideal)
+
+
+def non_dominated(goals: Floats) -> Mask:
+    """Of equal points, the first."""
+    found: Mask = _moocore().is_nondominated(goals) if len(goals) > 1 else np.ones(len(goals), bool)
+    return found
+
+
+def ranks(goals: Floats) -> Indices:
+    """0 for the front, 1 for the front of the others, and so on."""
+    found: Indices = _moocore().pareto_rank(goals) if len(goals) > 1 else np.zeros(len(goals), np.intp)
+    return found
+
+
+def volume(scaled: Floats, reference: float) -> float:
+    return float(_moocore().hypervolume(scaled, ref=reference))
+
+
+def leads(points: Floats, front: Floats) -> Floats:
+    """How far each point is ahead of a front: the additive epsilon indicator. It is negative behind it."""
+    ahead = front[:, 0] - points[:, :1]
+    for goal in range(1, front.shape[1]):
+        np.maximum(ahead, front[:, goal] - points[:, goal, None], out=ahead)
+    found: Floats = ahead.min(axis=1)
+    return found
+
+
+def neighbours(scaled: Floats, count: int) -> Indices:
+    """For each of two or more points a row of others, nearest first. Where there are few, some come twice."""
+    size = len(scaled)
+    if scaled.shape[1] > 2:
+        places = list(np.minimum(np.arange(count) + 2, size))
+        nearest: Indices = scipy.spatial.cKDTree(scaled).query(scaled, places)[1]
+        return nearest
+    order = np.arctan2(scaled[:, 0], scaled[:, 1]).argsort()
+    steps = (np.arange(count) // 2 + 1) * (-1) ** np.arange(count)
+    own = order.argsort()[:, None]
+    along = np.where((own + steps < 0) | (own + steps >= size), own - steps, own + steps)
+    return np.take(order, along.clip(0, size - 1))
+
+
+def contributions(scaled: Floats) -> Floats:
+    """What the hypervolume would lose with each point of a front, or with many goals an estimate."""
+    count = scaled.shape[1]
+    if count <= MOST_EXACT or len(scaled) <= 4 * count:
+        exact: Floats = _moocore().hv_contributions(scaled, ref=REFERENCE)
+        return np.maximum(exact, 0)  # rounding can take one below it
+    sides: Floats = (scaled[neighbours(scaled, 2 * count)] - scaled[:, None]).max(axis=2).min(axis=1)
+    return np.power(sides, count)
+
+
+def thinned(goals: Floats, size: int, slack: float = 0.0) -> Indices:
+    """At most so many rows of a front, in their order. The best in each goal stay, and of the others the worthiest.
+
+    It is quicker with `slack`, the share of the size by which it may fall short.
+    """
+    rows = np.arange(len(goals))
+    scaled = Frame.of(goals).scaled(goals) if len(goals) > size else goals
+    while len(rows) > size:
+        excess = len(rows) - size + int(slack * size)
+        left = scaled[rows]
+        worth = contributions(left)
+        worth[left.argmin(axis=0)] = np.inf
+        order = worth.argsort(kind="stable")
+        places = order.argsort()
+        # Two points that are close are each worth little, but only one of them may go.
+        is_spare = places <= places[neighbours(left, 2)].min(axis=1)
+        cheapest = order[: 2 * excess]
+        rows = np.delete(rows, cheapest[is_spare[cheapest]][:excess])
+    return rows
+
+
+def distances_from_ideal(goals: Floats) -> Floats:
+    """In the frame of these points. On a front, the nearest is the compromise."""
+    found: Floats = np.linalg.norm(Frame.of(goals).scaled(goals), axis=1)
+    return found
+
+
+def _moocore() -> Any:
+    import moocore  # a run with one goal need not wait for it
+
+    return moocore
