@@ -26,9 +26,11 @@ import psutil
 
 from amlga_dist import Algorithm, Result, load, minimize, resume
 from amlga_dist.engine import recorder
+from amlga_dist.search.front.pareto import non_dominated
 
 BOUNDS = [(-5.0, 5.0)] * 5
 CALL_SECONDS = 0.003
+OUTPUTS = {"rugged": {"goal": "min"}, "smooth": {"goal": "min"}}
 # Each way of running, with the processes that it has.
 MODES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "islands": ({"workers": 2, "parallel": "islands"}, ["island", "coordinator", "island", "driver"]),
@@ -48,14 +50,22 @@ def value(x: Any) -> float:
     return float((z * z - 10 * np.cos(2 * np.pi * z)).sum())
 
 
+def two_goals(x: Any) -> dict[str, float]:
+    return {"rugged": value(x), "smooth": float(((x + 2) ** 2).sum())}
+
+
+def function_for(settings: dict[str, Any]) -> Any:
+    return two_goals if "outputs" in settings else value
+
+
 def drive(folder: Path, mode: str, settings: dict[str, Any]) -> None:
     """The driver under attack. It starts the run, or resumes it."""
 
-    def objective(x: Any) -> float:
+    def objective(x: Any) -> Any:
         with (folder / "calls").open("a") as log:
             log.write(f"{os.getpid()} {x.tolist()}\n")
         time.sleep(CALL_SECONDS)
-        return value(x)
+        return function_for(settings)(x)
 
     def die_in_a_write(descriptor: int) -> None:
         """Every write is synced. When the order stands, leave this one torn instead."""
@@ -78,7 +88,18 @@ def search(settings: dict[str, Any]) -> dict[str, Any]:
 
 def fingerprint(result: Result) -> str:
     moves = result.migrations.to_pylist() if result.migrations else []
-    return repr((result.x.tolist(), result.fun, result.nfev, result.history.to_pylist(), moves))
+    front = result.front.to_pylist() if result.front else []
+    return repr(
+        (result.x.tolist(), np.ravel(result.fun).tolist(), result.nfev, result.history.to_pylist(), moves, front)
+    )
+
+
+def is_best(result: Result, table: Any) -> bool:
+    """Whether the result is the best point of these calls, or their front."""
+    if result.front is None:
+        return bool(result.fun == value(result.x) == min(table["value"].to_pylist()))
+    found, front = (np.column_stack([one[name] for name in OUTPUTS]) for one in (table, result.front))
+    return bool(sorted(found[non_dominated(found)].tolist()) == front.tolist())
 
 
 class Trial:
@@ -97,6 +118,8 @@ class Trial:
             "order": order,
             "batch": rng.choice([None, 6]),
         }
+        if options.front:
+            self.settings |= {"algorithm": "mamlga", "outputs": OUTPUTS}
         self.paid: list[tuple[int, Counter[str]]] = []  # at each kill: the length of the log, and the journal's points
         self.seen: set[psutil.Process] = set()
         self.callers: set[psutil.Process] = set()
@@ -121,9 +144,9 @@ class Trial:
         assert table is not None
         kept = Counter(map(str, table["x"].to_pylist()))
         is_whole = result.nfev == len(table) == self.settings["max_evals"]
-        is_best = result.fun == value(result.x) == min(table["value"].to_pylist())
+        is_right = is_whole and is_best(result, table) and self._is_undisturbed(result, kept)
         tally["runs"] += 1
-        tally["runs that went wrong"] += not (finished and is_whole and is_best and self._is_undisturbed(result, kept))
+        tally["runs that went wrong"] += not (finished and is_right)
         tally["journaled calls repeated"] += self._repeats(kept)
         tally["journaled calls lost"] += sum((journaled - kept).total() for _, journaled in self.paid)
         tally["calls in flight, made again"] += len(self._calls()) - result.nfev
@@ -133,9 +156,9 @@ class Trial:
             return not kept - Counter(point for _, point in self._calls())
         points: Counter[str] = Counter()
 
-        def noted(x: Any) -> float:
+        def noted(x: Any) -> Any:
             points[str(x.tolist())] += 1
-            return value(x)
+            return function_for(self.settings)(x)
 
         reference = minimize(noted, BOUNDS, run_dir=self.folder / "undisturbed", **search(self.settings))
         return fingerprint(result) == fingerprint(reference) and points == kept
@@ -207,6 +230,7 @@ def main() -> int:
     parser.add_argument("--calls", type=int, default=250, help="the most calls between two kills")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--algorithms", nargs="+", default=["mamlga", "mamlga", "iamlga", "bamlga", "kga"])
+    parser.add_argument("--front", action="store_true", help="give the runs two goals")
     parser.add_argument("--drive", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.drive:

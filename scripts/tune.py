@@ -114,7 +114,7 @@ def best_value(problem: str, seed: int, size: str) -> float:
     optimizer = Optimizer(bounds, batch=batch, max_evals=batch * rounds, seed=seed)
     while not optimizer.done:
         optimizer.tell([function(x) for x in optimizer.ask()])
-    return optimizer.result.fun
+    return float(optimizer.result.fun)
 
 
 def believed_value(problem: str, seed: int, size: str) -> float:

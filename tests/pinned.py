@@ -99,3 +99,10 @@ SHAPED_LIMIT = {"linear": {"wall": 1, "width": 1}, "max": 0.8}
 
 def shaped(kind, wall, width, seed):
     return (kind == "rod") + (wall or 0) - width + seed % 100 / 1000
+
+
+TWO_GOALS = {"near": {"goal": "min"}, "height": {"goal": "max"}}
+
+
+def two_wells(x):
+    return {"near": ((x - 1) ** 2).sum(axis=-1), "height": -((x + 2) ** 2).sum(axis=-1)}

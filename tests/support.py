@@ -19,7 +19,8 @@ AMLGA = [sys.executable, "-m", "amlga_dist"]
 def essence(result):
     """All that a seed decides. It is text, so that NaNs compare equal and floats compare in full."""
     counts = result.nfev, result.nit, result.failures, result.success, result.stopped
-    return repr((result.x.tolist(), result.fun, counts, result.history.to_pylist()))
+    front = result.front and (result.front.to_pylist(), result.hypervolume)
+    return repr((result.x.tolist(), np.array(result.fun).tolist(), counts, result.history.to_pylist(), front or None))
 
 
 def drive(search, function):

@@ -45,6 +45,12 @@ def test_no_layer_imports_a_higher_one_and_the_engine_imports_no_ray():
     assert len(files) > len(LAYERS)
 
 
-def test_the_search_needs_numpy_and_scipy_alone():
+def test_the_search_needs_numpy_scipy_and_moocore_alone():
     for path in (PACKAGE / "search").rglob("*.py"):
-        assert {top for top, *_ in imports(path)} <= {"numpy", "scipy", "amlga_dist", *sys.stdlib_module_names}, path
+        assert {top for top, *_ in imports(path)} <= {
+            "numpy",
+            "scipy",
+            "moocore",
+            "amlga_dist",
+            *sys.stdlib_module_names,
+        }, path

@@ -99,7 +99,7 @@ def minimize(
         When to stop: calls over all islands, generations per island, seconds, a value that is good enough.
         Without any of the first three, the budget is 10,000 calls per variable.
     stall
-        Also stop after so many evaluations without a better point.
+        Also stop after so many evaluations without a better point, or in which a front grew by under 0.1%.
     seed
         Decides the result. Without one, a seed is drawn and reported in the result.
     vectorized
@@ -114,6 +114,7 @@ def minimize(
     outputs
         What to do with the entries of the mapping that `fun` returns, as in `{"power": {"goal": "min"},
         "gain": {"min": 80}, "mass": {"max": 2}, "total": {"equals": 1}}`. Other entries are only recorded.
+        With two to five goals, the result has their `front`, and its `x` and `fun` are a compromise on it.
         A program's output may also have the `file` that holds it, and a `pattern` whose group is its value.
     equality_tolerance
         How far from its value an equality may be. Linear ones are met to rounding.

@@ -98,7 +98,7 @@ def _from_run(earlier: Result, space: Space) -> Points:
         raise SettingsError("the run in x0 has no successful evaluation to start from")
     rows = [earlier.x.tolist()]
     if front := earlier._front:
-        points = np.concatenate([part.x for part in front.parts])[pareto.thinned(front.goals, POINTS_FROM_A_RUN - 1)]
+        points = front.points[pareto.thinned(front.goals, POINTS_FROM_A_RUN - 1)]
         rows += own_values(points, plan.space).tolist()
     for table in filter(None, (earlier.evaluations, earlier.migrations)):
         scores = make_scores(plan.outputs.sign * table["value"].to_numpy(), table["violation"].to_numpy())

@@ -6,6 +6,7 @@ import warnings
 
 from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.errors import EvaluationWarning
+from amlga_dist.islands.front.growth import RecentGrowth
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.tally import Tally, front_of, leader
 from amlga_dist.process.progress import Progress
@@ -24,6 +25,7 @@ class Reporter:
         self._error_shown = False
         self._noise_shown = plan.noisy
         self._outage_shown: float | None = None
+        self._growth = RecentGrowth()
 
     def is_due(self) -> bool:
         self._started = time.monotonic()
@@ -40,13 +42,15 @@ class Reporter:
             error = next((tally.first_error for tally in tallies if tally.first_error), "")
             self._progress.say(f"an evaluation failed, and the run goes on: {cause_of(error)}")
         failed = f" ({failures:,} failed)" if failures else ""
-        self._progress.update(min(1, max(*shares, share_of_time)), f"{spent:,} evals{failed}, {self._best(tallies)}")
+        self._progress.update(
+            min(1, max(*shares, share_of_time)), f"{spent:,} evals{failed}, {self._best(tallies, spent)}"
+        )
         now = time.monotonic()
         self._due = now + max(_PAUSE_SECONDS, _WORK_PER_LOOK * (now - self._started))
 
-    def _best(self, tallies: list[Tally]) -> str:
+    def _best(self, tallies: list[Tally], spent: int) -> str:
         if front := front_of(self._plan, tallies):
-            return f"front of {len(front):,}, hypervolume {front.hypervolume:.4f}"
+            return f"front of {len(front):,}, hypervolume {self._growth.describe(front.goals, spent)}"
         value, violation = self._plan.outputs.readable(leader(tallies).score)
         return "best " + ("none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0))
 

@@ -16,7 +16,7 @@ from amlga_dist.islands.estimate import Estimate
 from amlga_dist.islands.front.account import Candidates
 from amlga_dist.islands.front.growth import LastGain
 from amlga_dist.islands.front.searcher import FrontSearcherState
-from amlga_dist.islands.front.weighted import WeightedState
+from amlga_dist.islands.front.weighted import WeightedSearch, WeightedState
 from amlga_dist.islands.island import IslandState
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.models.state import ModelsState, Planned
@@ -140,5 +140,6 @@ TYPES: dict[str, Callable[..., Any]] = {
     "survivors": Survivors,
     "credits": Credits,
     "weighted": WeightedState,
+    "weighted_search": WeightedSearch,
     "frame": Frame,
 }

@@ -128,3 +128,35 @@ def test_arrival_order_loses_nothing(seed, tmp_path):
     usable = [(row["violation"], row["value"]) for row in rows if row["status"] == "ok"]
     assert result.failures == len(rows) - len(usable)
     assert not usable or ((result.violation, result.fun) == min(usable) and rugged(result.x) == result.fun)
+
+
+def two_rugged_goals(x):
+    return {"near": rugged(x), "height": -float(((x + 2) ** 2).sum())}
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+def test_a_front_has_one_result_in_fixed_order_and_loses_nothing_in_either(seed, tmp_path, monkeypatch):
+    for name, value in {"weighted.SHORTEST": 3, "account.MOST_POINTS": 12, "account.MOST_UNSORTED": 3}.items():
+        monkeypatch.setattr(f"amlga_dist.islands.front.{name}", value)
+    rng = random.Random(seed)
+    problem = draw_problem(rng)[1] | {"outputs": pinned.TWO_GOALS}
+    space = parse_space(pinned.BOUNDS, problem["integrality"])
+    objective = Objective(two_rugged_goals, space, **{key: problem[key] for key in problem.keys() - {"integrality"}})
+    models = seed % 4 == 1
+    settings = {
+        "algorithm": Algorithm(models=models),
+        "islands": Islands(rng.choice([1, 2, 3]), lag=rng.choice([0, 1]), merge_memory=rng.random() < 0.7),
+        "max_evals": rng.randrange(25, 50) if models else rng.randrange(200, 500),
+        "batch": rng.choice([None, None, 4, 7]),
+        "order": "arrival" if seed % 3 == 2 else "fixed",
+        "stall": 60 if seed % 6 == 0 else None,
+        "seed": seed,
+    }
+    world = World(make_plan(space, objective.outputs, **settings), objective, tmp_path / "wild", seed)
+    result = world.run()
+
+    assert essence(result) == essence(load(world.folder)) and not world.paid_again
+    assert result.stopped == "stall" or len(world.calls) == result.nfev == settings["max_evals"]
+    if settings["order"] == "fixed":
+        expected = minimize(two_rugged_goals, pinned.BOUNDS, run_dir=tmp_path / "calm", **problem, **settings)
+        assert essence(result) == essence(expected) and result.migrations == expected.migrations

@@ -23,3 +23,11 @@ def test_the_specs_are_met_and_the_best_deck_is_kept(settings, most_watts, tmp_p
     result = minimize(problem.fun, problem.bounds, **problem.options | settings, seed=1, run_dir=tmp_path)
     assert result.feasible and result.fun < most_watts
     assert f"w={result.variables['w6']} " in (result.files / "opamp.cir").read_text()
+
+
+@pytest.mark.long
+def test_a_second_goal_in_the_problem_file_gives_the_front(tmp_path):
+    problem = load_problem(str(ROOT / "functions/examples/opamp/front.toml"))
+    rows = minimize(problem.fun, problem.bounds, **problem.options, seed=1, run_dir=tmp_path).front.to_pylist()
+    assert len(rows) > 20 and all(row["gain"] >= 80 and row["phase_margin"] >= 60 for row in rows)
+    assert min(row["power"] for row in rows if row["bandwidth"] >= 20e6) < 0.6e-3

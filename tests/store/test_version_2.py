@@ -99,3 +99,15 @@ def test_a_programs_run_opens_with_its_files_its_known_rows_and_its_revisions(tm
         folder / "run", Program(["sh", "deck.sh"], folder, templates=["deck.sh"]), max_evals=4, on_change="keep"
     )
     assert result.evaluations["revision"].to_pylist() == [0, 0, 1, 1] and result.failures == 1
+
+
+def test_a_run_and_an_optimizer_with_several_goals_go_on(tmp_path):
+    stored = load(folder := shutil.copytree(SAMPLES / "front", tmp_path / "run"))
+    assert stored.fun.tolist() == list(pinned.two_wells(stored.x).values())
+    assert stored.history["hypervolume"][-1].as_py() == pytest.approx(stored.hypervolume)
+    assert len(resume(folder, pinned.two_wells, max_evals=26).front) > len(stored.front) > 3
+    optimizer = Optimizer.load(SAMPLES / "front-optimizer")
+    assert len(optimizer.pending) == 3
+    while not optimizer.done:
+        optimizer.tell(pinned.two_wells(optimizer.ask()))
+    assert optimizer.result.nfev == 2000 and len(optimizer.result.front) > 500

@@ -86,6 +86,10 @@ class Front:
         return len(self.goals)
 
     @property
+    def points(self) -> Floats:
+        return np.concatenate([part.x for part in self.parts])
+
+    @property
     def hypervolume(self) -> float:
         return pareto.Frame.of(self.goals).hypervolume(self.goals) if len(self) else 0.0
 

@@ -1,5 +1,6 @@
-"""How a front's hypervolume grows: for `stall`, and for the history."""
+"""How a front's hypervolume grows: for `stall`, the progress line and the history."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,8 @@ from amlga_dist.search.scores import Floats
 
 # New points fit between the old ones for ever, so only this share of the hypervolume counts as a gain.
 LEAST_GAIN = 1e-3
+# The progress line gives the gain since the evaluations were fewer by this factor, or up to its square.
+RECENT = 1.1
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,29 @@ class LastGain:
         ):
             return self
         goals = front()
-        frame = pareto.Frame.of(np.concatenate([self.goals, goals]))
-        has_gained = frame.hypervolume(goals) > (1 + LEAST_GAIN) * frame.hypervolume(self.goals)
-        return LastGain(goals, spent, spent) if has_gained else replace(self, checked_at=spent)
+        return (
+            LastGain(goals, spent, spent) if gain(self.goals, goals) > LEAST_GAIN else replace(self, checked_at=spent)
+        )
+
+
+class RecentGrowth:
+    """For the progress line. A hypervolume in the front's own frame can fall as the front widens, and a gain cannot."""
+
+    def __init__(self) -> None:
+        self._earlier: deque[tuple[int, Floats]] = deque(maxlen=2)
+
+    def describe(self, goals: Floats, spent: int) -> str:
+        if not self._earlier or spent >= RECENT * self._earlier[-1][0]:
+            self._earlier.append((spent, goals))
+        since, earlier = self._earlier[0]
+        volume = f"{pareto.Frame.of(goals).hypervolume(goals):.4f}"
+        return f"{volume} (+{gain(earlier, goals):.2%} since {since:,})" if since < spent else volume
+
+
+def gain(earlier: Floats, later: Floats) -> float:
+    """The share of the later front's hypervolume that is new, in a frame that holds both."""
+    frame = pareto.Frame.of(np.concatenate([earlier, later]))
+    return max(0.0, 1 - frame.hypervolume(earlier) / frame.hypervolume(later))
 
 
 def fronts_in_turn(counts: Sequence[int], news: Sequence[Sequence[float]], goals: int) -> Iterator[tuple[int, Floats]]:

@@ -6,22 +6,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from amlga_dist.islands.adapter import StepSearcher
 from amlga_dist.islands.adapter.state import remembered
 from amlga_dist.islands.fillers import is_listable, make_fillers, screened
-from amlga_dist.islands.front.weighted import (
-    EARLY_SHARE,
-    WeightedState,
-    first_weighted_state,
-    next_budget,
-    weighted_searcher,
-)
+from amlga_dist.islands.front.weighted import WeightedSearches, WeightedState, horizon
 from amlga_dist.islands.models.policy import default_width, models_budget, starts_with_models
 from amlga_dist.islands.models.state import domain_of
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.receipts import memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen, SeenState
+from amlga_dist.process.allocator import keep_freed_memory
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Evaluations, join, point_keys
 from amlga_dist.search.cube import Cube
@@ -34,7 +28,6 @@ from amlga_dist.search.scores import FAILED, Indices, Mask
 from amlga_dist.search.surrogate.repair import repaired
 from amlga_dist.search.surrogate.search import top_up
 
-WEIGHTED = -2  # the origin of a weighted search's point
 _DRAWS = 6
 
 
@@ -48,9 +41,7 @@ class FrontSearcherState:
     origins: dict[int, int] = field(default_factory=dict)  # of the points that it has yet to learn from, by their ids
     under_way: dict[int, Points] = field(default_factory=dict)  # in the cube, while there are models
     unread: list[Evaluations] = field(default_factory=list)
-    weighted: WeightedState | None = None
-    weighted_count: int = 0
-    weighted_spent: int = 0
+    weighted: WeightedState = field(default_factory=WeightedState)
     asked: int = 0
     generations: float = 0.0
     receipts: list[Row] = field(default_factory=list)
@@ -73,18 +64,15 @@ class FrontSearcher:
         self.role = role
         self._plan = plan
         self._space = plan.space
-        self._longest_replay = longest_replay
         self._state = state = state.copy()
         self._seen = Seen(state.seen) if state.seen else None
         self._rng = np.random.default_rng(0)
         self._rng.bit_generator.state = state.rng
         self._cube = Cube(plan.space.box)
         self._search = FrontSearch(state.search, self._cube, domain_of(plan), self._rng)
-        self._weighted: StepSearcher | None = None
-        if state.weighted:
-            self._weighted = weighted_searcher(plan, role, state.weighted, longest_replay)
-        self._weighted_asked = state.weighted.asked if state.weighted else 0
+        self._weighted = WeightedSearches(plan, role, state.weighted, longest_replay)
         _ = scipy.linalg  # It brings a BLAS of its own, whose threads can be limited only once it is loaded.
+        keep_freed_memory()
 
     @property
     def generation(self) -> int:
@@ -100,8 +88,9 @@ class FrontSearcher:
             self._add_planned(self._space.whole(self._plan.starts[self.role.island :: self.role.islands]))
         state.asked = first_id
         self._drop_what_is_outgrown()
-        points = self._weighted_points(most)
-        state.origins.update(dict.fromkeys(range(first_id, first_id + len(points)), WEIGHTED))
+        points = state.planned[:0]
+        if not state.search.models:
+            points = self._weighted.ask(first_id, most, self._own_role, self._survivors_in_the_box, self._rng)
         state.asked += len(points)
         if self._plan.fills_batches and len(points) < most:
             return np.concatenate([points, self._bred_points(most - len(points))])
@@ -113,10 +102,7 @@ class FrontSearcher:
         state.generations += len(done) / self._width
         if self._seen:
             self._seen.add(done.x, self._plan.outputs.scores(done))
-        if self._weighted:
-            rows = [row for row, number in enumerate(done.ids.tolist()) if state.origins.get(number) == WEIGHTED]
-            if rows:
-                self._weighted.tell(done if len(rows) == len(done) else done.take(np.array(rows)))
+        self._weighted.tell(done)
 
     def learn(self, known: Evaluations) -> None:
         self._state.unread.append(known)
@@ -154,8 +140,7 @@ class FrontSearcher:
         state = self._state.copy()
         state.rng = dict(self._rng.bit_generator.state)
         state.seen = self._seen.snapshot() if self._seen else None
-        if state.weighted and self._weighted:
-            state.weighted = replace(state.weighted, search=self._weighted.snapshot(), asked=self._weighted_asked)
+        state.weighted = self._weighted.snapshot()
         return state
 
     @property
@@ -168,7 +153,7 @@ class FrontSearcher:
 
     @property
     def _horizon(self) -> int:
-        return max(self.role.budget, self._state.asked)
+        return horizon(self._plan, self.role, self._state.asked)
 
     @property
     def _own_role(self) -> Role:
@@ -176,43 +161,14 @@ class FrontSearcher:
 
     def _drop_what_is_outgrown(self) -> None:
         state = self._state
-        if state.search.models and state.asked >= models_budget(self._plan, self._own_role, state.asked):
+        if state.search.models and state.asked >= models_budget(
+            self._plan, replace(self.role, width=self._width), state.asked
+        ):
             state.search.models = None
             state.under_way = {}
         is_long = state.asked >= remembered(self._plan) and not state.search.models
         if self._seen and is_long and not is_listable(self._space):
             self._seen = None
-
-    def _weighted_points(self, most: int) -> Points:
-        state = self._state
-        none = state.planned[:0]
-        if state.search.models or state.weighted_spent >= EARLY_SHARE * (state.asked - 2 * self._width):
-            return none
-        if state.weighted and self._weighted_asked >= state.weighted.budget:
-            state.weighted = self._weighted = None
-            state.origins = {number: max(origin, OUTSIDE) for number, origin in state.origins.items()}
-        if not (self._weighted or self._begin_weighted()):
-            return none
-        assert self._weighted
-        points = self._weighted.ask(state.asked, most)
-        self._weighted_asked += max(1, len(points)) if len(points) or self._weighted.between_steps else 0
-        state.weighted_spent += len(points)
-        return points
-
-    def _begin_weighted(self) -> bool:
-        state, plan = self._state, self._plan
-        budget = next_budget(plan, self.role, state.asked, state.weighted_spent)
-        if budget:
-            self._read()
-        if not (budget and len(survivors := state.search.survivors)):
-            return False
-        survivors = Survivors(self._in_the_box(np.arange(len(survivors))), survivors.on_front)
-        number = state.weighted_count
-        state.weighted = first_weighted_state(plan, self.role, survivors, number, budget, state.asked, self._rng)
-        state.weighted_count += 1
-        self._weighted = weighted_searcher(plan, self.role, state.weighted, self._longest_replay)
-        self._weighted_asked = 0
-        return True
 
     def _bred_points(self, count: int) -> Points:
         state = self._state
@@ -248,6 +204,8 @@ class FrontSearcher:
                 origins = origins if len(origins) == len(points) else np.full(len(points), OUTSIDE)
             self._add_planned(self._space.expand(self._cube.to_box(points)), origins)
         if (missing := wanted - len(state.planned)) > 0:
+            if self._seen and not (state.origins or len(state.planned)):
+                self._seen.drop_claims()  # of points that a stored result has taken the place of
             fillers = make_fillers(self._plan, missing, None, self._seen, self._rng)
             state.planned = np.concatenate([state.planned, fillers])
             state.planned_origins = np.concatenate([state.planned_origins, np.full(len(fillers), OUTSIDE)])
@@ -301,6 +259,11 @@ class FrontSearcher:
 
     def _to_cube(self, x: Points) -> Points:
         return self._cube.from_box(self._space.reduce(x))
+
+    def _survivors_in_the_box(self) -> Survivors:
+        self._read()
+        survivors = self._state.search.survivors
+        return Survivors(self._in_the_box(np.arange(len(survivors))), survivors.on_front)
 
     def _in_the_box(self, rows: Indices) -> Members:
         members = self._state.search.survivors.members.take(rows)

@@ -13,6 +13,9 @@ from amlga_dist.search.surrogate.limits import LimitModels
 from amlga_dist.search.surrogate.local import nearest_first, refitted
 from amlga_dist.search.surrogate.warps import Heights
 
+# Points keep their models' doubt inside each limit, but no more than this share of its spread.
+MARGIN = 0.003
+
 
 class Forecast:
     """All points are in the domain's cube. `fits` are those that it was given, improved."""
@@ -64,9 +67,6 @@ class Forecast:
             return points
         margins = np.minimum(CAUTION * np.median(limits.deviations(points), axis=0), MARGIN) + 1e-10
         return restored(limits, points, domain.movable(points) & (domain.grain == 0), margins)
-
-
-MARGIN = 0.003
 
 
 class Blend:

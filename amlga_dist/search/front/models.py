@@ -1,7 +1,7 @@
 """Choosing points by models: the population breeds on them, and what promises most hypervolume is evaluated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -83,7 +83,7 @@ class FrontModels:
         if len(self.archive.scores) > CAPACITY + len(survivors):
             latest = self.archive.take(np.arange(-CAPACITY // 2, 0))
             older = survivors.members.take(np.flatnonzero(~np.isin(survivors.members.scores, latest.scores)))
-            self.archive = joined([Members(domain.encode(older.points), *list(vars(older).values())[1:]), latest])
+            self.archive = joined([replace(older, points=domain.encode(older.points)), latest])
 
 
 @dataclass

@@ -104,7 +104,7 @@ def thinned(goals: Floats, size: int, slack: float = 0.0) -> Indices:
         places = order.argsort()
         # Two points that are close are each worth little, but only one of them may go.
         is_spare = places <= places[neighbours(left, 2)].min(axis=1)
-        cheapest = order[: 2 * excess]
+        cheapest = order[: max(1, min(2 * excess, np.count_nonzero(worth < np.inf)))]
         rows = np.delete(rows, cheapest[is_spare[cheapest]][:excess])
     return rows
 

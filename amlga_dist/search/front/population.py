@@ -11,10 +11,10 @@ from amlga_dist.search.residuals import scaled_violations
 from amlga_dist.search.scores import Floats, Indices, Mask, failed
 
 NEIGHBOURS = 8
+# A front that has grown too large is thinned by up to this share more, so that it seldom need be.
 SLACK = 0.3
 # A member of the front weighs so much more as a parent, at an average contribution.
 ON_THE_FRONT = 3.0
-POWER = 1.0
 # What a member weighs on an island whose part it does not lie in.
 ELSEWHERE = 0.02
 NARROWEST_PART = 4
@@ -83,7 +83,7 @@ class Survivors:
         """Those beside the front's gaps are likeliest, as their offspring can gain the most."""
         weights = np.linspace(1, 0.5, len(self))
         if self.on_front:
-            worth = pareto.contributions(self.scaled[: self.on_front]) ** POWER + 1e-12
+            worth = pareto.contributions(self.scaled[: self.on_front]) + 1e-300
             weights[: self.on_front] = ON_THE_FRONT * worth / worth.mean()
         if role and role.islands > 1:
             weights[np.setdiff1d(np.arange(self.on_front), self.part(role))] *= ELSEWHERE

@@ -7,6 +7,7 @@ from amlga_dist.experiments.reports.run.best import best_items
 from amlga_dist.experiments.reports.run.data import read
 from amlga_dist.experiments.reports.run.effects import effect_items, estimates
 from amlga_dist.experiments.reports.run.failures import failure_items
+from amlga_dist.experiments.reports.run.front import front_items
 from amlga_dist.experiments.reports.run.islands import island_sections
 from amlga_dist.experiments.reports.run.outcome import outcome_items
 from amlga_dist.experiments.reports.run.progress import progress_items
@@ -22,7 +23,7 @@ def run_page(folder: Path) -> Page:
     plan = run.plan
     found = estimates(run)
     sections = [
-        Section("Result", [*outcome_items(run), *best_items(run)]),
+        Section("Result", [*outcome_items(run), *front_items(run), *best_items(run)]),
         Section("Progress", progress_items(run)),
         Section("Which variables matter", [*slope_items(run), *effect_items(run, found)]),
         Section("Outputs against variables", scatter_items(run, found)),
@@ -30,9 +31,9 @@ def run_page(folder: Path) -> Page:
         Section("Workers", worker_items(run)),
         *island_sections(run),
     ]
-    goal = f"{'Maximise' if plan.maximize else 'Minimise'} {plan.outputs.goal.name}"
+    goal = " and ".join(f"{one.goal}imise {one.name}" for one in plan.outputs.goals)
     sizes = f"Variables: {plan.space.dim:,}. Limits: {len(run.limited):,}. Islands: {plan.islands.count}."
-    text = f"{goal}, by {algorithm_text(plan.algorithm)} with seed {plan.seed}. {sizes}"
+    text = f"M{goal[1:]}, by {algorithm_text(plan.algorithm)} with seed {plan.seed}. {sizes}"
     if shares_a_search(plan):
         text += " They carried out one search together."
     return Page(f"Run {folder.resolve().name}", text, sections)

@@ -107,10 +107,10 @@ def _outputs(run: Run) -> Table:
 
 
 def _runners_up(run: Run) -> Floats:
-    """The points of the best tenth of the calls, with NaN where a variable does not apply."""
-    points = run.points
-    best = ranking(points.scores)[: (~points.failed).sum() // 10]
-    x = points.x[best[:: len(best) // MOST_RUNNERS_UP + 1]]
+    """The front, or the best tenth of the calls, with NaN where a variable does not apply."""
+    points, front = run.points, run.result._front
+    x = front.points if front else points.x[ranking(points.scores)[: (~points.failed).sum() // 10]]
+    x = x[:: len(x) // MOST_RUNNERS_UP + 1]
     return np.where(run.plan.space.conditions.active(x), x, np.nan)
 
 
@@ -143,7 +143,7 @@ def _bounds_plot(run: Run, sides: list[str]) -> Plot:
     title = "The best point between its bounds"
     if len(variables) > MOST_ROWS:
         return Plot("bounds", title, {"": draw_columns}, "", "", legend)
-    legend["the best tenth of the calls"] = OTHERS
+    legend["the front" if run.result._front else "the best tenth of the calls"] = OTHERS
     note = "Each variable on the scale on which it was searched."
     return Plot("bounds", title, {"": draw_rows}, "", "", legend, note, row_inches=ROW_INCHES * len(variables))
 

@@ -68,7 +68,12 @@ class Run:
 
     @property
     def has_best(self) -> bool:
-        return not math.isnan(self.result.fun)
+        return self.result._has_point
+
+    @property
+    def value(self) -> float:
+        """Of the best point, in the first goal."""
+        return float(np.ravel(self.result.fun)[0])
 
     @property
     def is_partial(self) -> bool:
@@ -87,10 +92,11 @@ class Run:
 
     @cached_property
     def series(self) -> list[Series]:
-        """The goal, then the outputs that have limits with the tightest first, and then the side results."""
-        goal, *others = self._every_series()
+        """The goals, then the outputs that have limits with the tightest first, and then the side results."""
+        every = list(self._every_series())
+        goals, others = every[: self._goals], every[self._goals :]
         limited = sorted((one for one in others if one.limits), key=Series.tightness)
-        return [goal, *limited, *(one for one in others if not one.limits)]
+        return [*goals, *limited, *(one for one in others if not one.limits)]
 
     @property
     def limited(self) -> list[Series]:
@@ -98,14 +104,19 @@ class Run:
 
     @property
     def asked(self) -> list[Series]:
-        """The goal and the outputs that have limits."""
-        return [self.series[0], *(one for one in self.series[1:] if one.limits)]
+        """The goals and the outputs that have limits."""
+        return [one for place, one in enumerate(self.series) if place < self._goals or one.limits]
+
+    @property
+    def _goals(self) -> int:
+        return len(self.plan.outputs.goals)
 
     def relative(self, path: Path) -> str:
         return os.path.relpath(path, self.folder)
 
     def _every_series(self) -> Iterator[Series]:
-        best = {self.plan.outputs.goal.name: self.result.fun}
+        names = (goal.name for goal in self.plan.outputs.goals)
+        best = dict(zip(names, np.ravel(self.result.fun).tolist(), strict=True))
         for name, value in self.result.outputs.items():
             if isinstance(value, list):
                 best.update(zip(column_names(name, len(value)), value, strict=True))

@@ -54,6 +54,9 @@ def _progress_plots(history: dict[Any, list[Row]], result: Result, remark: str) 
     legend: dict[str, Style] = line_styles(names) if len(names) <= MOST_NAMED_ISLANDS else {}
     if not result.feasible:
         best = "violation", "sum of the violations", "How far each island's best point was from meeting the limits."
+    elif result._front:
+        name = result._plan.outputs.goal.name
+        best = "best", f"best {name}", f"Each island works on its own part of the front, from the best {name} onwards."
     elif result.standard_error is None:
         best = "best", "best value", "The best feasible value that each island has evaluated."
     else:

@@ -20,8 +20,11 @@ class Leaders:
 
 
 def leaders_of(run: Run) -> list[Leaders]:
-    """One line, or under noise one for each island, as the best of their estimates would be a lucky one."""
-    if not run.has_best:
+    """One line, or under noise one for each island, as the best of their estimates would be a lucky one.
+
+    A front has none.
+    """
+    if not run.has_best or run.result._front:
         return []
     if run.plan.noisy:
         return _estimates(run)
@@ -62,7 +65,7 @@ def _from_history(run: Run) -> Leaders:
     result, known = run.result, run.points.take(run.points.known)
     _, calls, value, violation = _history(run)
     calls = np.r_[np.zeros(len(known)), calls, max(result.nfev, calls.max(initial=0))]
-    value = np.r_[known.value, value, result.fun]
+    value = np.r_[known.value, value, run.value]
     violation = np.r_[known.violation, violation, result.violation]
     records = _records(make_scores(run.plan.outputs.sign * value, violation))
     rows = np.r_[records, records[-1]]

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from amlga_dist.api.advice import counted
 from amlga_dist.api.status import read_status
 from amlga_dist.experiments.pages import Cell, Column, Item, Note, Table
 from amlga_dist.experiments.reports.run.calls import Calls
@@ -23,7 +24,8 @@ def _outcome(run: Run) -> Table:
     known = int(run.points.known.sum())
     facts = {
         "stopped": result.stopped and _reason(run),
-        "best value": run.has_best and result._value_text(),
+        "front": result._front and f"{counted(len(result._front), 'point')}, hypervolume {result.hypervolume:.4f}",
+        "compromise" if result._front else "best value": run.has_best and result._value_text(),
         "violation": result.violation > 0 and f"{result.violation:g} (infeasible)",
         "best point's files": result.files and run.relative(result.files),
         "evaluations": f"{result.nfev:,}",
@@ -68,7 +70,7 @@ def _at_best(run: Run) -> Calls:
     """The calls that the best value comes from."""
     points = run.points
     is_there = ((points.x == run.best_x) | np.isnan(run.best_x)).all(axis=1) & ~points.failed
-    return points.take(is_there if run.plan.noisy else is_there & (points.value == run.result.fun))
+    return points.take(is_there if run.plan.noisy else is_there & (points.value == run.value))
 
 
 def _infeasible(run: Run) -> str:

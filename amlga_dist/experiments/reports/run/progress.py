@@ -96,7 +96,7 @@ def _goal_plot(run: Run, lines: list[Leaders], timescales: list[Timescale], note
     result, goal, dots = run.result, run.series[0], Dots(run.points)
     error = 2 * float(np.nan_to_num(result.standard_error or 0.0))
     values = np.concatenate([goal.values, *(line.value for line in lines)])
-    scale = Scale.of(values, [result.fun], [result.fun - error, result.fun + error], zoom=True)
+    scale = Scale.of(values, [run.value], [run.value - error, run.value + error], zoom=True)
     legend = dots.legend.copy()
     if any((line.violation > 0).any() for line in lines):
         legend["nearest to the limits so far"] = UNMET
@@ -108,7 +108,7 @@ def _goal_plot(run: Run, lines: list[Leaders], timescales: list[Timescale], note
     title = f"{goal.name} ({'higher' if run.plan.maximize else 'lower'} is better)"
     if ((goal.values < scale.low) | (goal.values > scale.high)).any():
         note += " A triangle is a value beyond the scale."
-    panels = _side_by_side(timescales, draw) if run.has_best else {}
+    panels = _side_by_side(timescales, draw) if run.has_best and not result._front else {}
     return Plot("convergence", title, panels, "", goal.name, legend, note.strip(), titles_below=True, same_y=True)
 
 
@@ -122,7 +122,7 @@ def _gap_plot(run: Run, lines: list[Leaders]) -> Plot:
     if run.result.feasible and lines and not run.plan.noisy:
         (line,) = lines
         calls = line.calls
-        gaps = np.abs(drawable(line.value) - drawable(run.result.fun))
+        gaps = np.abs(drawable(line.value) - drawable(run.value))
         gaps[(line.violation > 0) | (gaps == 0)] = np.nan
     # Gains of one size are plain enough in the goal's own plot.
     panels = {"": draw} if (gaps / 100 > np.nanmin(gaps, initial=np.inf)).any() else {}

@@ -1,0 +1,43 @@
+"""Thinning a front, against moocore's hypervolume."""
+
+import moocore
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from amlga_dist.search.front import pareto
+from amlga_dist.search.surrogate.warps import WARPS, Heights
+
+
+def on_a_sphere(count, goals, seed):
+    points = np.abs(np.random.default_rng(seed).normal(size=(count, goals)))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+@given(st.integers(1, 150), st.integers(2, 5), st.integers(5, 60), st.integers(0, 100))
+def test_thinning_keeps_the_size_the_order_and_the_ends(count, goals, size, seed):
+    front = on_a_sphere(count, goals, seed)
+    rows = pareto.thinned(front, size)
+    assert len(rows) == min(count, size) and (np.diff(rows) > 0).all() and set(front.argmin(axis=0)) <= set(rows)
+
+
+@pytest.mark.parametrize("goals", [2, 3, 4, 5])
+def test_thinning_loses_less_than_chance_does(goals):
+    front = on_a_sphere(400, goals, 1)
+    whole, thinned, drawn = (
+        moocore.hypervolume(part, ref=1.1) for part in (front, front[pareto.thinned(front, 50)], front[:50])
+    )
+    assert whole - thinned < 0.7 * (whole - drawn)
+
+
+def test_a_frame_takes_the_widest_goals_and_those_that_do_not_vary():
+    goals = np.array([[-1e308, 3.0, 0.0], [1e308, 3.0, 0.0]])
+    assert pareto.Frame.of(goals).scaled(goals).tolist() == [[0, 0, 0], [1, 0, 0]]
+
+
+@pytest.mark.parametrize("warp", range(len(WARPS)))
+def test_a_warp_is_undone(warp):
+    values = np.random.default_rng(warp).lognormal(size=30) - 7
+    heights = Heights(values)
+    assert heights.unwarped(heights.warped(warp).values, warp) == pytest.approx(values)
