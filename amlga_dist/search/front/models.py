@@ -26,24 +26,24 @@ CAPACITY = 2000
 # One fit, around one member, serves at most so many points.
 POINTS_PER_FIT = 16
 # The breeding on the models.
-SEEDS = 24
+SEEDS = 16
 OFFSPRING = 80
-GENERATIONS = 4
+GENERATIONS = 6
 GENE_GENERATIONS = 2
 BLENDS = 3
 # How far a point may lie from the evaluated ones, for each variable. When it has shrunk to the least, it starts again.
-WIDEST = 0.2
+WIDEST = 0.14
 NARROWEST = 0.004
 GROWTH = 1.3
-SHRINKAGE = 0.85
+SHRINKAGE = 0.75
 # As shares of that radius: the cells from each of which a model takes one point, and the least gap between points.
-CELL = 0.1
+CELL = 0.05
 APART = 0.01
 OPTIMISM = 0.5
 # Gains count up to here in each goal, which draws the front's ends outwards.
-REACH = 1.5
+REACH = 2.0
 SHORTLIST = 20
-FLOOR = 0.25
+FLOOR = 0.15
 PER_DECAY = 10
 
 
