@@ -108,6 +108,8 @@ def test_a_killed_node_a_new_node_and_a_cut_link_change_nothing(hosts, work):
     driver = study(hosts, work)
     wait_until_held(hosts, driver, steady, killed)
     hosts.kill(killed)
+    if work == "islands":  # the lost ones wait at the steady node, which can hand one over only between two calls
+        (hosts.gate / f"{steady}.slow").touch()
     newcomer = hosts.add_worker()
     wait_until_held(hosts, driver, newcomer)
     hosts.unplug(newcomer)

@@ -15,4 +15,7 @@ def pass_through():
         # An island reports its quick calls in groups. One slow call makes it do so before it is held.
         time.sleep(0.7 if count == 10 else 0.005)
         while count > 20 and (gate / "closed").exists():
+            if (gate / f"{socket.gethostname()}.slow").exists():
+                time.sleep(0.5)
+                break
             time.sleep(0.05)
