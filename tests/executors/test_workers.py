@@ -10,7 +10,6 @@ import pytest
 
 from amlga_dist import Factory, minimize
 from amlga_dist.engine import retries
-from amlga_dist.engine.hosting import placement
 from amlga_dist.executors import evaluators
 from objectives import BOX, Logged, Once, bumpy
 from support import actors, essence, is_running, wait_until
@@ -65,11 +64,10 @@ def test_the_others_go_on_when_a_worker_cannot_build_its_objective(settings, tmp
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*will idle")
-def test_an_actor_that_died_while_idle_blames_no_island(tmp_path, monkeypatch):
-    monkeypatch.setattr(placement, "LOSSES_IN_A_ROW", 1)
+def test_a_run_stays_in_islands_mode_when_all_its_actors_die_once(tmp_path):
     killed = []
 
-    def kill_the_idle(so_far):
+    def kill_all(so_far):
         if not killed:
             killed.extend(actors(os.getpid(), "ray::IslandActor"))
             for actor in killed:
@@ -77,7 +75,7 @@ def test_an_actor_that_died_while_idle_blames_no_island(tmp_path, monkeypatch):
             time.sleep(0.2)
 
     settings = {"islands": 1, "max_evals": 400}
-    result = run(Logged(tmp_path), workers=2, parallel="islands", callback=kill_the_idle, **settings)
+    result = run(Logged(tmp_path), workers=2, parallel="islands", callback=kill_all, **settings)
     assert killed and result.parallel == "islands" and essence(result) == essence(run(bumpy, **settings))
 
 
