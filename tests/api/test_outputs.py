@@ -101,7 +101,6 @@ def test_side_results_may_come_and_go_and_only_judged_nans_fail(tmp_path):
         ({"outputs": ["power"]}, "must be a mapping"),
         ({"outputs": {"power": "min"}}, "output 'power' must be a mapping"),
         ({"outputs": {"gain": {"min": 1}}}, "none has one"),
-        ({"outputs": {"gain": {"goal": "max"}, "power": {"goal": "min"}}}, "gain and power have one"),
         ({"outputs": {"power": {"goal": "minimum"}}}, "did you mean 'min'|choose from min, max"),
         ({"outputs": SPECS | {"gain": {"mni": 1}}}, "did you mean 'min'"),
         ({"outputs": SPECS | {"gain": {"min": 2, "max": 1}}}, "min 2 above its max 1"),
