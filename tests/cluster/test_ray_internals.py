@@ -5,10 +5,10 @@ from amlga_dist.cluster.ray_internals import actor_is_placed
 from support import ROOT
 
 
-def test_one_module_has_all_of_rays_private_parts():
+def test_one_module_and_its_script_have_all_of_rays_private_parts():
     private = re.compile(r"\bray(\.\w+)*\._[a-z]|\._actor_id")
     users = {path.name for path in (ROOT / "amlga_dist").rglob("*.py") if private.search(path.read_text())}
-    assert users == {"ray_internals.py"}
+    assert users == {"ray_internals.py", "start_worker.py"}
 
 
 def test_an_actor_is_placed_once_it_has_its_resources(shared_ray):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.experiments import bench
-from amlga_dist.experiments.baselines import BASELINES
+from amlga_dist.experiments.baselines import BASELINES, FOR_FRONTS_ALONE
 from amlga_dist.experiments.baselines.cma_es import EDGE, fold
 from amlga_dist.experiments.meter import Meter
 from amlga_dist.experiments.rows import trace_marks
@@ -14,7 +14,7 @@ from amlga_dist.record import Request
 from amlga_dist.spec.bounds import parse_space
 
 # Those that fit models are too slow for these budgets: test_model_baselines.py has them.
-QUICK = [name for name in BASELINES if name not in ("cobyqa", "dycors", "pybads", "tpe")]
+QUICK = [name for name in BASELINES if name not in ("cobyqa", "dycors", "pybads", "tpe", *FOR_FRONTS_ALONE)]
 EVERY_KIND = [*QUICK, "mamlga", "bamlga:islands=3"]
 
 

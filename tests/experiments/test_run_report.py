@@ -270,7 +270,8 @@ def test_a_run_is_reported_before_its_first_call_ends_and_while_it_is_live(tmp_p
 def test_the_runs_of_earlier_releases_are_reported(tmp_path, name, monkeypatch):
     monkeypatch.setattr("amlga_dist.experiments.importance.sample.MOST_POINTS", 25)
     shown = Shown(shutil.copytree(SAMPLES / name, tmp_path / "run"))
-    assert "best-point" in shown.tables and len(shown.steps("convergence")) > 1
+    progress = "hypervolume" if "front" in shown.plots else "convergence"
+    assert "best-point" in shown.tables and len(shown.steps(progress)) > 1
 
 
 def test_causes_that_name_different_devices_stay_apart(tmp_path):
