@@ -31,7 +31,7 @@ BREAKS = {
         "if True:",
     ),
     "a snapshot forgets the pending points": ("islands/island.py", "pending=self._pending.requests()", "pending=[]"),
-    "a snapshot forgets the results that wait": ("islands/island.py", "arrived=list(self.arrived)", "arrived=[]"),
+    "a snapshot forgets the results that wait": ("islands/state.py", "arrived=list(self.arrived)", "arrived=[]"),
     "the budget ignores the points under way": (
         "islands/island.py",
         "state.budget - state.tally.spent - self._out",

@@ -42,14 +42,11 @@ class KeepPolicy:
         self._others = [call for call in stored if call not in self._chosen]
 
     def wanted(self, request: Request, believes: Believes) -> FilesWanted:
-        best = _best(self._chosen)
         wants_any = self._keeps_all and not self._is_full
         is_new_belief = believes(request.island, request.x) and not self._at(request.x)
-        last = best[-1].rank if len(best) == BEST_CALLS and not (wants_any or is_new_belief) else None
-        if self._plan.outputs.has_front and not wants_any and best and best[0].rank and not best[0].rank[0]:
-            last = 0.0, np.inf  # any feasible point may be on the front
+        worst = FAILED if wants_any or is_new_belief else _worst_wanted(self._chosen)
         failures = wants_any or len(self._first_failures(self._chosen)) < FIRST_FAILURES
-        return FilesWanted(self._cap // (BEST_CALLS + FIRST_FAILURES + 1), complex(*last) if last else FAILED, failures)
+        return FilesWanted(self._cap // (BEST_CALLS + FIRST_FAILURES + 1), worst, failures)
 
     def take(self, done: Evaluations, files: Mapping[int, CallFiles], believes: Believes) -> None:
         for row, number in enumerate(done.ids.tolist()):
@@ -108,6 +105,14 @@ class KeepPolicy:
         if not self._has_warned:
             self._has_warned = True
             warnings.warn(text, stacklevel=1)
+
+
+def _worst_wanted(calls: list[KeptCall]) -> complex:
+    """A call that ranks behind this cannot join the best. Any feasible one may join a front."""
+    if any(call.goals for call in calls):
+        return complex(0, np.inf)
+    ranks = sorted(call.rank for call in calls if call.rank)
+    return complex(*ranks[BEST_CALLS - 1]) if len(ranks) >= BEST_CALLS else FAILED
 
 
 def _best(calls: list[KeptCall]) -> list[KeptCall]:

@@ -37,7 +37,7 @@ class Recorder:
 
     def save(
         self, checkpoint: Callable[[], Checkpoint], archipelago: Archipelago, result: Callable[[], Result]
-    ) -> None:
+    ) -> Result:
         start = time.monotonic()
         timeline = archipelago.timeline
         summary = result()
@@ -53,3 +53,4 @@ class Recorder:
         cost = time.monotonic() - start
         self._due = start + max(CHECKPOINT_SECONDS, WORK_PER_CHECKPOINT * min(cost, self._last_cost))
         self._last_cost = cost
+        return summary

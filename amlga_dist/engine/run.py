@@ -15,7 +15,7 @@ from amlga_dist.evaluation.reply import Reply
 from amlga_dist.islands.island import Conditions, Island
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
-from amlga_dist.islands.tally import Tally, chosen, front_of
+from amlga_dist.islands.tally import Tally, chosen
 from amlga_dist.process import signals
 from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Evaluations, Request
@@ -236,10 +236,9 @@ class Run:
         self._flush()
         if self.options.recorder and self.state_change.is_sound:
             with signals.held():
-                self.options.recorder.save(self.checkpoint, self.archipelago, self.result)
+                saved = self.options.recorder.save(self.checkpoint, self.archipelago, self.result)
                 if self.options.keep_policy:
-                    tallies = self.archipelago.tallies(self.stopped)
-                    self.options.keep_policy.point_at(chosen(front_of(self.plan, tallies), tallies))
+                    self.options.keep_policy.point_at(chosen(saved._front, self.archipelago.tallies(self.stopped)))
 
     def _show_progress(self) -> None:
         share_of_time = (time.monotonic() - self._began) / (self.options.max_time or math.inf)

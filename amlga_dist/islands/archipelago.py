@@ -7,12 +7,14 @@ import numpy as np
 from amlga_dist.islands.adapter import AdapterState
 from amlga_dist.islands.front.account import Candidates, Front
 from amlga_dist.islands.front.growth import LastGain
-from amlga_dist.islands.island import Conditions, Island, IslandState, best_of
-from amlga_dist.islands.marks import ENDS_THE_RUN, history_row
+from amlga_dist.islands.history import history_row
+from amlga_dist.islands.island import Conditions, Island, best_of
+from amlga_dist.islands.marks import ENDS_THE_RUN
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.searchers import first_searcher_state, has_models
 from amlga_dist.islands.sharing.participant import ParticipantState
+from amlga_dist.islands.state import IslandState
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations

@@ -3,53 +3,29 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amlga_dist.islands.marks import Mark, history_row, level_of
+from amlga_dist.islands.history import Historian
+from amlga_dist.islands.marks import Mark, level_of
 from amlga_dist.islands.noise.confirming import Confirming
 from amlga_dist.islands.pending import Pending
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.repeats import RepeatWatch
-from amlga_dist.islands.searcher import Delivery, Row, Searcher
+from amlga_dist.islands.searcher import Delivery, Searcher
 from amlga_dist.islands.searchers import build_searcher, successor_state
+from amlga_dist.islands.state import IslandState
 from amlga_dist.islands.tally import Tally, leader
 from amlga_dist.record import Evaluations, Request, join_by_id
 from amlga_dist.search.protocol import Points, Role
 from amlga_dist.search.scores import Indices
 
-# History gets a row when the evaluations have grown by this factor, so its size is logarithmic in the budget.
-HISTORY_GROWTH = 1.02
 # An island gives up once so many points in a row have failed the cheap constraints.
 MOST_SCREENED_OUT = 100_000
 _UNLIMITED = 2**62
 
 Mailbox = Mapping[int, Delivery | None]  # by the epoch that it opens
-
-
-@dataclass
-class IslandState:
-    searcher: Any
-    phase: int = 0
-    budget: int | None = None
-    tally: Tally = field(default_factory=Tally)
-    asked: int = 0  # and so the next id
-    rounds: int = 0
-    pending: list[Request] = field(default_factory=list)
-    arrived: list[Evaluations] = field(default_factory=list)  # in fixed order, they wait for the rest of their round
-    stored: Evaluations | None = None  # paid for, and not yet asked for again; in the order of their ids
-    epoch: int = 0
-    epoch_end: tuple[float, float] | None = None  # a generation and a count of evaluations; None between epochs
-    is_assigned: bool = False  # the coordinator has set the end of the epoch
-    finished: bool = False
-    level: int = 0
-    in_history: int = 0  # the evaluations that the last row of history covers
-    history: list[Row] = field(default_factory=list)  # the rows since the last mark
-
-    def copy(self) -> "IslandState":
-        return replace(self, tally=self.tally.copy(), arrived=list(self.arrived), history=list(self.history))
 
 
 @dataclass(frozen=True)
@@ -78,7 +54,7 @@ class Island:
         # A lone island that nothing watches needs marks only at the ends of its epochs.
         self._marks_matter = conditions.has_callback or plan.stall is not None or plan.islands.count > 1
         self._is_finite = plan.space.size < math.inf
-        self._start_count = len(plan.starts[index :: plan.islands.count])
+        self._historian = Historian(self._plan, index)
         self._pending = Pending(state.pending)
         self._unsent = deque(state.pending)
         self._watch = RepeatWatch()
@@ -314,20 +290,14 @@ class Island:
         tally = state.tally
         assert state.epoch_end is not None
         tally.generation = searcher.generation
-        between_steps = searcher.between_steps
         finished = self.why_finished()
         if finished == "exhausted" and not (tally.spent or tally.best) and self._plan.screen:
             tally.first_error = self._plan.screen.closest_miss
-        grown = between_steps and tally.spent > max(state.in_history * HISTORY_GROWTH, self._start_count)
-        if grown or (finished and tally.spent > state.in_history):
-            state.history.append(history_row(self._plan, self.index, state.epoch, tally, searcher.diversity()))
-            state.in_history = tally.spent
-        if tally.candidates:
-            tally.candidates = tally.candidates.reviewed(self._plan, tally.spent, state.in_history)
+        self._historian.review(state, searcher, bool(finished))
 
         due = tally.generation >= state.epoch_end[0] or tally.spent >= state.epoch_end[1]
         # Where batches are filled, an epoch does not wait for the end of a step, so that the islands keep pace.
-        ends_epoch = finished or (due and (between_steps or self._plan.fills_batches))
+        ends_epoch = finished or (due and (searcher.between_steps or self._plan.fills_batches))
         if not (ends_epoch or self._marks_matter or tally.best is None):
             return
         level = level_of(self._plan, tally.spent)

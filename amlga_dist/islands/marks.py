@@ -35,18 +35,3 @@ def level_of(plan: Plan, spent: int) -> int:
     if plan.stall:
         level += spent // max(1, plan.stall // (MARKS_PER_STALL * plan.islands.count))
     return level
-
-
-def history_row(plan: Plan, island: int, epoch: int, tally: Tally, diversity: float | None) -> Row:
-    value, violation = plan.outputs.readable(tally.score)
-    news = {"joined_front": tally.candidates.news(plan.outputs)} if tally.candidates else {}
-    return {
-        "island": island,
-        "epoch": epoch,
-        "generation": tally.generation,
-        "nfev": tally.spent,
-        "best": value,
-        "violation": violation,
-        "diversity": diversity,
-        "failures": tally.failures,
-    } | news

@@ -1,8 +1,12 @@
-"""Rows of the table of migrations, without their epoch and destination."""
+"""Rows of the table of migrations."""
 
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Delivery, Row
 from amlga_dist.search.scores import Mask
+
+
+def addressed(rows: list[Row], epoch: int, destination: int) -> list[Row]:
+    return [{"epoch": epoch, "destination": destination} | row for row in rows]
 
 
 def migrant_receipts(delivery: Delivery, kept: Mask, plan: Plan) -> list[Row]:

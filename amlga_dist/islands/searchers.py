@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.islands.adapter import AdapterState, StepSearcher, first_adapter_state
-from amlga_dist.islands.front.searcher import FrontSearcher, FrontSearcherState, first_front_state
+from amlga_dist.islands.front.searcher import FrontSearcher
+from amlga_dist.islands.front.state import FrontSearcherState, first_front_state
 from amlga_dist.islands.models.policy import starts_with_models
 from amlga_dist.islands.models.searcher import ModelSearcher
 from amlga_dist.islands.models.state import NO_ID, ModelsState, first_models_state

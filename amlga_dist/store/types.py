@@ -15,9 +15,8 @@ from amlga_dist.islands.coordinator import CoordinatorState
 from amlga_dist.islands.estimate import Estimate
 from amlga_dist.islands.front.account import Candidates
 from amlga_dist.islands.front.growth import LastGain
-from amlga_dist.islands.front.searcher import FrontSearcherState
+from amlga_dist.islands.front.state import FrontSearcherState
 from amlga_dist.islands.front.weighted import WeightedSearch, WeightedState
-from amlga_dist.islands.island import IslandState
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.models.state import ModelsState, Planned
 from amlga_dist.islands.noise.confirming import Confirmation, ConfirmingState
@@ -27,6 +26,7 @@ from amlga_dist.islands.seen import SeenState
 from amlga_dist.islands.sharing.participant import ParticipantState
 from amlga_dist.islands.sharing.search import SharedState
 from amlga_dist.islands.sharing.workload import Gains
+from amlga_dist.islands.state import IslandState
 from amlga_dist.islands.tally import Tally
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.record import Evaluations, Request

@@ -11,9 +11,10 @@ from amlga_dist.engine.hosting.trade import Trade, parcels_in
 from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.loop import drive
 from amlga_dist.evaluation.reply import Evaluator, Reply
-from amlga_dist.islands.island import Island, IslandState, Mailbox, best_of
+from amlga_dist.islands.island import Island, Mailbox, best_of
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.state import IslandState
 from amlga_dist.record import Evaluations, Request
 
 SNAPSHOT_SECONDS = 0.5

@@ -7,9 +7,10 @@ from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.engine.retries import RetryPolicy
 from amlga_dist.errors import ObjectiveError
-from amlga_dist.islands.island import Conditions, IslandState, Mailbox
+from amlga_dist.islands.island import Conditions, Mailbox
 from amlga_dist.islands.marks import Mark
 from amlga_dist.islands.searcher import Delivery
+from amlga_dist.islands.state import IslandState
 from amlga_dist.record import Evaluations
 
 Parcels = list[tuple[int, Mark]]  # each with its island: the marks that end epochs

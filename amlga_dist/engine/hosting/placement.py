@@ -11,8 +11,9 @@ from amlga_dist.engine.hosting.trade import parcels_in
 from amlga_dist.engine.hosting.turns import Crew, Turns
 from amlga_dist.engine.run import STUCK, Run
 from amlga_dist.errors import RunError
-from amlga_dist.islands.island import IslandState, Mailbox
+from amlga_dist.islands.island import Mailbox
 from amlga_dist.islands.marks import ENDS_THE_RUN
+from amlga_dist.islands.state import IslandState
 
 LOSSES_IN_A_ROW = 3
 _MOST_RESTARTS = 10
@@ -28,6 +29,10 @@ class _Host:
     is_asked: bool = False  # for an island, and has yet to answer
     refusals: int = 0  # since it last gave one
 
+    @property
+    def can_be_asked(self) -> bool:
+        return len(self.islands) > 1 and not (self.is_idle or self.is_asked)
+
 
 class Placement:
     """The `Source` of turns. It gives up, and says why in `trouble`, where only single evaluations can go on."""
@@ -40,7 +45,7 @@ class Placement:
         self._is_outgrown = is_outgrown
         self._hosts: dict[int, _Host] = {}
         self._unplaced: list[int] = []
-        self._turns = Turns(run, crew)
+        self._turns = Turns(run, crew, self._may_ask)
         self._losses: Counter[int] = Counter()
         self._phase: int | None = None
         self._restarts = Counter[int]()  # of a lost exchange, by the epoch
@@ -82,7 +87,7 @@ class Placement:
             news.is_idle &= turn.number >= host.served_in
             host.is_idle = news.is_idle or (host.is_idle and not news.objective_seconds)
             self._react(turn, news)
-            self._turns.top_up(turn.host, self._may_ask(turn.host))
+            self._turns.top_up(turn.host)
 
     def tick(self) -> None:
         self._run.tick()
@@ -135,7 +140,7 @@ class Placement:
         if not self._turns.are_urgent and any(ends):
             self._turns.are_urgent = True
             for number in self._hosts:
-                self._give_at_once(number)
+                self._turns.give_at_once(number)
         if news.is_idle:
             self._ask_for_an_island()
 
@@ -166,11 +171,11 @@ class Placement:
         for number, islands in arrivals.items():
             hosts[number].islands.update(islands)
             hosts[number].is_idle = False
-            turn = self._give_at_once(number)
+            turn = self._turns.give_at_once(number)
             turn.arrivals = {index: self._packed_up(index) for index in islands}
             hosts[number].served_in = turn.number
         for number in new:
-            self._turns.top_up(number, self._may_ask(number))
+            self._turns.top_up(number)
 
     def _packed_up(self, index: int) -> tuple[IslandState, Mailbox]:
         return self._run.island(index).snapshot(), dict(self._run.archipelago.timeline.mailboxes[index])
@@ -178,24 +183,18 @@ class Placement:
     def _ask_for_an_island(self) -> None:
         """There is one request at a time for each idle host. A host's islands may all be waiting, and so it refuses."""
         hosts = self._hosts
-        if sum(host.is_asked for host in hosts.values()) + len(self._unplaced) >= sum(
-            host.is_idle for host in hosts.values()
-        ):
-            return
-        busy = [
-            number for number, host in hosts.items() if len(host.islands) > 1 and not (host.is_idle or host.is_asked)
-        ]
-        if busy:
-            number = min(busy, key=lambda number: (hosts[number].refusals, -len(hosts[number].islands)))
-            hosts[number].is_asked = self._give_at_once(number).gives_one = True
+        promised = sum(host.is_asked for host in hosts.values()) + len(self._unplaced)
+        idle = sum(host.is_idle for host in hosts.values())
+        donors = [number for number, host in hosts.items() if host.can_be_asked]
+        if donors and promised < idle:
+            number = min(donors, key=lambda number: (hosts[number].refusals, -len(hosts[number].islands)))
+            hosts[number].is_asked = True
+            self._turns.give_at_once(number).gives_one = True
 
     def _recall(self) -> None:
         self._is_recalled = True
         for number in self._hosts:
-            self._give_at_once(number).is_last = True
-
-    def _give_at_once(self, number: int) -> Turn:
-        return self._turns.give_at_once(number, self._may_ask(number))
+            self._turns.give_at_once(number).is_last = True
 
     def _may_ask(self, number: int) -> bool:
         """For an island, which another host can spare only if it has two."""

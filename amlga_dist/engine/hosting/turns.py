@@ -1,7 +1,7 @@
 """The turns that the driver gives its hosts. Each host has some queued, so that it never waits for the driver."""
 
 from collections import Counter, deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Protocol
 
 from amlga_dist.engine.hosting.intake import SLOW_CALL_SECONDS
@@ -30,12 +30,13 @@ class Crew(Protocol):
 
 
 class Turns:
-    def __init__(self, run: Run, crew: Crew) -> None:
+    def __init__(self, run: Run, crew: Crew, may_ask: Callable[[int], bool]) -> None:
         self.unsent: deque[Turn] = deque()
         self.exchange = 0  # how often it has been started
         self.are_urgent = False
         self._run = run
         self._crew = crew
+        self._may_ask = may_ask  # whether a host may ask for an island
         self._given = Counter[int]()
         self._answered = Counter[int]()
 
@@ -49,21 +50,22 @@ class Turns:
     def drop(self, host: int) -> None:
         self.unsent = deque(turn for turn in self.unsent if turn.host != host)
 
-    def top_up(self, host: int, may_ask: bool) -> None:
+    def top_up(self, host: int) -> None:
         while self._given[host] - self._answered[host] < TURNS_AHEAD:
-            self._give(host, may_ask)
+            self._give(host)
 
-    def give_at_once(self, host: int, may_ask: bool) -> Turn:
+    def give_at_once(self, host: int) -> Turn:
         """The turns before it are cut short."""
-        turn = self._give(host, may_ask)
+        turn = self._give(host)
         if turn.number:
             self._crew.hurry(host, turn.number)
         return turn
 
-    def _give(self, host: int, may_ask: bool) -> Turn:
+    def _give(self, host: int) -> Turn:
         number = self._given[host]
         self._given[host] += 1
         terms = None if number else self._terms()
+        may_ask = self._may_ask(host)
         self.unsent.append(Turn(host, number, self.exchange, terms, may_ask=may_ask, is_urgent=self.are_urgent))
         return self.unsent[-1]
 

@@ -14,6 +14,7 @@ from amlga_dist.islands.adapter.steps import ROUNDING, Build, Steps
 from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers, screened
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.receipts import addressed
 from amlga_dist.islands.searcher import Delivery, Parcel, Row
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
 from amlga_dist.record import Evaluations, Rows
@@ -278,8 +279,8 @@ class StepSearcher:
         for epoch, delivery in self._state.inbox:
             if self._seen and not is_published(self._plan.algorithm):  # whose migrants are rounded to their genes
                 self._seen.add(self._space.expand(delivery.migrants.points), delivery.migrants.scores)
-            arrival = {"epoch": epoch, "destination": self.role.island}
-            self._state.receipts += [arrival | row for row in deliver(delivery, self._steps.algorithm, self._border())]
+            rows = deliver(delivery, self._steps.algorithm, self._border())
+            self._state.receipts += addressed(rows, epoch, self.role.island)
         self._state.inbox = []
         self._steps.forget_origin()
 

@@ -77,7 +77,7 @@ class WeightedSearches:
         self._searcher = self._build(state.current) if state.current else None
 
     def ask(
-        self, first_id: int, most: int, role: Role, survivors: Callable[[], Survivors], rng: np.random.Generator
+        self, first_id: int, most: int, role: Role, survivors: Callable[[Role], Survivors], rng: np.random.Generator
     ) -> Points:
         """None, unless it is their turn. The survivors' points are in the box."""
         state = self._state
@@ -86,7 +86,7 @@ class WeightedSearches:
             return self._plan.starts
         if not state.current or state.current.asked >= state.current.budget:
             budget = self._next_budget(role, first_id)
-            state.current = self._begin(survivors(), role, budget, first_id, rng) if budget else None
+            state.current = self._begin(survivors(role), role, budget, first_id, rng) if budget else None
             self._searcher = self._build(state.current) if state.current else None
         if not (state.current and self._searcher):
             return self._plan.starts

@@ -54,6 +54,7 @@ def usual_batch(plan: Plan, has_models: bool) -> int:
 def models_budget(plan: Plan, role: Role, spent: int) -> int:
     """The evaluations for which an island's models lead. The other stages take over only if they get as many."""
     horizon = max(role.budget, spent + 1)
-    in_all = min(max(LEADING_ROUNDS * role.width * role.islands, FEWEST_LEADING), MOST_LEADING)
+    width = role.width or default_width(plan)
+    in_all = min(max(LEADING_ROUNDS * width * role.islands, FEWEST_LEADING), MOST_LEADING)
     leading = math.ceil(in_all / role.islands)
     return horizon if plan.algorithm.settings["models"] or plan.noisy or horizon <= 2 * leading else leading

@@ -4,17 +4,16 @@ import copy
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers
 from amlga_dist.islands.models.policy import default_width, models_budget
 from amlga_dist.islands.models.state import NO_ID, ModelsState, domain_of
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.receipts import memory_receipt, migrant_receipts
+from amlga_dist.islands.receipts import addressed, memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
-from amlga_dist.process.allocator import keep_freed_memory
+from amlga_dist.process.numerics import prepare_for_fits
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Evaluations, point_keys
 from amlga_dist.search.algorithm import memetic_settings
@@ -49,8 +48,7 @@ class ModelSearcher:
             self._search = NoisySearch(settings, self._domain, self._rng, state.search)
         else:
             self._search = SurrogateSearch(settings, self._domain, self._rng, state.search)
-        _ = scipy.linalg  # It brings a BLAS of its own, whose threads can be limited only once it is loaded.
-        keep_freed_memory()
+        prepare_for_fits()
 
     @property
     def generation(self) -> int:
@@ -68,7 +66,7 @@ class ModelSearcher:
     def is_spent(self) -> bool:
         """Whether the models have had their part of the budget."""
         asked = self._state.asked
-        return asked >= models_budget(self._plan, replace(self.role, width=self._width), asked)
+        return asked >= models_budget(self._plan, self.role, asked)
 
     @property
     def _width(self) -> int:
@@ -135,7 +133,7 @@ class ModelSearcher:
         rows = migrant_receipts(delivery, kept, self._plan)
         if delivery.evaluated:
             rows.append(memory_receipt([], int(self._take_in(delivery.evaluated).sum())))
-        self._state.receipts += [{"epoch": epoch, "destination": self.role.island} | row for row in rows]
+        self._state.receipts += addressed(rows, epoch, self.role.island)
 
     def receipts(self) -> list[Row]:
         rows = self._state.receipts
@@ -173,8 +171,7 @@ class ModelSearcher:
     def _plan_more(self, count: int) -> None:
         state = self._state
         self._trim_seen()
-        role = replace(self.role, width=self._width)
-        role = replace(role, budget=models_budget(self._plan, role, state.asked))
+        role = replace(self.role, width=self._width, budget=models_budget(self._plan, self.role, state.asked))
         with threads_as_in_a_worker():
             points, origins = self._search.propose(count, state.planned.points, role, state.asked)
         missing = count - self._add_planned(self._space.expand(self._domain.to_box(points)), points, origins)

@@ -8,7 +8,7 @@ import scipy
 from amlga_dist.islands.models.searcher import ModelSearcher
 from amlga_dist.islands.models.state import ModelsState
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.receipts import memory_receipt, migrant_receipts
+from amlga_dist.islands.receipts import addressed, memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import Delivery, Parcel
 from amlga_dist.islands.seen import Forgetful
 from amlga_dist.process.threads import threads_as_in_a_worker
@@ -57,7 +57,7 @@ class NoisyModelSearcher(ModelSearcher):
         wanted &= np.isin(np.arange(len(wanted)), self._border().admitted(migrants))
         self._add_planned(self._space.expand(migrants.points[wanted]))
         rows = migrant_receipts(delivery, wanted, self._plan) + rows
-        self._state.receipts += [{"epoch": epoch, "destination": self.role.island} | row for row in rows]
+        self._state.receipts += addressed(rows, epoch, self.role.island)
 
     def _keep_for_others(self, results: Archive) -> None:
         self._state.unsent = self._state.unsent.joined(results)

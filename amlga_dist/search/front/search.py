@@ -11,12 +11,12 @@ from amlga_dist.search.front.operators import FLOORS, OPERATORS, Credits, breed
 from amlga_dist.search.front.population import Survivors, draw
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Members, Points, Role
 from amlga_dist.search.scores import Floats, Indices
+from amlga_dist.search.surrogate.archive import OUTSIDE
 from amlga_dist.search.surrogate.design import first_design
 from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.local import FEWEST_POINTS
 
-# A point's origin is its operator, or from `MODELLED` on its way among the models, or else this.
-OUTSIDE = -1
+# A point's origin is its operator, or from `MODELLED` on its way among the models, or else `OUTSIDE`.
 MODELLED = len(OPERATORS)
 # A generation has so many offspring for each root of the budget, within these limits.
 OFFSPRING_PER_ROOT = 0.45

@@ -15,10 +15,11 @@ import numpy as np
 
 from amlga_dist.islands.adapter import AdapterState, StepSearcher, first_adapter_state
 from amlga_dist.islands.archipelago import ArchipelagoState
-from amlga_dist.islands.island import Conditions, Island, IslandState
+from amlga_dist.islands.island import Conditions, Island
 from amlga_dist.islands.marks import Mark, level_of
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.seen import Seen
+from amlga_dist.islands.state import IslandState
 from amlga_dist.islands.tally import Tally
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.record import Evaluations, Request, join_by_id
