@@ -1,47 +1,90 @@
 """Rerun the comparisons of docs/several-goals.md, and print its tables.
 
     python scripts/compare_fronts.py DIR [CALLS...] --workers -1
+    python scripts/compare_fronts.py DIR --run-tpe --seeds 1
 
 DIR keeps the runs, so the script can be stopped and started again. It needs the extras `bench` and `surrogates`.
+
+TPE's time grows with the square of the calls, so docs/results/tpe-fronts.parquet keeps its fronts at 10,000. --run-tpe
+writes that file anew, and needs the package rustuna.
 """
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from compare import show, text
 
 from amlga_dist.experiments import bench, statistics
 from amlga_dist.experiments.folder import read_rows
+from amlga_dist.experiments.fronts import final_front, with_hypervolumes
+from amlga_dist.experiments.rows import Row
 
-# TPE's time grows with the square of the calls.
-ALGORITHMS = {300: ["mamlga", "nsga2", "sms-emoa", "tpe"], 10_000: ["mamlga", "nsga2", "sms-emoa"]}
+STORED = Path(__file__).resolve().parent.parent / "docs" / "results" / "tpe-fronts.parquet"
+ALGORITHMS = ["mamlga", "nsga2", "sms-emoa", "tpe"]
+FEW = 300
+MANY = 10_000
 
 
 def compare(folder: Path, calls: int, seeds: int, workers: int | None) -> None:
-    names = ALGORITHMS[calls]
-    bench(folder, suite="fronts", algorithms=names, seeds=seeds, max_evals=calls, workers=workers, progress=True)
-    cases = statistics.group_cases(read_rows(folder))
-    lines = [
-        [case.function, str(case.dim), *(f"{max(0, -np.median(case.samples[name].values)):.4f}" for name in names)]
-        for case in cases
-    ]
+    live = [name for name in ALGORITHMS if name != "tpe" or calls != MANY]
+    bench(folder, suite="fronts", algorithms=live, seeds=seeds, max_evals=calls, workers=workers, progress=True)
+    stored = [Row(**row) for row in pq.read_table(STORED).to_pylist()] if calls == MANY else []
+    cases = statistics.group_cases(with_hypervolumes(read_rows(folder) + stored))
+    lines = []
+    for case in cases:
+        volumes = [max(0, -np.median(case.samples[name].values)) for name in ALGORITHMS]
+        lines.append([case.function, str(case.dim), *(f"{volume:.4f}" for volume in volumes)])
     ranks = statistics.mean_ranks(cases)[0]
-    show(
-        [f"{calls:,} calls", "Variables", *names], [*lines, ["Mean rank", "", *(text(ranks[one], 2) for one in names)]]
-    )
+    lines.append(["Mean rank", "", *(text(ranks[name], 2) for name in ALGORITHMS)])
+    show([f"{calls:,} calls", "Variables", *ALGORITHMS], lines)
+
+
+def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
+    """Optuna's TPE in its makers' port to Rust, which is several times as quick."""
+    import rustuna
+
+    sampler = rustuna.samplers.TPESampler(seed=seed)
+    study = rustuna.create_study(sampler=sampler, directions=["minimize"] * fun.goals)
+    while True:
+        trial = study.ask()
+        point = [
+            trial.suggest_float(f"x{index}", low, high)
+            if kind == "real"
+            else trial.suggest_int(f"x{index}", round(low + 0.5), round(high - 0.5))
+            for index, (kind, (low, high)) in enumerate(zip(fun.kinds, bounds.tolist(), strict=True))
+        ]
+        goals, violations = fun.goals_and_violations([point])
+        trial.set_constraint("violation", float(violations[0]))
+        study.tell(trial.number, goals[0].tolist())
+
+
+def store_tpe(folder: Path, seeds: int, workers: int | None) -> None:
+    algorithms = {"ported-tpe": ported_tpe}
+    bench(folder, suite="fronts", algorithms=algorithms, seeds=seeds, max_evals=MANY, workers=workers, progress=True)
+    rows = []
+    for row in read_rows(folder):
+        front = final_front(row).astype(np.float32)
+        kept = {name: getattr(row, name) for name in ("function", "dim", "instance", "seed", "rng_seed", "maximize")}
+        rows.append(kept | {"algorithm": "tpe", "front_nfev": [MANY] * len(front), "front_goals": front.ravel()})
+    pq.write_table(pa.Table.from_pylist(rows), STORED, compression="zstd")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="DIR")
-    parser.add_argument("calls", nargs="*", type=int, metavar="CALLS", help=" or ".join(map(str, ALGORITHMS)))
+    parser.add_argument("calls", nargs="*", type=int, default=[FEW, MANY], metavar="CALLS")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--run-tpe", action="store_true")
     given = parser.parse_args()
-    if unknown := set(given.calls) - set(ALGORITHMS):
-        parser.error(f"there is no comparison at {unknown.pop()} calls")
-    for calls in given.calls or ALGORITHMS:
+    if given.run_tpe:
+        store_tpe(given.folder / "tpe", given.seeds, given.workers)
+        return
+    for calls in given.calls:
         compare(given.folder / str(calls), calls, given.seeds, given.workers)
 
 

@@ -1,8 +1,9 @@
-"""Measure what constants of the model-based search are worth, on problems that no comparison reports.
+"""Measure what constants of the search are worth, on problems that no comparison reports.
 
     python scripts/tune.py pairs.jsonl --size 32x40 8x40 --minutes 30 --levels region.KEEP=0.35,0.6 genes.WEIGHT=0.2,0.8
     python scripts/tune.py pairs.jsonl --size 4x75 --noise --levels noisy.smoothing.PULL=3,6
     python scripts/tune.py pairs.jsonl --size 1x80 --problems classifier tree --levels scouts.PATIENCE=1,2
+    python scripts/tune.py pairs.jsonl --size 1x300 10000 --fronts --levels front.operators.DECAY=0.5,0.8
     python scripts/tune.py pairs.jsonl
 
 Each pair of runs shares a problem and a seed. One run takes a random level of each constant, and the other the opposite
@@ -23,9 +24,11 @@ from typing import Any, NamedTuple
 import ioh
 import numpy as np
 from tuning_problems import MIXED, PROBLEMS
+from tuning_problems.fronts import FRONTS
 
-from amlga_dist import Optimizer
+from amlga_dist import Optimizer, minimize
 from amlga_dist.experiments.statistics import shares_of
+from amlga_dist.search.front import pareto
 
 # The comparisons report BBOB's instances 1-5.
 SEEDS = range(6, 100)
@@ -36,6 +39,9 @@ NOISY_DIMS = 3, 5, 10
 NOISY = " with noise"
 # Under noise, one run in which the error falls without end would outweigh many others.
 LARGEST_NOISY_LEAD = 15
+SEVERAL_GOALS = " with several goals"
+# Of two fronts, one is so many times nearer to their union at most.
+LARGEST_RATIO = 10
 # Values that agree to this share are a tie.
 TIE = 1e-4
 
@@ -51,6 +57,9 @@ class Pair(NamedTuple):
     @property
     def lead(self) -> float:
         """Of the first run: in points of BBOB's targets, or 100 for a win on a tuning problem."""
+        if self.size.endswith(SEVERAL_GOALS):
+            first, second = np.log(np.add(self.values, TIE)) / np.log(LARGEST_RATIO)
+            return float(100 * np.clip(second - first, -1, 1))
         if self.problem in BBOB:
             first, second = shares_of(np.array(self.values))
             largest = LARGEST_NOISY_LEAD if self.size.endswith(NOISY) else 100
@@ -62,38 +71,42 @@ class Pair(NamedTuple):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", type=Path)
-    parser.add_argument("--size", nargs="+", default=["32x40"], help="batch x rounds")
+    parser.add_argument("--size", nargs="+", default=["32x40"], help="batch x rounds, or with --fronts also the calls")
     parser.add_argument("--minutes", type=float, default=2)
-    parser.add_argument(
-        "--levels", nargs="+", default=[], help="MODULE.CONSTANT=FIRST,SECOND, in search/surrogate, or noisy.MODULE..."
-    )
-    parser.add_argument("--problems", nargs="+", choices=[*BBOB, *PROBLEMS, *MIXED], default=[*BBOB, *PROBLEMS])
+    parser.add_argument("--levels", nargs="+", default=[], help="[PACKAGE.]MODULE.CONSTANT=FIRST,SECOND")
+    parser.add_argument("--problems", nargs="+", choices=[*BBOB, *PROBLEMS, *MIXED, *FRONTS], metavar="NAME")
+    parser.add_argument("--fronts", action="store_true", help="use the problems with several goals")
     parser.add_argument("--noise", action="store_true", help="judge the true value of the believed point")
     given = parser.parse_args()
     levels = {text: ast.literal_eval(text.partition("=")[2]) for text in given.levels}
     rng = np.random.default_rng()
     end = time.monotonic() + 60 * given.minutes
+    problems = given.problems or list(FRONTS if given.fronts else [*BBOB, *PROBLEMS])
+    kind = SEVERAL_GOALS if given.fronts else NOISY * given.noise
     while levels and time.monotonic() < end:
-        pair = run_pair(str(rng.choice(given.problems)), str(rng.choice(given.size)), levels, given.noise, rng)
+        pair = run_pair(str(rng.choice(problems)), str(rng.choice(given.size)), kind, levels, rng)
         with given.file.open("a") as file:
             print(json.dumps(pair), file=file)
     show([Pair(*json.loads(line)) for line in given.file.read_text().splitlines()])
 
 
-def run_pair(problem: str, size: str, levels: Levels, noisy: bool, rng: np.random.Generator) -> Pair:
+def run_pair(problem: str, size: str, kind: str, levels: Levels, rng: np.random.Generator) -> Pair:
     seed = int(rng.choice(SEEDS))
     signs = {text: int(rng.choice([-1, 1])) for text in levels}
+    run = {"": best_value, NOISY: believed_value, SEVERAL_GOALS: front_of}[kind]
     values = []
     for side in (1, -1):
         for text, sign in signs.items():
             set_constant(text.partition("=")[0], levels[text][side * sign > 0])
-        values.append((believed_value if noisy else best_value)(problem, seed, size))
-    return Pair(size + NOISY * noisy, problem, signs, values)
+        values.append(run(problem, seed, size))
+    return Pair(size + kind, problem, signs, shortfalls(values) if kind == SEVERAL_GOALS else values)
 
 
 def set_constant(path: str, value: Any) -> None:
+    """The package is one of `search`, and by default `surrogate`. A path from `islands` on is taken as it is."""
     module_name, _, name = path.rpartition(".")
-    module = importlib.import_module(f"amlga_dist.search.{'surrogate.' * ('.' not in module_name)}{module_name}")
+    package = "" if path.startswith("islands.") else "search." if "." in module_name else "search.surrogate."
+    module = importlib.import_module(f"amlga_dist.{package}{module_name}")
     if not hasattr(module, name):
         raise SystemExit(f"{module.__name__} has no {name}")
     setattr(module, name, value)
@@ -128,6 +141,23 @@ def believed_value(problem: str, seed: int, size: str) -> float:
         deviations = 0.05 * values if problem not in BBOB else 0.3 * values if seed % 2 else 1.0
         optimizer.tell(values + deviations * rng.standard_normal(len(values)))
     return float(function(optimizer.result.x))
+
+
+def front_of(name: str, seed: int, size: str) -> np.ndarray:
+    problem = FRONTS[name]()
+    batch, _, rounds = size.rpartition("x")
+    calls = {"batch": int(batch) if batch else None, "max_evals": int(batch or 1) * int(rounds)}
+    front = minimize(problem.fun, problem.bounds, seed=seed, **calls, **problem.options).front
+    return np.column_stack([front[goal] for goal, kind in problem.options["outputs"].items() if "goal" in kind])
+
+
+def shortfalls(fronts: list[np.ndarray]) -> list[float]:
+    """The hypervolume that each lacks of their union's."""
+    union = np.concatenate(fronts)
+    if not len(union):
+        return [1.0] * len(fronts)
+    frame = pareto.Frame.of(union[pareto.non_dominated(union)])
+    return [frame.hypervolume(union) - frame.hypervolume(front) if len(front) else 1.0 for front in fronts]
 
 
 def show(pairs: list[Pair]) -> None:

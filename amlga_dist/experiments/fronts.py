@@ -58,10 +58,15 @@ def with_hypervolumes(rows: Sequence[Row]) -> list[Row]:
     found: dict[tuple[str, int, int], list[Floats]] = defaultdict(list)
     for row in rows:
         if row.front_nfev:
-            found[row.key[:3]].append(_front_by(row, row.front_nfev[-1]))
+            found[row.key[:3]].append(final_front(row))
     fronts = {key: np.concatenate(parts) for key, parts in found.items()}
     frames = {key: pareto.Frame.of(goals[pareto.non_dominated(goals)]) for key, goals in fronts.items()}
     return [_measured(row, frames[row.key[:3]]) if row.front_nfev else row for row in rows]
+
+
+def final_front(row: Row) -> Floats:
+    assert row.front_nfev
+    return _front_by(row, row.front_nfev[-1])
 
 
 def _front_by(row: Row, count: int) -> Floats:

@@ -14,7 +14,7 @@ def tpe(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
         # The constant liar keeps a batch's points apart. With groups, each branch of the conditions has a model.
         sampler = optuna.samplers.TPESampler(
             seed=seed,
-            multivariate=True,
+            multivariate=fun.goals == 1 or fun.has_conditions,  # as Optuna 5 chooses, and the stronger
             group=fun.has_conditions,
             constant_liar=True,
             constraints_func=(lambda trial: [trial.user_attrs["violation"]]) if fun.goals > 1 else None,

@@ -1,4 +1,4 @@
-"""The `Searcher` for several goals. It trades along the front, where the population and weighted searches take turns."""
+"""The `Searcher` for several goals. A population and weighted searches take turns, and it trades along the front."""
 
 import numpy as np
 
