@@ -23,7 +23,7 @@ from amlga_dist.search.scores import Floats
 from amlga_dist.spec.labels import for_user, with_names
 from amlga_dist.store.checkpoint import restore
 from amlga_dist.store.files import from_json, to_json
-from amlga_dist.store.front import front_table, history_format, read_front, with_hypervolumes
+from amlga_dist.store.front import front_table, history_format, history_with_hypervolumes, read_front
 from amlga_dist.store.journal import read_evaluations
 from amlga_dist.store.kept import BEST, FILES
 from amlga_dist.store.run_folder import read_result, read_settings, read_state
@@ -102,7 +102,7 @@ class Result:
     def _value_text(self) -> str:
         if self._plan.outputs.has_front:
             pairs = zip(self._plan.outputs.goals, self.fun.tolist(), strict=True)
-            return ", ".join(f"{goal.name} = {value!r}" for goal, value in pairs)
+            return ", ".join(f"{goal.name} = {value:.8g}" for goal, value in pairs)
         if self.standard_error is None:
             return repr(self.fun)
         if math.isnan(self.standard_error):
@@ -124,7 +124,7 @@ class Result:
     def history(self) -> "pa.Table":
         """Each island's best value and diversity as its evaluations grew."""
         table = self._stored_history.sort_by([("epoch", "ascending"), ("island", "ascending")])
-        return with_hypervolumes(table, self._plan) if self._plan.outputs.has_front else table
+        return table if self._front is None else history_with_hypervolumes(table, self._front)
 
     @cached_property
     def _stored_history(self) -> "pa.Table":

@@ -71,7 +71,9 @@ class Pair(NamedTuple):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", type=Path)
-    parser.add_argument("--size", nargs="+", default=["32x40"], help="batch x rounds, or with --fronts also the calls")
+    parser.add_argument(
+        "--size", nargs="+", default=["32x40"], help="BATCHxROUNDS, or with --fronts also CALLS[/ISLANDS]"
+    )
     parser.add_argument("--minutes", type=float, default=2)
     parser.add_argument("--levels", nargs="+", default=[], help="[PACKAGE.]MODULE.CONSTANT=FIRST,SECOND")
     parser.add_argument("--problems", nargs="+", choices=[*BBOB, *PROBLEMS, *MIXED, *FRONTS], metavar="NAME")
@@ -94,7 +96,7 @@ def run_pair(problem: str, size: str, kind: str, levels: Levels, rng: np.random.
     seed = int(rng.choice(SEEDS))
     signs = {text: int(rng.choice([-1, 1])) for text in levels}
     run = {"": best_value, NOISY: believed_value, SEVERAL_GOALS: front_of}[kind]
-    values = []
+    values: list[Any] = []
     for side in (1, -1):
         for text, sign in signs.items():
             set_constant(text.partition("=")[0], levels[text][side * sign > 0])
@@ -145,9 +147,13 @@ def believed_value(problem: str, seed: int, size: str) -> float:
 
 def front_of(name: str, seed: int, size: str) -> np.ndarray:
     problem = FRONTS[name]()
+    size, _, islands = size.partition("/")
     batch, _, rounds = size.rpartition("x")
-    calls = {"batch": int(batch) if batch else None, "max_evals": int(batch or 1) * int(rounds)}
-    front = minimize(problem.fun, problem.bounds, seed=seed, **calls, **problem.options).front
+    calls: dict[str, Any] = {"batch": int(batch) if batch else None, "max_evals": int(batch or 1) * int(rounds)}
+    front = minimize(
+        problem.fun, problem.bounds, islands=int(islands or 1), seed=seed, **calls, **problem.options
+    ).front
+    assert front is not None
     return np.column_stack([front[goal] for goal, kind in problem.options["outputs"].items() if "goal" in kind])
 
 

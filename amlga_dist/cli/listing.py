@@ -3,6 +3,7 @@
 import amlga_functions
 from amlga_dist.experiments.baselines import BASELINES
 from amlga_dist.experiments.suites import SUITES
+from amlga_dist.problems import fronts
 from amlga_dist.problems.catalogue import EXAMPLES
 from amlga_dist.search.genetic import VARIANTS
 from amlga_functions.mixed import MIXED
@@ -26,4 +27,6 @@ def listing() -> None:
         ]
         print(f"{name:<11}{', '.join(operator for operator in operators if isinstance(operator, str))}")
     print(f"\namlga bench also runs {', '.join(BASELINES)},\non the suites {', '.join(SUITES)}.")
-    print(f"amlga run also takes their problems: f1 to f24, g1 to g24, {', '.join([*MIXED, *EXAMPLES])}.")
+    print(
+        f"amlga run also takes their problems: f1 to f24, g1 to g24, {', '.join([*MIXED, *EXAMPLES, *fronts.NAMES])}."
+    )

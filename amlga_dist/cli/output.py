@@ -100,7 +100,8 @@ def _print_front(front: Front, result: Result) -> None:
     outputs = result._plan.outputs
     ends = zip(outputs.goals, *(outputs.signs * [front.goals.min(axis=0), front.goals.max(axis=0)]), strict=True)
     lines = [f"{counted(len(front), 'point')}, with a hypervolume of {result.hypervolume:.4f}"]
-    lines += [f"{goal.name} from {best:.6g} to {worst:.6g}" for goal, best, worst in ends]
+    lines += [f"{goal.name}: best {best:.6g}, worst {worst:.6g}" for goal, best, worst in ends if len(front) > 1]
+    lines += [front.remark] * bool(front.remark)
     if result.run_dir:
         lines.append(f"For all of it: {shlex.join([command_name(), 'export', str(result.run_dir), '--front'])}")
     print_lines({"front": "\n".join(lines)})

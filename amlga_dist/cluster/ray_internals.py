@@ -67,9 +67,12 @@ def reread_environment() -> None:
 def kept_on_this_machine() -> Iterator[None]:
     from ray._private import node, ray_constants, worker
 
+    script = str(Path(__file__).with_name("start_worker.py"))
+    if "'" in script:  # Ray would not quote it, and no worker would start
+        script = ray_constants.SETUP_WORKER_FILENAME
     with (
         mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
-        mock.patch.object(ray_constants, "SETUP_WORKER_FILENAME", str(Path(__file__).with_name("start_worker.py"))),
+        mock.patch.object(ray_constants, "SETUP_WORKER_FILENAME", script),
         mock.patch.object(node.Node, "start_api_server"),  # the source of the metadata requests
         mock.patch.object(node.Node, "start_monitor"),  # the autoscaler, which has nothing to scale
         mock.patch.object(worker, "listen_error_messages"),  # reports faults that we recover from

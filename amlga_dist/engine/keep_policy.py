@@ -44,7 +44,7 @@ class KeepPolicy:
     def wanted(self, request: Request, believes: Believes) -> FilesWanted:
         wants_any = self._keeps_all and not self._is_full
         is_new_belief = believes(request.island, request.x) and not self._at(request.x)
-        worst = FAILED if wants_any or is_new_belief else _worst_wanted(self._chosen)
+        worst = FAILED if wants_any or is_new_belief else _worst_wanted(self._chosen, self._plan.outputs.has_front)
         failures = wants_any or len(self._first_failures(self._chosen)) < FIRST_FAILURES
         return FilesWanted(self._cap // (BEST_CALLS + FIRST_FAILURES + 1), worst, failures)
 
@@ -107,11 +107,11 @@ class KeepPolicy:
             warnings.warn(text, stacklevel=1)
 
 
-def _worst_wanted(calls: list[KeptCall]) -> complex:
+def _worst_wanted(calls: list[KeptCall], has_front: bool) -> complex:
     """A call that ranks behind this cannot join the best. Any feasible one may join a front."""
-    if any(call.goals for call in calls):
-        return complex(0, np.inf)
     ranks = sorted(call.rank for call in calls if call.rank)
+    if has_front and ranks and not ranks[0][0]:
+        return complex(0, np.inf)
     return complex(*ranks[BEST_CALLS - 1]) if len(ranks) >= BEST_CALLS else FAILED
 
 

@@ -50,7 +50,7 @@ class Reporter:
 
     def _best(self, tallies: list[Tally], spent: int) -> str:
         if front := front_of(self._plan, tallies):
-            return f"front of {len(front):,}, hypervolume {self._growth.describe(front.goals, spent)}"
+            return f"front of {len(front):,}{self._growth.describe(front.goals, spent)}"
         value, violation = self._plan.outputs.readable(leader(tallies).score)
         return "best " + ("none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0))
 

@@ -84,9 +84,9 @@ def bench(
     Parameters
     ----------
     suite, functions
-        "paper", "variants", "shifted", "bbob", "engineering", "simulators", "constrained" or "mixed", and which of
-        its functions to use. Without a suite, `functions` are any objectives: texts as for `amlga run`, or Python
-        functions. A mapping gives them labels.
+        "paper", "variants", "shifted", "bbob", "engineering", "simulators", "constrained", "mixed" or "fronts", and
+        which of its functions to use. Without a suite, `functions` are any objectives: texts as for `amlga run`, or
+        Python functions. A mapping gives them labels.
     dims, instances, seeds
         The dimensions; the instances of "bbob" or "shifted"; the seeds. For the last two, a count N means 1 to N.
     bounds, vectorized, eval_timeout, on_error

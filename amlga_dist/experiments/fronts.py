@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from amlga_dist.experiments.meter import Meter
-from amlga_dist.experiments.rows import Row
+from amlga_dist.experiments.rows import Row, trace_marks
 from amlga_dist.islands.front.account import MOST_POINTS
 from amlga_dist.record import Evaluations
 from amlga_dist.search.front import pareto
@@ -60,7 +60,7 @@ def with_hypervolumes(rows: Sequence[Row]) -> list[Row]:
         if row.front_nfev:
             found[row.key[:3]].append(final_front(row))
     fronts = {key: np.concatenate(parts) for key, parts in found.items()}
-    frames = {key: pareto.Frame.of(goals[pareto.non_dominated(goals)]) for key, goals in fronts.items()}
+    frames = {key: pareto.Frame.of(goals[pareto.non_dominated(goals)], goals) for key, goals in fronts.items()}
     return [_measured(row, frames[row.key[:3]]) if row.front_nfev else row for row in rows]
 
 
@@ -78,8 +78,8 @@ def _front_by(row: Row, count: int) -> Floats:
 
 def _measured(row: Row, frame: pareto.Frame) -> Row:
     assert row.front_nfev
-    first, last = row.front_nfev[0], row.front_nfev[-1]
-    steps = GROWTH ** np.arange(np.log(last / first) / np.log(GROWTH))
-    counts = np.unique([*np.ceil(first * steps).astype(int), last]).tolist()
+    last = max(row.front_nfev[-1], row.nfev)
+    marks = trace_marks(row.dim, last)[::2]  # the same for all runs, or a curve would lag behind the others
+    counts = np.unique([*marks[marks >= row.front_nfev[0]].astype(int), last]).tolist()
     volumes = [frame.hypervolume(_front_by(row, count)) for count in counts]
     return replace(row, best=volumes[-1], trace_nfev=counts, trace_best=volumes)

@@ -135,6 +135,7 @@ def parse_outputs_text(texts: Iterable[str], stated: Any = None) -> dict[str, di
     """Entries between commas, such as `power=min,gain>=80,mass<=2,total==1,area`.
 
     They replace those of the same name in the `stated` outputs, whose order stays: a program prints in it.
+    A goal takes the place of a lone stated one, and joins several.
     """
     given: dict[str, dict[str, Any]] = {}
     for entry in (part for text in texts for part in text.split(",")):
@@ -143,7 +144,9 @@ def parse_outputs_text(texts: Iterable[str], stated: Any = None) -> dict[str, di
             forms = "NAME=min, NAME=max, NAME>=LOW, NAME<=HIGH, NAME==VALUE or a NAME alone"
             raise SettingsError(f"--outputs takes {forms}, not {entry!r}")
         given.setdefault(match[1], {}).update({_RELATIONS[match[2]]: _value(match[3])} if match[2] else {})
-    new_goal = any("goal" in entry for entry in given.values())
+    goals = {name for name, entry in (stated or {}).items() if "goal" in entry}
+    named = {name for name, entry in given.items() if "goal" in entry}
+    new_goal = len(goals) == 1 and named and not goals & named
     kept = {
         name: {key: value for key, value in entry.items() if not (new_goal and key == "goal")}
         for name, entry in (stated or {}).items()

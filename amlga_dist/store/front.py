@@ -23,10 +23,10 @@ def history_format(plan: Plan) -> TableFormat:
     return FRONT_HISTORY if plan.outputs.has_front else HISTORY
 
 
-def with_hypervolumes(history: "pa.Table", plan: Plan) -> "pa.Table":
+def history_with_hypervolumes(history: "pa.Table", front: Front) -> "pa.Table":
     import pyarrow as pa
 
-    found = hypervolumes(history["nfev"].to_pylist(), history["joined_front"].to_pylist(), len(plan.outputs.goals))
+    found = hypervolumes(history["nfev"].to_pylist(), history["joined_front"].to_pylist(), front)
     return history.drop_columns("joined_front").append_column("hypervolume", pa.array(found, pa.float64()))
 
 

@@ -2,10 +2,12 @@
 
 import itertools
 import math
+import multiprocessing
 import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,20 +21,23 @@ TARGET, PATIENCE = 1e-6, 5.0
 
 
 def speed_up() -> None:
+    """Two cores may slow each other. Two separate runs side by side show how much this machine can give."""
+
     def row(algorithm: Algorithm, budget: int) -> list[Any]:
-        def seconds(workers: int) -> float:
-            settings: dict[str, Any] = {"islands": 4, "max_evals": budget, "seed": 1, "vectorized": True}
-            return minimize(RASTRIGIN, RASTRIGIN.bounds, algorithm=algorithm, workers=workers, **settings).seconds[
-                "run"
-            ]
+        run = partial(_seconds, algorithm, budget)
+        repeats = [(run(1), run(2), statistics.mean(pool.map(run, [1, 1]))) for _ in range(3)]
+        one, two, side_by_side = map(statistics.median, zip(*repeats, strict=True))
+        return [algorithm.name, budget, one, two, one / two, 2 * one / side_by_side]
 
-        one, two = map(statistics.median, zip(*[(seconds(1), seconds(2)) for _ in range(5)], strict=True))
-        return [algorithm.name, budget, one, two, one / two]
-
-    with connect(2, None):
+    with multiprocessing.get_context("spawn").Pool(2) as pool, connect(2, None):
         rows = [row(iamlga(), budget) for budget in (4_000_000, 20_000_000)]
         rows += [row(Algorithm("mamlga"), budget) for budget in (2_000_000, 6_000_000)]
-    table(["algorithm", "evaluations", "s in one process", "s on two workers", "speed-up"], rows)
+    table(["algorithm", "evaluations", "s in one process", "s on two workers", "speed-up", "of separate runs"], rows)
+
+
+def _seconds(algorithm: Algorithm, budget: int, workers: int) -> float:
+    settings: dict[str, Any] = {"islands": 4, "max_evals": budget, "seed": 1, "vectorized": True}
+    return minimize(RASTRIGIN, RASTRIGIN.bounds, algorithm=algorithm, workers=workers, **settings).seconds["run"]
 
 
 def _slow_by_turns(folder: Path, workers: int) -> Callable[[Any], Any]:

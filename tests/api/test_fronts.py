@@ -14,6 +14,7 @@ import pytest
 from amlga_dist import Algorithm, Islands, Optimizer, Program, load, minimize, resume
 from amlga_dist.experiments.reports.run import run_page
 from amlga_dist.islands.front import account
+from amlga_dist.problems.text import parse_outputs_text
 from objectives import Logged
 from own_code import evolve
 from pinned import TWO_GOALS, two_wells
@@ -239,6 +240,52 @@ def test_a_program_keeps_the_files_of_its_front(tmp_path):
     assert json.loads((result.files / "amlga-call.json").read_text())["x"] == result.x.tolist()
 
 
+def test_cheap_calls_with_an_infinite_goal_do_not_crowd_out_the_files_of_the_front(tmp_path):
+    script = "echo near = $0; case $0 in 0.0*) echo height = -inf;; *) echo height = $0;; esac"
+    program = Program(["sh", "-c", script, "{x0}"], tmp_path)
+    starts = [[0.01 * number] for number in range(1, 7)]
+    result = run(program, bounds=[(0, 1)], x0=starts, max_evals=20, run_dir=tmp_path / "run")
+    kept = {path.name for path in (tmp_path / "run" / "kept").glob("call-*")}
+    assert kept == {f"call-{number}" for number in column(result, "number")} and len(kept) > 6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_front_on_an_equality_is_found_without_models(seed):
+    def on_a_sphere(x):
+        return {"near": x[:, 0], "height": -x[:, 1], "radius": np.linalg.norm(x, axis=1)}
+
+    outputs = TWO_GOALS | {"radius": {"equals": 1}}
+    result = run(on_a_sphere, outputs=outputs, vectorized=True, max_evals=5000, seed=seed)
+    assert moocore.hypervolume(goals_of(result), ref=0) > 0.97 * np.pi / 4
+
+
+def test_a_penalty_in_one_goal_sets_no_scale():
+    def with_a_penalty(x):
+        found = two_wells(x)
+        return found | {"height": np.where(found["near"] < 1, -1e30, found["height"])}
+
+    result = run(with_a_penalty, vectorized=True, max_evals=5000, stall=1000)
+    assert share_of_the_best(result) > 0.97 and result.fun == pytest.approx([9, -9], abs=2.5)
+
+
+@pytest.mark.parametrize("islands", [1, 8])
+def test_a_thinned_front_holds_no_point_that_a_call_has_dominated(islands):
+    calls = []
+    result = run(lambda x: calls.append(x.copy()) or two_wells(x), vectorized=True, max_evals=14_000, islands=islands)
+    found = two_wells(np.concatenate(calls))
+    whole = moocore.filter_dominated(np.column_stack([found["near"], -found["height"]]))
+    assert len(whole) > 2 * len(result.front) and set(map(tuple, goals_of(result))) <= set(map(tuple, whole))
+
+
+@pytest.mark.parametrize(
+    ("stated", "given", "goals"),
+    [("ab", "a=min,a<=2", "ab"), ("ab", "c=max", "abc"), ("a", "c=max", "c"), ("a", "a=min,b=min", "ab")],
+)
+def test_a_goal_on_the_command_line_replaces_a_lone_one_and_joins_several(stated, given, goals):
+    outputs = parse_outputs_text([given], {name: {"goal": "min"} for name in stated})
+    assert "".join(name for name, entry in outputs.items() if "goal" in entry) == goals
+
+
 def test_the_commands(tmp_path):
     (tmp_path / "wells.py").write_text(
         "BOUNDS = {'a': (-2, 2), 'b': (-2, 2)}\nOUTPUTS = {'value': {'goal': 'max'}, 'cost': {'goal': 'min'}}\n"
@@ -246,7 +293,7 @@ def test_the_commands(tmp_path):
     )
     done = amlga("run", "wells.py:f", "--max-evals", 1100, "--seed", 1, "--out", "run", cwd=tmp_path)
     size = len(load(tmp_path / "run").front)
-    assert f"{size} points, with a hypervolume" in done.stdout and "value from 2 to" in done.stdout
+    assert f"{size} points, with a hypervolume" in done.stdout and "value: best 2, worst" in done.stdout
     front = list(csv.DictReader(io.StringIO(amlga("export", "run", "--front", cwd=tmp_path).stdout)))
     assert len(front) == size and front[0]["output.value"] == "2.0" and front[0]["note"] == "fine"
     every = csv.DictReader(io.StringIO(amlga("export", "run", cwd=tmp_path).stdout))

@@ -32,6 +32,20 @@ def test_all_are_measured_by_the_front_of_their_calls_in_one_frame(tmp_path):
     assert "hypervolume" in page_for(tmp_path, None, {}).text
 
 
+def test_goals_that_agree_are_measured_whatever_their_offset(tmp_path):
+    volumes = []
+    for offset in 0, 1000:
+        (tmp_path / f"agree{offset}.py").write_text(
+            "BOUNDS = [(-1, 1)] * 2\nOUTPUTS = {'a': {'goal': 'min'}, 'b': {'goal': 'min'}}\n"
+            f"def f(x):\n    return {{'a': x @ x + {offset}, 'b': 2 * x @ x + {offset}}}\n"
+        )
+        function = f"{tmp_path}/agree{offset}.py:f"
+        bench(tmp_path / str(offset), functions=function, algorithms="random", seeds=4, max_evals=20)
+        volumes.append([row.best for row in read_rows(tmp_path / str(offset))])
+    assert all(0 < volume <= 1 for own in volumes for volume in own)
+    assert all(min(own) == pytest.approx(0.01 / 1.21) and len(set(own)) == 4 for own in volumes)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -7,12 +7,13 @@ import zipfile
 
 import numpy as np
 import pytest
+import rich.console
 
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments import bench, report
 from amlga_dist.experiments.export import write_archive
 from amlga_dist.experiments.folder import read_campaign, read_rows
-from amlga_dist.experiments.pages import Column, Plot, Table
+from amlga_dist.experiments.pages import Column, Plot, Spread, Table
 from amlga_dist.experiments.pages.page import print_summary
 from amlga_dist.experiments.reports import page_for
 from support import amlga
@@ -67,6 +68,16 @@ def test_a_terminal_gets_the_short_labels_and_a_pipe_the_whole(sweep, capsys, mo
     print_summary(page_for(sweep, None, {}))
     printed = capsys.readouterr().out
     assert "migrants=3," in printed and "setting: population;" in printed and "islands=2:migrants=3" not in printed
+
+
+@pytest.mark.parametrize("width", range(40, 90, 3))
+def test_a_table_fits_its_terminal_with_its_numbers_whole(width):
+    columns = [Column("algorithm"), *(Column(f"at {10**power:,}", ".3f", "se") for power in range(2, 6))]
+    table = Table("t", "t", columns, [["sga, islands=1", None, None, None, Spread(0.111, 0.011)]])
+    console = rich.console.Console(file=io.StringIO(), width=width)
+    console.print(table.as_terminal({}, width), crop=False)
+    printed = console.file.getvalue()
+    assert max(map(len, printed.splitlines())) <= width and "0.111 ± 0.011" in printed
 
 
 @pytest.mark.parametrize(

@@ -103,17 +103,15 @@ class Table:
         titles, are_texts = self._titles(), self._text_columns()
         shown = itertools.islice(self._shown(), self.most_printed)
         rows = [[short_names.get(text, text) for text in texts] for texts in shown]
-        widths = [_least_width(*column) for column in zip(are_texts, titles, *rows, strict=True)]
-        if sum(widths) + 2 * len(widths) <= width:
+        if widths := _widths(are_texts, list(zip(titles, *rows, strict=True)), width - 2 * len(titles)):
             table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-            for title, is_text, least in zip(titles, are_texts, widths, strict=True):
-                table.add_column(Text(title), justify="left" if is_text else "right", overflow="fold", min_width=least)
+            for title, is_text, own in zip(titles, are_texts, widths, strict=True):
+                table.add_column(Text(title), justify="left" if is_text else "right", overflow="fold", width=own)
         else:
             table = rich.table.Table(
                 rich.table.Column(overflow="fold"), box=rich.box.SIMPLE, show_header=False, leading=1
             )
-            names = [printable(column.title) for column in self.columns]
-            rows = [["; ".join(map(": ".join, zip(names, texts, strict=True)))] for texts in rows]
+            rows = [["\n".join(map(": ".join, zip(titles, texts, strict=True)))] for texts in rows]
         for texts in rows:
             table.add_row(*map(Text, texts))
         if table.row_count < len(self.rows):
@@ -129,6 +127,17 @@ class Table:
 
     def _text_columns(self) -> list[bool]:
         return [any(isinstance(row[index], str) for row in self.rows) for index in range(len(self.columns))]
+
+
+def _widths(are_texts: list[bool], columns: list[tuple[str, ...]], room: int) -> list[int]:
+    """The widest columns are narrowed until all fit. There are none if even the least widths do not."""
+    least = [_least_width(is_text, *texts) for is_text, texts in zip(are_texts, columns, strict=True)]
+    if sum(least) > room:
+        return []
+    widths = [min(max(map(len, texts)), room) for texts in columns]
+    while sum(widths) > room:
+        widths[max(range(len(widths)), key=lambda column: widths[column] - least[column])] -= 1
+    return widths
 
 
 def _least_width(is_text: bool, title: str, *texts: str) -> int:

@@ -16,6 +16,10 @@ FEWEST_ON_AN_ISLAND = 32
 # Sorting out many results at once costs little more than a few.
 MOST_UNSORTED = 3000
 SLACK = 0.1
+# The islands remember the goals of so many points that were thinned out.
+MOST_DROPPED = 8000
+# Beyond this hypervolume, a front looks like a corner.
+CORNER = 0.995
 
 
 @dataclass(frozen=True)
@@ -28,29 +32,28 @@ class Candidates:
     parts: tuple[Evaluations, ...] = ()
     sorted_at: int = 0
     in_history: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # the front's ids at the last row
+    dropped: Floats | None = None  # the goals of those thinned out, lest a point that they dominate join later
 
     def with_results(self, done: Evaluations) -> "Candidates":
-        return Candidates((*self.parts, done), self.sorted_at, self.in_history)
+        return Candidates((*self.parts, done), self.sorted_at, self.in_history, self.dropped)
 
     def front(self, outputs: Outputs) -> Evaluations | None:
         """In the order of the ids."""
-        if not self.parts:
-            return None
-        done = join_by_id(self.parts)
-        goals = outputs.goal_values(done)
-        rows = np.flatnonzero((outputs.scores(done).real == 0) & np.isfinite(goals).all(axis=1))
-        return done.take(rows[pareto.non_dominated(goals[rows])]) or None
+        return self._undominated(outputs)[0]
 
-    def reviewed(self, plan: Plan, spent: int, in_history: int) -> "Candidates":
+    def reviewed(self, plan: Plan, spent: int, last_row_at: int) -> "Candidates":
         """Sorted out, if the history has just had a row or there are many."""
-        for_history = in_history == spent > self.sorted_at
+        for_history = last_row_at == spent > self.sorted_at
         if not (for_history or spent >= self.sorted_at + MOST_UNSORTED):
             return self
-        if not (front := self.front(plan.outputs)):
+        front, dropped = self._undominated(plan.outputs)
+        if not front:
             return replace(self, parts=(), sorted_at=spent)
         size = min(max(2 * MOST_POINTS // plan.islands.count, FEWEST_ON_AN_ISLAND), MOST_POINTS)
-        front = front.take(pareto.thinned(plan.outputs.goal_values(front), size, SLACK))
-        return Candidates((front,), spent, front.ids if for_history else self.in_history)
+        goals = plan.outputs.goal_values(front)
+        rows = pareto.thinned(goals, size, SLACK)
+        dropped = np.concatenate([dropped, np.delete(goals, rows, axis=0)])[-MOST_DROPPED // plan.islands.count :]
+        return Candidates((front.take(rows),), spent, front.ids[rows] if for_history else self.in_history, dropped)
 
     def news(self, outputs: Outputs) -> list[float]:
         """The goals, one after another, of the points that have joined the front since the last row of history."""
@@ -59,6 +62,17 @@ class Candidates:
             return []
         goals: list[float] = outputs.goal_values(front)[~np.isin(front.ids, self.in_history)].ravel().tolist()
         return goals
+
+    def _undominated(self, outputs: Outputs) -> tuple[Evaluations | None, Floats]:
+        """Of the results, and of the dropped goals."""
+        dropped = np.empty((0, len(outputs.goals))) if self.dropped is None else self.dropped
+        if not self.parts:
+            return None, dropped
+        done = join_by_id(self.parts)
+        goals = outputs.goal_values(done)
+        rows = np.flatnonzero((outputs.scores(done).real == 0) & np.isfinite(goals).all(axis=1))
+        of_results, of_dropped = np.split(pareto.non_dominated(np.concatenate([goals[rows], dropped])), [len(rows)])
+        return done.take(rows[of_results]) or None, dropped[of_dropped]
 
 
 @dataclass(frozen=True)
@@ -70,12 +84,14 @@ class Front:
 
     @classmethod
     def of(cls, islands: Iterable[Candidates | None], outputs: Outputs) -> "Front":
-        return cls.of_parts([front for one in islands if one and (front := one.front(outputs))], outputs)
+        found = [one for one in islands if one]
+        fronts = [front for one in found if (front := one.front(outputs))]
+        return cls.of_parts(fronts, outputs, [one.dropped for one in found if one.dropped is not None and found[1:]])
 
     @classmethod
-    def of_parts(cls, parts: list[Evaluations], outputs: Outputs) -> "Front":
+    def of_parts(cls, parts: list[Evaluations], outputs: Outputs, dropped: Iterable[Floats] = ()) -> "Front":
         goals = np.concatenate([np.empty((0, len(outputs.goals))), *map(outputs.goal_values, parts)])
-        rows = np.flatnonzero(pareto.non_dominated(goals))
+        rows = np.flatnonzero(pareto.non_dominated(np.concatenate([goals, *dropped]))[: len(goals)])
         rows = rows[pareto.thinned(goals[rows], MOST_POINTS)]
         starts = np.cumsum([0, *map(len, parts)])
         own = np.split(rows, rows.searchsorted(starts[1:-1]))
@@ -94,8 +110,21 @@ class Front:
         return pareto.Frame.of(self.goals).hypervolume(self.goals) if len(self) else 0.0
 
     @property
+    def remark(self) -> str:
+        """On a shape that may surprise."""
+        if len(self) == 1:
+            return "One point is the best in every goal, so no conflict between them has been found."
+        if self.hypervolume > CORNER:
+            return "The front is nearly a corner. If a goal's worst values are of no use to you, give it a limit too."
+        return ""
+
+    @property
+    def compromise_row(self) -> int:
+        return int(pareto.distances_from_ideal(self.goals).argmin()) if len(self) else 0
+
+    @property
     def compromise(self) -> Evaluations | None:
-        row = int(pareto.distances_from_ideal(self.goals).argmin()) if len(self) else 0
+        row = self.compromise_row
         for part in self.parts:
             if row < len(part):
                 return part.row(row)

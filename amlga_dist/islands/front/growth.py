@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amlga_dist.islands.front.account import MOST_POINTS
+from amlga_dist.islands.front.account import MOST_POINTS, Front
 from amlga_dist.islands.marks import MARKS_PER_STALL
 from amlga_dist.search.front import pareto
 from amlga_dist.search.scores import Floats
@@ -45,8 +45,7 @@ class RecentGrowth:
         if not self._earlier or spent >= RECENT * self._earlier[-1][0]:
             self._earlier.append((spent, goals))
         since, earlier = self._earlier[0]
-        volume = f"{pareto.Frame.of(goals).hypervolume(goals):.4f}"
-        return f"{volume} (+{gain(earlier, goals):.2%} since {since:,})" if since < spent else volume
+        return f", hypervolume +{gain(earlier, goals):.2%} since {since:,}" * (since < spent and len(earlier) > 1)
 
 
 def gain(earlier: Floats, later: Floats) -> float:
@@ -68,12 +67,12 @@ def fronts_in_turn(counts: Sequence[int], news: Sequence[Sequence[float]], goals
         yield count, front
 
 
-def hypervolumes(counts: Sequence[int], news: Sequence[Sequence[float]], goals: int) -> list[float]:
+def hypervolumes(counts: Sequence[int], news: Sequence[Sequence[float]], last: Front) -> list[float]:
     """For each row of a history, in the frame of the last front. Thinning must not make it fall."""
-    fronts = dict(fronts_in_turn(counts, news, goals))
-    if not (fronts and len(last := fronts[max(fronts)])):
+    if not last:
         return [0.0] * len(counts)
-    frame = pareto.Frame.of(last)
-    found = np.maximum.accumulate([frame.hypervolume(front) for front in fronts.values()])
+    fronts = dict(fronts_in_turn(counts, news, last.goals.shape[1]))
+    frame = pareto.Frame.of(last.goals)
+    found = np.maximum.accumulate([frame.hypervolume(front) for front in fronts.values()]).clip(max=last.hypervolume)
     by_count = dict(zip(fronts, found.tolist(), strict=True))
     return [by_count[count] for count in counts]

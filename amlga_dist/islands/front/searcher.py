@@ -53,7 +53,7 @@ class FrontSearcher:
             points = self._weighted.ask(first_id, most, role, breeder.survivors, self._rng)
         state.asked += len(points)
         if self._plan.fills_batches and len(points) < most:
-            return np.concatenate([points, breeder.ask(most - len(points), role)])
+            return np.concatenate([points, breeder.ask(most - len(points), self._own_role())])
         return points if len(points) else breeder.ask(min(most, role.width), role)
 
     def tell(self, done: Evaluations) -> None:

@@ -79,17 +79,18 @@ class WeightedSearches:
     def ask(
         self, first_id: int, most: int, role: Role, survivors: Callable[[Role], Survivors], rng: np.random.Generator
     ) -> Points:
-        """None, unless it is their turn. The survivors' points are in the box."""
+        """No points, unless it is their turn. The survivors' points are in the box."""
         state = self._state
+        nothing = np.empty((0, self._plan.space.dim))
         # The front gains little from a search's first calls, which `stall` must not take for the end.
         if state.spent >= (SHARE if self._plan.stall else EARLY_SHARE) * (first_id - HEAD_START * role.width):
-            return self._plan.starts
+            return nothing
         if not state.current or state.current.asked >= state.current.budget:
             budget = self._next_budget(role, first_id)
             state.current = self._begin(survivors(role), role, budget, first_id, rng) if budget else None
             self._searcher = self._build(state.current) if state.current else None
         if not (state.current and self._searcher):
-            return self._plan.starts
+            return nothing
         points = self._searcher.ask(first_id, most)
         state.current.asked += len(points) or self._searcher.between_steps  # one that finds nothing new must end too
         state.current.under_way = [*state.current.under_way, *range(first_id, first_id + len(points))]

@@ -45,6 +45,14 @@ REACH = 2.0
 SHORTLIST = 20
 FLOOR = 0.15
 PER_DECAY = 10
+# A model's centre is the first of so many parents that is on the front.
+TRIES_FOR_A_CENTRE = 8
+# New points keep apart from so many of the latest too, and before there is a front, so many times further.
+LATEST = 200
+WIDER_AT_FIRST = 20
+# What the logarithm of a point's promise loses if it is behind the front, or if its call is likely to fail.
+BEHIND = 50
+RISKY = 1e3
 
 
 class Way(IntEnum):
@@ -113,7 +121,7 @@ class ModelledBreeding:
 
     def _forecast(self, way: Way) -> Forecast:
         state, survivors = self.state, self.survivors
-        parents = survivors.parents(8, self.role, self.rng)
+        parents = survivors.parents(TRIES_FOR_A_CENTRE, self.role, self.rng)
         row = next((one for one in parents if one < survivors.on_front), 0)
         centre = self.domain.encode(survivors.members.points[[row]])[0]
         new = max(1, int(state.unseen[way]))
@@ -161,7 +169,7 @@ class ModelledBreeding:
         """One after another. Those under way, and those chosen, count as having come out as expected."""
         state, survivors = self.state, self.survivors
         apart = APART * state.radius * math.sqrt(self.domain.variables)
-        known = np.concatenate([state.archive.points[forecast.rows], state.archive.points[-200:], under_way])
+        known = np.concatenate([state.archive.points[forecast.rows], state.archive.points[-LATEST:], under_way])
         is_open = scipy.spatial.distance.cdist(candidates, known).min(axis=1) > apart
         log_chances = forecast.log_chances(candidates) + self._log_chances_of_a_value(forecast, candidates)
         hoped = survivors.frame.scaled(forecast.goals(candidates, OPTIMISM))
@@ -174,7 +182,9 @@ class ModelledBreeding:
             row = rows[_most_promising(hoped[rows], log_chances[rows], front)]
             chosen.append(row)
             front = np.concatenate([front, hoped[[row]]]) if len(front) else front
-            is_open &= np.linalg.norm(candidates - candidates[row], axis=1) > apart * (1 if len(front) else 20)
+            is_open &= np.linalg.norm(candidates - candidates[row], axis=1) > apart * (
+                1 if len(front) else WIDER_AT_FIRST
+            )
         return candidates[chosen]
 
     def _log_chances_of_a_value(self, forecast: Forecast, candidates: Points) -> Floats:
@@ -182,7 +192,7 @@ class ModelledBreeding:
         model = FailureModel(state.failure_fit, forecast.centre, archive.points, failed(archive.scores), self._size, 1)
         state.failure_fit = model.fit
         chances = model.log_chances(candidates)
-        return chances - 1e3 * risks(chances)
+        return chances - RISKY * risks(chances)
 
 
 def _most_promising(hoped: Floats, log_chances: Floats, front: Floats) -> int:
@@ -190,7 +200,7 @@ def _most_promising(hoped: Floats, log_chances: Floats, front: Floats) -> int:
     if not len(front):
         return int(log_chances.argmax())
     leads = pareto.leads(hoped, front)
-    promise = np.where(leads > 0, np.log(np.maximum(leads, 1e-300)), -50 - np.log1p(np.abs(leads))) + log_chances
+    promise = np.where(leads > 0, np.log(np.maximum(leads, 1e-300)), -BEHIND - np.log1p(np.abs(leads))) + log_chances
     rows = np.argsort(-promise, kind="stable")[:SHORTLIST]
     rows = rows[leads[rows] > 0]
     before = pareto.volume(front, REACH)

@@ -26,7 +26,7 @@ class Operator(NamedTuple):
     rate: float  # the chance of each gene to change, beside one that always does
     pull: tuple[float, float] = (0, 0)
     stride: tuple[float, float] = (0, 0)
-    log_sigma: tuple[float, float] = (-99, -99)
+    log_sigma: tuple[float, float] = (-np.inf, -np.inf)
     floor: float = 0.1  # its weight without gains, where the one with the most has 1 more
 
 
@@ -43,9 +43,10 @@ OPERATORS = {
     "gene step": Operator(False, 0.05, log_sigma=(-3.3, -1.3)),
     "shake": Operator(False, 1, log_sigma=(-3, -1)),
 }
-_TABLE = np.array([np.hstack(operator) for operator in OPERATORS.values()], float)
-FLOORS: Floats = _TABLE[:, -1]
-GENE_LEVEL: Floats = np.where(_TABLE[:, 1] < 0.5, 1.0, 0.0)
+_ARE_LOCAL, _RATES, *_RANGES, FLOORS = map(np.array, zip(*OPERATORS.values(), strict=True))
+_LOWS, _HIGHS = np.transpose(_RANGES)
+_WIDTHS = np.nan_to_num(_HIGHS) - np.nan_to_num(_LOWS)
+GENE_LEVEL: Floats = np.where(_RATES < 0.5, 1.0, 0.0)
 
 
 @dataclass
@@ -70,28 +71,29 @@ def breed(survivors: Survivors, parents: Indices, operators: Indices, cube: Cube
     """A child of each parent, by that operator. It takes at least two survivors."""
     points = survivors.members.points
     count, dim = len(parents), points.shape[1]
-    rows = _TABLE[operators]
-    pull, stride, log_sigma = (rows[:, 2:8:2] + (rows[:, 3:8:2] - rows[:, 2:8:2]) * rng.random((count, 3))).T
+    rates = _RATES[operators, None]
+    pull, stride, log_sigma = (_LOWS[operators] + _WIDTHS[operators] * rng.random((count, 3))).T
+    is_mutated = log_sigma > -np.inf
     draws = rng.random((3, count))
     near = survivors.neighbours[parents, (NEIGHBOURS * draws ** [[2], [1], [1]]).astype(np.intp)]
     best = max(survivors.on_front, len(survivors) // 5, 1)
     anywhere = (draws * [[best], [len(survivors)], [len(survivors)]]).astype(np.intp)
-    mate, one, other = np.where(rows[:, 0] > 0, near, anywhere)
+    mate, one, other = np.where(_ARE_LOCAL[operators], near, anywhere)
 
     own = points[parents]
     steps = pull[:, None] * (points[mate] - own)
     steps += stride[:, None] * (points[one] - points[np.where(one == other, parents, other)])
-    mutated = np.flatnonzero(log_sigma > -99)
-    sigmas = np.maximum(10 ** log_sigma[mutated, None], cube.grain * (rows[mutated, 1:2] < 1))
+    mutated = np.flatnonzero(is_mutated)
+    sigmas = np.maximum(10 ** log_sigma[mutated, None], cube.grain * (rates[mutated] < 1))
     steps[mutated] += sigmas * rng.standard_normal((len(mutated), dim))
-    is_changed = rng.random((count, dim)) < rows[:, 1:2]
+    is_changed = rng.random((count, dim)) < rates
     is_changed[np.arange(count), rng.integers(dim, size=count)] = True
     children = clip(own + is_changed * steps)
 
     if cube.choices:  # they have no differences to add, so one comes from the mate, or by mutation from anywhere
         genes = cube.choices.variables
         is_inherited = is_changed[:, genes] & (rng.random((count, len(genes))) < (pull + stride / 2)[:, None])
-        is_drawn = is_changed[:, genes] & ((log_sigma > -99) & (rows[:, 1] < 1))[:, None]
+        is_drawn = is_changed[:, genes] & is_mutated[:, None] & (rates < 1)
         inherited = np.where(is_inherited, points[mate][:, genes], own[:, genes])
         children[:, genes] = np.where(is_drawn, rng.random(is_drawn.shape), inherited)
     return children

@@ -12,6 +12,11 @@ from amlga_dist.search.scores import Floats, Indices, Mask
 REFERENCE = 1.1
 # With more goals, exact contributions take too long.
 MOST_EXACT = 3
+# A goal's value that is so many times further from the best than all before it is a penalty, and sets no scale.
+PENALTY_GAP = 1000.0
+# The points before it must be so many, and cover this share of another goal's range.
+FEWEST_BEFORE_A_PENALTY = 4
+LEAST_SPREAD = 0.2
 _FARTHEST = 1e30
 
 
@@ -23,12 +28,14 @@ class Frame:
     half_span: Floats  # halved, or it might overflow
 
     @classmethod
-    def of(cls, goals: Floats) -> "Frame":
+    def of(cls, goals: Floats, behind: Floats | None = None) -> "Frame":
+        """Where all points agree in a goal, its span is that of those `behind` them, or else its size."""
         ideal = goals.min(axis=0)
-        half_span = goals.max(axis=0) / 2 - ideal / 2
-        return cls(
-            ideal, half_span if half_span.all() else np.where(half_span, half_span, np.abs(ideal) + (ideal == 0))
-        )
+        half_span = _without_penalties(goals / 2 - ideal / 2)
+        if not half_span.all():
+            others = 0 if behind is None else behind.max(axis=0) / 2 - ideal / 2
+            half_span = np.where(half_span, half_span, np.where(others, others, np.abs(ideal) + (ideal == 0)))
+        return cls(ideal, half_span)
 
     @np.errstate(over="ignore")
     def scaled(self, goals: Floats) -> Floats:
@@ -113,6 +120,19 @@ def distances_from_ideal(goals: Floats) -> Floats:
     """In the frame of these points. On a front, the nearest is the compromise."""
     found: Floats = np.linalg.norm(Frame.of(goals).scaled(goals), axis=1)
     return found
+
+
+def _without_penalties(distances: Floats) -> Floats:
+    """Each goal's largest, short of a gap with few points beyond it. A search that has converged leaves a gap too."""
+    count = len(distances)
+    upper = np.sort(distances, axis=0)[min(max(3 * count // 4, FEWEST_BEFORE_A_PENALTY), count) - 1 :]
+    is_gap = (upper[1:] / PENALTY_GAP > upper[:-1]) & (upper[:-1] > 0)
+    spans: Floats = upper[-1].copy()
+    for goal in np.flatnonzero(is_gap.any(axis=0)):
+        before = upper[is_gap[:, goal].argmax(), goal]
+        if (np.ptp(distances[distances[:, goal] <= before], axis=0) > LEAST_SPREAD * upper[-1]).any():
+            spans[goal] = before
+    return spans
 
 
 def _moocore() -> Any:

@@ -1,22 +1,24 @@
 """One island's search for a front. It takes results in any order, and gives as many points as are wanted."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from amlga_dist.search.cube import Cube
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import mending, pareto
 from amlga_dist.search.front.models import FrontModels, ModelledBreeding
 from amlga_dist.search.front.operators import FLOORS, OPERATORS, Credits, breed
 from amlga_dist.search.front.population import Survivors, draw
-from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Members, Points, Role
+from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Members, Points, Role, joined
 from amlga_dist.search.scores import Floats, Indices
 from amlga_dist.search.surrogate.archive import OUTSIDE
 from amlga_dist.search.surrogate.design import first_design
 from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.local import FEWEST_POINTS
 
-# A point's origin is its operator, or from `MODELLED` on its way among the models, or else `OUTSIDE`.
+# A point's origin is its operator, or from `MODELLED` on its way among the models, or else `MENDED` or `OUTSIDE`.
+MENDED = OUTSIDE - 1
 MODELLED = len(OPERATORS)
 # A generation has so many offspring for each root of the budget, within these limits.
 OFFSPRING_PER_ROOT = 0.45
@@ -39,11 +41,13 @@ class FrontState:
     survivors: Survivors
     models: FrontModels | None
     credits: Credits = field(default_factory=Credits)
+    recent: Members | None = None  # the latest offspring, if there are limits and no models
+    unmended: int = 0  # so many of the last of them have had no second try
 
     def copy(self) -> "FrontState":
         """Its parts are replaced, and never changed."""
         models = self.models and replace(self.models, credits=replace(self.models.credits))
-        return FrontState(self.survivors, models, replace(self.credits))
+        return replace(self, models=models, credits=replace(self.credits))
 
 
 @dataclass
@@ -68,6 +72,8 @@ class FrontSearch:
             encoded = replace(results, points=self.domain.encode(results.points))
             state.models.learn(encoded, origins[is_modelled] - MODELLED, gains[is_modelled])
             state.models.forget(state.survivors, self.domain)
+        elif results.residuals is not None and results.residuals.size:
+            self._remember(results.take(np.flatnonzero(origins != OUTSIDE)))
 
     def propose(self, count: int, under_way: Points, role: Role) -> tuple[Points, Indices]:
         """Up to `count` points, with their origins."""
@@ -89,8 +95,27 @@ class FrontSearch:
         survivors, rng = self.state.survivors, self.rng
         if len(survivors) < FEWEST_POINTS:
             return rng.random((count, self.domain.variables)), np.full(count, OUTSIDE)
+        mended = self._mended(math.ceil(mending.SHARE * count))
+        count -= len(mended)
         operators = draw(self.state.credits.weights(FLOORS), count, rng)
-        return breed(survivors, survivors.parents(count, role, rng), operators, self.cube, rng), operators
+        bred = breed(survivors, survivors.parents(count, role, rng), operators, self.cube, rng)
+        return np.concatenate([mended, bred]), np.concatenate([np.full(len(mended), MENDED), operators])
+
+    def _remember(self, offspring: Members) -> None:
+        state = self.state
+        if self.domain.variables > mending.MOST_VARIABLES or not len(offspring.scores):
+            return
+        offspring = mending.with_values(offspring)
+        recent = joined([state.recent, offspring]) if state.recent else offspring
+        state.recent = recent.take(np.arange(len(recent.scores))[-mending.REMEMBERED :])
+        state.unmended = min(state.unmended + len(offspring.scores), len(state.recent.scores))
+
+    def _mended(self, count: int) -> Points:
+        state = self.state
+        new, state.unmended = state.unmended, 0
+        if not (state.recent and new):
+            return np.empty((0, self.domain.variables))
+        return mending.mended(state.recent, new, state.survivors, self.cube, count)
 
 
 def _gains(before: Survivors, after: Survivors, rows: Indices, count: int) -> Floats:

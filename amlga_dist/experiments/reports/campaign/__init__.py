@@ -44,9 +44,11 @@ def campaign_page(folder: Path, reference: str | None, where: filters.Where) -> 
         tables.failures(rows),
     ]
     costs: list[Table | Plot] = [tables.cost(cases, protocol.batch), plots.success_performance(cases, lines)]
+    with_one_goal = [case for case in cases if not case.example.goals]
     sections = [
         Section("Summary", summary),
-        Section("Solution quality", [tables.quality(cases), plots.final_errors(cases, lines)]),
+        Section("Solution quality", [tables.quality(cases), plots.final_errors(with_one_goal, lines)]),
+        Section("Fronts", [plots.median_fronts([case for case in cases if case.example.goals], lines)]),
         Section("Cost of success", [] if is_noisy else costs),
         Section("Case by case", [tables.rank_sums(cases, reference)]),
         Section("Beside the paper", [tables.beside_published(cases, protocol.suite)]),

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from amlga_dist.experiments import statistics
+from amlga_dist.experiments.fronts import final_front
 from amlga_dist.experiments.pages import Plot
 from amlga_dist.experiments.pages.plots import drawable, fit_scale
 from amlga_dist.experiments.reports.campaign.lines import BACKGROUND, Lines
 from amlga_dist.experiments.rows import round_marks, trace_marks
 from amlga_dist.experiments.statistics import Case
+from amlga_dist.search.front import pareto
 from amlga_dist.search.scores import Floats
 
 if TYPE_CHECKING:
@@ -68,6 +70,26 @@ def final_errors(cases: Sequence[Case], lines: Lines) -> Plot:
         lines.legend,
         note + lines.note,
     )
+
+
+def median_fronts(cases: Sequence[Case], lines: Lines) -> Plot:
+    def draw(case: Case, axes: "Axes") -> None:
+        fronts = {}
+        for name, sample in case.samples.items():
+            run = sample.runs[sample.values.argsort(kind="stable")[(len(sample.runs) - 1) // 2]]
+            fronts[name] = final_front(run) if run.front_nfev else np.empty((0, run.goals or 0))
+        union = np.concatenate(list(fronts.values()))
+        if len(union):
+            frame = pareto.Frame.of(union[pareto.non_dominated(union)], union)
+            for name, goals in reversed(fronts.items()):
+                axes.plot(*frame.scaled(goals)[:, :2].T, ".", markersize=3, color=lines.styles[name]["color"])
+        axes.set(xlim=(-0.05, 1.5), ylim=(-0.05, 1.5))
+
+    panels = {f"{case.function}, d = {case.dim}": partial(draw, case) for case in cases[:PANELS_PER_PLOT]}
+    note = "The first two goals, each from 0 at its best to 1 at its worst on the front of these runs together."
+    note += f" These are the first {PANELS_PER_PLOT} cases." * (len(cases) > PANELS_PER_PLOT)
+    title = "The front of each algorithm's median run"
+    return Plot("fronts", title, panels, "first goal", "second goal", lines.legend, note + lines.note)
 
 
 def success_performance(cases: Sequence[Case], lines: Lines) -> Plot:

@@ -145,7 +145,7 @@ def quality(cases: Sequence[Case]) -> Table:
         [
             *(case.function, case.dim, name, len(sample.runs)),
             "hypervolume" if case.example.goals else "value" if case.example.minimum is None else "error",
-            *_spread_of(sample.errors, case.example.sign),
+            *_spread_of(sample.errors.clip(max=0 if case.example.goals else np.inf), case.example.sign),
         ]
         for case in cases
         for name, sample in case.samples.items()
@@ -155,6 +155,8 @@ def quality(cases: Sequence[Case]) -> Table:
         "The error is the distance above the true minimum, where one is known. "
         "A run that failed or found no feasible point counts as infinite."
     )
+    if all(case.example.goals for case in cases):
+        note = "A run that failed, found no feasible point or ended beyond the reference point has a hypervolume of 0."
     return Table("quality", "Final results", columns, rows, note, headline=len(rows) <= 20)
 
 
@@ -251,5 +253,5 @@ def _pairs(sample: Sample, theirs: published.Published) -> dict[str, tuple[Cell,
 
 def _spread_of(numbers: Floats, sign: float = 1.0) -> tuple[float, float, Spread]:
     with np.errstate(all="ignore"):
-        mean = Spread(sign * float(numbers.mean()), statistics.deviation(numbers))
-        return sign * float(numbers.min()), sign * float(np.median(numbers)), mean
+        best, median, mean = (sign * np.array([numbers.min(), np.median(numbers), numbers.mean()]) + 0.0).tolist()
+        return best, median, Spread(mean, statistics.deviation(numbers))

@@ -31,7 +31,8 @@ def run_page(folder: Path) -> Page:
         Section("Workers", worker_items(run)),
         *island_sections(run),
     ]
-    goal = " and ".join(f"{one.goal}imise {one.name}" for one in plan.outputs.goals)
+    names = {way: [one.name for one in plan.outputs.goals if one.goal == way] for way in ("min", "max")}
+    goal = " and ".join(f"{way}imise {', '.join(own)}" for way, own in names.items() if own)
     sizes = f"Variables: {plan.space.dim:,}. Limits: {len(run.limited):,}. Islands: {plan.islands.count}."
     text = f"M{goal[1:]}, by {algorithm_text(plan.algorithm)} with seed {plan.seed}. {sizes}"
     if shares_a_search(plan):

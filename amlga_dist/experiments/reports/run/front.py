@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from amlga_dist.experiments.pages import Cell, Column, Item, Note, Plot, Table
-from amlga_dist.experiments.pages.plots import Style, literal
+from amlga_dist.experiments.pages.plots import COLOURS, Style, literal
 from amlga_dist.experiments.reports.run.data import Run
 from amlga_dist.experiments.reports.run.marks import (
     BEST,
@@ -25,7 +25,7 @@ from amlga_dist.experiments.reports.run.scales import label_positions, scattered
 from amlga_dist.islands.front.account import Front
 from amlga_dist.islands.front.growth import fronts_in_turn
 from amlga_dist.search.front import pareto
-from amlga_dist.search.scores import Floats
+from amlga_dist.search.scores import Floats, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,10 +34,11 @@ MOST_VARIABLES = 16
 MOST_COLUMNS = 12
 # The shares of the run at which the earlier fronts are drawn.
 EARLIER = {0.1: PURPLE, 0.3: ORANGE}
+MOST_EARLIER = 60
 # The axes reach so far beyond the front, as a share of its range, on its good side and on its bad one.
 MARGINS = 0.04, 0.25
-# A goal that is positive and spans this factor gets a logarithmic axis.
-LOG_FACTOR = 10_000
+# A positive goal gets a logarithmic axis if most of the front would lie in this share of a linear one.
+CROWDED = 0.02
 ON_THE_FRONT: Style = DOT | {"color": BLUE, "markersize": 4.5}
 DOMINATED: Style = DOT | {"color": GREY, "alpha": 0.4}
 EXPLANATION = (
@@ -50,7 +51,10 @@ def front_items(run: Run) -> list[Item]:
     front = run.result._front
     if not front:
         return []
-    return [Note(EXPLANATION), _front_plot(run, front), _ends(run, front), *_growth(run, front), _variables(run, front)]
+    if len(front) == 1:
+        return [Note(front.remark), _front_plot(run, front)]
+    opening: list[Item] = [Note(f"{EXPLANATION} {front.remark}".strip()), _front_plot(run, front), _ends(run, front)]
+    return [*opening, *_growth(run, front), *_by_island(run, front), _variables(run, front)]
 
 
 def _front_plot(run: Run, front: Front) -> Plot:
@@ -60,7 +64,7 @@ def _front_plot(run: Run, front: Front) -> Plot:
     layers = {
         "other feasible calls": (others[thinned(len(others))], DOMINATED),
         "front": (front.goals, ON_THE_FRONT),
-        "compromise": (front.goals[[pareto.distances_from_ideal(front.goals).argmin()]], BEST),
+        "compromise": (front.goals[[front.compromise_row]], BEST),
     }
     note = "Calls far behind the front are left off."
     note += " With more than two goals, a point that lies behind here is ahead in another." * (len(names) > 2)
@@ -82,7 +86,9 @@ def _growth(run: Run, front: Front) -> list[Item]:
     layers = {}
     for share, colour in EARLIER.items():
         count = min(fronts, key=lambda count: abs(count - share * max(fronts)))
-        layers[f"after {count * islands:,} calls"] = fronts[count], changed(DOT, color=colour, zorder=3)
+        shown = fronts[count][_is_within_the_axes(fronts[count], front)]
+        shown = shown[pareto.thinned(shown, MOST_EARLIER)]
+        layers[f"after {count * islands:,} calls"] = shown, changed(DOT, color=colour, zorder=3)
     layers["at the end"] = front.goals, ON_THE_FRONT
     note = (
         "The share of a box that the front dominates. The box reaches from the best of each goal on the final front to "
@@ -90,8 +96,25 @@ def _growth(run: Run, front: Front) -> list[Item]:
     )
     return [
         Plot("hypervolume", "The front's hypervolume", {"": draw}, "calls", "hypervolume", {}, note, row_inches=2.2),
-        _goals_plot(run, front, "front-growth", "How the front moved", layers, ""),
+        _goals_plot(
+            run, front, "front-growth", "How the front moved", layers, "Points far behind the last are left off."
+        ),
     ]
+
+
+def _is_within_the_axes(goals: Floats, front: Front) -> Mask:
+    is_within: Mask = pareto.Frame.of(front.goals).scaled(goals).max(axis=1) <= 1 + MARGINS[1]
+    return is_within
+
+
+def _by_island(run: Run, front: Front) -> list[Plot]:
+    if not 1 < len(front.parts) <= len(COLOURS):
+        return []
+    layers = {
+        f"island {part.island}": (run.plan.outputs.goal_values(part), changed(DOT, color=colour))
+        for part, colour in zip(front.parts, COLOURS, strict=False)
+    }
+    return [_goals_plot(run, front, "front-islands", "Which island found each point", layers, "")]
 
 
 def _goals_plot(
@@ -117,7 +140,7 @@ def _goals_plot(
 
 def _axis(values: Floats, is_maximised: bool) -> tuple[str, Floats]:
     values = values.clip(-1e150, 1e150)
-    is_log = 0 < LOG_FACTOR * values.min() < values.max()
+    is_log = values.min() > 0 and np.quantile(values, 0.6) < CROWDED * values.max()
     ends = np.log([values.min(), values.max()]) if is_log else np.array([values.min(), values.max()])
     span = ends[1] - ends[0] or abs(ends[0]) or 1.0
     limits = ends + span * np.array([-1, 1]) * (MARGINS[::-1] if is_maximised else MARGINS)
@@ -131,7 +154,7 @@ def _ends(run: Run, front: Front) -> Table:
         f"best {goal.name}": np.lexsort([*front.goals.T, values])[0]
         for goal, values in zip(outputs.goals, front.goals.T, strict=True)
     }
-    chosen["compromise"] = pareto.distances_from_ideal(front.goals).argmin()
+    chosen["compromise"] = front.compromise_row
     names = space.searched[:MOST_COLUMNS]
     rows: list[list[Cell]] = []
     for label, row in chosen.items():

@@ -31,7 +31,7 @@ def island_sections(run: Run) -> list[Section]:
     arrivals = result.migrations.drop_columns("x").to_pylist() if has_several and result.migrations else []
     remark = SHARED * shares_a_search(run.plan)
     return [
-        Section("Islands", [*_progress_plots(history, result, remark), _islands(history, arrivals)]),
+        Section("Islands", [*_progress_plots(history, result, remark), _islands(history, arrivals, result)]),
         Section("Migration", [_kept_by_epoch(arrivals), _routes(arrivals)]),
     ]
 
@@ -54,33 +54,30 @@ def _progress_plots(history: dict[Any, list[Row]], result: Result, remark: str) 
     legend: dict[str, Style] = line_styles(names) if len(names) <= MOST_NAMED_ISLANDS else {}
     if not result.feasible:
         best = "violation", "sum of the violations", "How far each island's best point was from meeting the limits."
-    elif result._front:
-        name = result._plan.outputs.goal.name
-        best = "best", f"best {name}", f"Each island works on its own part of the front, from the best {name} onwards."
     elif result.standard_error is None:
         best = "best", "best value", "The best feasible value that each island has evaluated."
     else:
         note = "The mean of fresh calls at the point that each island believed best. The first are single values."
         best = "best", "estimated value", note
     spread = "The population's standard deviation, as a share of the range."
-    return [
-        plot("island-convergence", "Convergence", *best),
-        plot("diversity", "Diversity", "diversity", "diversity", spread),
-    ]
+    diversity = plot("diversity", "Diversity", "diversity", "diversity", spread)
+    return [diversity] if result._front else [plot("island-convergence", "Convergence", *best), diversity]
 
 
-def _islands(history: dict[Any, list[Row]], arrivals: Sequence[Row]) -> Table:
+def _islands(history: dict[Any, list[Row]], arrivals: Sequence[Row], result: Result) -> Table:
     received = _grouped(arrivals, "destination", "kind")
+    on_front = {part.island: len(part) for part in result._front.parts} if result._front else {}
     rows: list[list[Cell]] = [
         [
             island,
-            *(steps[-1][column] for column in ("best", "nfev", "generation", "diversity")),
+            on_front.get(island, 0) if on_front else steps[-1]["best"],
+            *(steps[-1][column] for column in ("nfev", "generation", "diversity")),
             *(sum(row["accepted"] for row in received.get((island, kind), [])) for kind in KINDS),
         ]
         for (island,), steps in history.items()
     ]
     titles = "evaluations", "generations", "diversity", "migrants kept", "memories merged"
-    columns = [Column("island"), Column("best", ".8g"), *map(Column, titles)]
+    columns = [Column("island"), Column("on the front" if on_front else "best", ".8g"), *map(Column, titles)]
     return Table("islands", "Each island at the end", columns, rows, headline=1 < len(rows) <= MOST_NAMED_ISLANDS)
 
 
