@@ -202,7 +202,7 @@ class Archipelago:
         """None until a point is feasible."""
 
         def front() -> Floats:
-            return Front.of([tally.candidates for tally in tallies], self.plan.outputs).goals
+            return Front.of([tally.candidates for tally in tallies], self.plan.outputs, roughly=True).goals
 
         spent = _spent(tallies)
         if self._last_gain:

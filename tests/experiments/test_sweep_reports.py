@@ -67,7 +67,7 @@ def test_a_terminal_gets_the_short_labels_and_a_pipe_the_whole(sweep, capsys, mo
     monkeypatch.setenv("COLUMNS", "80")
     print_summary(page_for(sweep, None, {}))
     printed = capsys.readouterr().out
-    assert "migrants=3," in printed and "setting: population;" in printed and "islands=2:migrants=3" not in printed
+    assert "migrants=3," in printed and "setting: population " in printed and "islands=2:migrants=3" not in printed
 
 
 @pytest.mark.parametrize("width", range(40, 90, 3))

@@ -16,8 +16,8 @@ FEWEST_ON_AN_ISLAND = 32
 # Sorting out many results at once costs little more than a few.
 MOST_UNSORTED = 3000
 SLACK = 0.1
-# The islands remember the goals of so many points that were thinned out.
-MOST_DROPPED = 8000
+# The islands remember the goals of up to so many points that were thinned out.
+MOST_DROPPED = 16_000
 # Beyond this hypervolume, a front looks like a corner.
 CORNER = 0.995
 
@@ -32,27 +32,37 @@ class Candidates:
     parts: tuple[Evaluations, ...] = ()
     sorted_at: int = 0
     in_history: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # the front's ids at the last row
-    dropped: Floats | None = None  # the goals of those thinned out, lest a point that they dominate join later
+    dropped: Floats | None = None  # the goals of those thinned out, which keep what they dominate off the run's front
 
     def with_results(self, done: Evaluations) -> "Candidates":
         return Candidates((*self.parts, done), self.sorted_at, self.in_history, self.dropped)
 
     def front(self, outputs: Outputs) -> Evaluations | None:
         """In the order of the ids."""
-        return self._undominated(outputs)[0]
+        if not self.parts:
+            return None
+        done = join_by_id(self.parts)
+        goals = outputs.goal_values(done)
+        rows = np.flatnonzero((outputs.scores(done).real == 0) & np.isfinite(goals).all(axis=1))
+        return done.take(rows[pareto.non_dominated(goals[rows])]) or None
 
     def reviewed(self, plan: Plan, spent: int, last_row_at: int) -> "Candidates":
         """Sorted out, if the history has just had a row or there are many."""
         for_history = last_row_at == spent > self.sorted_at
         if not (for_history or spent >= self.sorted_at + MOST_UNSORTED):
             return self
-        front, dropped = self._undominated(plan.outputs)
-        if not front:
+        if not (front := self.front(plan.outputs)):
             return replace(self, parts=(), sorted_at=spent)
         size = min(max(2 * MOST_POINTS // plan.islands.count, FEWEST_ON_AN_ISLAND), MOST_POINTS)
         goals = plan.outputs.goal_values(front)
         rows = pareto.thinned(goals, size, SLACK)
-        dropped = np.concatenate([dropped, np.delete(goals, rows, axis=0)])[-MOST_DROPPED // plan.islands.count :]
+        dropped = np.delete(goals, rows, axis=0)
+        if self.dropped is not None:
+            dropped = np.concatenate([self.dropped, dropped])
+        if len(dropped) > (room := MOST_DROPPED // plan.islands.count):
+            dropped = dropped[pareto.non_dominated(np.concatenate([dropped, goals[rows]]))[: len(dropped)]][
+                -room // 2 :
+            ]
         return Candidates((front.take(rows),), spent, front.ids[rows] if for_history else self.in_history, dropped)
 
     def news(self, outputs: Outputs) -> list[float]:
@@ -63,17 +73,6 @@ class Candidates:
         goals: list[float] = outputs.goal_values(front)[~np.isin(front.ids, self.in_history)].ravel().tolist()
         return goals
 
-    def _undominated(self, outputs: Outputs) -> tuple[Evaluations | None, Floats]:
-        """Of the results, and of the dropped goals."""
-        dropped = np.empty((0, len(outputs.goals))) if self.dropped is None else self.dropped
-        if not self.parts:
-            return None, dropped
-        done = join_by_id(self.parts)
-        goals = outputs.goal_values(done)
-        rows = np.flatnonzero((outputs.scores(done).real == 0) & np.isfinite(goals).all(axis=1))
-        of_results, of_dropped = np.split(pareto.non_dominated(np.concatenate([goals[rows], dropped])), [len(rows)])
-        return done.take(rows[of_results]) or None, dropped[of_dropped]
-
 
 @dataclass(frozen=True)
 class Front:
@@ -83,10 +82,12 @@ class Front:
     goals: Floats
 
     @classmethod
-    def of(cls, islands: Iterable[Candidates | None], outputs: Outputs) -> "Front":
+    def of(cls, islands: Iterable[Candidates | None], outputs: Outputs, roughly: bool = False) -> "Front":
+        """Roughly is quicker, and may leave in some points that a dropped one dominates."""
         found = [one for one in islands if one]
         fronts = [front for one in found if (front := one.front(outputs))]
-        return cls.of_parts(fronts, outputs, [one.dropped for one in found if one.dropped is not None and found[1:]])
+        dropped = [one.dropped for one in found if one.dropped is not None]
+        return cls.of_parts(fronts, outputs, () if roughly else dropped)
 
     @classmethod
     def of_parts(cls, parts: list[Evaluations], outputs: Outputs, dropped: Iterable[Floats] = ()) -> "Front":

@@ -21,13 +21,13 @@ from amlga_dist.spec.outputs import Outputs
 SHARE = 0.28
 EARLY_SHARE = 0.8
 # The population has so many generations to itself first.
-HEAD_START = 2
+HEAD_START = 6
 # One search needs at least so many evaluations for each variable.
 SHORTEST = 30
 # At an end of the front the other goals weigh this little, which still breaks ties.
 SLIGHT = 1e-5
 # So many searches aim between the ends.
-EXTRA = 3
+EXTRA = 2
 # A run that may end at any time is expected to last at least so long for each variable.
 UNKNOWN_BUDGET = 500
 

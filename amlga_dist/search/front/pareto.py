@@ -17,6 +17,8 @@ PENALTY_GAP = 1000.0
 # The points before it must be so many, and cover this share of another goal's range.
 FEWEST_BEFORE_A_PENALTY = 4
 LEAST_SPREAD = 0.2
+# A neighbour may be further than the true one by this share, which saves a third of the time.
+ROUGHNESS = 1.0
 _FARTHEST = 1e30
 
 
@@ -71,16 +73,16 @@ def leads(points: Floats, front: Floats) -> Floats:
     return found
 
 
-def neighbours(scaled: Floats, count: int) -> Indices:
-    """For each of two or more points a row of others, nearest first. Where there are few, some come twice."""
+def neighbours(scaled: Floats, count: int, rows: Indices | slice = slice(None)) -> Indices:
+    """For each of these points a row of others, nearest first. Where there are few, some come twice."""
     size = len(scaled)
     if scaled.shape[1] > 2:
         places = list(np.minimum(np.arange(count) + 2, size))
-        nearest: Indices = scipy.spatial.cKDTree(scaled).query(scaled, places)[1]
+        nearest: Indices = scipy.spatial.cKDTree(scaled).query(scaled[rows], places, eps=ROUGHNESS)[1]
         return nearest
     order = np.arctan2(scaled[:, 0], scaled[:, 1]).argsort()
     steps = (np.arange(count) // 2 + 1) * (-1) ** np.arange(count)
-    own = order.argsort()[:, None]
+    own = order.argsort()[rows, None]
     along = np.where((own + steps < 0) | (own + steps >= size), own - steps, own + steps)
     return np.take(order, along.clip(0, size - 1))
 
@@ -109,10 +111,10 @@ def thinned(goals: Floats, size: int, slack: float = 0.0) -> Indices:
         worth[left.argmin(axis=0)] = np.inf
         order = worth.argsort(kind="stable")
         places = order.argsort()
-        # Two points that are close are each worth little, but only one of them may go.
-        is_spare = places <= places[neighbours(left, 2)].min(axis=1)
         cheapest = order[: max(1, min(2 * excess, np.count_nonzero(worth < np.inf)))]
-        rows = np.delete(rows, cheapest[is_spare[cheapest]][:excess])
+        # Two points that are close are each worth little, but only one of them may go.
+        is_spare = places[cheapest] <= places[neighbours(left, 2, cheapest)].min(axis=1)
+        rows = np.delete(rows, cheapest[is_spare][:excess])
     return rows
 
 

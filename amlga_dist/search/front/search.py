@@ -25,7 +25,7 @@ OFFSPRING_PER_ROOT = 0.45
 FEWEST_OFFSPRING = 12
 MOST_OFFSPRING = 300
 # As multiples of that: the fewest survivors, and the most.
-LEAST = 1.0
+LEAST = 1.5
 MOST = 2.5
 SMALLEST_FRONT = 100
 LARGEST_FRONT = 500
