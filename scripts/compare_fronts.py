@@ -1,6 +1,6 @@
 """Rerun the comparisons of docs/several-goals.md, and print its tables.
 
-    python scripts/compare_fronts.py DIR [CALLS...] --workers -1
+    python scripts/compare_fronts.py DIR [COMPARISON...] --workers -1
     python scripts/compare_fronts.py DIR --run-tpe --seeds 1
 
 DIR keeps the runs, so the script can be stopped and started again. It needs the extras `bench` and `surrogates`.
@@ -24,23 +24,29 @@ from amlga_dist.experiments.fronts import final_front, with_hypervolumes
 from amlga_dist.experiments.rows import Row
 
 STORED = Path(__file__).resolve().parent.parent / "docs" / "results" / "tpe-fronts.parquet"
-ALGORITHMS = ["mamlga", "nsga2", "sms-emoa", "tpe"]
-FEW = 300
+PEERS = ["nsga2", "sms-emoa", "tpe"]
 MANY = 10_000
+ISLANDS = {"one": "mamlga", "eight": "mamlga:islands=8", "isolated": "mamlga:islands=8:topology=none"}
+COMPARISONS: dict[str, dict[str, Any]] = {
+    "300": {"algorithms": ["mamlga", *PEERS], "max_evals": 300},
+    "10000": {"algorithms": ["mamlga", "nsga2", "sms-emoa"], "max_evals": MANY},
+    "workers": {"algorithms": ["mamlga", *PEERS], "batch": 32, "rounds": 10},
+    "islands": {"algorithms": ISLANDS | {"nsga2": "nsga2"}, "max_evals": MANY},
+}
 
 
-def compare(folder: Path, calls: int, seeds: int, workers: int | None) -> None:
-    live = [name for name in ALGORITHMS if name != "tpe" or calls != MANY]
-    bench(folder, suite="fronts", algorithms=live, seeds=seeds, max_evals=calls, workers=workers, progress=True)
-    stored = [Row(**row) for row in pq.read_table(STORED).to_pylist()] if calls == MANY else []
+def compare(folder: Path, title: str, seeds: int, workers: int | None) -> None:
+    bench(folder, suite="fronts", seeds=seeds, workers=workers, progress=True, **COMPARISONS[title])
+    stored = [Row(**row) for row in pq.read_table(STORED).to_pylist()] if title == str(MANY) else []
     cases = statistics.group_cases(with_hypervolumes(read_rows(folder) + stored))
+    names = statistics.algorithms_in(cases)
     lines = []
     for case in cases:
-        volumes = [max(0, -np.median(case.samples[name].values)) for name in ALGORITHMS]
+        volumes = [max(0, -np.median(case.samples[name].values)) for name in names]
         lines.append([case.function, str(case.dim), *(f"{volume:.4f}" for volume in volumes)])
     ranks = statistics.mean_ranks(cases)[0]
-    lines.append(["Mean rank", "", *(text(ranks[name], 2) for name in ALGORITHMS)])
-    show([f"{calls:,} calls", "Variables", *ALGORITHMS], lines)
+    lines.append(["Mean rank", "", *(text(ranks[name], 2) for name in names)])
+    show([title, "Variables", *names], lines)
 
 
 def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
@@ -76,16 +82,18 @@ def store_tpe(folder: Path, seeds: int, workers: int | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="DIR")
-    parser.add_argument("calls", nargs="*", type=int, default=[FEW, MANY], metavar="CALLS")
+    parser.add_argument("titles", nargs="*", default=COMPARISONS, metavar="COMPARISON", help=", ".join(COMPARISONS))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--run-tpe", action="store_true")
     given = parser.parse_args()
+    if unknown := set(given.titles) - set(COMPARISONS):
+        parser.error(f"there is no comparison {unknown.pop()}")
     if given.run_tpe:
         store_tpe(given.folder / "tpe", given.seeds, given.workers)
         return
-    for calls in given.calls:
-        compare(given.folder / str(calls), calls, given.seeds, given.workers)
+    for title in given.titles:
+        compare(given.folder / title, title, given.seeds, given.workers)
 
 
 if __name__ == "__main__":
