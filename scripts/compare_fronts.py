@@ -10,6 +10,7 @@ writes that file anew, and needs the package rustuna.
 """
 
 import argparse
+import time
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ from amlga_dist.experiments.rows import Row
 STORED = Path(__file__).resolve().parent.parent / "docs" / "results" / "tpe-fronts.parquet"
 PEERS = ["nsga2", "sms-emoa", "tpe"]
 MANY = 10_000
+# With three goals or more, a whole run of TPE can take hours.
+TPE_SECONDS = 360
 ISLANDS = {"one": "mamlga", "eight": "mamlga:islands=8", "isolated": "mamlga:islands=8:topology=none"}
 COMPARISONS: dict[str, dict[str, Any]] = {
     "300": {"algorithms": ["mamlga", *PEERS], "max_evals": 300},
@@ -47,6 +50,8 @@ def compare(folder: Path, title: str, seeds: int, workers: int | None) -> None:
     ranks = statistics.mean_ranks(cases)[0]
     lines.append(["Mean rank", "", *(text(ranks[name], 2) for name in names)])
     show([title, "Variables", *names], lines)
+    if cut := [f"{row.function} ({row.nfev:,})" for row in stored if row.nfev < MANY]:
+        print(f"TPE's time ran out on {', '.join(cut)}.")
 
 
 def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
@@ -55,7 +60,8 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
 
     sampler = rustuna.samplers.TPESampler(seed=seed)
     study = rustuna.create_study(sampler=sampler, directions=["minimize"] * fun.goals)
-    while True:
+    end = time.process_time() + TPE_SECONDS
+    while time.process_time() < end:
         trial = study.ask()
         point = [
             trial.suggest_float(f"x{index}", low, high)
@@ -74,8 +80,10 @@ def store_tpe(folder: Path, seeds: int, workers: int | None) -> None:
     rows = []
     for row in read_rows(folder):
         front = final_front(row).astype(np.float32)
-        kept = {name: getattr(row, name) for name in ("function", "dim", "instance", "seed", "rng_seed", "maximize")}
-        rows.append(kept | {"algorithm": "tpe", "front_nfev": [MANY] * len(front), "front_goals": front.ravel()})
+        kept = {
+            name: getattr(row, name) for name in ("function", "dim", "instance", "seed", "rng_seed", "maximize", "nfev")
+        }
+        rows.append(kept | {"algorithm": "tpe", "front_nfev": [row.nfev] * len(front), "front_goals": front.ravel()})
     pq.write_table(pa.Table.from_pylist(rows), STORED, compression="zstd")
 
 
