@@ -5,9 +5,11 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
+import amlga_dist
 from amlga_dist import Algorithm, minimize
 from amlga_dist.cluster.embedded import usable_cpus
 from objectives import BOX, bumpy
@@ -96,3 +98,15 @@ def test_settings_that_would_idle_the_workers_get_advice(shared_ray):
     narrow = Algorithm("iamlga", wave=1)
     with pytest.warns(match="cannot keep 2 workers busy: give batch=2.*raise islands to 4"):
         minimize(bumpy, BOX, workers=2, algorithm=narrow, max_evals=10)
+
+
+@pytest.mark.long
+def test_workers_start_from_a_path_with_an_apostrophe(tmp_path):
+    shutil.copytree(Path(amlga_dist.__file__).parent, tmp_path / "o'brien" / "amlga_dist")
+    code = """
+        import amlga_dist
+        from objectives import BOX, bumpy
+        print(amlga_dist.__file__, amlga_dist.minimize(bumpy, BOX, islands=2, workers=2, max_evals=2000).nfev)
+    """
+    done = subprocess.run(python(code), cwd=tmp_path / "o'brien", capture_output=True, text=True, timeout=120)
+    assert "o'brien" in done.stdout and done.stdout.endswith(" 2000\n")

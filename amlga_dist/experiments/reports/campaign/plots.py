@@ -132,7 +132,10 @@ def convergence(cases: Sequence[Case], lines: Lines) -> list[Plot]:
             _count_rounds(axes, places[-1])
         else:
             axes.set(xlim=(0.9 * places[0], 1.1 * places[-1]), xscale="log")
-        fit_scale(axes)
+        if case.example.goals:
+            axes.set_ylim(-0.02, 1.02)
+        else:
+            fit_scale(axes)
 
     batch = cases[0].batch
     x_label = f"rounds of {batch:,}" if batch else "evaluations"
