@@ -241,7 +241,7 @@ def test_a_point_that_fails_is_not_believed():
         {"vectorized": True},
         pytest.param({"eval_timeout": 100}, marks=pytest.mark.long),
         {"workers": 2, "parallel": "islands"},
-        {"workers": 2, "parallel": "evaluations"},
+        pytest.param({"workers": 2, "parallel": "evaluations"}, marks=pytest.mark.long),
     ],
 )
 def test_the_seed_decides_on_every_back_end(back_end, shared_ray):

@@ -88,11 +88,13 @@ def test_workers_have_neither_the_project_nor_our_packages(hosts):
 @pytest.mark.parametrize(
     ("work", "mode"), [("script", "evaluations"), pytest.param("callers_ray", "islands", marks=pytest.mark.long)]
 )
+@pytest.mark.long
 def test_code_and_data_reach_both_workers(hosts, work, mode):
     there = outcome(study(hosts, work))
     assert (there["mode"], there["nodes"]) == (mode, sorted(hosts.workers))
 
 
+@pytest.mark.long
 def test_a_template_reaches_the_workers_and_the_best_files_come_back(hosts):
     there = outcome(study(hosts, "kept"))
     assert there["node"] in hosts.workers and there["found"][0] == float(there["found"][1])

@@ -32,6 +32,7 @@ def test_inner_runs_take_turns_with_the_spare_cpus():
     assert (result.parallel, result.fun) == ("islands", nesting()(None))
 
 
+@pytest.mark.long
 def test_a_task_lends_its_cpus_to_the_run_that_it_starts():
     import ray
 

@@ -112,7 +112,7 @@ def test_an_algorithms_exception_reaches_the_user_and_loses_no_call(tmp_path):
 @pytest.mark.filterwarnings("ignore:batch=1")
 def test_relays_carry_a_large_pools_messages_and_may_die(tmp_path, monkeypatch):
     monkeypatch.setattr(relays, "WORKERS_PER_RELAY", 2)
-    monkeypatch.setattr(retries, "MOST_LOSSES", 1)  # none of its other workers may be given the point
+    monkeypatch.setattr(retries, "MOST_LOSSES", 2)  # one for each relay, and not one for each of their workers
     settings = {"algorithm": SGA, "max_evals": 60, "batch": 1}
     result = run(Once(tmp_path, 30, killing("ray::RelayActor")), workers=3, **settings)
     assert essence(result) == essence(run(bumpy, **settings)) and result.extra_evals

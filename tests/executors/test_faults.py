@@ -33,6 +33,7 @@ def test_the_short_form_of_the_fault_script():
     assert {"driver", "driver in a write", "island", "coordinator", "evaluator", "in arrival order"} <= victims
 
 
+@pytest.mark.long
 def test_a_lost_evaluator_is_not_blamed_on_its_point(shared_ray, tmp_path):
     """The same point outlives more evaluators than it would be allowed crashes."""
     log, owner_id = Logged(tmp_path), os.getpid()
@@ -71,7 +72,7 @@ def f(x):
         (signal.SIGTERM, []),
         pytest.param(signal.SIGINT, ["--eval-timeout", "3000"], marks=pytest.mark.long),
         pytest.param(signal.SIGTERM, ["--workers", "2"], marks=pytest.mark.long),
-        (signal.SIGINT, ["--workers", "2", "--parallel", "evaluations"]),
+        pytest.param(signal.SIGINT, ["--workers", "2", "--parallel", "evaluations"], marks=pytest.mark.long),
     ],
 )
 def test_a_signal_stops_a_slow_run_with_the_best_so_far_and_the_way_on(number, options, tmp_path):

@@ -24,6 +24,7 @@ def place(request):
     return request.param
 
 
+@pytest.mark.long
 def test_the_driver_makes_no_copy_and_the_objective_gets_its_own(place):
     def objective(x, array, same, text, odd):
         assert array is same and type(text) is bytes and text[-1] == 7
