@@ -60,8 +60,13 @@ def with_hypervolumes(rows: Sequence[Row]) -> list[Row]:
         if row.front_nfev:
             found[row.key[:3]].append(final_front(row))
     fronts = {key: np.concatenate(parts) for key, parts in found.items()}
-    frames = {key: pareto.Frame.of(goals[pareto.non_dominated(goals)], goals) for key, goals in fronts.items()}
+    frames = {key: common_frame(goals) for key, goals in fronts.items()}
     return [_measured(row, frames[row.key[:3]]) if row.front_nfev else row for row in rows]
+
+
+def common_frame(goals: Floats) -> pareto.Frame:
+    """For the points of several fronts together."""
+    return pareto.Frame.of(goals[pareto.non_dominated(goals)], goals)
 
 
 def final_front(row: Row) -> Floats:

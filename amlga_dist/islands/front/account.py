@@ -60,9 +60,8 @@ class Candidates:
         if self.dropped is not None:
             dropped = np.concatenate([self.dropped, dropped])
         if len(dropped) > (room := MOST_DROPPED // plan.islands.count):
-            dropped = dropped[pareto.non_dominated(np.concatenate([dropped, goals[rows]]))[: len(dropped)]][
-                -room // 2 :
-            ]
+            is_undominated = pareto.non_dominated(np.concatenate([dropped, goals[rows]]))[: len(dropped)]
+            dropped = dropped[is_undominated][-room // 2 :]
         return Candidates((front.take(rows),), spent, front.ids[rows] if for_history else self.in_history, dropped)
 
     def news(self, outputs: Outputs) -> list[float]:

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from amlga_dist.experiments import statistics
-from amlga_dist.experiments.fronts import final_front
+from amlga_dist.experiments.fronts import common_frame, final_front
 from amlga_dist.experiments.pages import Plot
 from amlga_dist.experiments.pages.plots import drawable, fit_scale
 from amlga_dist.experiments.reports.campaign.lines import BACKGROUND, Lines
 from amlga_dist.experiments.rows import round_marks, trace_marks
 from amlga_dist.experiments.statistics import Case
-from amlga_dist.search.front import pareto
 from amlga_dist.search.scores import Floats
 
 if TYPE_CHECKING:
@@ -80,7 +79,7 @@ def median_fronts(cases: Sequence[Case], lines: Lines) -> Plot:
             fronts[name] = final_front(run) if run.front_nfev else np.empty((0, run.goals or 0))
         union = np.concatenate(list(fronts.values()))
         if len(union):
-            frame = pareto.Frame.of(union[pareto.non_dominated(union)], union)
+            frame = common_frame(union)
             for name, goals in reversed(fronts.items()):
                 axes.plot(*frame.scaled(goals)[:, :2].T, ".", markersize=3, color=lines.styles[name]["color"])
         axes.set(xlim=(-0.05, 1.5), ylim=(-0.05, 1.5))
