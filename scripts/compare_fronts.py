@@ -60,7 +60,7 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
 
     sampler = rustuna.samplers.TPESampler(seed=seed)
     study = rustuna.create_study(sampler=sampler, directions=["minimize"] * fun.goals)
-    end = time.process_time() + TPE_SECONDS
+    end = time.process_time() + (TPE_SECONDS if fun.goals > 2 else np.inf)
     while time.process_time() < end:
         trial = study.ask()
         point = [
