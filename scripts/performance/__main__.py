@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy loads, so that every contender has one core
 
+import fronts
 import models
 import order
 import overhead
@@ -24,6 +25,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "checkpoints": overhead.checkpoints,
     "memory": overhead.memory,
     "models": models.own_time,
+    "fronts": fronts.own_time,
     "islands": parallel.speed_up,
     "lag": parallel.lag,
     "archipelago": parallel.archipelago,

@@ -31,6 +31,14 @@ def test_thinning_loses_less_than_chance_does(goals):
     assert whole - thinned < 0.7 * (whole - drawn)
 
 
+@pytest.mark.parametrize("count", [30, 100, 450])
+def test_with_many_goals_a_point_with_a_twin_contributes_least(count):
+    front = on_a_sphere(count, 5, count)
+    front[-1] = front[7] + 1e-4 * np.array([1, -1, 1, -1, 0])
+    assert set(pareto.contributions(front).argsort()[:2]) == {7, count - 1}
+    assert len({7, count - 1} & set(pareto.thinned(front, count - 1))) == 1
+
+
 def test_a_frame_takes_the_widest_goals_and_those_that_do_not_vary():
     goals = np.array([[-1e308, 3.0, 0.0], [1e308, 3.0, 0.0]])
     assert pareto.Frame.of(goals).scaled(goals).tolist() == [[0, 0, 0], [1, 0, 0]]

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from amlga_dist.search.cube import Cube, clip
-from amlga_dist.search.front.population import NEIGHBOURS, Survivors
+from amlga_dist.search.front import pareto
+from amlga_dist.search.front.population import Survivors
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices
 
@@ -17,6 +18,7 @@ from amlga_dist.search.scores import Floats, Indices
 DECAY = 0.7
 PER_DECAY = 100
 GAIN_POWER = 0.7
+NEIGHBOURS = 8
 
 
 class Operator(NamedTuple):
@@ -75,10 +77,12 @@ def breed(survivors: Survivors, parents: Indices, operators: Indices, cube: Cube
     pull, stride, log_sigma = (_LOWS[operators] + _WIDTHS[operators] * rng.random((count, 3))).T
     is_mutated = log_sigma > -np.inf
     draws = rng.random((3, count))
-    near = survivors.neighbours[parents, (NEIGHBOURS * draws ** [[2], [1], [1]]).astype(np.intp)]
     best = max(survivors.on_front, len(survivors) // 5, 1)
-    anywhere = (draws * [[best], [len(survivors)], [len(survivors)]]).astype(np.intp)
-    mate, one, other = np.where(_ARE_LOCAL[operators], near, anywhere)
+    chosen = (draws * [[best], [len(survivors)], [len(survivors)]]).astype(np.intp)
+    local = np.flatnonzero(_ARE_LOCAL[operators])
+    places = (NEIGHBOURS * draws[:, local] ** [[2], [1], [1]]).astype(np.intp)
+    chosen[:, local] = pareto.neighbours(survivors.scaled, NEIGHBOURS, parents[local])[np.arange(len(local)), places]
+    mate, one, other = chosen
 
     own = points[parents]
     steps = pull[:, None] * (points[mate] - own)

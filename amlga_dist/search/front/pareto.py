@@ -19,6 +19,8 @@ FEWEST_BEFORE_A_PENALTY = 4
 LEAST_SPREAD = 0.2
 # A neighbour may be further than the true one by this share, which saves a third of the time.
 ROUGHNESS = 1.0
+# A point's rivals are sought among so many on either side, in the order from the first goal's end to the last's.
+BAND = 100
 _FARTHEST = 1e30
 
 
@@ -66,14 +68,16 @@ def volume(scaled: Floats, reference: float) -> float:
 
 def leads(points: Floats, front: Floats) -> Floats:
     """How far each point is ahead of a front: the additive epsilon indicator. It is negative behind it."""
-    ahead = front[:, 0] - points[:, :1]
-    for goal in range(1, front.shape[1]):
-        np.maximum(ahead, front[:, goal] - points[:, goal, None], out=ahead)
-    found: Floats = ahead.min(axis=1)
+    found: Floats = _leads_over_each(points.T, np.ascontiguousarray(front.T)).min(axis=1)
     return found
 
 
-def neighbours(scaled: Floats, count: int, rows: Indices | slice = slice(None)) -> Indices:
+def along(scaled: Floats) -> Indices:
+    """The order from the first goal's end of a front to the last's."""
+    return (scaled[:, 0] - scaled[:, -1]).argsort(kind="stable")
+
+
+def neighbours(scaled: Floats, count: int, rows: Indices) -> Indices:
     """For each of these points a row of others, nearest first. Where there are few, some come twice."""
     size = len(scaled)
     if scaled.shape[1] > 2:
@@ -89,12 +93,10 @@ def neighbours(scaled: Floats, count: int, rows: Indices | slice = slice(None)) 
 
 def contributions(scaled: Floats) -> Floats:
     """What the hypervolume would lose with each point of a front, or with many goals an estimate."""
-    count = scaled.shape[1]
-    if count <= MOST_EXACT or len(scaled) <= 4 * count:
+    if _is_exact(scaled):
         exact: Floats = _moocore().hv_contributions(scaled, ref=REFERENCE)
         return np.maximum(exact, 0)  # rounding can take one below it
-    sides: Floats = (scaled[neighbours(scaled, 2 * count)] - scaled[:, None]).max(axis=2).min(axis=1)
-    return np.power(sides, count)
+    return np.power(_rivals(scaled)[1], scaled.shape[1])
 
 
 def thinned(goals: Floats, size: int, slack: float = 0.0) -> Indices:
@@ -107,13 +109,15 @@ def thinned(goals: Floats, size: int, slack: float = 0.0) -> Indices:
     while len(rows) > size:
         excess = len(rows) - size + int(slack * size)
         left = scaled[rows]
-        worth = contributions(left)
+        rivals, worth = (None, contributions(left)) if _is_exact(left) else _rivals(left)
         worth[left.argmin(axis=0)] = np.inf
         order = worth.argsort(kind="stable")
-        places = order.argsort()
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
         cheapest = order[: max(1, min(2 * excess, np.count_nonzero(worth < np.inf)))]
         # Two points that are close are each worth little, but only one of them may go.
-        is_spare = places[cheapest] <= places[neighbours(left, 2, cheapest)].min(axis=1)
+        close = neighbours(left, 2, cheapest) if rivals is None else rivals[cheapest]
+        is_spare = places[cheapest] <= places[close].min(axis=1)
         rows = np.delete(rows, cheapest[is_spare][:excess])
     return rows
 
@@ -122,6 +126,36 @@ def distances_from_ideal(goals: Floats) -> Floats:
     """In the frame of these points. On a front, the nearest is the compromise."""
     found: Floats = np.linalg.norm(Frame.of(goals).scaled(goals), axis=1)
     return found
+
+
+def _is_exact(scaled: Floats) -> bool:
+    goals = len(scaled.T)
+    return goals <= MOST_EXACT or len(scaled) <= 4 * goals
+
+
+def _rivals(scaled: Floats) -> tuple[Indices, Floats]:
+    """For each point of a front, the two that come nearest to dominating it, and its lead over the first."""
+    order = along(scaled)
+    columns: Any = np.ascontiguousarray(scaled[order].T, np.float32)  # twice as quick
+    rivals, smallest = np.empty((len(order), 2), np.intp), np.empty(len(order))
+    for start in range(0, len(order), BAND):
+        rows, first = order[start : start + BAND], max(0, start - BAND)
+        ahead = _leads_over_each(columns[:, start : start + BAND], columns[:, first : start + 2 * BAND])
+        own = np.arange(len(rows))
+        ahead[own, own + start - first] = np.inf
+        nearest = ahead.argmin(axis=1)
+        smallest[rows] = ahead[own, nearest]
+        ahead[own, nearest] = np.inf
+        rivals[rows] = order[first + np.column_stack([nearest, ahead.argmin(axis=1)])]
+    return rivals, smallest
+
+
+def _leads_over_each(points: Floats, others: Floats) -> Floats:
+    """Both have a row for each goal."""
+    ahead: Floats = others[0] - points[0, :, None]
+    for own, theirs in zip(points[1:], others[1:], strict=True):
+        np.maximum(ahead, theirs - own[:, None], out=ahead)
+    return ahead
 
 
 def _without_penalties(distances: Floats) -> Floats:

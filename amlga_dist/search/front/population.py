@@ -10,7 +10,6 @@ from amlga_dist.search.protocol import Members, Role, joined
 from amlga_dist.search.residuals import scaled_violations
 from amlga_dist.search.scores import Floats, Indices, Mask, failed
 
-NEIGHBOURS = 8
 # A front that has grown too large is thinned by up to this share more, so that it seldom need be.
 SLACK = 0.3
 # A member of the front weighs so much more as a parent, at an average contribution.
@@ -48,10 +47,6 @@ class Survivors:
     def scaled(self) -> Floats:
         return self.frame.scaled(self.goals)
 
-    @cached_property
-    def neighbours(self) -> Indices:
-        return pareto.neighbours(self.scaled, NEIGHBOURS)
-
     def after(self, arrivals: Members, least: int, most: int) -> tuple["Survivors", Indices]:
         """With new members, and the row that each survivor has among those and the old ones behind them.
 
@@ -60,21 +55,19 @@ class Survivors:
         pool = joined([arrivals, self.members]) if len(self) else arrivals
         assert pool.goals is not None
         feasible = np.flatnonzero(pool.scores.real == 0)
-        feasible = feasible[_are_first(pool.goals[feasible])]
-        ranks = pareto.ranks(pool.goals[feasible])
-        rows = feasible[ranks == 0]
+        rows = feasible[pareto.non_dominated(pool.goals[feasible])]
         if len(rows) > most:
             rows = rows[pareto.thinned(pool.goals[rows], most, SLACK)]
         on_front = len(rows)
         if on_front < least:
-            behind = feasible[ranks.argsort(kind="stable")][on_front:]
+            feasible = feasible[_are_first(pool.goals[feasible])]
+            behind = feasible[pareto.ranks(pool.goals[feasible]).argsort(kind="stable")][on_front:]
             rows = np.concatenate([rows, behind, _infeasible(pool)])[:least]
         return Survivors(pool.take(rows), on_front), rows
 
     def part(self, role: Role) -> Indices:
-        """An island's members: its slice of the front, in the order from the first goal's end to the last's."""
-        scaled = self.scaled[: self.on_front]
-        order = (scaled[:, 0] - scaled[:, -1]).argsort(kind="stable")
+        """An island's members: its slice of the front."""
+        order = pareto.along(self.scaled[: self.on_front])
         length = max(len(order) / role.islands, NARROWEST_PART)
         start = max(0, len(order) - length) * role.island / max(1, role.islands - 1)
         return order[int(start) : int(start + length) + 1]
