@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from amlga_dist.errors import SettingsError
-from amlga_dist.islands.front.account import Front
+from amlga_dist.islands.front.front import Front
 from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row

@@ -29,6 +29,7 @@ from tuning_problems.fronts import FRONTS
 from amlga_dist import Optimizer, minimize
 from amlga_dist.experiments.statistics import shares_of
 from amlga_dist.search.front import pareto
+from amlga_dist.search.front.frame import Frame
 
 # The comparisons report BBOB's instances 1-5.
 SEEDS = range(6, 100)
@@ -162,7 +163,7 @@ def shortfalls(fronts: list[np.ndarray]) -> list[float]:
     union = np.concatenate(fronts)
     if not len(union):
         return [1.0] * len(fronts)
-    frame = pareto.Frame.of(union[pareto.non_dominated(union)])
+    frame = Frame.of(union[pareto.non_dominated(union)])
     return [frame.hypervolume(union) - frame.hypervolume(front) if len(front) else 1.0 for front in fronts]
 
 

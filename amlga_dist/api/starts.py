@@ -10,7 +10,7 @@ import numpy as np
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.result import Result, read_run
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import crowding
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import failed, make_scores, ranking
 from amlga_dist.spec.labels import by_variable, own_values
@@ -98,7 +98,7 @@ def _from_run(earlier: Result, space: Space) -> Points:
         raise SettingsError("the run in x0 has no successful evaluation to start from")
     rows = [earlier.x.tolist()]
     if front := earlier._front:
-        points = front.points[pareto.thinned(front.goals, POINTS_FROM_A_RUN - 1)]
+        points = front.points[crowding.thinned(front.goals, POINTS_FROM_A_RUN - 1)]
         rows += own_values(points, plan.space).tolist()
     for table in filter(None, (earlier.evaluations, earlier.migrations)):
         scores = make_scores(plan.outputs.sign * table["value"].to_numpy(), table["violation"].to_numpy())

@@ -11,7 +11,7 @@ import typer
 
 from amlga_dist.api.advice import counted
 from amlga_dist.errors import RunError
-from amlga_dist.islands.front.account import Front
+from amlga_dist.islands.front.front import Front
 from amlga_dist.process.progress import duration
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
@@ -101,7 +101,7 @@ def _print_front(front: Front, result: Result) -> None:
     ends = zip(outputs.goals, *(outputs.signs * [front.goals.min(axis=0), front.goals.max(axis=0)]), strict=True)
     lines = [f"{counted(len(front), 'point')}, with a hypervolume of {result.hypervolume:.4f}"]
     lines += [f"{goal.name}: best {best:.6g}, worst {worst:.6g}" for goal, best, worst in ends if len(front) > 1]
-    lines += [front.remark] * bool(front.remark)
+    lines += filter(None, [front.remark(outputs)])
     if result.run_dir:
         lines.append(f"For all of it: {shlex.join([command_name(), 'export', str(result.run_dir), '--front'])}")
     print_lines({"front": "\n".join(lines)})

@@ -32,7 +32,7 @@ def run(
     maximize: Annotated[bool | None, Option("--maximize", help="Seek the highest.", rich_help_panel=PROBLEM)] = None,
     outputs: Annotated[
         list[str] | None,
-        Option(metavar="power=min,gain>=80", help="The goal and limits of named outputs.", rich_help_panel=PROBLEM),
+        Option(metavar="power=min,gain>=80", help="The goals and limits of named outputs.", rich_help_panel=PROBLEM),
     ] = None,
     equality_tolerance: Annotated[
         float | None, Option(help="How far an equality may be off (0.0001).", rich_help_panel=PROBLEM)

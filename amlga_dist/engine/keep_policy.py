@@ -11,6 +11,7 @@ from amlga_dist.evaluation.programs.files import CallFiles
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, FilesWanted, Request
 from amlga_dist.search.front import pareto
+from amlga_dist.search.front.frame import worst_scaled_goals
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import FAILED
 from amlga_dist.store.kept import KeptCall, keep_call, link_best, read_kept
@@ -120,6 +121,6 @@ def _best(calls: list[KeptCall]) -> list[KeptCall]:
     if feasible := sorted((call for call in calls if call.goals), key=lambda call: (call.island, call.number)):
         goals = np.array([call.goals for call in feasible])
         rows = np.flatnonzero(pareto.non_dominated(goals))
-        return [feasible[row] for row in rows[pareto.distances_from_ideal(goals[rows]).argsort(kind="stable")]]
+        return [feasible[row] for row in rows[worst_scaled_goals(goals[rows]).argsort(kind="stable")]]
     ranked = sorted((call for call in calls if call.rank), key=lambda call: (call.rank, call.island, call.number))
     return ranked[:BEST_CALLS]

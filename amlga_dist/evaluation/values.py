@@ -11,7 +11,7 @@ from amlga_dist import checks
 from amlga_dist.evaluation.columns import ONLY_VALUE, Columns
 from amlga_dist.search.scores import Floats
 from amlga_dist.spec.labels import by_label
-from amlga_dist.spec.outputs import RETURNED, Output, column_names
+from amlga_dist.spec.outputs import MOST_GOALS, RETURNED, Output, column_names
 
 
 class WrongShapeError(TypeError):
@@ -58,7 +58,10 @@ def one_result(returned: Any, constraints: int) -> Columns:
         found = np.full(1 + constraints, np.nan)
     if len(found) != 1 + constraints:
         wanted = f"a value and {constraints} constraint values" if constraints else "one number"
-        raise TypeError(f"the objective must return {wanted}, but returned {len(found)}: {reprlib.repr(returned)}")
+        message = f"the objective must return {wanted}, but returned {len(found)}: {reprlib.repr(returned)}"
+        if not constraints and 1 < len(found) <= MOST_GOALS:
+            message += ". For several goals, return a dict, and give each a goal in outputs"
+        raise TypeError(message)
     return Columns.judged(ONLY_VALUE + column_names(RETURNED, constraints), found[None].copy())
 
 

@@ -34,7 +34,11 @@ def exported(folder: Path) -> "pa.Table":
 
 
 def exported_front(folder: Path) -> "pa.Table":
-    front = None if (folder / MANIFEST).exists() else read_run(folder).front
+    if (folder / MANIFEST).exists():
+        raise SettingsError(
+            f"--front takes a run's folder, and {folder} is a campaign's. Its rows hold the fronts' goals"
+        )
+    front = read_run(folder).front
     if front is None:
         raise SettingsError(f"--front is for a run with several goals, and {folder} holds none")
     return front

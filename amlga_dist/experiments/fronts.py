@@ -8,9 +8,10 @@ import numpy as np
 
 from amlga_dist.experiments.meter import Meter
 from amlga_dist.experiments.rows import Row, trace_marks
-from amlga_dist.islands.front.account import MOST_POINTS
+from amlga_dist.islands.front.candidates import MOST_POINTS
 from amlga_dist.record import Evaluations
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import crowding, pareto
+from amlga_dist.search.front.frame import Frame
 from amlga_dist.search.scores import Floats, Indices, Scores
 from amlga_dist.spec.outputs import Outputs
 
@@ -44,12 +45,12 @@ class FrontMeter(Meter):
         if self.spent >= self._sort_at:
             self._sort_at = GROWTH * self.spent
             self._sort_out()
-            self._kept.append(self._front[pareto.thinned(self._front[:, 1:], KEPT_ON_THE_WAY)])
+            self._kept.append(self._front[crowding.thinned(self._front[:, 1:], KEPT_ON_THE_WAY)])
 
     def _sort_out(self) -> None:
         rows = np.concatenate([self._front, *self._unsorted])
         rows = rows[pareto.non_dominated(rows[:, 1:])]
-        self._front = rows[pareto.thinned(rows[:, 1:], MOST_POINTS)]
+        self._front = rows[crowding.thinned(rows[:, 1:], MOST_POINTS)]
         self._unsorted = []
 
 
@@ -64,9 +65,9 @@ def with_hypervolumes(rows: Sequence[Row]) -> list[Row]:
     return [_measured(row, frames[row.key[:3]]) if row.front_nfev else row for row in rows]
 
 
-def common_frame(goals: Floats) -> pareto.Frame:
+def common_frame(goals: Floats) -> Frame:
     """For the points of several fronts together."""
-    return pareto.Frame.of(goals[pareto.non_dominated(goals)], goals)
+    return Frame.of(goals[pareto.non_dominated(goals)], goals)
 
 
 def final_front(row: Row) -> Floats:
@@ -81,7 +82,7 @@ def _front_by(row: Row, count: int) -> Floats:
     return front
 
 
-def _measured(row: Row, frame: pareto.Frame) -> Row:
+def _measured(row: Row, frame: Frame) -> Row:
     assert row.front_nfev
     last = max(row.front_nfev[-1], row.nfev)
     marks = trace_marks(row.dim, last)[::2]  # the same for all runs, or a curve would lag behind the others

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.islands.adapter import AdapterState
-from amlga_dist.islands.front.account import Candidates, Front
+from amlga_dist.islands.front.candidates import Candidates
+from amlga_dist.islands.front.front import Front
 from amlga_dist.islands.front.growth import LastGain
 from amlga_dist.islands.history import history_row
 from amlga_dist.islands.island import Conditions, Island, best_of

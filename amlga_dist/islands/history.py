@@ -23,12 +23,12 @@ class Historian:
             state.history.append(history_row(self._plan, self._island, state.epoch, tally, searcher.diversity()))
             state.in_history = tally.spent
         if tally.candidates:
-            tally.candidates = tally.candidates.reviewed(self._plan, tally.spent, state.in_history)
+            tally.candidates = tally.candidates.pruned(self._plan, tally.spent, state.in_history)
 
 
 def history_row(plan: Plan, island: int, epoch: int, tally: Tally, diversity: float | None) -> Row:
     value, violation = plan.outputs.readable(tally.score)
-    news = {"joined_front": tally.candidates.news(plan.outputs)} if tally.candidates else {}
+    news = {"joined_front": tally.candidates.new_goals(plan.outputs)} if tally.candidates else {}
     return {
         "island": island,
         "epoch": epoch,

@@ -143,7 +143,10 @@ class Island:
         """They cost no budget, and one of them may remain the best."""
         known = replace(known, island=self.index)
         self.searcher.learn(known)
-        self.state.tally.note_best(known, self._plan.outputs.scores(known))
+        tally = self.state.tally
+        # An island has room for its share of a front alone.
+        tally.add_candidates(known.take(np.arange(self.index, len(known), self._plan.islands.count)))
+        tally.note_best(known, self._plan.outputs.scores(known))
 
     def believes_in(self, points: Points) -> bool:
         """Whether, under noise, one of these points is its best or may become that."""

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amlga_dist.islands.estimate import Estimate
-from amlga_dist.islands.front.account import Candidates, Front
+from amlga_dist.islands.front.candidates import Candidates
+from amlga_dist.islands.front.front import Front
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.repeats import differ
 from amlga_dist.record import Evaluations
@@ -67,6 +68,7 @@ class Tally:
     def add(self, done: Evaluations, scores: Scores) -> None:
         """Count results with rising ids, which all come from calls or all from the cache."""
         self.spent += len(scores)
+        self.add_candidates(done)
         self.note_best(done, scores)
         failures = done.failures
         if done.from_cache:
@@ -81,14 +83,17 @@ class Tally:
 
     def replace_failures(self, done: Evaluations, scores: Scores) -> None:
         """Take the new results of failures that were tried again."""
+        self.add_candidates(done)
         self.note_best(done, scores)
         self.failures -= len(done) - done.failures
         if self.failures <= self.cached_failures:
             self.first_error = None
 
-    def note_best(self, done: Evaluations, scores: Scores) -> None:
-        if self.candidates:
+    def add_candidates(self, done: Evaluations) -> None:
+        if self.candidates and len(done):
             self.candidates = self.candidates.with_results(done)
+
+    def note_best(self, done: Evaluations, scores: Scores) -> None:
         row = scores.argmin()
         score = scores[row]
         if score > self.score or self.estimate:

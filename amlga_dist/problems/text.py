@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from amlga_dist.islands.topology import Islands
 from amlga_dist.problems.python_code import find
 from amlga_dist.search.algorithm import Algorithm, changed_settings, parts, setting_names
 from amlga_dist.search.own import OwnFunction
+from amlga_dist.spec.outputs import parse_outputs
 
 # Besides its own settings, these may follow an algorithm's name: those of `Islands`, and two of the run.
 ISLAND_SETTINGS = {one.name.replace("count", "islands"): one.name for one in dataclasses.fields(Islands)}
@@ -137,21 +139,38 @@ def parse_outputs_text(texts: Iterable[str], stated: Any = None) -> dict[str, di
     They replace those of the same name in the `stated` outputs, whose order stays: a program prints in it.
     A goal takes the place of a lone stated one, and joins several.
     """
+    given = _output_entries(texts)
+    stated = stated or {}
+    if not (isinstance(stated, Mapping) and all(isinstance(entry, Mapping) for entry in stated.values())):
+        parse_outputs(stated)  # which says what is wrong
+    goals = {name for name, entry in stated.items() if "goal" in entry}
+    named = {name for name, entry in given.items() if "goal" in entry}
+    if len(goals) > 1:
+        for name in sorted(goals & (given.keys() - named)):
+            advice = f"add {name}={stated[name]['goal']} to keep it one"
+            warnings.warn(f"{name} is no longer a goal, since --outputs replaces its entry: {advice}", stacklevel=1)
+    new_goal = len(goals) == 1 and named and not goals & named
+    kept = {
+        name: {key: value for key, value in entry.items() if not (new_goal and key == "goal")}
+        for name, entry in stated.items()
+    }
+    return kept | given
+
+
+def _output_entries(texts: Iterable[str]) -> dict[str, dict[str, Any]]:
     given: dict[str, dict[str, Any]] = {}
     for entry in (part for text in texts for part in text.split(",")):
         match = re.fullmatch(r"\s*([^<>=]+?)\s*(?:(<=|>=|==|=)\s*([^<>=\s]+)\s*)?", entry)
         if not match or (match[2] == "=") != (match[3] in ("min", "max")):
             forms = "NAME=min, NAME=max, NAME>=LOW, NAME<=HIGH, NAME==VALUE or a NAME alone"
             raise SettingsError(f"--outputs takes {forms}, not {entry!r}")
-        given.setdefault(match[1], {}).update({_RELATIONS[match[2]]: _value(match[3])} if match[2] else {})
-    goals = {name for name, entry in (stated or {}).items() if "goal" in entry}
-    named = {name for name, entry in given.items() if "goal" in entry}
-    new_goal = len(goals) == 1 and named and not goals & named
-    kept = {
-        name: {key: value for key, value in entry.items() if not (new_goal and key == "goal")}
-        for name, entry in (stated or {}).items()
-    }
-    return kept | given
+        name, relation, value = match.groups()
+        keys = given.setdefault(name, {})
+        if relation and _RELATIONS[relation] in keys:
+            raise SettingsError(f"--outputs has {name}{relation} twice")
+        if relation:
+            keys[_RELATIONS[relation]] = _value(value)
+    return given
 
 
 def _value(text: str) -> Any:

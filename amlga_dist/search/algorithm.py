@@ -41,6 +41,9 @@ class Algorithm:
             kinds = (OwnSettings.checked(OwnFunction.of("algorithm", name), plain),)
         else:
             refuse_reference("algorithm", name)
+            if isinstance(name, str) and name not in ALGORITHMS:
+                peers = "other libraries' optimizers run in campaigns alone"
+                raise SettingsError(f"{checks.unknown('algorithm', name, ALGORITHMS)} ({peers})")
             kinds = (_built_in(checks.choice("algorithm", name, ALGORITHMS), settings),)
         self._hold(kinds)
 

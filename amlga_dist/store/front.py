@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from amlga_dist.islands.front.account import Front
+from amlga_dist.islands.front.front import Front
 from amlga_dist.islands.front.growth import hypervolumes
 from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations, Request, Status, failed_evaluations

@@ -13,7 +13,7 @@ from amlga_dist.islands.adapter.steps import Origin, StepsState
 from amlga_dist.islands.archipelago import ArchipelagoState
 from amlga_dist.islands.coordinator import CoordinatorState
 from amlga_dist.islands.estimate import Estimate
-from amlga_dist.islands.front.account import Candidates
+from amlga_dist.islands.front.candidates import Candidates
 from amlga_dist.islands.front.growth import LastGain
 from amlga_dist.islands.front.state import FrontSearcherState
 from amlga_dist.islands.front.weighted import WeightedSearch, WeightedState
@@ -30,9 +30,9 @@ from amlga_dist.islands.state import IslandState
 from amlga_dist.islands.tally import Tally
 from amlga_dist.islands.timeline import TimelineState
 from amlga_dist.record import Evaluations, Request
+from amlga_dist.search.front.frame import Frame
 from amlga_dist.search.front.models import FrontModels
 from amlga_dist.search.front.operators import Credits
-from amlga_dist.search.front.pareto import Frame
 from amlga_dist.search.front.population import Survivors
 from amlga_dist.search.front.search import FrontState
 from amlga_dist.search.gaussian import Gaussian

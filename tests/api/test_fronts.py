@@ -13,7 +13,7 @@ import pytest
 
 from amlga_dist import Algorithm, Islands, Optimizer, Program, load, minimize, resume
 from amlga_dist.experiments.reports.run import run_page
-from amlga_dist.islands.front import account
+from amlga_dist.islands.front import candidates
 from amlga_dist.problems.text import parse_outputs_text
 from objectives import Logged
 from own_code import evolve
@@ -31,6 +31,10 @@ def column(result, name):
 
 def goals_of(result):
     return np.column_stack([column(result, "near"), -column(result, "height")])
+
+
+def is_core(scaled):
+    return moocore.is_nondominated(scaled + 0.01 * scaled.sum(axis=1, keepdims=True))
 
 
 def share_of_the_best(result):
@@ -54,9 +58,10 @@ def test_the_front_is_found_and_is_that_of_all_calls(max_evals, share):
 def test_the_point_is_the_compromise_and_the_history_ends_at_the_hypervolume():
     result = run(two_wells)
     scaled = moocore.normalise(goals_of(result))
-    row = result.front.to_pylist()[np.linalg.norm(scaled, axis=1).argmin()]
+    scaled = (scaled - scaled[is_core(scaled)].min(axis=0)) / np.ptp(scaled[is_core(scaled)], axis=0)
+    row = result.front.to_pylist()[scaled.max(axis=1).argmin()]
     assert result.fun.tolist() == [row["near"], row["height"]] == list(two_wells(result.x).values())
-    assert result.hypervolume == pytest.approx(moocore.hypervolume(scaled, ref=1.1) / 1.21)
+    assert result.hypervolume == pytest.approx(moocore.hypervolume(scaled.clip(0), ref=1.1) / 1.21)
     volumes = result.history["hypervolume"].to_numpy()
     assert (np.diff(volumes) >= 0).all() and volumes[0] < 0.7 and volumes[-1] == pytest.approx(result.hypervolume)
     assert minimize(lambda x: x[0], BOX, max_evals=5).front is None
@@ -75,7 +80,7 @@ def test_the_units_of_the_goals_do_not_matter(max_evals):
 
 @pytest.mark.parametrize("count", [3, 5])
 def test_more_goals_and_a_front_of_bounded_size(count, monkeypatch):
-    monkeypatch.setattr(account, "MOST_POINTS", 100)
+    monkeypatch.setattr(candidates, "MOST_POINTS", 100)
     corners = np.eye(5)[:count]
 
     def distances(x):
@@ -271,6 +276,34 @@ def test_a_penalty_in_one_goal_sets_no_scale():
     assert share_of_the_best(result) > 0.97 and result.fun == pytest.approx([9, -9], abs=2.5)
 
 
+def test_many_penalties_are_named_and_none_is_the_compromise():
+    def graded(x):
+        found = two_wells(x)
+        return found | {"height": np.where(found["near"] < 4, -1e9 * (9 - found["near"]), found["height"])}
+
+    result = run(graded, vectorized=True)
+    assert result.fun[1] > -1e3 and "height is far worse" in result._front.remark(result._plan.outputs)
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_strays_at_a_limit_do_not_move_the_compromise(seed):
+    def curve(x):
+        behind = 1 + 9 * np.mean((x[:, 1:] - 0.3) ** 2, axis=1)
+        return {"a": x[:, 0], "b": behind - np.sqrt(x[:, 0] * behind)}
+
+    outputs = {"a": {"goal": "min", "min": 0.2}, "b": {"goal": "min"}}
+    result = minimize(curve, [(0, 1)] * 4, outputs=outputs, vectorized=True, max_evals=1500, seed=seed)
+    assert result.fun[0] == pytest.approx(0.56, abs=0.03)
+
+
+@pytest.mark.parametrize("islands", [1, 8, 64])
+def test_islands_keep_the_whole_of_a_known_front(islands):
+    places = np.linspace(0, 1, 600)
+    known = {"x0": places, "near": places, "height": places}
+    settings = {"known": known, "islands": islands, "max_evals": 1100}
+    assert len(run(lambda x: {"near": 2 + x[0], "height": -1}, bounds=[(0, 1)], **settings).front) == 600
+
+
 @pytest.mark.parametrize("islands", [1, 8])
 def test_a_thinned_front_holds_no_point_that_a_call_has_dominated(islands):
     calls = []
@@ -287,6 +320,22 @@ def test_a_thinned_front_holds_no_point_that_a_call_has_dominated(islands):
 def test_a_goal_on_the_command_line_replaces_a_lone_one_and_joins_several(stated, given, goals):
     outputs = parse_outputs_text([given], {name: {"goal": "min"} for name in stated})
     assert "".join(name for name, entry in outputs.items() if "goal" in entry) == goals
+
+
+def test_mistakes_in_the_outputs_on_the_command_line_are_named():
+    with pytest.warns(UserWarning, match="a is no longer a goal.*add a=min"):
+        parse_outputs_text(["a<=2"], {name: {"goal": "min"} for name in "ab"})
+    with pytest.raises(ValueError, match="a= twice"):
+        parse_outputs_text(["a=min,a=max"])
+    with pytest.raises(TypeError, match="output 'a' must be a mapping"):
+        parse_outputs_text(["a<=1"], {"a": "min"})
+
+
+def test_what_other_libraries_take_is_answered_with_our_way():
+    with pytest.raises(TypeError, match="For several goals, return a dict"):
+        minimize(lambda x: (x[0], x[1]), BOX)
+    with pytest.raises(ValueError, match="in campaigns alone"):
+        run(two_wells, algorithm="nsga2")
 
 
 def test_the_commands(tmp_path):

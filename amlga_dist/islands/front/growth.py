@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amlga_dist.islands.front.account import MOST_POINTS, Front
+from amlga_dist.islands.front.candidates import MOST_POINTS
+from amlga_dist.islands.front.front import Front
 from amlga_dist.islands.marks import MARKS_PER_STALL
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import crowding, pareto
+from amlga_dist.search.front.frame import Frame
 from amlga_dist.search.scores import Floats
 
 # New points fit between the old ones for ever, so only this share of the hypervolume counts as a gain.
@@ -50,7 +52,7 @@ class RecentGrowth:
 
 def gain(earlier: Floats, later: Floats) -> float:
     """The share of the later front's hypervolume that is new, in a frame that holds both."""
-    frame = pareto.Frame.of(np.concatenate([earlier, later]))
+    frame = Frame.of_core(earlier, later)
     return max(0.0, 1 - frame.hypervolume(earlier) / frame.hypervolume(later))
 
 
@@ -63,7 +65,7 @@ def fronts_in_turn(counts: Sequence[int], news: Sequence[Sequence[float]], goals
     for count in sorted(by_count):
         front = np.concatenate([front, *by_count[count]])
         front = front[pareto.non_dominated(front)]
-        front = front[pareto.thinned(front, MOST_POINTS)]
+        front = front[crowding.thinned(front, MOST_POINTS)]
         yield count, front
 
 
@@ -72,7 +74,6 @@ def hypervolumes(counts: Sequence[int], news: Sequence[Sequence[float]], last: F
     if not last:
         return [0.0] * len(counts)
     fronts = dict(fronts_in_turn(counts, news, last.goals.shape[1]))
-    frame = pareto.Frame.of(last.goals)
-    found = np.maximum.accumulate([frame.hypervolume(front) for front in fronts.values()]).clip(max=last.hypervolume)
+    found = np.maximum.accumulate(list(map(last.frame.hypervolume, fronts.values()))).clip(max=last.hypervolume)
     by_count = dict(zip(fronts, found.tolist(), strict=True))
     return [by_count[count] for count in counts]

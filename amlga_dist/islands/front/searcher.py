@@ -13,7 +13,7 @@ from amlga_dist.islands.receipts import addressed, memory_receipt, migrant_recei
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row
 from amlga_dist.process.numerics import prepare_for_fits
 from amlga_dist.record import Evaluations
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import crowding
 from amlga_dist.search.front.search import generation_size
 from amlga_dist.search.protocol import Members, Points, Role
 
@@ -71,7 +71,7 @@ class FrontSearcher:
             return Parcel(Members.none(self._space.box.dim), None)
         part = survivors.part(self.role) if survivors.on_front else np.arange(min(len(survivors), islands.migrants))
         places = np.unique(np.linspace(0, len(part) - 1, islands.migrants).round().astype(np.intp))
-        pooled = pareto.thinned(survivors.front, MOST_POOLED) if survivors.on_front else part
+        pooled = crowding.thinned(survivors.front, MOST_POOLED) if survivors.on_front else part
         members = survivors.members
         return Parcel(members.take(part[places]), None, members.take(pooled) if islands.merge_memory else None)
 

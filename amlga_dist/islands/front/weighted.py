@@ -11,7 +11,7 @@ from amlga_dist.islands.fillers import is_listable
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.record import Evaluations
-from amlga_dist.search.front.pareto import Frame
+from amlga_dist.search.front.frame import Frame
 from amlga_dist.search.front.population import Survivors
 from amlga_dist.search.protocol import Members, Points, Role
 from amlga_dist.search.scores import FAILED, Floats, Scores, make_scores

@@ -19,25 +19,30 @@ MOST_VARIABLES = 50
 REMEMBERED = 300
 NEAREST = 1.5
 # Up to this share of a generation are second tries.
-SHARE = 0.7
+LARGEST_SHARE = 0.7
 # A step goes on past the limits by this share of its length.
 MARGIN = 0.05
+# Meeting one limit may break another, which the next step then holds too.
 STEPS = 3
+# A point that moves less is not worth a call.
 LEAST_PROGRESS = 1e-9
+# It keeps a slope near 0 in a direction in which the nearest results do not differ.
 RIDGE = 1e-4
+# Larger values are failures or penalties, and their squares would overflow.
+LARGEST_VALUE = 1e100
 
 
-def mended(recent: Members, new: int, survivors: Survivors, cube: Cube, count: int) -> Points:
-    """Up to `count` points, from the `new` last of the recent results."""
+def mended(recent: Members, unmended: int, survivors: Survivors, cube: Cube, count: int) -> Points:
+    """Up to `count` points, from the `unmended` last of the recent results."""
     assert recent.goals is not None and recent.residuals is not None
-    rows = np.arange(len(recent.scores) - new, len(recent.scores))
+    rows = np.arange(len(recent.scores) - unmended, len(recent.scores))
     rows = rows[recent.scores.real[rows] > 0]
     rows = rows[_best_first(recent.goals[rows], recent.scores.real[rows], survivors)[:count]]
-    known = with_values(joined([recent, survivors.members]))
-    if not len(rows) or len(known.scores) <= recent.points.shape[1]:
+    fitted = fit_for_slopes(joined([recent, survivors.members]))
+    if not len(rows) or len(fitted.scores) <= recent.points.shape[1]:
         return recent.points[:0]
     points, goals, residuals = recent.points[rows], recent.goals[rows], recent.residuals[rows]
-    slopes = _slopes(points, np.hstack([goals, residuals]), known) * (cube.grain == 0)
+    slopes = _slopes(points, np.hstack([goals, residuals]), fitted) * (cube.grain == 0)
     goal_slopes, limit_slopes = np.split(slopes, [goals.shape[1]], axis=1)
     moved = _onto_limits(points, limit_slopes, residuals)
     expected = goals + _changes(goal_slopes, moved - points)
@@ -47,10 +52,10 @@ def mended(recent: Members, new: int, survivors: Survivors, cube: Cube, count: i
     return np.compress(is_moved, moved, axis=0)
 
 
-def with_values(members: Members) -> Members:
+def fit_for_slopes(members: Members) -> Members:
     assert members.goals is not None and members.residuals is not None
-    is_whole: Mask = np.abs(np.hstack([members.goals, members.residuals])).max(axis=1) < 1e100
-    return members.take(np.flatnonzero(is_whole))
+    is_fit: Mask = np.abs(np.hstack([members.goals, members.residuals])).max(axis=1) < LARGEST_VALUE
+    return members.take(np.flatnonzero(is_fit))
 
 
 def _best_first(goals: Floats, violations: Floats, survivors: Survivors) -> Indices:
@@ -63,17 +68,17 @@ def _leads(goals: Floats, survivors: Survivors) -> Floats:
     return pareto.leads(survivors.frame.scaled(goals), survivors.scaled[: survivors.on_front])
 
 
-def _slopes(points: Points, values: Floats, known: Members) -> Floats:
+def _slopes(points: Points, values: Floats, fitted: Members) -> Floats:
     """For each point, value and variable. The plane goes through the point, and the nearest results weigh most."""
-    assert known.goals is not None and known.residuals is not None
+    assert fitted.goals is not None and fitted.residuals is not None
     dim = points.shape[1]
-    distances = scipy.spatial.distance.cdist(points, known.points)
+    distances = scipy.spatial.distance.cdist(points, fitted.points)
     distances[distances == 0] = np.inf
     count = min(int(NEAREST * dim) + 2, distances.shape[1])
     nearest = np.sort(distances.argpartition(count - 1, axis=1)[:, :count], axis=1)
     weights = 1 / np.take_along_axis(distances, nearest, axis=1).clip(1e-12)[:, :, None]
-    steps = weights * (known.points[nearest] - points[:, None])
-    changes = weights * (np.hstack([known.goals, known.residuals])[nearest] - values[:, None])
+    steps = weights * (fitted.points[nearest] - points[:, None])
+    changes = weights * (np.hstack([fitted.goals, fitted.residuals])[nearest] - values[:, None])
     across = steps.transpose(0, 2, 1)
     found: Floats = np.linalg.solve(across @ steps + RIDGE * np.eye(dim), across @ changes).transpose(0, 2, 1)
     return found
@@ -82,8 +87,8 @@ def _slopes(points: Points, values: Floats, known: Members) -> Floats:
 def _onto_limits(points: Points, slopes: Floats, residuals: Floats) -> Points:
     """The two sides of an equality have the same margin, so a step aims between them."""
     steepness = np.linalg.norm(slopes, axis=2)
-    distances = (residuals / np.where(steepness > 0, steepness, np.inf)).max(axis=1, keepdims=True)
-    residuals = residuals + MARGIN * distances.clip(0, 1) * steepness
+    beyond = (residuals / np.where(steepness > 0, steepness, np.inf)).max(axis=1, keepdims=True)
+    residuals = residuals + MARGIN * beyond.clip(0, 1) * steepness
     held = np.zeros(residuals.shape, bool)
     moved = points
     for _ in range(STEPS):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amlga_dist.search.cube import Cube, clip
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import crowding
 from amlga_dist.search.front.population import Survivors
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats, Indices
@@ -81,7 +81,7 @@ def breed(survivors: Survivors, parents: Indices, operators: Indices, cube: Cube
     chosen = (draws * [[best], [len(survivors)], [len(survivors)]]).astype(np.intp)
     local = np.flatnonzero(_ARE_LOCAL[operators])
     places = (NEIGHBOURS * draws[:, local] ** [[2], [1], [1]]).astype(np.intp)
-    chosen[:, local] = pareto.neighbours(survivors.scaled, NEIGHBOURS, parents[local])[np.arange(len(local)), places]
+    chosen[:, local] = crowding.neighbours(survivors.scaled, NEIGHBOURS, parents[local])[np.arange(len(local)), places]
     mate, one, other = chosen
 
     own = points[parents]

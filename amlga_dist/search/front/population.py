@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import crowding, pareto
+from amlga_dist.search.front.frame import Frame
 from amlga_dist.search.protocol import Members, Role, joined
 from amlga_dist.search.residuals import scaled_violations
 from amlga_dist.search.scores import Floats, Indices, Mask, failed
@@ -39,9 +40,9 @@ class Survivors:
         return self.goals[: self.on_front]
 
     @cached_property
-    def frame(self) -> pareto.Frame:
+    def frame(self) -> Frame:
         """A front of very few points says little about the goals' scales, so the next best join it."""
-        return pareto.Frame.of(self.goals[: max(self.on_front, 2 * self.goals.shape[1])])
+        return Frame.of(self.goals[: max(self.on_front, 2 * self.goals.shape[1])])
 
     @cached_property
     def scaled(self) -> Floats:
@@ -57,7 +58,7 @@ class Survivors:
         feasible = np.flatnonzero(pool.scores.real == 0)
         rows = feasible[pareto.non_dominated(pool.goals[feasible])]
         if len(rows) > most:
-            rows = rows[pareto.thinned(pool.goals[rows], most, SLACK)]
+            rows = rows[crowding.thinned(pool.goals[rows], most, SLACK)]
         on_front = len(rows)
         if on_front < least:
             feasible = feasible[_are_first(pool.goals[feasible])]
@@ -67,7 +68,7 @@ class Survivors:
 
     def part(self, role: Role) -> Indices:
         """An island's members: its slice of the front."""
-        order = pareto.along(self.scaled[: self.on_front])
+        order = crowding.along(self.scaled[: self.on_front])
         length = max(len(order) / role.islands, NARROWEST_PART)
         start = max(0, len(order) - length) * role.island / max(1, role.islands - 1)
         return order[int(start) : int(start + length) + 1]
@@ -76,8 +77,8 @@ class Survivors:
         """Those beside the front's gaps are likeliest, as their offspring can gain the most."""
         weights = np.linspace(1, 0.5, len(self))
         if self.on_front:
-            worth = pareto.contributions(self.scaled[: self.on_front]) + 1e-300
-            weights[: self.on_front] = ON_THE_FRONT * worth / worth.mean()
+            added = crowding.contributions(self.scaled[: self.on_front]) + 1e-300
+            weights[: self.on_front] = ON_THE_FRONT * added / added.mean()
         if role and role.islands > 1:
             weights[np.setdiff1d(np.arange(self.on_front), self.part(role))] *= ELSEWHERE
         return draw(weights, count, rng)

@@ -95,7 +95,7 @@ class FrontSearch:
         survivors, rng = self.state.survivors, self.rng
         if len(survivors) < FEWEST_POINTS:
             return rng.random((count, self.domain.variables)), np.full(count, OUTSIDE)
-        mended = self._mended(math.ceil(mending.SHARE * count))
+        mended = self._mended(math.ceil(mending.LARGEST_SHARE * count))
         count -= len(mended)
         operators = draw(self.state.credits.weights(FLOORS), count, rng)
         bred = breed(survivors, survivors.parents(count, role, rng), operators, self.cube, rng)
@@ -105,7 +105,7 @@ class FrontSearch:
         state = self.state
         if self.domain.variables > mending.MOST_VARIABLES or not len(offspring.scores):
             return
-        offspring = mending.with_values(offspring)
+        offspring = mending.fit_for_slopes(offspring)
         recent = joined([state.recent, offspring]) if state.recent else offspring
         state.recent = recent.take(np.arange(len(recent.scores))[-mending.REMEMBERED :])
         state.unmended = min(state.unmended + len(offspring.scores), len(state.recent.scores))

@@ -22,9 +22,10 @@ from amlga_dist.experiments.reports.run.marks import (
     thinned,
 )
 from amlga_dist.experiments.reports.run.scales import label_positions, scattered
-from amlga_dist.islands.front.account import Front
+from amlga_dist.islands.front.front import Front
 from amlga_dist.islands.front.growth import fronts_in_turn
-from amlga_dist.search.front import pareto
+from amlga_dist.search.front import crowding
+from amlga_dist.search.front.frame import Frame, are_penalised
 from amlga_dist.search.scores import Floats, Mask
 
 if TYPE_CHECKING:
@@ -42,8 +43,8 @@ CROWDED = 0.02
 ON_THE_FRONT: Style = DOT | {"color": BLUE, "markersize": 4.5}
 DOMINATED: Style = DOT | {"color": GREY, "alpha": 0.4}
 EXPLANATION = (
-    "No point of the front can be improved in one goal without losing in another. Its compromise is the point nearest "
-    "to the best of all goals, with each scaled to its range on the front. Below, it is called the best point."
+    "No point of the front can be improved in one goal without losing in another. Its compromise is the point whose "
+    "worst goal is best, with each scaled to its range on the front. Below, it is called the best point."
 )
 
 
@@ -51,9 +52,10 @@ def front_items(run: Run) -> list[Item]:
     front = run.result._front
     if not front:
         return []
+    remark = front.remark(run.plan.outputs)
     if len(front) == 1:
-        return [Note(front.remark), _front_plot(run, front)]
-    opening: list[Item] = [Note(f"{EXPLANATION} {front.remark}".strip()), _front_plot(run, front), _ends(run, front)]
+        return [Note(remark), _front_plot(run, front)]
+    opening: list[Item] = [Note(f"{EXPLANATION} {remark}".strip()), _front_plot(run, front), _ends(run, front)]
     return [*opening, *_growth(run, front), *_by_island(run, front), _variables(run, front)]
 
 
@@ -67,6 +69,7 @@ def _front_plot(run: Run, front: Front) -> Plot:
         "compromise": (front.goals[[front.compromise_row]], BEST),
     }
     note = "Calls far behind the front are left off."
+    note += " So are the front's points that look like penalties." * bool(are_penalised(front.goals).any())
     note += " With more than two goals, a point that lies behind here is ahead in another." * (len(names) > 2)
     return _goals_plot(run, front, "front", "The front", layers, note)
 
@@ -87,7 +90,7 @@ def _growth(run: Run, front: Front) -> list[Item]:
     for share, colour in EARLIER.items():
         count = min(fronts, key=lambda count: abs(count - share * max(fronts)))
         shown = fronts[count][_is_within_the_axes(fronts[count], front)]
-        shown = shown[pareto.thinned(shown, MOST_EARLIER)]
+        shown = shown[crowding.thinned(shown, MOST_EARLIER)]
         layers[f"after {count * islands:,} calls"] = shown, changed(DOT, color=colour, zorder=3)
     layers["at the end"] = front.goals, ON_THE_FRONT
     note = (
@@ -103,7 +106,7 @@ def _growth(run: Run, front: Front) -> list[Item]:
 
 
 def _is_within_the_axes(goals: Floats, front: Front) -> Mask:
-    is_within: Mask = pareto.Frame.of(front.goals).scaled(goals).max(axis=1) <= 1 + MARGINS[1]
+    is_within: Mask = Frame.of(front.goals).scaled(goals).max(axis=1) <= 1 + MARGINS[1]
     return is_within
 
 
@@ -127,10 +130,11 @@ def _goals_plot(
         for letter, column in zip("xy", pair, strict=True):
             goal = outputs.goals[column]
             label = f"{literal(goal.name)} ({'higher' if goal.goal == 'max' else 'lower'} is better)"
-            scale, limits = _axis(outputs.signs[column] * front.goals[:, column], goal.goal == "max")
+            scale, limits = _axis(outputs.signs[column] * real[:, column], goal.goal == "max")
             axes.set(**{f"{letter}label": label, f"{letter}scale": scale, f"{letter}lim": limits})
 
     outputs = run.plan.outputs
+    real = front.goals[~are_penalised(front.goals)]
     pairs = list(itertools.combinations(range(len(outputs.goals)), 2))
     # The axes name the goals, so the panels' titles are blank.
     panels = {" " * number: partial(draw, pair) for number, pair in enumerate(pairs)}
@@ -150,8 +154,9 @@ def _axis(values: Floats, is_maximised: bool) -> tuple[str, Floats]:
 def _ends(run: Run, front: Front) -> Table:
     outputs, space = run.plan.outputs, run.plan.space
     points = front.points
+    penalised = are_penalised(front.goals)
     chosen = {
-        f"best {goal.name}": np.lexsort([*front.goals.T, values])[0]
+        f"best {goal.name}": np.lexsort([*front.goals.T, values, penalised])[0]
         for goal, values in zip(outputs.goals, front.goals.T, strict=True)
     }
     chosen["compromise"] = front.compromise_row
@@ -175,9 +180,10 @@ def _variables(run: Run, front: Front) -> Plot:
         axes.set_xscale(_axis(values, False)[0])
 
     space, outputs = run.plan.space, run.plan.outputs
-    points = front.points
+    is_real = ~are_penalised(front.goals)
+    points = front.points[is_real]
     applies = space.conditions.active(points)
-    values = (outputs.sign * front.goals[:, 0]).clip(-1e150, 1e150)
+    values = (outputs.sign * front.goals[is_real, 0]).clip(-1e150, 1e150)
     searched = np.flatnonzero(space.low < space.high).tolist()
     panels = {space.names[column]: partial(draw, column) for column in searched[:MOST_VARIABLES]}
     note = "Each between its bounds. One that changes makes the trade, and one that stays level is best there."
