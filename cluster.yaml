@@ -17,6 +17,7 @@ head_node_type: head
 available_node_types:
   head:
     resources: {CPU: 0} # its cores are for Ray and the driver
+    # Ray gives this node full rights to EC2 and S3, unless its node_config names an IamInstanceProfile.
     node_config: &machine
       InstanceType: m6i.xlarge
       ImageId: ami-REPLACE # Ubuntu 24.04 for amd64, in the region above

@@ -8,6 +8,7 @@ True
 from amlga_dist.api.optimizer import Optimizer, Trial
 from amlga_dist.api.resuming import resume
 from amlga_dist.api.runs import load, minimize
+from amlga_dist.cluster.sharing import keep_ray
 from amlga_dist.errors import EvaluationWarning, ObjectiveError, RunError
 from amlga_dist.evaluation.objective import Factory
 from amlga_dist.evaluation.programs.program import Program
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "RunError",
     "Trial",
+    "keep_ray",
     "load",
     "minimize",
     "resume",

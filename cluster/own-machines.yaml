@@ -30,9 +30,11 @@ setup_commands:
 # `ray stop` ends every Ray of this user on the machine.
 head_start_ray_commands:
   - ray stop
+  # Version 2 of the autoscaler takes the head for a worker here, and so leaves one of yours out.
   - >-
+    ulimit -n 65536; RAY_enable_autoscaler_v2=0
     ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -11,6 +11,7 @@ def test_the_wheel_works_outside_the_checkout_beside_a_users_functions_py(tmp_pa
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(installed := tmp_path / "installed")
+        assert wheel.getinfo("amlga_dist/cluster/slurm/tidy.sh").external_attr >> 16 & 0o111
     packages = {path.name for path in installed.iterdir() if path.suffix != ".dist-info"}
     assert packages == {"amlga_dist", "amlga_functions"}
     assert all((installed / package / "py.typed").exists() for package in packages)

@@ -1,5 +1,6 @@
 """Where and how the objective is called. None of this changes what a seed finds."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.islands.plan import Plan
+from amlga_dist.process import job
 
 MAX_WORKERS = 16_384
 
@@ -64,6 +66,8 @@ def check_workers(workers: int | None, address: str | None) -> int:
     if address is not None and not (isinstance(address, str) and address):
         raise SettingsTypeError(f"address must be text, such as 'auto' or 'host:6379', not {address!r}")
     if workers is None:
+        if job.address() and not address:
+            warnings.warn("without workers, a run uses one process of the job's cluster: give workers=-1", stacklevel=4)
         return -1 if address else 1
     if checks.whole("workers", workers, -1, MAX_WORKERS) == 0:
         raise SettingsError("workers must be at least 1, or -1 for all that may be used")

@@ -58,8 +58,8 @@ class Launch:
             _require_portable(plan)
         self._packed = pack(objective, execution.resources.get("CPU", 1)) if travels else None
 
-    def carry_out(self, plan: Plan, folder: RunFolder | None, retry_failed: bool = False) -> Result:
-        heartbeat = self._options.heartbeat = Heartbeat(folder.path) if folder else None
+    def carry_out(self, plan: Plan, folder: RunFolder | None, stage: int = 0, retry_failed: bool = False) -> Result:
+        heartbeat = self._options.heartbeat = Heartbeat(folder.path, stage) if folder else None
         with threads_as_in_a_worker(), heartbeat.beating() if heartbeat else contextlib.nullcontext():
             run = self._open(plan, folder, retry_failed) if folder else self._start(plan)
             self._drive(run)

@@ -1,20 +1,20 @@
 """Starting a run, and reading one."""
 
-import os
 from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from amlga_dist import checks
+from amlga_dist.api import carrying_on
+from amlga_dist.api.arguments import Keep, OnError, Order, Parallel, PathLike, run_path
 from amlga_dist.api.callback import as_stop_rule
 from amlga_dist.api.changes import warn_of_other_simulator, watching
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.known import parse_known
 from amlga_dist.api.launch import Launch
+from amlga_dist.api.resuming import resume
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.engine.keep_policy import KEEP_MB
 from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS
-from amlga_dist.errors import SettingsTypeError
 from amlga_dist.evaluation.fingerprint import fingerprint
 from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.islands.plan import make_plan
@@ -28,12 +28,6 @@ from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
 from amlga_dist.store import run_folder
 from amlga_dist.store.revisions import Revisions
 from amlga_dist.store.run_folder import RunDir, Settings
-
-PathLike = str | os.PathLike[str]
-Parallel = Literal["auto", "islands", "evaluations"]
-Order = Literal["fixed", "arrival"]
-OnError = Literal["raise", "skip"]
-Keep = Literal["best", "all", "none"]
 
 
 def minimize(
@@ -211,12 +205,29 @@ def minimize(
     launch = Launch(plan, objective, execution, as_stop_rule(callback), checks.flag("progress", progress))
     if run_dir is None:
         return launch.carry_out(plan, None)
+    path = run_path(run_dir)
+    if carrying_on.is_begun(path):
+        carrying_on.require_same_run(path, plan, has_seed=seed is not None)
+        return resume(
+            path,
+            fun,
+            args=args,
+            constraints=constraints,
+            outputs=outputs,
+            algorithm=plan.algorithm,
+            islands=plan.islands,
+            workers=execution.workers,
+            address=address,
+            parallel=parallel,
+            callback=callback,
+            progress=progress,
+        )
     source = run_dir.source if isinstance(run_dir, RunDir) else None
     parts = fingerprint(objective)
     revisions = Revisions((parts,))
     settings = Settings(plan, objective.description() | {"source": source}, execution.lasting_options(), revisions)
-    with run_folder.create(run_path(run_dir), settings) as folder, watching(folder.path, objective, parts):
-        return launch.carry_out(plan, folder)
+    with run_folder.create(path, settings) as folder, watching(path, objective, parts):
+        return launch.carry_out(plan, folder, carrying_on.next_stage(path).number)
 
 
 def load(run_dir: PathLike) -> Result:
@@ -233,9 +244,3 @@ def known_for(objective: Objective, known: Any) -> Evaluations | None:
         objective.noisy,
         look_at=lambda run: warn_of_other_simulator(run, fingerprint(objective)),
     )
-
-
-def run_path(run_dir: PathLike) -> Path:
-    if not isinstance(run_dir, str | os.PathLike):
-        raise SettingsTypeError(f"run_dir must be a path, not {run_dir!r}")
-    return Path(run_dir).expanduser().absolute()

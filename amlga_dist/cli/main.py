@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from amlga_dist.cli import slurm
 from amlga_dist.cli.bench import bench
 from amlga_dist.cli.export import export
 from amlga_dist.cli.listing import listing
@@ -47,6 +48,7 @@ app.command()(report)
 app.command()(export)
 app.command()(bench)
 app.command()(scale)
+app.command(context_settings=slurm.SETTINGS)(slurm.slurm)
 app.command("list")(listing)
 
 

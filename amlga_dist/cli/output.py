@@ -12,6 +12,7 @@ import typer
 from amlga_dist.api.advice import counted
 from amlga_dist.errors import RunError
 from amlga_dist.islands.front.front import Front
+from amlga_dist.process import job
 from amlga_dist.process.progress import duration
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
@@ -41,6 +42,8 @@ def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None,
     def way_on() -> str:
         if folder is None or not (folder / "run.json").exists():
             return ""
+        if job.address():
+            return f"To carry on, unless the job is requeued: {shlex.join(['amlga', 'slurm', 'resume', str(folder)])}"
         words = [
             word for name in ("workers", "address") if name in settings for word in (f"--{name}", str(settings[name]))
         ]

@@ -18,6 +18,7 @@ from amlga_dist.cluster.embedded import INLINE_BYTES, NODE_LABEL, embedded_ray, 
 from amlga_dist.cluster.watch import Watch
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.objective import Objective
+from amlga_dist.process import job
 from amlga_dist.shipping.archive import RuntimeEnvironment
 from amlga_dist.shipping.packing import Packed, pack_any
 
@@ -152,7 +153,7 @@ class Cluster:
                 self.require_room()
             self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
         now = time.monotonic()
-        longest = _longest_wait()
+        longest = longest_wait()
         if working:
             self._last_work = now
         elif now - self._last_work >= longest:
@@ -210,9 +211,10 @@ def connect(
     """
     needs = {"CPU": 1.0, **(resources or {})}
     cpus = math.ceil(max(usable_cpus(), needs["CPU"]) if workers == -1 else workers * needs["CPU"])
-    _longest_wait()
+    longest_wait()
     if outer := _outer.get():
         outer.watch.require_ray()
+    address = address or job.address()
     if address is None or address == "local":
         start = sharing.Start(None, lambda: embedded_ray(cpus, gpus="GPU" in needs))
     else:
@@ -239,8 +241,7 @@ def connect(
 
 def _survey(cluster: Cluster, objectives: Sequence[Objective]) -> None:
     """Learn whether the cluster grows, and check the nodes that can hold a worker."""
-    # `ray up` and KubeRay give each node a type, by which the autoscaler knows it. Nodes started by hand have none.
-    cluster.grows = any(node.type_name for node in cluster.nodes())
+    cluster.grows = ray_internals.has_autoscaler(cluster.nodes())
     usable = [node for node, room in cluster.room().items() if room]
     uploading.check_nodes(usable, objectives, cluster.runtime_environment)
 
@@ -255,7 +256,7 @@ def _fits(value: object, size: int) -> bool:
     return True
 
 
-def _longest_wait() -> float:
+def longest_wait() -> float:
     text = os.environ.get(WAIT_VARIABLE, _LONGEST_WAIT_SECONDS)
     with contextlib.suppress(ValueError):
         if float(text) >= 0:

@@ -29,7 +29,7 @@ INLINE_BYTES = 2**23
 
 # Sockets live in Ray's folder, and their paths are limited to about a hundred bytes.
 _LONGEST_TEMPORARY_PATH = 20
-_OBJECT_STORE_BYTES = 2**29
+OBJECT_STORE_BYTES = 2**29
 # Ray ends a process that touches the object store of a dead raylet. Two things would do so unasked.
 _AWAY_FROM_THE_STORE = {
     "max_direct_call_object_size": INLINE_BYTES,  # dropping a reply that came through the store
@@ -44,9 +44,15 @@ def usable_cpus() -> int:
     return min(cpus, int(granted)) if granted.isdecimal() else cpus
 
 
+def place_for_sockets() -> str:
+    parent = tempfile.gettempdir()
+    return parent if len(parent) <= _LONGEST_TEMPORARY_PATH else "/tmp"
+
+
 @contextlib.contextmanager
 def embedded_ray(cpus: int, gpus: bool = False) -> Iterator[None]:
     """Any thread may end the block. Ray's processes die with the thread that starts them, so they get their own."""
+    ray_internals.require_known_ray()
     started: Future[None] = Future()
     released = threading.Event()
 
@@ -78,14 +84,12 @@ def embedded_ray(cpus: int, gpus: bool = False) -> Iterator[None]:
 def _running(cpus: int, gpus: bool) -> Iterator[None]:
     local = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USE_TLS": "0",  # a cluster's certificates would not name this machine
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
     }
-    parent = tempfile.gettempdir()
-    if len(parent) > _LONGEST_TEMPORARY_PATH:
-        parent = "/tmp"
     with (
-        tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder,
+        tempfile.TemporaryDirectory(prefix="ray", dir=place_for_sockets(), ignore_cleanup_errors=True) as folder,
         ray_environment(worker_environment() | local),
         ray_internals.kept_on_this_machine(),
         contextlib.ExitStack() as after_shutdown,
@@ -95,7 +99,7 @@ def _running(cpus: int, gpus: bool) -> Iterator[None]:
             num_gpus=None if gpus else 0,
             labels={NODE_LABEL: "true"},
             include_dashboard=False,
-            object_store_memory=_OBJECT_STORE_BYTES,
+            object_store_memory=OBJECT_STORE_BYTES,
             _system_config=dict(_AWAY_FROM_THE_STORE),
             _temp_dir=folder,
         ),

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import importlib.metadata
 import logging
 import threading
 from collections.abc import Awaitable, Callable, Iterator
@@ -11,8 +12,12 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from amlga_dist.errors import RunError
+
 # Ray's public questions to the head wait for ever if it is dead. Those here raise `RpcError` after this long.
 ANSWER_SECONDS = 5.0
+# With these, a trace of system calls has shown that our start stays on the machine.
+KNOWN_VERSIONS = "2.59", "2.60", "2.61"
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,32 @@ class Actor:
 
 
 # Starting and stopping
+
+
+def require_known_ray() -> None:
+    """For starting one. Any version may be tried on a cluster that exists."""
+    version = importlib.metadata.version("ray")
+    if ".".join(version.split(".")[:2]) not in KNOWN_VERSIONS:
+        raise RunError(
+            f"Ray {version} is not started here, since it has not been shown to contact no other machine. "
+            f"Install Ray {KNOWN_VERSIONS[0]} to {KNOWN_VERSIONS[-1]}, join a cluster by its address, or use one worker"
+        )
+
+
+class StartedNode:
+    """A head, or with the address of one a worker node. Its processes are children of this one, for it to end."""
+
+    def __init__(self, head: str | None, own_address: str, **settings: object) -> None:
+        from ray._private.node import Node
+        from ray._private.parameter import RayParams
+
+        given = RayParams(gcs_address=head, node_ip_address=own_address, include_dashboard=False, **settings)
+        with kept_on_this_machine():
+            self._node = Node(given, head=head is None, shutdown_at_exit=False, spawn_reaper=False)
+        self.head_address: str = self._node.gcs_address
+
+    def is_alive(self) -> bool:
+        return not self._node.dead_processes()
 
 
 @contextlib.contextmanager
@@ -103,6 +134,21 @@ def usual_head() -> str:
     from ray._private import services
 
     return str(services.get_ray_address_from_environment("auto", None))
+
+
+def has_autoscaler(nodes: list[Node]) -> bool:
+    """A head runs a monitor, which scales if it has a configuration. KubeRay's autoscaler has a container of its own.
+
+    Away from the monitor, only the nodes' types tell, and those that were started by hand have none.
+    """
+    import psutil
+
+    head = f"--gcs-address={_worker().node.gcs_address}"
+    for process in psutil.process_iter(["cmdline"]):
+        words = process.info["cmdline"] or ()
+        if head in words and any("/autoscaler/" in word and word.endswith("/monitor.py") for word in words):
+            return any(word.startswith("--autoscaling-config") for word in words)
+    return any(node.type_name for node in nodes)
 
 
 def machine_is_a_node() -> bool:

@@ -1,4 +1,4 @@
-"""A process can have one Ray. The first run starts or joins it, and the last to finish ends it."""
+"""A process can have one Ray. The first run starts or joins it, and the last to finish ends it, unless it is kept."""
 
 import contextlib
 import threading
@@ -46,6 +46,10 @@ class _Connection:
     def embedded(self) -> bool:
         return self.start is not None and self.start.address is None
 
+    def serves(self, address: str | None) -> bool:
+        """Whether a run would get just this Ray if it were the first."""
+        return self.start is not None and self.start.address == address and self.watch.loss() is None
+
     def require_address(self, address: str | None) -> None:
         """The caller's own Ray serves any run. One of ours must not stand in for another cluster."""
         if address is None or self.start is None:
@@ -59,6 +63,7 @@ class _Connection:
 
 _change = threading.Condition()
 _connection: _Connection | None = None
+_keepers = 0
 
 
 @contextlib.contextmanager
@@ -66,6 +71,8 @@ def shared_ray(start: Start) -> Iterator[Share]:
     global _connection
     with _change:
         import_ray()
+        if _connection and not (_connection.users or _connection.serves(start.address)):
+            _close()
         # A lost Ray can be replaced only when all its runs have noticed.
         if not _change.wait_for(_is_usable, _LEAVING_SECONDS):
             raise RunError("Ray was lost, and cannot start again while another run in this process holds it")
@@ -77,10 +84,38 @@ def shared_ray(start: Start) -> Iterator[Share]:
     finally:
         with signals.held(), _change:
             connection.users -= 1
-            if not connection.users:
-                _connection = None
-                _change.notify_all()
-                connection.close()
+            _close_if_unwanted()
+
+
+@contextlib.contextmanager
+def keep_ray() -> Iterator[None]:
+    """Let the runs within this block share one Ray, which saves each later one the seconds that a start takes.
+
+    The first run that has workers starts Ray or joins its cluster, as it would anyway. The end of the block ends it.
+    Workers have the environment variables of that first start.
+    """
+    global _keepers
+    with _change:
+        _keepers += 1
+    try:
+        yield
+    finally:
+        with signals.held(), _change:
+            _keepers -= 1
+            _close_if_unwanted()
+
+
+def _close_if_unwanted() -> None:
+    if _connection and not (_connection.users or (_keepers and _connection.start and _is_usable())):
+        _close()
+
+
+def _close() -> None:
+    global _connection
+    assert _connection
+    connection, _connection = _connection, None
+    _change.notify_all()
+    connection.close()
 
 
 def _is_usable() -> bool:

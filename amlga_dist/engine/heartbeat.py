@@ -21,9 +21,9 @@ _MOST_NUMBERS = 10_000
 
 
 class Heartbeat:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, stage: int) -> None:
         self._folder = folder
-        self._activity = Activity(THIS_NODE, os.getpid())
+        self._activity = Activity(THIS_NODE, os.getpid(), stage=stage)
         self._under_way: dict[int, tuple[Request, float]] = {}
         self._stop = threading.Event()
         self.outage: str | None = None

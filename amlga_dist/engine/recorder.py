@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.islands.archipelago import Archipelago
+from amlga_dist.process import job
 from amlga_dist.record import Evaluations
 from amlga_dist.result import Result, result_to_json
 from amlga_dist.store.checkpoint import Checkpoint
@@ -48,6 +49,8 @@ class Recorder:
         if summary._front is not None:
             write_front(self.folder.path, archipelago.plan, summary._front)
         self.folder.save(checkpoint(), result_to_json(summary))
+        if self._is_behind:
+            job.note_progress()
         self._is_behind = False
         # One slow save, such as the first with its imports, says little about the next.
         cost = time.monotonic() - start

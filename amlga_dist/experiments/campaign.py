@@ -25,7 +25,7 @@ from amlga_dist.experiments.starts import Start
 from amlga_dist.experiments.suites import SUITES, Selection, Suite, own_suite
 from amlga_dist.experiments.trials import Setup, Trials, set_up
 from amlga_dist.problems.extras import DISTRIBUTIONS
-from amlga_dist.process import signals
+from amlga_dist.process import job, signals
 from amlga_dist.process.progress import Progress
 from amlga_dist.store.revisions import Revisions
 
@@ -168,6 +168,7 @@ def bench(
         for rows in stack.enter_context(contextlib.closing(results)):
             with signals.held():
                 writer.append(rows)
+                job.note_progress()
             done, failed = done + len(rows), failed + sum(row.failure is not None for row in rows)
             shown.update(done / total, f"{done:,} of {total:,} runs" + f", {failed:,} failed" * bool(failed))
     return CampaignResult(path, total, total - len(stored), failed)

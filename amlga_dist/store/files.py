@@ -35,8 +35,19 @@ def write_atomically(path: Path, data: bytes | memoryview) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
+            sync_folder(path.parent)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name outlasts a loss of power only after this. Some file systems cannot do it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def require_version(path: Path, kind: str, version: int, header: Mapping[str, Any]) -> None:
@@ -82,6 +93,9 @@ def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Be the folder's only writer, creating it if need be. The lock ends with the process, however that ends."""
+    if "/runtime_resources/working_dir_files/" in str(folder.absolute()):
+        message = f"{folder} is in a Ray Job's working_dir, which Ray deletes in time: give an absolute path outside it"
+        warnings.warn(message, stacklevel=1)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / ".lock").open("a")

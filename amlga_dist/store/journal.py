@@ -10,7 +10,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.record import Evaluations
 from amlga_dist.store import frames
 from amlga_dist.store.evaluations import EVALUATIONS, column_types, from_table, latest_attempts, read_part, to_table
-from amlga_dist.store.files import writing
+from amlga_dist.store.files import sync_folder, writing
 from amlga_dist.store.tables import numbered
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class Journal:
         self._size = self._rows = self._tabulated = 0
         self._synced = time.monotonic()
         self._written = 0.0
+        self._lasting: Path | None = None  # the last segment whose name has been synced
 
     @property
     def is_large(self) -> bool:
@@ -65,6 +66,9 @@ class Journal:
             if self._holds_a_slow_call or time.monotonic() - self._synced >= _SYNC_SECONDS:
                 file.flush()
                 os.fsync(file.fileno())
+                if self._lasting != path:
+                    sync_folder(path.parent)
+                    self._lasting = path
                 self._synced = time.monotonic()
         self._unwritten = []
         self._holds_a_slow_call = False

@@ -188,13 +188,20 @@ def _identity(plan: Plan) -> dict[str, Any]:
     return {key: value for key, value in plan_to_json(plan).items() if key not in ("limits", "stall", "outputs")}
 
 
-def _require_unused(path: Path, plan: Plan) -> None:
+def holds_values(path: Path) -> bool:
     """A run that ended without one value holds nothing, so the corrected command may take its place."""
+    if not (path / "run.json").exists():
+        return False
+    result = read_result(path)
+    return result is None or result["fun"] is not None or not result["stopped"] or (path / "earlier").exists()
+
+
+def _require_unused(path: Path, plan: Plan) -> None:
     if not (path / "run.json").exists():
         if taken := [name for name in RECORDS if (path / name).exists()]:
             raise SettingsError(f"{path} already holds {taken[0]}: choose another folder")
         return
-    stored, result = read_settings(path).plan, read_result(path)
-    if result is None or result["fun"] is not None or not result["stopped"] or (path / "earlier").exists():
+    stored = read_settings(path).plan
+    if holds_values(path):
         changed = "".join(f"; in it {difference}" for difference in differences(stored, plan))
         raise SettingsError(f"{path} already holds a run{changed}. Resume it, or choose another folder.")

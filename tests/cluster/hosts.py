@@ -1,11 +1,10 @@
-"""A Ray cluster of separate hosts on one machine, made of Linux namespaces. It needs root.
+"""Separate hosts on one machine, made of Linux namespaces. It needs root.
 
 Each host has its own address, name, processes and view of the disk. Their network has no route out, names are looked
 up in a file, and their home folder holds the file that keeps Ray from asking for cloud metadata.
 """
 
 import os
-import secrets
 import shlex
 import shutil
 import subprocess
@@ -14,27 +13,9 @@ import tempfile
 import time
 from pathlib import Path
 
-import amlga_dist
-import amlga_functions
-
-ADDRESS = "10.77.0.1:6379"
-STORE_BYTES = 100 * 2**20
-OUR_PACKAGES = [Path(package.__file__).parent for package in (amlga_dist, amlga_functions)]
 OWN_NAMESPACES = ["unshare", "--net", "--mount", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child"]
 # A silent node is given up after about eight seconds, not sixty. That still leaves room for a busy machine.
 HEALTH_CHECKS = {"initial_delay_ms": 0, "period_ms": 300, "timeout_ms": 2500, "failure_threshold": 3}
-# `ray start --address` refuses to run while Ray is kept from looking up its own address.
-JOIN = f"""
-import signal, socket, sys
-from ray._private.node import Node
-from ray._private.parameter import RayParams
-settings = RayParams(
-    gcs_address={ADDRESS!r}, node_ip_address=sys.argv[1], num_cpus=1, num_gpus=0, object_store_memory={STORE_BYTES}
-)
-node = Node(settings, head=False)
-print(socket.gethostname(), "joined", flush=True)
-signal.pause()
-"""
 
 
 def obstacle():
@@ -48,15 +29,15 @@ def obstacle():
 
 
 class Hosts:
-    """The head, node1, has no CPU. Workers see neither `project` nor our packages, and all see `gate`."""
+    """Hosts without a purpose yet. The first is node1, and all see the folders `project` and `gate`."""
 
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="hosts", dir="/tmp"))  # short, since sockets live in it
-        self.project, self.gate, self._home, self._ray = (self.folder / name for name in ("project", "gate", "h", "r"))
-        self.workers = []
+        self.project, self.gate, self._home = (self.folder / name for name in ("project", "gate", "h"))
         self._hosts, self._networks = {}, []
-        for folder in (self.project, self.gate, self._home, self._ray):
-            folder.mkdir()
+        shutil.copytree(Path(__file__).with_name("project"), self.project)
+        self.gate.mkdir()
+        self._home.mkdir()
         names = "".join(f"10.77.0.{number} node{number}\n" for number in range(1, 100))
         (self._home / "hosts").write_text(f"127.0.0.1 localhost\n{names}")
         (self._home / "nsswitch.conf").write_text("passwd: files\ngroup: files\nhosts: files\n")
@@ -65,8 +46,6 @@ class Hosts:
         self._environment = {
             "PATH": os.environ["PATH"],
             "HOME": str(self._home),
-            "RAY_TMPDIR": str(self._ray),
-            "RAY_AUTH_TOKEN": secrets.token_hex(32),
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
             # A wait for a silent node then never ends, and fails a test. By default it ends after two minutes.
@@ -74,50 +53,37 @@ class Hosts:
             **{f"RAY_health_check_{name}": str(value) for name, value in HEALTH_CHECKS.items()},
         }
 
-    def start_head(self, **environment):
-        options = "--head --block --num-cpus=0 --num-gpus=0 --node-ip-address=10.77.0.1 --port=6379"
-        options += f" --include-dashboard=false --disable-usage-stats --object-store-memory={STORE_BYTES}"
-        self._boot("node1", [], [sys.executable, "-m", "ray.scripts.scripts", "start", *options.split()], environment)
-        self._network("node1", "link add br0 address 02:00:00:77:00:01 type bridge", "addr add 10.77.0.1/24 dev br0")
-        self._network("node1", "link set br0 up")
-        self._release("node1")
-        self.wait_until((self._ray / "ray" / "ray_current_cluster").exists)
-
-    def add_worker(self):
-        """Start a worker, and return its name without waiting for it."""
+    def add_host(self, setup, command, **environment):
+        """Run the shell lines `setup` on a new host, and start the command. Gives the host's name."""
         number = len(self._hosts) + 1
-        name, hidden = f"node{number}", [self.project, self._ray, *OUR_PACKAGES]
-        setup = [f"mount -t tmpfs none {shlex.quote(str(folder))}" for folder in hidden]
-        setup.append(f"echo 'raise SystemExit(\"a stale copy\")' > {self.project}/model.py")
-        self._boot(name, setup, [sys.executable, "-c", JOIN, f"10.77.0.{number}"], {"GATE": str(self.gate)})
-        cable = f"link add {name} type veth peer name eth0 netns {self._hosts[name].pid}"
-        self._network("node1", cable, f"link set {name} master br0 up")
-        self._network(name, f"addr add 10.77.0.{number}/24 dev eth0", "link set eth0 up")
-        self._release(name)
-        self.workers.append(name)
+        name = f"node{number}"
+        self._boot(name, setup, command, environment)
+        if number == 1:
+            self._network(name, "link add br0 address 02:00:00:77:00:01 type bridge", "addr add 10.77.0.1/24 dev br0")
+            self._network(name, "link set br0 up")
+        else:
+            cable = f"link add {name} type veth peer name eth0 netns {self._hosts[name].pid}"
+            self._network("node1", cable, f"link set {name} master br0 up")
+            self._network(name, f"addr add 10.77.0.{number}/24 dev eth0", "link set eth0 up")
+        self._hosts[name].stdin.write(b"\n")
         return name
-
-    def ensure_workers(self, count):
-        while len(self.workers) < count:
-            self.add_worker()
-        self.wait_until(lambda: all(f"{name} joined" in self.log() for name in self.workers))
-        return list(self.workers)
 
     def kill(self, name):
         """Every process of the host dies. Its network stays, and refuses connections."""
         self._hosts[name].kill()
-        self.workers = [other for other in self.workers if other != name]
 
     def unplug(self, name):
         """The host goes silent."""
         self._network("node1", f"link set {name} down")
-        self.workers.remove(name)
 
     def start_python(self, *arguments, host="node1", **environment):
-        """Run Python on a host, in the project's folder."""
+        return self.start(sys.executable, *arguments, host=host, **environment)
+
+    def start(self, *words, host="node1", **environment):
+        """Start a command on a host, in the project's folder."""
         pid = self._hosts[host].pid
         enter = ["nsenter", f"--target={pid}", "--net", "--mount", "--uts", f"--pid=/proc/{pid}/ns/pid_for_children"]
-        command = [*enter, "env", f"--chdir={self.project}", sys.executable, *map(str, arguments)]
+        command = [*enter, "env", f"--chdir={self.project}", *map(str, words)]
         pipe = subprocess.PIPE
         return subprocess.Popen(command, env=self._environment | environment, stdout=pipe, stderr=pipe, text=True)
 
@@ -157,9 +123,6 @@ class Hosts:
             )
         assert host.stdout.readline() == b"ready\n", self.log()
         self._networks.append(os.open(f"/proc/{host.pid}/ns/net", os.O_RDONLY))
-
-    def _release(self, name):
-        self._hosts[name].stdin.write(b"\n")
 
     def _network(self, name, *commands):
         inside = ["nsenter", f"--target={self._hosts[name].pid}", "--net", "ip", "-batch", "-"]

@@ -1,42 +1,22 @@
-"""What can be checked of the cluster files without a cloud, other machines or SLURM. Nothing here starts Ray."""
+"""What can be checked of the cluster files without a cloud, other machines or Kubernetes. Nothing here starts Ray."""
 
-import json
-import os
 import re
 import shlex
 import subprocess
-import sys
 import tomllib
 
 import pytest
+import typer
 import yaml
 from packaging.requirements import Requirement
 from ray.autoscaler._private.util import prepare_config, validate_config
 from ray.scripts.scripts import start
 
-from support import ROOT, is_running
+from amlga_dist.cli.main import app
+from amlga_dist.process.job import CARRY_ON_VARIABLE
+from support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
-# Stands in for ray, srun and amlga, and notes how each was called.
-STAND_IN = f"""#!{sys.executable}
-import json, os, pathlib, signal, sys, time
-name, words, calls = pathlib.Path(sys.argv[0]).name, sys.argv[1:], pathlib.Path(os.environ["CALLS"])
-call = {{"name": name, "words": words, "token": os.environ["RAY_AUTH_TOKEN"], "pid": os.getpid()}}
-with calls.open("a") as file:
-    file.write(json.dumps(call) + "\\n")
-if name == "srun":
-    os.execvp("bash", words[words.index("bash") :])
-if "--head" in words:
-    if "BROKEN" in os.environ:
-        sys.exit(1)
-    (folder := pathlib.Path(os.environ["RAY_TMPDIR"], "ray")).mkdir()
-    (folder / "ray_current_cluster").write_text("192.0.2.1:6379")
-if name == "ray":
-    signal.pause()
-while os.environ["SLURM_JOB_NUM_NODES"] != "1" and len(calls.read_text().splitlines()) < 4:
-    time.sleep(0.02)
-sys.exit(3)
-"""
 
 
 @pytest.fixture(params=["cluster.yaml", "cluster/own-machines.yaml"])
@@ -91,32 +71,31 @@ def test_the_pins_are_exact_and_are_ones_that_the_project_allows():
     assert all(version in allowed[name] for name, version in pins.items())
 
 
-def slurm_job(folder, nodes, **environment):
-    (folder / "bin").mkdir()
-    for name in ("ray", "srun", "amlga"):
-        (folder / "bin" / name).write_text(STAND_IN)
-        (folder / "bin" / name).chmod(0o755)
-    environment |= {"SLURM_JOB_NUM_NODES": str(nodes), "SLURM_CPUS_ON_NODE": "8", "SLURMD_NODENAME": "first"}
-    environment |= {"PATH": os.defpath, "AMLGA_ENV": str(folder), "CALLS": str(folder / "calls")}
-    command = [ROOT / "cluster/slurm.sh", "run", "my problem.toml"]
-    code = subprocess.run(command, env=environment, capture_output=True).returncode
-    return code, [json.loads(line) for line in (folder / "calls").read_text().splitlines()]
+@pytest.fixture
+def ray_job():
+    return yaml.safe_load((ROOT / "cluster/kuberay-job.yaml").read_text())["spec"]
 
 
-@pytest.mark.parametrize("nodes", [1, 3])
-def test_the_slurm_script_starts_nodes_runs_the_command_and_ends_them(tmp_path, nodes):
-    code, calls = slurm_job(tmp_path, nodes)
-    head, *workers = (start_options(call["words"]) for call in calls if call["name"] == "ray")
-    (command,) = (call["words"] for call in calls if call["name"] == "amlga")
-    (token,) = {call["token"] for call in calls}
-    assert (code, command) == (3, ["run", "my problem.toml", "--address", "192.0.2.1:6379"])
-    assert (head["head"], head["num_cpus"], head["include_dashboard"]) == (True, 8, False)
-    assert [(worker["address"], worker["num_cpus"]) for worker in workers] == [("192.0.2.1:6379", 8)] * (nodes > 1)
-    assert len(token) == 64
-    assert not any(token in word for call in calls for word in call["words"])
-    assert not any(is_running(call["pid"]) for call in calls)
+def groups_of(ray_job):
+    return [ray_job["rayClusterSpec"]["headGroupSpec"], *ray_job["rayClusterSpec"]["workerGroupSpecs"]]
 
 
-def test_the_slurm_script_ends_when_the_head_does_not_start(tmp_path):
-    code, calls = slurm_job(tmp_path, 3, BROKEN="1")
-    assert (code, len(calls)) == (1, 1)
+def test_the_ray_job_runs_a_valid_command_whose_results_outlast_its_pods(ray_job):
+    program, name, *words = shlex.split(ray_job["entrypoint"])
+    given = typer.main.get_command(app).commands[name].make_context(name, words).params
+    (head,) = groups_of(ray_job)[0]["template"]["spec"]["containers"]
+    assert program == "amlga" and given["address"] == "auto"
+    assert str(given["out"]).startswith(head["volumeMounts"][0]["mountPath"] + "/")
+    assert yaml.safe_load(ray_job["runtimeEnvYAML"]) == {"env_vars": {CARRY_ON_VARIABLE: "1"}}
+    assert f"ray=={ray_job['rayClusterSpec']['rayVersion']} " in (ROOT / "cluster/install.sh").read_text()
+    for group in groups_of(ray_job):
+        options = [f"--{name}" + f"={value}" * (value != "true") for name, value in group["rayStartParams"].items()]
+        start_options(["start", *options])
+
+
+@pytest.mark.long
+def test_kubernetes_accepts_the_pods_of_the_ray_job(ray_job):
+    schemas = pytest.importorskip("kubernetes_validate")
+    for group in groups_of(ray_job):
+        pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "amlga"}, **group["template"]}
+        schemas.validate(pod, "1.37", strict=True)

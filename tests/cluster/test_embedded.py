@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import amlga_dist
-from amlga_dist import Algorithm, minimize
-from amlga_dist.cluster.embedded import usable_cpus
+from amlga_dist import Algorithm, RunError, minimize
+from amlga_dist.cluster.embedded import embedded_ray, usable_cpus
 from objectives import BOX, bumpy
 from support import python
 
@@ -65,6 +65,12 @@ def test_the_embedded_ray_is_loopback_only_authenticated_quiet_and_tidy(tmp_path
     seen = json.loads(finished.stdout)
     assert seen.pop("right") == 0 and seen.pop("wrong") != 0
     assert seen == {"cpus": min(2, usable_cpus()), "left": [], "changed": [], "parallel": "islands"}
+
+
+def test_an_unknown_ray_is_not_started(monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "2.99.0")
+    with pytest.raises(RunError, match=r"Ray 2\.99\.0 is not started here.*join a cluster"), embedded_ray(1):
+        pass
 
 
 def test_a_slurm_allocation_limits_the_cpus(monkeypatch):

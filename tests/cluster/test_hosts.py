@@ -1,25 +1,24 @@
 """Runs on a head and two workers that share no disk with it. The tests share the cluster, and leave it usable."""
 
 import json
-import shutil
 import sysconfig
 from pathlib import Path
 
 import pytest
 
-from cluster.hosts import ADDRESS, Hosts, obstacle
+from cluster.hosts import obstacle
+from cluster.ray_hosts import ADDRESS, RayHosts
 from support import AMLGA
 
 pytestmark = pytest.mark.timeout(600)
 
 
-def started_hosts(**head_environment):
+def started_hosts(*options, **head_environment):
     if reason := obstacle():
         pytest.skip(reason)
-    hosts = Hosts()
+    hosts = RayHosts()
     try:
-        shutil.copytree(Path(__file__).with_name("project"), hosts.project, dirs_exist_ok=True)
-        hosts.start_head(**head_environment)
+        hosts.start_head(*options, **head_environment)
         yield hosts
     finally:
         hosts.close()
@@ -27,13 +26,14 @@ def started_hosts(**head_environment):
 
 @pytest.fixture(scope="module")
 def cluster():
-    yield from started_hosts()
+    """Its head has a type, as under KubeRay, and yet there is no autoscaler."""
+    yield from started_hosts(RAY_NODE_TYPE_NAME="head")
 
 
 @pytest.fixture
 def autoscaled():
-    """A head alone, marked as `ray up` marks it. The test plays the autoscaler."""
-    yield from started_hosts(RAY_NODE_TYPE_NAME="head", RAY_enable_autoscaler_v2="1")
+    """A head alone, as KubeRay starts it beside an autoscaler. The test plays the autoscaler."""
+    yield from started_hosts("--no-monitor", RAY_NODE_TYPE_NAME="head", RAY_enable_autoscaler_v2="1")
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ from amlga_dist.experiments.scaling.folder import (
     read_rows,
 )
 from amlga_dist.experiments.starts import Start
-from amlga_dist.process import signals
+from amlga_dist.process import job, signals
 from amlga_dist.process.progress import Progress
 from amlga_dist.result import Result
 from amlga_dist.shipping.packing import pack
@@ -97,6 +97,7 @@ def scale(
             row = asdict(case) | (there if case in on_ray else here) | _time(design, case)
             with signals.held():
                 append_row(path, row)
+                job.note_progress()
             shown.say(
                 f"{number}/{len(missing)} {case.scaling}, workers {case.workers}, islands {case.islands}, "
                 f"repeat {case.repeat}: {row['nfev']:,} evals in {row['run_seconds']:.3g} s ({row['parallel']})"

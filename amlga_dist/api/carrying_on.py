@@ -1,0 +1,57 @@
+"""A command that is started again, as by a requeue, finds its runs begun. They go on, and keep their limits."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from amlga_dist.api.execution import Execution
+from amlga_dist.errors import SettingsError
+from amlga_dist.islands.plan import Plan, plan_to_json
+from amlga_dist.process import job
+from amlga_dist.store.activity import read_activity
+from amlga_dist.store.run_folder import read_result, read_settings
+
+_UNFINISHED = None, "interrupted", "error", "outage", "failed"
+# A run whose time is used up gets this long, so that it ends as such a run does.
+_MOMENT = 1e-9
+
+_launches: Counter[Path] = Counter()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One call of `minimize` or `resume` for a folder. A script may make several, and they count from 0."""
+
+    number: int
+    is_over: bool = False
+    time_left: float | None = None
+
+    def limited(self, execution: Execution) -> Execution:
+        """`max_time` holds for all starts together."""
+        if self.time_left is None or execution.max_time is None:
+            return execution
+        return replace(execution, max_time=max(self.time_left, _MOMENT))
+
+
+def next_stage(path: Path) -> Stage:
+    number = _launches[path]
+    _launches[path] += 1
+    last = read_activity(path) if job.carries_on() else None
+    if not last or last.stage < number:
+        return Stage(number)
+    is_over = last.stage > number or (read_result(path) or {}).get("stopped") not in _UNFINISHED
+    return Stage(number, is_over, last.deadline and last.deadline - last.written)
+
+
+def is_begun(path: Path) -> bool:
+    """By an earlier start of this command."""
+    return job.carries_on() and not _launches[path] and (path / "run.json").is_file()
+
+
+def require_same_run(path: Path, plan: Plan, has_seed: bool) -> None:
+    """A later stage may have added a budget, and changed `stall`."""
+    stored = read_settings(path).plan
+    before, now = (plan_to_json(replace(one, budget_phases=one.budget_phases[:1])) for one in (stored, plan))
+    names = ["variables", "algorithm", "islands", "limits", "target", "maximize", "batch", "order", "noisy"]
+    if changed := [name for name in names + ["seed"] * has_seed if before[name] != now[name]]:
+        raise SettingsError(f"{path} holds another run than this one, which differs in its {', '.join(changed)}")

@@ -1,0 +1,1 @@
+"""A SLURM job that makes its nodes a Ray cluster, runs one command on it, and requeues itself until that is done."""
