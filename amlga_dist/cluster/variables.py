@@ -54,7 +54,11 @@ def ray_environment(values: Mapping[str, str]) -> Iterator[None]:
     # parent is process 1, as in a container. A raylet gives its workers the true value.
     never_gone = {"RAY_RAYLET_PID": str(os.getpid())}
     try:
-        with environment({**_FOR_RAY, **never_gone, **values}), _restored("PYTHONBREAKPOINT"):
+        with (
+            environment({**_FOR_RAY, **never_gone, **values}),
+            _restored("PYTHONBREAKPOINT"),
+            _restored("RAY_AUTH_MODE"),  # Ray 2.59 and 2.60 set it when they find a token
+        ):
             ray_internals.reread_environment()
             yield
     finally:

@@ -34,7 +34,8 @@ class RayHosts(Hosts):
         self.workers = []
         self._ray = self.folder / "r"
         self._ray.mkdir()
-        self._environment |= {"RAY_TMPDIR": str(self._ray), "RAY_AUTH_TOKEN": secrets.token_hex(32)} | environment
+        token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+        self._environment |= {"RAY_TMPDIR": str(self._ray)} | token | environment
 
     def start_head(self, *options, **environment):
         usual = "--head --block --num-cpus=0 --num-gpus=0 --node-ip-address=10.77.0.1 --port=6379"
