@@ -13,6 +13,7 @@ import json
 import os
 import random
 import signal
+import stat
 import subprocess
 import sys
 import tempfile
@@ -41,6 +42,12 @@ MODES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "in process": ({}, ["driver", "driver in a write"] * 2),
 }
 TURNS = [(mode, "fixed") for mode in MODES] + [("evaluations", "arrival"), ("in process", "arrival")]
+# Their number shares no factor with that of the turns, so each meets each.
+KINDS: dict[str, dict[str, Any]] = {
+    "plain": {},
+    "front": {"algorithm": "mamlga", "outputs": OUTPUTS},
+    "noisy": {"noisy": True},
+}
 FAULTS = "runs that went wrong", "journaled calls repeated", "journaled calls lost", "processes left"
 TITLES = {"island": "ray::IslandActor", "coordinator": "ray::CoordinatorActor", "evaluator": "ray::EvaluatorActor"}
 
@@ -54,24 +61,27 @@ def two_goals(x: Any) -> dict[str, float]:
     return {"rugged": value(x), "smooth": float(((x + 2) ** 2).sum())}
 
 
-def function_for(settings: dict[str, Any]) -> Any:
-    return two_goals if "outputs" in settings else value
+def answer(settings: dict[str, Any], x: Any, seed: int | None) -> Any:
+    if "outputs" in settings:
+        return two_goals(x)
+    return value(x) + (random.Random(seed).gauss(0, 1) if settings.get("noisy") else 0)
 
 
 def drive(folder: Path, mode: str, settings: dict[str, Any]) -> None:
     """The driver under attack. It starts the run, or resumes it."""
 
-    def objective(x: Any) -> Any:
+    def objective(x: Any, seed: int | None = None) -> Any:
         with (folder / "calls").open("a") as log:
             log.write(f"{os.getpid()} {x.tolist()}\n")
         time.sleep(CALL_SECONDS)
-        return function_for(settings)(x)
+        return answer(settings, x, seed)
 
     def die_in_a_write(descriptor: int) -> None:
-        """Every write is synced. When the order stands, leave this one torn instead."""
+        """Every write is synced. When the order stands, leave this one torn instead, or its folder unsynced."""
         with contextlib.suppress(FileNotFoundError):
             torn = int((folder / "order").read_text() or 1)
-            os.ftruncate(descriptor, max(0, os.fstat(descriptor).st_size - torn))
+            if stat.S_ISREG((file := os.fstat(descriptor)).st_mode):
+                os.ftruncate(descriptor, max(0, file.st_size - torn))
             os.kill(os.getpid(), signal.SIGKILL)
 
     os.fsync = die_in_a_write  # type: ignore[assignment]
@@ -95,7 +105,9 @@ def fingerprint(result: Result) -> str:
 
 
 def is_best(result: Result, table: Any) -> bool:
-    """Whether the result is the best point of these calls, or their front."""
+    """Whether the result is the best point of these calls, or their front. Under noise it is any with an estimate."""
+    if result.standard_error is not None:
+        return bool(result.x.tolist() in table["x"].to_pylist() and np.isfinite(result.standard_error))
     if result.front is None:
         return bool(result.fun == value(result.x) == min(table["value"].to_pylist()))
     found, front = (np.column_stack([one[name] for name in OUTPUTS]) for one in (table, result.front))
@@ -103,23 +115,21 @@ def is_best(result: Result, table: Any) -> bool:
 
 
 class Trial:
-    def __init__(self, folder: Path, mode: str, order: str, options: argparse.Namespace, rng: random.Random) -> None:
+    def __init__(self, folder: Path, number: int, options: argparse.Namespace, rng: random.Random) -> None:
         self.folder = folder
-        self.mode = mode
-        self.order = order
+        self.mode, self.order = TURNS[number % len(TURNS)]
+        self.kind = options.kinds[number % len(options.kinds)]
         self.rng = rng
         self.calls_between_kills = options.calls
-        self.victims = rng.sample(MODES[mode][1], 4)
+        self.victims = rng.sample(MODES[self.mode][1], 4)
         self.settings = {
             "algorithm": rng.choice(options.algorithms),
             "islands": rng.choice([2, 3, 5]),
             "seed": rng.randrange(10**6),
             "max_evals": options.calls * 8,
-            "order": order,
+            "order": self.order,
             "batch": rng.choice([None, 6]),
-        }
-        if options.front:
-            self.settings |= {"algorithm": "mamlga", "outputs": OUTPUTS}
+        } | KINDS[self.kind]
         self.paid: list[tuple[int, Counter[str]]] = []  # at each kill: the length of the log, and the journal's points
         self.seen: set[psutil.Process] = set()
         self.callers: set[psutil.Process] = set()
@@ -135,6 +145,7 @@ class Trial:
             if driver.poll() is None and self._kill(victim, driver):
                 tally[f"kills: {victim}"] += 1
                 tally[f"in {self.order} order"] += 1
+                tally[f"in {self.kind} runs"] += 1
             if driver.poll() == -signal.SIGKILL:
                 driver = self._start()
         finished = driver.wait(300) == 0
@@ -156,9 +167,9 @@ class Trial:
             return not kept - Counter(point for _, point in self._calls())
         points: Counter[str] = Counter()
 
-        def noted(x: Any) -> Any:
+        def noted(x: Any, seed: int | None = None) -> Any:
             points[str(x.tolist())] += 1
-            return function_for(self.settings)(x)
+            return answer(self.settings, x, seed)
 
         reference = minimize(noted, BOUNDS, run_dir=self.folder / "undisturbed", **search(self.settings))
         return fingerprint(result) == fingerprint(reference) and points == kept
@@ -230,7 +241,7 @@ def main() -> int:
     parser.add_argument("--calls", type=int, default=250, help="the most calls between two kills")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--algorithms", nargs="+", default=["mamlga", "mamlga", "iamlga", "bamlga", "kga"])
-    parser.add_argument("--front", action="store_true", help="give the runs two goals")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS), help="the runs take turns among them")
     parser.add_argument("--drive", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.drive:
@@ -241,7 +252,7 @@ def main() -> int:
     seen: set[psutil.Process] = set()
     while sum(count for name, count in tally.items() if name.startswith("kills")) < options.kills:
         with tempfile.TemporaryDirectory() as folder:
-            trial = Trial(Path(folder), *TURNS[tally["runs"] % len(TURNS)], options, rng)
+            trial = Trial(Path(folder), tally["runs"], options, rng)
             trial.run(tally)
             seen |= trial.seen
         faults = {name: tally[name] for name in FAULTS if tally[name]}
