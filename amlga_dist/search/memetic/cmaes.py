@@ -110,7 +110,7 @@ class CmaesStage(Stage):
         if isinstance(attempt, Cmaes):
             self.account.size = attempt.size
             self.account.generations = attempt.gaussian.generation
-            if self.holds_record:
+            if self.holds_best_point:
                 self.ledger.refined = attempt.score
 
 

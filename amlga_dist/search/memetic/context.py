@@ -35,7 +35,7 @@ class Context:
 
     @property
     def least_step(self) -> float:
-        """A shorter step from the record would tell nothing."""
+        """A shorter step from the best point would tell nothing."""
         precision = self.elites.precision
         return max(precision.least_step(self.elites.score) if precision else 0.0, 1e-16)
 
@@ -61,7 +61,7 @@ class Context:
         return precision
 
     def hop(self) -> Floats:
-        """A point in a valley near the record's: other choices, every gene shaken, or up to three genes replaced."""
+        """A point in a valley near the best point's: other choices, every gene shaken, or up to three genes replaced."""
         rng = self.rng
         point = self.elites.point.copy()
         unordered = self.choices.variables
@@ -82,7 +82,7 @@ class Context:
         return self._cube.moved(point[None])[0] if self.linear and len(self.integers) else point
 
     def neighbour(self) -> Floats:
-        """The record, with one or two integers a step up or down."""
+        """The best point, with one or two integers a step up or down."""
         point = self.as_evaluated(self.elites.point).copy()
         changed = self.rng.choice(self.integers, self.rng.integers(1, 3))
         point[changed] += self.rng.choice([-1, 1], len(changed)) * self.grain[changed]

@@ -189,7 +189,7 @@ class DescentStage(Stage):
         return self.horizon >= 8 * dim
 
     def start(self) -> Attempt:
-        """From the record, and then by basin hopping, with a fresh start now and then."""
+        """From the best point, and then by basin hopping, with a fresh start now and then."""
         context = self.context
         if not self.account.attempts:
             return self._start(context.elites.point)

@@ -1,4 +1,4 @@
-"""What the stages share: the record, the distinct optima found so far, and AMLGA's associative memory of genes."""
+"""What the stages share: the best point, the distinct optima so far, and AMLGA's associative memory of genes."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ def same_optimum(points: Points, point: Floats) -> Mask:
 
 @dataclass
 class Elites:
-    point: Floats  # the record: the best point of all
+    point: Floats  # the best point of the whole search
     score: complex
     optima: Points  # where attempts ended, best first, each once
     optima_scores: Scores
@@ -39,8 +39,7 @@ class Elites:
         blank = Memory(np.zeros((dim * SLOTS, 1)), np.full(dim * SLOTS, FAILED)) if memory else None
         return cls(np.full(dim, 0.5), WORST, np.empty((0, dim)), np.empty(0, complex), blank)
 
-    def notice(self, points: Points, scores: Scores) -> None:
-        """Update the record."""
+    def update_best(self, points: Points, scores: Scores) -> None:
         best = scores.argmin()
         if scores[best] < self.score:
             self.point = points[best].copy()
@@ -69,14 +68,14 @@ class Elites:
         self.memory.scores[slots[wins]] = scores[wins]
 
     def note_untried(self, slots: Indices) -> None:
-        """Those of these slots are worth a try whose gene lies in another valley than the record's."""
+        """Those of these slots are worth a try whose gene lies in another valley than the best point's."""
         assert self.memory is not None
         slots = slots[np.abs(self.memory.fragments[slots, 0] - self.point[slots // SLOTS]) > SAME_OPTIMUM]
         if len(slots):
             self.untried = slots if self.untried is None else np.union1d(slots, self.untried)
 
     def recall(self, variables: Indices, rng: np.random.Generator) -> Floats:
-        """For each variable, one of the three best remembered alternatives to the record's gene, or a random one."""
+        """For each variable, one of the three best remembered alternatives to its present gene, or a random one."""
         guesses = rng.random(len(variables))
         if self.memory is None:
             return guesses

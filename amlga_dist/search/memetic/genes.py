@@ -1,6 +1,6 @@
 """The gene stage: AMLGA's local memory-assisted crossover, made greedy.
 
-Each variable tries other values in the record's context, and the winners are then tried together.
+Each variable tries other values in the best point's context, and the winners are then tried together.
 """
 
 import math
@@ -74,7 +74,7 @@ class GeneSweep:
         return self.patience <= 1e-9
 
     def _candidates(self, context: Context, variables: Indices) -> Floats:
-        """A row of values for each variable: spread over its range, remembered, and on either side of the record's."""
+        """A row of values for each variable: spread over its range, remembered, and on either side of its gene."""
         rng, count = context.rng, len(variables)
         scanned = max(24 if self.separable else 5, math.ceil(context.width / count) - 5)
         spread = (self.scan[variables, None] + GOLDEN * np.arange(1, scanned + 1)) % 1

@@ -12,7 +12,7 @@ from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Search
 from amlga_dist.search.scores import Floats, Mask
 
-# At most this many of the record's genes are scored.
+# At most this many of the best point's genes are scored.
 DONORS = 32
 # The shares of the genes that the partial trials replace.
 RATES = np.array([0.1, 0.25, 0.5, 0.75])
@@ -39,13 +39,13 @@ class GeneReplacement:
 
     def _replace(self, context: Context) -> Search[None]:
         """Score genes by filling a whole point with each, and copy the best over more and more of those unlike it."""
-        record, dim, rng = context.elites.point, context.dim, context.rng
-        values = np.concatenate([record[rng.permutation(dim)[:DONORS]], (np.arange(8) + rng.random()) / 8])
+        best_point, dim, rng = context.elites.point, context.dim, context.rng
+        values = np.concatenate([best_point[rng.permutation(dim)[:DONORS]], (np.arange(8) + rng.random()) / 8])
         filled = yield values[:, None].repeat(dim, axis=1)
         gene = values[filled.argmin()]
         self.point, self.score, self.copies = np.full(dim, gene), complex(filled.min()), np.ones(dim, bool)
-        masks = (-np.abs(record - gene)).argsort().argsort() < np.unique(np.ceil(dim * RATES))[:, None]
-        points = np.where(masks, gene, record)
+        masks = (-np.abs(best_point - gene)).argsort().argsort() < np.unique(np.ceil(dim * RATES))[:, None]
+        points = np.where(masks, gene, best_point)
         scores = yield points
         best = scores.argmin()
         if scores[best] <= context.elites.score:

@@ -13,7 +13,7 @@ class Account:
     attempt: Attempt | None = None
     attempts: int = 0
     charged: float = 0.0
-    misses: int = 0  # attempts since one last moved the record far
+    misses: int = 0  # attempts since one last moved the best point far
     size: int = 0  # the population of the latest CMA-ES
     generations: int = 0  # and how long it ran
 
@@ -21,11 +21,11 @@ class Account:
 @dataclass
 class Ledger:
     accounts: list[Account]
-    home: Floats  # the first record: a starting point, or the best of the first sample
-    turn_point: Floats  # the record as this turn began
+    home: Floats  # the first best point: a starting point, or the best of the first sample
+    turn_point: Floats  # the best point as this turn began
     turn_score: complex
     turn_start: int = 0
     turn: str = ""
     leader: str = ""
-    refined: complex = WORST  # the last record that CMA-ES searched closely
+    refined: complex = WORST  # the last best point that CMA-ES searched closely
     spent: int = 0

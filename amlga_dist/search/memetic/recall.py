@@ -1,4 +1,4 @@
-"""Trying the genes that other islands have memorised: each in the record's context, and then the winners together."""
+"""Trying the genes that other islands have memorised: each alone in the best point, and then the winners together."""
 
 import numpy as np
 

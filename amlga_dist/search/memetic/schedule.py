@@ -1,7 +1,7 @@
 """Which stage gets the next turn.
 
 Each stage has an account, charged for its evaluations in inverse proportion to its weight, and the least charged
-goes next. A stage weighs more while it improves the record, and on an island that specialises in it.
+goes next. A stage weighs more while it improves the best point, and on an island that specialises in it.
 """
 
 from amlga_dist.search.memetic.cmaes import NarrowCmaesStage, WideCmaesStage
@@ -27,11 +27,11 @@ STAGES: tuple[type[Stage], ...] = (
     NarrowCmaesStage,
     DifferentialEvolutionStage,
 )
-# What multiplies the weight of a speciality, of a turn that improved the record, and of the last stage to move it far.
+# Factors of the weight: for a speciality, a turn that improved the best point, and the last stage to move it far.
 SPECIAL = 8
 GAINING = 5
 LEADING = 2
-# The last share of the budget, which goes to finishing the record.
+# The last share of the budget, which goes to finishing the best point.
 ENDGAME = 0.1
 
 
@@ -67,7 +67,7 @@ class Schedule:
         if not (over or is_due):
             return
 
-        gained = stage.holds_record and improves(attempt.score, ledger.turn_score, digits=11)
+        gained = stage.holds_best_point and improves(attempt.score, ledger.turn_score, digits=11)
         if over:
             self._elites.admit(attempt.point, attempt.score)
             stage.finish()
@@ -104,7 +104,7 @@ class Schedule:
 
     def _choose(self) -> Stage:
         stages = list(self._stages.values())
-        holder = next((stage for stage in stages if stage.holds_record), None)
+        holder = next((stage for stage in stages if stage.holds_best_point), None)
         is_endgame = 0 < self._budget - self._ledger.spent < ENDGAME * self._budget
         if is_endgame and (last := holder or next((stage for stage in stages if stage.claim_endgame()), None)):
             return last

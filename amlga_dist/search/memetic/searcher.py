@@ -73,7 +73,7 @@ class Memetic:
             self._context.residuals = no_residuals(len(points)) if heard is None else heard[: len(points)]
             state.ledger.spent += len(batch) if heard is None else _cost(scores)
             state.elites.is_constrained |= heard is not None
-            state.elites.notice(batch, scores)
+            state.elites.update_best(batch, scores)
             try:
                 points = search.send(scores[: len(points)])
             except StopIteration:
@@ -97,7 +97,7 @@ class Memetic:
         yield context.rng.uniform(margin, 1 - margin, (count, context.dim))
 
     def _widened(self, points: Points) -> Points:
-        """Fill a narrow batch with mutants of the record."""
+        """Fill a narrow batch with mutants of the best point."""
         context, missing = self._context, self._context.width - len(points)
         if missing <= 0:
             return points
@@ -105,7 +105,7 @@ class Memetic:
         return np.concatenate([points, clip(context.elites.point + mutations)])
 
     def _members(self) -> Members:
-        """The record and the other optima, in the cube."""
+        """The best point and the other optima, in the cube."""
         elites = self.state.elites
         others = elites.optima_scores != elites.score
         return Members(
@@ -120,7 +120,7 @@ class Memetic:
     def add_migrants(self, arrivals: Members) -> Mask:
         elites, points = self.state.elites, self._cube.from_box(arrivals.points)
         if len(points):
-            elites.notice(points, arrivals.scores)
+            elites.update_best(points, arrivals.scores)
         return np.array(
             [elites.admit(*arrival) for arrival in zip(points, arrivals.scores.tolist(), strict=True)], bool
         )
@@ -142,7 +142,7 @@ class Memetic:
         return len(changed)
 
     def diversity(self) -> float:
-        """The spread of the record, the other optima and the best points of the attempts under way."""
+        """The spread of the best point, the other optima and the points of the attempts under way."""
         under_way = [account.attempt.point for account in self.state.ledger.accounts if account.attempt]
         return float(np.vstack([self._members().points, *under_way]).std(axis=0).mean())
 

@@ -40,7 +40,7 @@ class Stage(ABC):
         return self.role.budget - spent if spent < self.role.budget else spent
 
     @property
-    def holds_record(self) -> bool:
+    def holds_best_point(self) -> bool:
         attempt = self.account.attempt
         return attempt is not None and attempt.score == self.context.elites.score
 
@@ -51,7 +51,7 @@ class Stage(ABC):
     def start(self) -> Attempt: ...
 
     def is_ready(self, holder: "Stage | None") -> bool:
-        """Whether it could use a turn now. `holder` is the stage whose attempt under way holds the record."""
+        """Whether it could use a turn now. `holder` is the stage whose attempt under way holds the best point."""
         return True
 
     def finish(self) -> None:
@@ -59,11 +59,11 @@ class Stage(ABC):
         return
 
     def polish(self, found: Attempt) -> Attempt | None:
-        """An attempt that goes on from a new record, on the account of the stage that found it."""
+        """An attempt that goes on from a new best point, on the account of the stage that found it."""
         return None
 
     def claim_endgame(self) -> bool:
-        """Whether it takes the last turns, to finish the record."""
+        """Whether it takes the last turns, to finish the best point."""
         return False
 
 

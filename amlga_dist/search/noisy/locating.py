@@ -50,7 +50,7 @@ class Locating:
         """`count` points, each to be called so often, in the order of their worth."""
         model = smooth.model.posterior
         domain = context.domain
-        record = context.record
+        best_point = context.best_point
         limited = self._limited(context, smooth) if context.has_limits else None
         optimum = self._optimum(context, model, limited)
         candidates = domain.snap(clip(self._scattered(context, model, optimum)))
@@ -75,7 +75,7 @@ class Locating:
         if len(first) == count:
             return first
         chosen = most_informative(model, optimum, candidates, under_way, count - len(first), repeats, context.rng)
-        length = float(rms(rms((chosen - record) @ model.unit_metric)))
+        length = float(rms(rms((chosen - best_point) @ model.unit_metric)))
         rate = 1 - (1 - RATE) ** math.sqrt(len(chosen))
         self.radius = min(max(self.radius + rate * (GROW * length - self.radius), NARROWEST), WIDEST)
         return np.vstack([first, chosen])
@@ -89,16 +89,18 @@ class Locating:
 
     def _optimum(self, context: Context, model: Posterior, limited: ConstrainedModel | None) -> Floats:
         """The model's, near the best point."""
-        record = context.record
+        best_point = context.best_point
         radii = self.radius * REACHES
         if limited:
             steps = np.array([limited.lowest(model.centre, radius) for radius in radii])
         else:
-            steps = newton_path(model, record, radii * math.sqrt(context.dim), context.domain.movable(record[None])[0])
+            steps = newton_path(
+                model, best_point, radii * math.sqrt(context.dim), context.domain.movable(best_point[None])[0]
+            )
         points = context.domain.snap(steps)
         if limited:
             points = limited.restored(points, context.domain.movable(points) & (context.domain.grain == 0))
-        points = np.vstack([record, points])
+        points = np.vstack([best_point, points])
         merits = (limited.merit if limited else model.mean)(points) + CAUTION * model.deviations(points)
         optimum: Floats = points[np.lexsort([merits, risks(context.failure_model.log_chances(points))])[0]]
         return optimum

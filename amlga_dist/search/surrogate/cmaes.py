@@ -51,7 +51,7 @@ class ModelledCmaes:
 
     @classmethod
     def start(cls, context: Context) -> "ModelledCmaes":
-        return cls._around(unfold((context.record + 0.5) / 2))
+        return cls._around(unfold((context.best_point + 0.5) / 2))
 
     @classmethod
     def _around(cls, mean: Floats) -> "ModelledCmaes":
@@ -157,6 +157,6 @@ def _has_settled(results: Archive, context: Context) -> bool:
     """Whether a generation's values differ far less from each other than from the best of the run."""
     best = results.scores[0]
     middle = results.scores[len(results) // 2]
-    record = context.archive.scores.min()
-    negligible = max(0.01 * (best - record).imag, 1e-13 * abs(best.imag))
-    return bool(best.real == middle.real == record.real and (middle - best).imag <= negligible)
+    best_of_run = context.archive.scores.min()
+    negligible = max(0.01 * (best - best_of_run).imag, 1e-13 * abs(best.imag))
+    return bool(best.real == middle.real == best_of_run.real and (middle - best).imag <= negligible)

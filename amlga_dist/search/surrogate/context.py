@@ -50,15 +50,17 @@ class Context:
         self._size = model_size(self.domain.variables, self.width)
 
     @property
-    def record(self) -> Floats:
-        """The best point that has a merit."""
+    def best_point(self) -> Floats:
+        """Of those that have a merit."""
         point: Floats = self.archive.points[self.ranked[0]]
         return point
 
     @functools.cached_property
     def failure_model(self) -> FailureModel:
         failed = np.isnan(self.merits)
-        return FailureModel(self.failure_fit, self.record, self.archive.points, failed, self._size, self.new_results)
+        return FailureModel(
+            self.failure_fit, self.best_point, self.archive.points, failed, self._size, self.new_results
+        )
 
     @property
     def has_limits(self) -> bool:

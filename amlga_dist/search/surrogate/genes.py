@@ -88,11 +88,11 @@ class GeneMoves:
         size = INDEPENDENT_SIZE if is_independent else 1
         limited = None
         if context.has_limits:
-            self.fit, limited = context.constrained_model(self.fit, context.record, cell, self.spread, size)
+            self.fit, limited = context.constrained_model(self.fit, context.best_point, cell, self.spread, size)
             model = limited.objective
         else:
-            self.fit, model = context.model(self.fit, context.record, cell, size)
-        bases = _assembled(context, model) if is_independent else context.record[None]
+            self.fit, model = context.model(self.fit, context.best_point, cell, size)
+        bases = _assembled(context, model) if is_independent else context.best_point[None]
         changed = _changed_genes(context, CANDIDATES + 10 * count)
         is_forced = domain.choices and context.rng.random() < CHOICE_ROUNDS
         if is_forced:
@@ -103,9 +103,9 @@ class GeneMoves:
         if domain.choices:
             candidates = _refined(context, model, candidates)
         if is_forced:
-            candidates = candidates[domain.differ_in_choices(domain.snap(candidates), context.record)]
+            candidates = candidates[domain.differ_in_choices(domain.snap(candidates), context.best_point)]
         if limited:
-            limited.lowest(context.record, self.spread)
+            limited.lowest(context.best_point, self.spread)
             candidates = domain.snap(clip(candidates))
             candidates = limited.restored(candidates, domain.movable(candidates) & (domain.grain == 0))
         return context.choose(limited or model, candidates, count, EXPLORATION, APART * self.spread)
@@ -119,16 +119,16 @@ class GeneMoves:
         """In the plain cube."""
         rng = context.rng
         domain = context.domain
-        record = domain.decode(context.record[None])[0]
-        genes = record + np.maximum(self.spread, domain.plain_grain) * rng.standard_normal((size, domain.variables))
-        genes[:, domain.choices.variables] = domain.choices.others(record, size, rng)
+        best_point = domain.decode(context.best_point[None])[0]
+        genes = best_point + np.maximum(self.spread, domain.plain_grain) * rng.standard_normal((size, domain.variables))
+        genes[:, domain.choices.variables] = domain.choices.others(best_point, size, rng)
         shares = [RECALLED * bool(domain.choices), COPIED]
         recalled, copied, _ = np.split(genes, (size * np.cumsum(shares)).astype(int))
         if context.settings.memory:
             places = len(context.ranked) * rng.random(len(recalled)) ** 2
             recalled[:] = domain.decode(context.archive.points[context.ranked[places.astype(int)]])
         if context.settings.hgr:
-            copied[:] = rng.choice(record, (len(copied), 1))
+            copied[:] = rng.choice(best_point, (len(copied), 1))
         return clip(genes)
 
 
@@ -147,15 +147,15 @@ def _refined(context: Context, model: Posterior, candidates: Points) -> Points:
 
 
 def _assembled(context: Context, model: Posterior) -> Points:
-    """The record, as one gene after another gets the value that the model likes best. The largest gains come first."""
+    """The best point, as one gene after another gets the value that the model likes best. The largest gains come first."""
     rng = context.rng
     spreads = rng.choice(VALUE_SPREADS, (VALUES, 1))
-    genes = context.domain.snap(clip(context.record + spreads * rng.standard_normal((VALUES, context.dim))))
-    genes[0] = context.record
-    effects = model.gene_effects(context.record, genes)
+    genes = context.domain.snap(clip(context.best_point + spreads * rng.standard_normal((VALUES, context.dim))))
+    genes[0] = context.best_point
+    effects = model.gene_effects(context.best_point, genes)
     best = genes[effects.argmin(axis=0), np.arange(context.dim)]
     turns = effects.min(axis=0).argsort().argsort()
-    return np.where(turns <= np.arange(context.dim)[:, None], best, context.record)
+    return np.where(turns <= np.arange(context.dim)[:, None], best, context.best_point)
 
 
 def _changed_genes(context: Context, size: int) -> Mask:

@@ -68,24 +68,24 @@ class Scouts:
     setting: ClassVar[str] = "descent"
     starts: Points
     ends: Points
-    record: Floats
-    stride: float = FIRST_RADIUS  # of the record
+    record: Floats  # the best point, as of the last round
+    stride: float = FIRST_RADIUS  # of that point
     scouts: list[Scout] = field(default_factory=list)
 
     @classmethod
     def start(cls, context: Context) -> "Scouts":
-        return cls(context.record[None], np.empty((0, context.dim)), context.record)
+        return cls(context.best_point[None], np.empty((0, context.dim)), context.best_point)
 
     def learn(self, context: Context, own: Indices) -> None:
-        # About half of all results are for points near the record.
-        self.stride = next_stride(self.stride, context.record - self.record, context.new_results / 2)
-        self.record = context.record
+        # About half of all results are for points near the best point.
+        self.stride = next_stride(self.stride, context.best_point - self.record, context.new_results / 2)
+        self.record = context.best_point
         going_on: list[Scout] = []
         for scout in self.scouts:
             if not scout.learn(context, own):
                 continue
             region = scout.region
-            known = np.vstack([context.record, self.ends, *(other.region.centre for other in going_on)])
+            known = np.vstack([context.best_point, self.ends, *(other.region.centre for other in going_on)])
             patience = PATIENCE * (context.domain.movable(region.centre[None]).sum() + 1)
             gives_up = context.domain.choices and scout.misses > patience
             if gives_up or region.stride < SETTLED or rms(known - region.centre).min() < MERGED:
@@ -119,7 +119,9 @@ class Scouts:
             fresh: Floats = domain.snap(domain.encode(context.rng.random((1, domain.variables))))[0]
             return fresh
         points = context.archive.points[context.ranked]
-        visited = np.vstack([context.record, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)])
+        visited = np.vstack(
+            [context.best_point, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)]
+        )
         if context.domain.choices and (row := _with_other_choices(context.domain, points, visited)) is not None:
             other: Floats = points[row]
             return other

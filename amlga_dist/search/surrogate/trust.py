@@ -28,12 +28,12 @@ class TrustRegion:
 
     @classmethod
     def start(cls, context: Context) -> "TrustRegion":
-        return cls(Region.around(context.record))
+        return cls(Region.around(context.best_point))
 
     def learn(self, context: Context, own: Indices) -> None:
         region = self.region
         if region.penalties is None:
-            region.follow(context.record, len(own))
+            region.follow(context.best_point, len(own))
             return
         rows = np.concatenate([context.rows_of(region.centre), own, context.ranked[:1]])
         best = region.best_of(context, rows)

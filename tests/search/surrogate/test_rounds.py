@@ -69,7 +69,7 @@ def test_a_choice_keeps_away_from_the_neighbourhood_of_a_point_under_way():
 
     def choice(under_way):
         context = context_of(archive, under_way)
-        _, model = context.model(Fit.first(DIM, Freedom.NONE), context.record)
+        _, model = context.model(Fit.first(DIM, Freedom.NONE), context.best_point)
         return context.choose(model, candidates, 1, exploration=10, apart=0)
 
     first = choice(NONE)
