@@ -50,8 +50,9 @@ class Algorithm:
     def __repr__(self) -> str:
         if len(self._kinds) > 1:
             return f"Algorithm({parts(self)})"
+        name = self.name if own_functions(self) else repr(self.name)
         changed = (f"{key}={value!r}" for key, value in changed_settings(self).items())
-        return f"Algorithm({', '.join([self.name if own_functions(self) else repr(self.name), *changed])})"
+        return f"Algorithm({', '.join([name, *changed])})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Algorithm) and self._kinds == other._kinds
@@ -101,7 +102,8 @@ def with_code(stored: Algorithm, given: Algorithm) -> Algorithm:
     def bound(kind: Settings, other: Settings) -> Settings:
         if not (isinstance(kind, OwnSettings) and isinstance(other, OwnSettings)):
             return kind
-        OwnSettings.checked(function := kind.function.found(other.function, "algorithm"), dict(kind.values))
+        function = kind.function.found(other.function, "algorithm")
+        OwnSettings.checked(function, dict(kind.values))  # the code may no longer take the stored settings
         return OwnSettings(function, kind.values)
 
     return _of(*map(bound, stored._kinds, given._kinds))
@@ -163,6 +165,7 @@ def _built_in(name: str, settings: Mapping[str, Any]) -> Settings:
 
 
 def _listed(given: Sequence[Any], settings: Mapping[str, Any]) -> tuple[Settings, ...]:
+    """Each setting goes to the algorithms that have it. A list of equal algorithms counts as one."""
     listed = [part for one in given for part in parts(as_algorithm(one))]
     if not listed:
         raise SettingsError("a list of algorithms must have at least one")
@@ -170,8 +173,9 @@ def _listed(given: Sequence[Any], settings: Mapping[str, Any]) -> tuple[Settings
     checks.known_keys(f"{whole.name} setting", settings, setting_names(whole))
     kinds: list[Settings] = []
     for part in listed:
-        if own := {key: value for key, value in settings.items() if key in part.settings}:
-            kinds += Algorithm(next(iter(own_functions(part)), part.name), **part.settings | own)._kinds
+        if changes := {key: value for key, value in settings.items() if key in part.settings}:
+            function_or_name = next(iter(own_functions(part)), part.name)
+            kinds += Algorithm(function_or_name, **(part.settings | changes))._kinds
         else:
             kinds += part._kinds
     return tuple(kinds[:1] if len(set(kinds)) == 1 else kinds)

@@ -55,7 +55,8 @@ def fold(samples: Points) -> Points:
         return samples
     folded -= period * np.rint(folded / period)
     np.abs(folded, out=folded)
-    low, high = np.maximum(2 * BEND - folded, 0), np.maximum(folded - 1, 0)
+    low = np.maximum(2 * BEND - folded, 0)
+    high = np.maximum(folded - 1, 0)
     folded += (low * low - high * high) / (4 * BEND) - BEND
     return clip(folded)
 

@@ -91,42 +91,42 @@ class Gaussian:
     def steps(self, z: Points) -> Points:
         return z @ self.factor.T if self.factor.ndim == 2 else z * self.factor  # eq. 39
 
-    def update(self, given: Parameters, z: Points, y: Points) -> None:
+    def update(self, params: Parameters, z: Points, y: Points) -> None:
         """Learn from one generation's samples, best first."""
         dim = len(self.mean)
-        mu = given.mu
+        mu = params.mu
         self.generation += 1
-        y_w = given.weights @ y[:mu]  # eq. 41
+        y_w = params.weights @ y[:mu]  # eq. 41
         self.mean = self.mean + self.sigma * y_w  # eq. 42
 
-        z_w = given.weights @ z[:mu]
-        self.p_sigma = (1 - given.c_sigma) * self.p_sigma + given.p_sigma_gain * z_w  # eq. 43
-        length = math.sqrt(self.p_sigma @ self.p_sigma) / given.chi_n
-        self.sigma *= math.exp(min(1, given.c_sigma / given.d_sigma * (length - 1)))  # eq. 44
+        z_w = params.weights @ z[:mu]
+        self.p_sigma = (1 - params.c_sigma) * self.p_sigma + params.p_sigma_gain * z_w  # eq. 43
+        length = math.sqrt(self.p_sigma @ self.p_sigma) / params.chi_n
+        self.sigma *= math.exp(min(1, params.c_sigma / params.d_sigma * (length - 1)))  # eq. 44
 
-        warmed_up = math.sqrt(1 - (1 - given.c_sigma) ** (2 * self.generation))
+        warmed_up = math.sqrt(1 - (1 - params.c_sigma) ** (2 * self.generation))
         h_sigma = length < (1.4 + 2 / (dim + 1)) * warmed_up
-        self.p_c *= 1 - given.c_c  # eq. 45
+        self.p_c *= 1 - params.c_c  # eq. 45
         if h_sigma:
-            self.p_c += given.p_c_gain * y_w
+            self.p_c += params.p_c_gain * y_w
 
-        weights = given.rank_mu_weights.copy()
+        weights = params.rank_mu_weights.copy()
         weights[mu:] *= dim / (np.vecdot(z[mu:], z[mu:]) + 1e-300)  # eq. 46
-        self.covariance *= given.decay  # eq. 47
+        self.covariance *= params.decay  # eq. 47
         if self.covariance.ndim == 2:
             self.covariance += (y.T * weights) @ y
-            self.covariance += (given.c_1 * self.p_c)[:, None] * self.p_c
+            self.covariance += (params.c_1 * self.p_c)[:, None] * self.p_c
         else:
-            self.covariance += weights @ y**2 + given.c_1 * self.p_c**2
+            self.covariance += weights @ y**2 + params.c_1 * self.p_c**2
 
-    def factorise(self, given: Parameters, grain: Floats) -> bool:
+    def factorise(self, params: Parameters, grain: Floats) -> bool:
         """Bound each variable's spread, renew the factor, and say whether the covariance still has one."""
         variances = self.variances
         if not variances.min() > 0:
             return False
         spread = self.sigma * np.sqrt(variances)
         # The floor keeps an integer variable's neighbouring values within reach.
-        stretch = np.maximum(np.minimum(spread, self.ceiling), given.integer_spread * grain) / spread
+        stretch = np.maximum(np.minimum(spread, self.ceiling), params.integer_spread * grain) / spread
         self.p_c *= stretch
         if self.covariance.ndim == 1:
             self.covariance *= stretch**2

@@ -37,7 +37,8 @@ class Rows(NamedTuple):
         lengths = np.linalg.norm(self.slopes, axis=1)
         normals = self.slopes / lengths[:, None]
         distances = self.residuals / lengths
-        gaps = np.where(normals @ normals.T < 1e-6 - 1, -distances - distances[:, None], np.inf)
+        are_opposite = normals @ normals.T < 1e-6 - 1
+        gaps = np.where(are_opposite, -distances - distances[:, None], np.inf)
         room: Floats = np.fmin(margins, (0.4 * lengths * gaps.min(axis=1, initial=np.inf)).clip(0))
         return room
 
@@ -74,22 +75,23 @@ def solve_qp(gradient: Floats, axes: Floats, elastic: Rows, firm: Rows) -> Step:
     lengths = np.sqrt(np.vecdot(normals, normals))
     normals /= lengths[:, None]
     distances = residuals[kept] / lengths
-    gives = np.where(kept < len(elastic.slopes), STIFFNESS, FIRMER * STIFFNESS) ** -0.5
-    dual = _dual(normals, distances, gives, free_step)
+    softness = np.where(kept < len(elastic.slopes), STIFFNESS, FIRMER * STIFFNESS) ** -0.5
+    dual = _dual(normals, distances, softness, free_step)
     multipliers[kept] = dual / lengths
     return Step(axes @ (free_step - dual @ normals), multipliers[: len(elastic.slopes)])
 
 
-def _dual(normals: Floats, distances: Floats, gives: Floats, free_step: Floats) -> Floats:
+def _dual(normals: Floats, distances: Floats, softness: Floats, free_step: Floats) -> Floats:
     """Rows join as they are broken, since most never are, and a far one would drown the others in rounding."""
     dual = np.zeros(len(normals))
     taken = np.zeros(len(normals), bool)
     while (broken := ~taken & (distances + normals @ (free_step - dual @ normals) > 0)).any():
         taken |= broken
-        matrix = np.concatenate([normals[taken].T, np.diag(gives[taken])])
-        dual[taken] = _least_squares(matrix, np.concatenate([free_step, distances[taken] / gives[taken]]))
-    if dual.any():  # asking for as much more as the rows gave way takes that back
-        dual[taken] = _least_squares(matrix, np.concatenate([free_step, (distances / gives + gives * dual)[taken]]))
+        matrix = np.concatenate([normals[taken].T, np.diag(softness[taken])])
+        dual[taken] = _least_squares(matrix, np.concatenate([free_step, distances[taken] / softness[taken]]))
+    if dual.any():  # the rows gave way a little, so solve again with each tightened by that much
+        wanted = distances / softness + softness * dual
+        dual[taken] = _least_squares(matrix, np.concatenate([free_step, wanted[taken]]))
     return dual
 
 

@@ -22,17 +22,17 @@ def make_scores(values: Floats, violations: Floats | None = None) -> Scores:
     """Scores for these values. A NaN in either array marks a failure."""
     scores = np.zeros(len(values), Score)
     scores.imag = values
-    lost = np.isnan(values)
+    has_failed = np.isnan(values)
     if violations is not None:
         scores.real = np.minimum(violations, np.finfo(float).max)
-        lost |= np.isnan(violations)
-    scores[lost] = FAILED
+        has_failed |= np.isnan(violations)
+    scores[has_failed] = FAILED
     return scores
 
 
 def failed(scores: Scores) -> Mask:
-    lost: Mask = scores.real == np.inf
-    return lost
+    has_failed: Mask = scores.real == np.inf
+    return has_failed
 
 
 def ranking(scores: Scores) -> Indices:

@@ -3,6 +3,7 @@
 A cut is the number of bits in the head. The memory has a slot for the tail after each cut,
 followed by a slot for the head before each cut. Child 1 keeps parent 1's head and needs a tail;
 child 2 keeps parent 1's tail and needs a head (equations 9 and 10).
+A duel is the comparison of two probes: one with the mate's fragment, and one with the remembered fragment.
 """
 
 import functools
@@ -57,12 +58,14 @@ def cross_genes_with_memory(
     position, child, own_parent, variable = _consulted(pairs, dim, quarter)
     place = own_parent * dim + variable
 
-    genes, tail = children.take(place), tails.take(position)
+    genes = children.take(place)
+    tail = tails.take(position)
     contested = np.where(child, ~tail, tail)
-    mates, kept = (genes & contested)[:, None], genes & ~contested
+    mates = (genes & contested)[:, None]
+    kept = genes & ~contested
     slots = cuts.take(position) - 1 + child * (encoding.bits - 1)
     mate_values = encoding.decode(genes, variable)
-    own_parents = own_parent.repeat(2)  # each duel is the mate's gene, then the memory's
+    own_parents = own_parent.repeat(2)  # for each duel the mate's probe, then the memory's
     fragments = memory.fragments[:, 0]
     recalled = np.empty_like(genes)
     mate_won = np.empty(len(genes), bool)
@@ -79,7 +82,7 @@ def cross_genes_with_memory(
             points.put(cells[0], mate_values[duels])
             points.put(cells[1], values)
             scores = yield points
-        mate_won[duels] = _settle(memory, slot, mates[duels], scores)
+        mate_won[duels] = _decide_duels(memory, slot, mates[duels], scores)
     children.put(place, np.where(mate_won, genes, recalled))
     return children
 
@@ -100,7 +103,7 @@ def cross_chromosomes_with_memory(
         recalled = children[duels] & ~contested[duels] | memory.fragments[slots[duels]]
         candidates = np.stack([children[duels], recalled], axis=1).reshape(-1, dim)
         scores = yield from score_points(encoding.decode(candidates))
-        mate_won = _settle(memory, slots[duels], children[duels] & contested[duels], scores)
+        mate_won = _decide_duels(memory, slots[duels], children[duels] & contested[duels], scores)
         children[duels] = np.where(mate_won[:, None], children[duels], recalled)
     return children.reshape(parents.shape)
 
@@ -128,7 +131,7 @@ def _waves(pairs: int, dim: int, quarter: bool, wave: int) -> list[tuple[slice, 
     return waves
 
 
-def _settle(memory: Memory, slots: Indices, mates: Genes, scores: Scores) -> Mask:
+def _decide_duels(memory: Memory, slots: Indices, mates: Genes, scores: Scores) -> Mask:
     """Say where the mate's fragment won, and remember it. A tie goes to the memory; a slot keeps its last winner."""
     mate, recalled = scores[::2], scores[1::2]
     mate_won = mate < recalled

@@ -11,7 +11,8 @@ from amlga_dist.search.scores import Floats, Indices
 
 Genes = NDArray[np.unsignedinteger[Any]]
 
-COMMON_INTEGER_BITS, COMMON_FRACTION_BITS = 3, 28
+COMMON_INTEGER_BITS = 3
+COMMON_FRACTION_BITS = 28
 DEFAULT_FRACTION_BITS = 16
 MAX_MAGNITUDE_BITS = 53  # all that a float holds exactly
 
@@ -26,8 +27,10 @@ class Encoding:
     def __init__(self, box: Box, integer_bits: int | None = None, fraction_bits: int | None = None) -> None:
         self.box = box
         mapped = integer_bits is None and fraction_bits is None
-        widths = COMMON_INTEGER_BITS, COMMON_FRACTION_BITS
-        integer_bits, fraction_bits = widths if mapped else _fitting_widths(box, integer_bits, fraction_bits)
+        if mapped:
+            integer_bits, fraction_bits = COMMON_INTEGER_BITS, COMMON_FRACTION_BITS
+        else:
+            integer_bits, fraction_bits = _fitting_widths(box, integer_bits, fraction_bits)
         self.bits = 1 + integer_bits + fraction_bits
         self.dtype: type[np.unsignedinteger[Any]] = np.uint32 if self.bits <= 32 else np.uint64
         self._signed: Any = np.int32 if self.bits <= 32 else np.int64
@@ -39,7 +42,7 @@ class Encoding:
         self._magnitude_bits: Genes = np.array(self._largest, self.dtype)
         self.tails: Genes = ((1 << np.arange(self.bits, 0, -1)) - 1).astype(self.dtype)  # the bits after each cut
         if mapped:
-            origin = box.low / 2 + box.high / 2
+            origin = box.middle
             step = (box.high / 2 - box.low / 2) / self._largest
         else:
             origin = np.zeros(box.dim)

@@ -19,7 +19,7 @@ def replace_genes(
     # A series is the trials of one elite with one base.
     elite_of = np.arange(count).repeat(len(encoding.bases))
     best_first = ranking(gene_scores.reshape(-1, dim))
-    worse_genes = np.empty(best_first.shape, np.int16)
+    worse_genes = np.empty(best_first.shape, np.int16)  # for each gene, how many score worse
     worse_genes[np.arange(len(best_first))[:, None], best_first] = np.arange(dim)[::-1]
     best_gene = elites[elite_of, best_first[:, 0]]
     copies = encoding.decode(best_gene[:, None].repeat(dim, axis=1))
@@ -37,11 +37,14 @@ def replace_genes(
 
     trials = np.full((len(elite_of), len(sizes)), FAILED)
     if stop_early:
-        running, to_match = np.arange(len(elite_of)), scores[elite_of]
+        running = np.arange(len(elite_of))
+        to_match = scores[elite_of]
         for trial in range(len(sizes)):
-            trials[running, trial] = found = yield from score_trials(running, np.full(len(running), trial))
+            found = yield from score_trials(running, np.full(len(running), trial))
+            trials[running, trial] = found
             no_worse = found <= to_match
-            running, to_match = running[no_worse], found[no_worse]
+            running = running[no_worse]
+            to_match = found[no_worse]
     else:
         trials.reshape(-1)[:] = yield from score_trials(*flat_indices(trials.shape))
 

@@ -32,7 +32,8 @@ class Genetic:
     def __init__(
         self, settings: GeneticSettings, box: Box, role: Role, rng: np.random.Generator, state: GeneticState | None
     ) -> None:
-        self._settings, self._rng = settings, rng
+        self._settings = settings
+        self._rng = rng
         self._variant = VARIANTS[settings.variant]
         self._encoding = Encoding(box, settings.integer_bits, settings.fraction_bits)
         self._hgr_sizes = settings.hgr_sizes(box.dim)
@@ -56,7 +57,8 @@ class Genetic:
             return
         if self._variant.memory and state.memory is None:
             state.memory = yield from self._first_memory()
-        yield from self._evaluate((yield from self._breed()))
+        offspring = yield from self._breed()
+        yield from self._evaluate(offspring)
         state.generation += 1
 
     def hear(self, residuals: Floats) -> None:
@@ -68,24 +70,30 @@ class Genetic:
 
     def add_migrants(self, arrivals: Members) -> Mask:
         """Arrivals replace the worst members and keep their scores. Those already here are dropped."""
-        genes, scores = self.state.genes.copy(), self.state.scores.copy()
+        genes = self.state.genes.copy()
+        scores = self.state.scores.copy()
         points = self._points.copy()
-        newcomers = self._encoding.encode(arrivals.points)
-        kept = np.zeros(len(newcomers), bool)
+        arriving = self._encoding.encode(arrivals.points)
+        kept = np.zeros(len(arriving), bool)
+        protected = self._settings.elites if self.state.evaluated else 0
         worst = len(genes) - 1
         for row in ranking(arrivals.scores):
-            point = self._encoding.decode(newcomers[row])
-            if worst >= self._settings.elites * self.state.evaluated and not (points == point).all(axis=1).any():
-                genes[worst], scores[worst], points[worst] = newcomers[row], arrivals.scores[row], point
-                kept[row], worst = True, worst - 1
-        self._adopt(genes, points, scores)
+            point = self._encoding.decode(arriving[row])
+            if worst >= protected and not (points == point).all(axis=1).any():
+                genes[worst] = arriving[row]
+                scores[worst] = arrivals.scores[row]
+                points[worst] = point
+                kept[row] = True
+                worst -= 1
+        self._set_population(genes, points, scores)
         return kept
 
     def replace_members(self, ranks: Indices, arrivals: Members) -> None:
-        genes, scores = self.state.genes.copy(), self.state.scores.copy()
+        genes = self.state.genes.copy()
+        scores = self.state.scores.copy()
         genes[ranks] = self._encoding.encode(arrivals.points)
         scores[ranks] = arrivals.scores
-        self._adopt(genes, self._encoding.decode(genes), scores)
+        self._set_population(genes, self._encoding.decode(genes), scores)
 
     def merge_memory(self, memory: Memory) -> int:
         if self.state.memory is None:
@@ -101,28 +109,34 @@ class Genetic:
         return float(np.sqrt(np.einsum("nd,nd->d", offsets, offsets) / len(offsets)).mean())
 
     def _breed(self) -> Search[Genes]:
-        state, settings, variant, encoding, rng = self.state, self._settings, self._variant, self._encoding, self._rng
+        state = self.state
+        settings = self._settings
+        variant = self._variant
+        encoding = self._encoding
+        rng = self._rng
         elite = slice(settings.elites)
         if variant.hgr:
             state.genes[elite], state.scores[elite] = yield from replace_genes(
                 state.genes[elite], state.scores[elite], encoding, self._hgr_sizes, settings.hgr_stop_early
             )
             self._points[elite] = encoding.decode(state.genes[elite])
-        children = (yield from self._cross(spin_wheel(state.scores, 2 * settings.pairs, rng))).reshape(
-            -1, encoding.box.dim
-        )
+        parents = spin_wheel(state.scores, 2 * settings.pairs, rng)
+        pairs = yield from self._cross(parents)
+        children = pairs.reshape(-1, encoding.box.dim)
         others = rng.integers(settings.elites, settings.population, settings.mutants)  # equation 11
         mutants = mutate(state.genes.take(others, axis=0), encoding, variant.local, rng)
         # The paper's rates leave places unfilled.
-        strangers = encoding.random(settings.population - settings.elites - len(children) - len(mutants), rng)
-        population = np.concatenate([state.genes[elite], children, mutants, strangers])
+        random_members = encoding.random(settings.population - settings.elites - len(children) - len(mutants), rng)
+        population = np.concatenate([state.genes[elite], children, mutants, random_members])
         if not variant.twins:
             return population
         ccf = settings.ccf(state.generation)
         return (yield from remove_twins(population, encoding, ccf, variant.twins == "fitter", rng))
 
     def _cross(self, chosen: Indices) -> Search[Genes]:
-        encoding, memory, local = self._encoding, self.state.memory, self._variant.local
+        encoding = self._encoding
+        memory = self.state.memory
+        local = self._variant.local
         dim = encoding.box.dim
         parents = self.state.genes.take(chosen.reshape(-1, 2), axis=0)
         cuts = crossover.draw_cuts(len(parents), encoding, local, self._rng)
@@ -139,7 +153,8 @@ class Genetic:
 
     def _first_memory(self) -> Search[Memory]:
         """Step 1b: the best chromosome, or the best gene of all chromosomes (bAMLGA) or of the best one (iAMLGA)."""
-        genes, encoding = self.state.genes, self._encoding
+        genes = self.state.genes
+        encoding = self._encoding
         if not self._variant.local:
             return crossover.seed_memory(genes[0], self.state.scores[0], encoding)
         searched = genes[:1] if self._variant.memory == "quarter" else genes
@@ -149,9 +164,10 @@ class Genetic:
 
     def _evaluate(self, genes: Genes) -> Search[None]:
         points = self._encoding.decode(genes)
-        self._adopt(genes, points, (yield from score_points(points)))
+        scores = yield from score_points(points)
+        self._set_population(genes, points, scores)
 
-    def _adopt(self, genes: Genes, points: Points, scores: Scores) -> None:
+    def _set_population(self, genes: Genes, points: Points, scores: Scores) -> None:
         order = ranking(scores)
         self.state.genes = genes.take(order, axis=0)
         self.state.scores = scores[order]

@@ -98,7 +98,8 @@ class GeneticSettings:
 
     def least_batch(self, dim: int) -> int:
         """The size of the smallest batch that comes in every generation."""
-        variant, wave = VARIANTS[self.variant], self.wave_size(dim)
+        variant = VARIANTS[self.variant]
+        wave = self.wave_size(dim)
         if variant.memory is None:
             return self.population
         positions = wave if variant.local else max(1, wave // dim)

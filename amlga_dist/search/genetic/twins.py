@@ -10,9 +10,9 @@ from amlga_dist.search.genetic.probes import score_points
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Search
 from amlga_dist.search.scores import Indices, Mask, Scores
 
-# Unrelated folds differ in about 32 bits, so beyond this many they rule out too few chromosomes.
-_FOLD_LIMIT = 22
-# With more suspects than this, one matrix product is quicker than comparing each pair.
+# The digests of unrelated chromosomes differ in about 32 bits, so beyond this many they rule out too few pairs.
+_DIGEST_LIMIT = 22
+# With more pairs left than this, one matrix product is quicker than comparing each pair.
 _MOST_PAIRS_PER_ROW = 8
 
 
@@ -25,7 +25,8 @@ def remove_twins(
         scores = yield from score_points(encoding.decode(population[rows]))
         holder, replaced = _keep_fitter(are_twins, scores)
     else:
-        holder, replaced = np.arange(len(rows)), _keep_earlier(are_twins)
+        holder = np.arange(len(rows))
+        replaced = _keep_earlier(are_twins)
     population = population.copy()
     population[rows] = population[rows[holder]]
     population[rows[replaced]] = encoding.random(int(replaced.sum()), rng)
@@ -56,9 +57,9 @@ def _alike(distinct: Genes, allowed: int) -> Mask:
     count = len(distinct)
     if allowed == 0:
         return np.zeros((count, count), bool)
-    if allowed < _FOLD_LIMIT:
-        folds = _fold(distinct)
-        alike: Mask = np.bitwise_count(folds[:, None] ^ folds) <= allowed
+    if allowed < _DIGEST_LIMIT:
+        digests = _digests(distinct)
+        alike: Mask = np.bitwise_count(digests[:, None] ^ digests) <= allowed
         np.fill_diagonal(alike, False)
         if np.count_nonzero(alike) <= _MOST_PAIRS_PER_ROW * count:
             first, second = divmod(alike.ravel().nonzero()[0], count)
@@ -70,12 +71,12 @@ def _alike(distinct: Genes, allowed: int) -> Mask:
     return alike
 
 
-def _fold(population: Genes) -> NDArray[np.uint64]:
+def _digests(population: Genes) -> NDArray[np.uint64]:
     """Each chromosome XORed into one word. Two words differ in no more bits than their chromosomes do."""
     words = population.T.astype(np.uint64, order="C")
     words <<= (np.arange(0, 11 * len(words), 11, dtype=np.uint64) % 33)[:, None]
-    folds: NDArray[np.uint64] = np.bitwise_xor.reduce(words, axis=0)
-    return folds
+    digests: NDArray[np.uint64] = np.bitwise_xor.reduce(words, axis=0)
+    return digests
 
 
 def _differing_bits(population: Genes) -> NDArray[np.float32]:
@@ -103,7 +104,8 @@ def _keep_earlier(are_twins: Mask) -> Mask:
 
 def _keep_fitter(are_twins: Mask, scores: Scores) -> tuple[Indices, Mask]:
     """Which chromosome ends up in each place, and the places that get a new one."""
-    holder, replaced = np.arange(len(scores)), np.zeros(len(scores), bool)
+    holder = np.arange(len(scores))
+    replaced = np.zeros(len(scores), bool)
     for place in range(len(scores)):
         start = place + 1
         while not replaced[place]:
@@ -114,5 +116,6 @@ def _keep_fitter(are_twins: Mask, scores: Scores) -> tuple[Indices, Mask]:
                 break
             # A fitter twin takes the place (line 113), and the comparisons go on with it.
             replaced[twins[twins <= fitter[0]]] = True
-            holder[place], start = fitter[0], fitter[0] + 1
+            holder[place] = fitter[0]
+            start = fitter[0] + 1
     return holder, replaced

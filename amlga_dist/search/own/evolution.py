@@ -60,7 +60,7 @@ class Evolution:
         population.state = state.kept
         population.arrived[state.arrived] = True
         found = yield from self._breed(population)
-        self._adopt(population, [Members(state.points, state.scores), *found])
+        self._set_population(population, [Members(state.points, state.scores), *found])
         state.arrived = []
         state.generation += 1
 
@@ -78,10 +78,8 @@ class Evolution:
         kept = np.zeros(len(arrivals.scores), bool)
         for row in ranking(arrivals.scores):
             worst = ranking(state.scores)[-1]
-            if (
-                arrivals.scores[row] < state.scores[worst]
-                and not (state.points == arrivals.points[row]).all(axis=1).any()
-            ):
+            is_better = arrivals.scores[row] < state.scores[worst]
+            if is_better and not (state.points == arrivals.points[row]).all(axis=1).any():
                 state.points[worst] = arrivals.points[row]
                 state.scores[worst] = arrivals.scores[row]
                 kept[row] = True
@@ -115,21 +113,22 @@ class Evolution:
                 yielded = generation.send(values)
             except StopIteration as end:
                 if end.value is not None and end.value is not population:
-                    raise self._fault("returned something, and must change the population that it was given") from None
+                    raise self._error("returned something, and must change the population that it was given") from None
                 break
             points = self._onto_the_box(yielded)
             values = np.empty(0)
             if len(points):
-                found.append(Members(points, (yield points)))
-                values = as_values(found[-1].scores)
+                scores = yield points
+                found.append(Members(points, scores))
+                values = as_values(scores)
                 spent += len(points)
             if len(found) >= _MANY_YIELDS and spent > limit:
-                limit = math.inf
+                limit = math.inf  # so that it warns once
                 self._warn_of_one_long_generation()
             if np.ndim(yielded) == 1 and len(points):
                 values = float(values[0])
         if not found:
-            raise self._fault("ended a generation without yielding a point")
+            raise self._error("ended a generation without yielding a point")
         return found
 
     def _onto_the_box(self, yielded: Any) -> Points:
@@ -146,34 +145,36 @@ class Evolution:
         try:
             points = np.array(given, float, order="C", ndmin=2)
         except (TypeError, ValueError):
-            raise self._fault(f"{verb} a {type(given).__name__} that is no array of points") from None
+            raise self._error(f"{verb} a {type(given).__name__} that is no array of points") from None
         if points.size and (points.ndim != 2 or points.shape[1] != dim):
-            raise self._fault(f"{verb} the shape {np.shape(given)}, and not a row of {dim} numbers for each point")
+            raise self._error(f"{verb} the shape {np.shape(given)}, and not a row of {dim} numbers for each point")
         if np.isnan(points).any():
-            raise self._fault(f"{verb} a point with a NaN")
+            raise self._error(f"{verb} a point with a NaN")
         return points.reshape(-1, dim)
 
-    def _adopt(self, population: Population, known: list[Members]) -> None:
+    def _set_population(self, population: Population, known: list[Members]) -> None:
         points = np.clip(self._as_points(population.x, "left in x"), self._box.low, self._box.high)
         values = np.asarray(population.values, float)
         if values.shape != (len(points),) or not len(points) or np.isnan(values).any():
-            raise self._fault(f"left {len(points)} points in x, and needs as many numbers in values, at least one")
+            raise self._error(f"left {len(points)} points in x, and needs as many numbers in values, at least one")
         self._require_plain(population.state, "state")
         scores = np.concatenate([part.scores for part in known])
         known_values = as_values(scores)
-        self._require_true(points, values, np.concatenate([part.points for part in known]), known_values)
+        self._require_matching_values(points, values, np.concatenate([part.points for part in known]), known_values)
         score_of = dict(zip(known_values.tolist(), scores.tolist(), strict=True))
         self.state.points = points
         self.state.scores = np.array([score_of.get(value, complex(0, value)) for value in values.tolist()], Score)
         # A copy, as after a resume: arrays that share memory, or are views, would behave otherwise.
         self.state.kept = {key: copy.deepcopy(value) for key, value in population.state.items()}
 
-    def _require_true(self, points: Points, values: Floats, known: Points, known_values: Floats) -> None:
+    def _require_matching_values(self, points: Points, values: Floats, known: Points, known_values: Floats) -> None:
         """A false value would spread with the migrants. The best member stands for all."""
-        best, box = values.argmin(), self._box
+        best = values.argmin()
+        box = self._box
         gaps = np.abs(known[known_values == values[best]] - points[best])
-        if len(gaps) and not (gaps <= np.where(box.integer, 0.5, 1e-9 * (box.high - box.low))).all(axis=1).any():
-            raise self._fault(
+        tolerances = np.where(box.integer, 0.5, 1e-9 * (box.high - box.low))
+        if len(gaps) and not (gaps <= tolerances).all(axis=1).any():
+            raise self._error(
                 "left a row in x with another point's value. Change values with x, and keep points without one in state"
             )
 
@@ -192,12 +193,14 @@ class Evolution:
         elif isinstance(value, list | tuple) and type(value) in (list, tuple):
             for item in value:
                 self._require_plain(item, place)
-        elif not (
-            type(value) in _PLAIN or (isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufcU")
-        ):
-            raise self._fault(
+        elif not _is_plain(value):
+            raise self._error(
                 f"keeps a {type(value).__name__} in {place}, which can hold numbers, text, arrays, lists and dicts"
             )
 
-    def _fault(self, text: str) -> SettingsError:
+    def _error(self, text: str) -> SettingsError:
         return SettingsError(f"the algorithm {self._function.name} {text}")
+
+
+def _is_plain(value: object) -> bool:
+    return type(value) in _PLAIN or (isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufcU")

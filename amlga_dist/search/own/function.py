@@ -23,10 +23,11 @@ class OwnFunction:
             return function
         if not callable(function) or isinstance(function, type):
             raise SettingsTypeError(f"{kind} must be a name or a function, not {function!r}")
-        name, names = _name_of(function), getattr(function, "__globals__", {})
-        if names.get(name) is not function:
+        name = _name_of(function)
+        module_globals = getattr(function, "__globals__", {})
+        if module_globals.get(name) is not function:
             return cls(name, None, None, function)
-        file = names.get("__file__")
+        file = module_globals.get("__file__")
         return cls(name, function.__module__, file and str(Path(file).absolute()), function)
 
     def __call__(self, *arguments: Any, **settings: Any) -> Any:
@@ -56,7 +57,8 @@ class OwnFunction:
         of_that_file = [one for one in list(sys.modules.values()) if file_name and _file_of(one).name == file_name]
         of_that_file.sort(key=lambda module: str(_file_of(module)) != self.file)
         for module in (*of_that_file, sys.modules.get(self.module or "")):
-            if hasattr(code := getattr(module, "__dict__", {}).get(self.name), "__globals__"):
+            code = getattr(module, "__dict__", {}).get(self.name)
+            if hasattr(code, "__globals__"):
                 return replace(self, code=code)
         way = f"import it from {self.file or self.module} first, or " if self.module else "in Python, "
         raise SettingsError(

@@ -50,14 +50,15 @@ class Population:
 def population_of(members: Members, box: Box, rng: np.random.Generator, generation: int) -> Population:
     """A copy, which the user's code may change."""
     values = as_values(members.scores)
-    nobody = np.zeros(len(values), bool)
-    return Population(members.points.copy(), values, box.low.copy(), box.high.copy(), rng, {}, generation, nobody)
+    arrived = np.zeros(len(values), bool)
+    return Population(members.points.copy(), values, box.low.copy(), box.high.copy(), rng, {}, generation, arrived)
 
 
 def as_values(scores: Scores) -> Floats:
     """Real numbers in the order of the scores."""
     values = np.minimum(scores.imag, LARGEST_VALUE)
-    if (breaks := scores.real > 0).any():
-        values[breaks] = LARGEST_VALUE * (np.log2(scores.real[breaks]) - _LOG2_OF_SMALLEST)
+    is_infeasible = scores.real > 0
+    if is_infeasible.any():
+        values[is_infeasible] = LARGEST_VALUE * (np.log2(scores.real[is_infeasible]) - _LOG2_OF_SMALLEST)
         values[failed(scores)] = np.inf
     return values

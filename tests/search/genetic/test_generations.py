@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from amlga_dist import Algorithm, minimize
-from amlga_dist.search.genetic import VARIANTS, Genetic, GeneticSettings
+from amlga_dist.search.genetic import VARIANTS, Genetic, GeneticSettings, twins
 from amlga_dist.search.protocol import MAX_BATCH_ENTRIES, Box, Members, Role
 from amlga_dist.search.scores import make_scores
 from amlga_functions import get
@@ -26,13 +26,13 @@ def cost(genetic):
 @pytest.mark.parametrize(("dim", "trials"), [(2, 2), (5, 5), (30, 19)])
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_evaluations_follow_the_cost_formulas(variant, dim, trials, monkeypatch):
-    from amlga_dist.search.genetic import twins
-
-    compared, find = [], twins._find_twins
+    compared = []
+    find = twins._find_twins
 
     def watch(*arguments):
-        compared.append(len((found := find(*arguments))[0]))
-        return found
+        rows, are_twins = find(*arguments)
+        compared.append(len(rows))
+        return rows, are_twins
 
     monkeypatch.setattr(twins, "_find_twins", watch)
     hgr = 2 * ELITES * (dim + trials) if variant in ("hgrga", "bamlga", "iamlga") else 0
@@ -66,7 +66,8 @@ def test_the_papers_settings():
 )
 def test_unusual_settings_keep_the_population_whole(variant, settings):
     for dim in (1, 3):
-        genetic, best = searcher(variant, dim, **settings), np.inf
+        genetic = searcher(variant, dim, **settings)
+        best = np.inf
         for _ in range(5):
             assert all(len(batch) and (np.abs(batch) <= 5).all() for batch in drive(genetic.step(), bumpy)[1])
             assert genetic.state.genes.shape == (settings["population"], dim)

@@ -16,7 +16,12 @@ from amlga_dist.search.protocol import Box
 from amlga_dist.search.scores import FAILED, make_scores
 from support import drive
 
-DIM, INTEGER_BITS, FRACTION_BITS, BITS, LOW, HIGH = 7, 3, 4, 8, -5.0, 6.0
+DIM = 7
+INTEGER_BITS = 3
+FRACTION_BITS = 4
+BITS = 8
+LOW = -5.0
+HIGH = 6.0
 ENCODING = Encoding(Box(np.full(DIM, LOW), np.full(DIM, HIGH), np.zeros(DIM, bool)), INTEGER_BITS, FRACTION_BITS)
 
 
@@ -96,7 +101,9 @@ def test_hgr(rng, stop_early):
         best, calls = elite, 0
         for base in (0, 1):
             order = sorted(range(DIM), key=gene_scores(elite, base).__getitem__)
-            current, done, calls = elite, set(), calls + DIM
+            current = elite
+            done = set()
+            calls = calls + DIM
             for trial in range(1, 20):
                 count = min(max(1, math.floor(DIM * (10 + 5 * (trial - 1)) / 100)), DIM)
                 if count in done:
@@ -106,7 +113,8 @@ def test_hgr(rng, stop_early):
                 calls += 1
                 if stop_early and fitness(candidate) > fitness(current):
                     break
-                current, best = candidate, min(best, candidate, key=fitness)
+                current = candidate
+                best = min(best, candidate, key=fitness)
         return best, calls
 
     elites = ENCODING.random(6, rng)
@@ -142,7 +150,8 @@ class PlainMemory:
     def __init__(self, best):
         cuts = range(1, len(best))
         self.tails, self.heads = {cut: best[cut:] for cut in cuts}, {cut: best[:cut] for cut in cuts}
-        self.writes, self.length = [], len(best)
+        self.writes = []
+        self.length = len(best)
 
     def duel(self, one, two, cut, child, score):
         slots, fragment = (self.heads, two[:cut]) if child else (self.tails, two[cut:])
@@ -166,9 +175,12 @@ class PlainMemory:
 @pytest.mark.parametrize("quarter", [False, True])
 @pytest.mark.parametrize("wave", [1, 5, 8 * DIM])
 def test_local_memory_assisted_crossover(rng, wave, quarter):
-    parents, best = ENCODING.random(24, rng).reshape(12, 2, DIM), ENCODING.random(1, rng)[0, :1]
+    parents = ENCODING.random(24, rng).reshape(12, 2, DIM)
+    best = ENCODING.random(1, rng)[0, :1]
     cuts = crossover.draw_cuts(12, ENCODING, True, rng)
-    memory, plain, expected = crossover.seed_memory(best, FAILED, ENCODING), PlainMemory(text(best[0])), []
+    memory = crossover.seed_memory(best, FAILED, ENCODING)
+    plain = PlainMemory(text(best[0]))
+    expected = []
     for i, pair in enumerate(text(parents), 1):
         expected.append([[], []])
         for j, (one, two, cut) in enumerate(zip(*pair, cuts[i - 1], strict=True), 1):
@@ -189,9 +201,12 @@ def test_local_memory_assisted_crossover(rng, wave, quarter):
 
 @pytest.mark.parametrize("pairs_in_a_wave", [1, 8])
 def test_global_memory_assisted_crossover(rng, pairs_in_a_wave):
-    parents, best = ENCODING.random(80, rng).reshape(40, 2, DIM), ENCODING.random(1, rng)[0]
+    parents = ENCODING.random(80, rng).reshape(40, 2, DIM)
+    best = ENCODING.random(1, rng)[0]
     cuts = crossover.draw_cuts(40, ENCODING, False, rng)
-    memory, plain, expected = crossover.seed_memory(best, FAILED, ENCODING), PlainMemory("".join(text(best))), []
+    memory = crossover.seed_memory(best, FAILED, ENCODING)
+    plain = PlainMemory("".join(text(best)))
+    expected = []
     for i, ((one, two), (cut,)) in enumerate(zip(text(parents), cuts, strict=True), 1):
         duels = (plain.duel("".join(one), "".join(two), cut, child, lambda c: fitness(split(c))) for child in (0, 1))
         expected.append(list(map(split, duels)))
