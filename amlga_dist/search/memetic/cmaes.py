@@ -62,9 +62,9 @@ class Cmaes:
             self.point = points[order[0]].copy()
             self.score = best
         self.bests[gaussian.generation % len(self.bests)] = best
-        given = parameters_for(context.dim, self.size)
-        gaussian.update(given, z.take(order, axis=0), y.take(order, axis=0))
-        if gaussian.generation % given.factor_every == 0 and not gaussian.factorise(given, context.grain):
+        params = parameters_for(context.dim, self.size)
+        gaussian.update(params, z.take(order, axis=0), y.take(order, axis=0))
+        if gaussian.generation % params.factor_every == 0 and not gaussian.factorise(params, context.grain):
             return True
         return gaussian.generation % CHECK_EVERY == 0 and self._has_converged(context)
 
@@ -76,10 +76,10 @@ class Cmaes:
 
     def _learn_choices(self, best_first: Points, context: Context) -> None:
         assert self.chances is not None
-        given = parameters_for(context.dim, self.size)
-        weights = np.log(given.mu + 0.5) - np.log(np.arange(1, given.mu + 1))
-        rate = min(given.mu_eff / (given.mu_eff + context.choices.counts.sum()), 0.3)
-        self.chances = context.choices.learnt(self.chances, best_first[: given.mu], weights, rate)
+        params = parameters_for(context.dim, self.size)
+        weights = np.log(params.mu + 0.5) - np.log(np.arange(1, params.mu + 1))
+        rate = min(params.mu_eff / (params.mu_eff + context.choices.counts.sum()), 0.3)
+        self.chances = context.choices.learnt(self.chances, best_first[: params.mu], weights, rate)
 
     def _has_converged(self, context: Context) -> bool:
         window = len(self.bests)
@@ -93,7 +93,7 @@ class Cmaes:
         if better(median, self.level):
             self.level = median
             self.stale = 0
-        return self.stale > PATIENCE + window or context.settled(recent[-1], recent[0], 0.03)
+        return self.stale > PATIENCE + window or context.has_settled(recent[-1], recent[0], 0.03)
 
 
 class CmaesStage(Stage):
@@ -125,8 +125,10 @@ class WideCmaesStage(CmaesStage):
         dim = self.context.dim
         usual = default_population(dim)
         if not self.account.attempts:
-            growth = self.role.budget / dim / 400 * (SHARED_GROWTH if self.role.duty == "shared" else 1)
-            factor = 1 + (self.speciality == self.specialists[-1])  # more where other islands take the usual
+            growth = self.role.budget / dim / 400
+            if self.role.duty == "shared":
+                growth *= SHARED_GROWTH
+            factor = 2 if self.speciality == self.specialists[-1] else 1  # more where other islands take the usual
             return self._start(self.ledger.home, 0.1, usual * factor * min(growth, LARGEST_FIRST))
         # Three times the last population, if as many generations again fit well within what is left.
         size = min(3 * self.account.size, 0.35 * self.left / max(self.account.generations, 150), 300 * usual)

@@ -39,7 +39,7 @@ class Context:
         precision = self.elites.precision
         return max(precision.least_step(self.elites.score) if precision else 0.0, 1e-16)
 
-    def settled(self, worst: complex, best: complex, share: float) -> bool:
+    def has_settled(self, worst: complex, best: complex, share: float) -> bool:
         """Whether an attempt's recent scores differ only by noise, or by too small a share of their lag to catch up."""
         if worst.real > 0 and best.real == 0:
             return False
@@ -61,7 +61,7 @@ class Context:
         return precision
 
     def hop(self) -> Floats:
-        """A point in a valley near the best point's: other choices, every gene shaken, or up to three genes replaced."""
+        """A point in a valley near the best point's: other choices, every gene perturbed, or up to three genes replaced."""
         rng = self.rng
         point = self.elites.point.copy()
         unordered = self.choices.variables

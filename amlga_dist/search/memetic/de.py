@@ -17,7 +17,7 @@ from amlga_dist.search.memetic.stage import Stage
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.scores import Floats, Scores, ranking
 
-# The history has this many slots that learn, and one more that stays at a bold 0.9.
+# The history has this many slots that learn, and one more that stays at 0.9.
 HISTORY = 4
 SMALLEST = 8
 
@@ -39,10 +39,11 @@ class DifferentialEvolution:
     @classmethod
     def start(cls, context: Context, allowance: int) -> "DifferentialEvolution":
         size = max(min(allowance // 110, 25 * context.dim, context.most_rows), 2 * SMALLEST, context.width)
-        nobody = np.empty((0, context.dim))
-        m_f, m_cr = (np.array([first] * HISTORY + [0.9]) for first in (0.3, 0.8))
+        no_points = np.empty((0, context.dim))
+        m_f = np.array([0.3] * HISTORY + [0.9])
+        m_cr = np.array([0.8] * HISTORY + [0.9])
         allowance = max(allowance, 20 * size)
-        return cls(context.elites.point, WORST, allowance, size, nobody, np.empty(0, complex), nobody, m_f, m_cr)
+        return cls(context.elites.point, WORST, allowance, size, no_points, np.empty(0, complex), no_points, m_f, m_cr)
 
     def step(self, context: Context) -> Search[bool]:
         """One generation."""
@@ -50,14 +51,18 @@ class DifferentialEvolution:
             yield from self._breed(context)
         else:
             points = context.rng.random((self.first_size, context.dim))
-            self.points, self.scores = points, (yield points)
+            self.scores = yield points
+            self.points = points
         self.spent += len(self.points)
         smallest = max(SMALLEST, context.width)
         left = max(0, 1 - self.spent / self.allowance)
-        kept = ranking(self.scores)[: smallest + round((self.first_size - smallest) * left**1.5)]
-        self.points, self.scores = self.points.take(kept, axis=0), self.scores[kept]
-        self.point, self.score = self.points[0].copy(), complex(self.scores[0])
-        return not left or context.settled(complex(self.scores[-1]), self.score, 1e-4)
+        size = smallest + round((self.first_size - smallest) * left**1.5)
+        kept = ranking(self.scores)[:size]
+        self.points = self.points.take(kept, axis=0)
+        self.scores = self.scores[kept]
+        self.point = self.points[0].copy()
+        self.score = complex(self.scores[0])
+        return not left or context.has_settled(complex(self.scores[-1]), self.score, 1e-4)
 
     def _breed(self, context: Context) -> Search[None]:
         rng = context.rng
@@ -84,17 +89,19 @@ class DifferentialEvolution:
 
     def _trials(self, scale: Floats, crossover: Floats, rng: np.random.Generator) -> Points:
         """Current-to-pbest/1 mutation (L-SHADE's eq. 3), then binomial crossover (eq. 5)."""
-        parents, rows = self.points, np.arange(len(self.points))
+        parents = self.points
+        rows = np.arange(len(self.points))
         size, dim = parents.shape
         donors = np.concatenate([parents, self.archive])
         draws = rng.random((4, size))
-        draws[1] = 1 - np.sqrt(1 - draws[1])
-        leader, first, second, forced = (draws * [[max(2, 0.15 * size)], [size - 1], [len(donors)], [dim]]).astype(int)
-        first += first >= rows
+        draws[1] = 1 - np.sqrt(1 - draws[1])  # the first donor is more often a good one
+        counts = [[max(2, 0.15 * size)], [size - 1], [len(donors)], [dim]]
+        pbest, first, second, forced = (draws * counts).astype(int)
+        first += first >= rows  # and never the parent itself
         crossed = rng.random((size, dim)) < crossover[:, None]
         crossed[rows, forced] = True
 
-        trials = parents.take(leader, axis=0) - parents
+        trials = parents.take(pbest, axis=0) - parents
         trials += parents.take(first, axis=0)
         trials -= donors.take(second, axis=0)
         trials *= crossed * scale[:, None]
@@ -105,7 +112,8 @@ class DifferentialEvolution:
 
     def _inherit_choices(self, trials: Points, context: Context) -> None:
         """Choices have no differences to add. One that changed comes from a good member, or rarely from anywhere."""
-        rng, variables = context.rng, context.choices.variables
+        rng = context.rng
+        variables = context.choices.variables
         own = self.points[:, variables]
         donated = own[(len(own) * rng.random(own.shape) ** 2).astype(np.intp), np.arange(len(variables))]
         inherited = np.where(trials[:, variables] == own, own, donated)
@@ -142,9 +150,8 @@ class DifferentialEvolutionStage(Stage):
         wide = self.account_of(WideCmaesStage)
         # While the first CMA-ES has yet to converge, a slower method will not overtake it.
         waiting = wide is not None and (spent < 0.35 * self.role.budget or not wide.generations)
-        elsewhere = (
-            self.speciality is not None and self.role.islands > min(self.specialists) and spent < self.role.budget
-        )
+        has_specialist = self.speciality is not None and self.role.islands > min(self.specialists)
+        elsewhere = has_specialist and spent < self.role.budget
         return (self.is_special or not (waiting or elsewhere)) and self._allowance >= 100 * self.context.dim
 
     def start(self) -> DifferentialEvolution:

@@ -28,8 +28,8 @@ LADDER = 64.0
 # Central differences are free of the error from curvature, so their step is this much longer.
 CENTRAL_STRETCH = 3.0
 # The share of the attempts that start anywhere.
-FRESH = 0.25
-FRESH_WITH_LIMITS = 0.5
+RANDOM_STARTS = 0.25
+RANDOM_STARTS_WITH_LIMITS = 0.5
 # Along a limit, an integer's next step pays only once the real variables have followed. So many attempts try one.
 NEIGHBOURS = 0.6
 # With constraints, the other stages close in on an optimum slowly, or on an equality never.
@@ -57,8 +57,18 @@ class Descent:
 
     @classmethod
     def start(cls, context: Context, point: Floats, reach: float = 0.1) -> "Descent":
-        none, level = np.empty((0, context.dim)), np.zeros(context.dim)
-        return cls(point, WORST, point, point, level, none, none, [], reach, central=context.width > 2 * context.dim)
+        return cls(
+            point,
+            WORST,
+            target=point,
+            anchor=point,
+            gradient=np.zeros(context.dim),
+            s=np.empty((0, context.dim)),
+            y=np.empty((0, context.dim)),
+            trail=[],
+            reach=reach,
+            central=context.width > 2 * context.dim,
+        )
 
     def step(self, context: Context) -> Search[bool]:
         """One gradient and one line search."""
@@ -71,13 +81,14 @@ class Descent:
             self.target = self.point  # The parabola misled, so go back to the best point on the line.
             return False
         if better(score, self.score):
-            self.point, self.score = here, score
+            self.point = here
+            self.score = score
         direction = self._direction(context, here, gradient)
         moved = direction is not None and (yield from self._search_line(context, here, score, direction))
         self.trail = [*self.trail[-TRAIL:], score]
         if moved:
-            return len(self.trail) > TRAIL and context.settled(self.trail[0], self.score, 0.05)
-        if better(context.elites.score, self.score) and context.settled(self.trail[0], self.score, 1):
+            return len(self.trail) > TRAIL and context.has_settled(self.trail[0], self.score, 0.05)
+        if better(context.elites.score, self.score) and context.has_settled(self.trail[0], self.score, 1):
             return True
         self.target = self.anchor = self.point
         if _noise(context, self.score) and magnitude(self.score) < magnitude(self.measured_at) / 10:
@@ -106,7 +117,8 @@ class Descent:
         # The point itself goes first, as a probe that changes nothing.
         scores = yield from context.probe(here, np.concatenate([[0], variables]), np.concatenate([here[:1], values]))
         score = complex(scores[0])
-        rises, runs = heights(scores[1:], score), values - here[variables]
+        rises = heights(scores[1:], score)
+        runs = values - here[variables]
         known = np.isfinite(rises)
         with np.errstate(all="ignore"):
             rise = np.bincount(variables, np.where(known, rises * np.sign(runs), 0), context.dim)
@@ -115,9 +127,9 @@ class Descent:
     @np.errstate(all="ignore")
     def _direction(self, context: Context, here: Floats, gradient: Floats) -> Floats | None:
         """Learn from a new gradient, and give the step in the variables that no bound holds, if there is one."""
-        older = min(4 * context.dim + 4, 100, context.most_rows // 8)
-        self.s = np.concatenate([self.s[-older:], [here - self.anchor]])
-        self.y = np.concatenate([self.y[-older:], [gradient - self.gradient]])
+        pairs_kept = min(4 * context.dim + 4, 100, context.most_rows // 8)
+        self.s = np.concatenate([self.s[-pairs_kept:], [here - self.anchor]])
+        self.y = np.concatenate([self.y[-pairs_kept:], [gradient - self.gradient]])
         self.anchor = here
         self.gradient = gradient
         free = np.where(gradient > 0, here > 0, here < 1) & (gradient != 0)
@@ -145,23 +157,27 @@ class Descent:
     def _search_line(self, context: Context, here: Floats, score: complex, direction: Floats) -> Search[bool]:
         """Bracket the best step along a line, aim at the vertex of a parabola through it, and say if it gained."""
         ladder = LADDER ** (np.arange(context.width) / context.width)
-        lengths, scores = np.zeros(1), np.array([score])
+        lengths = np.zeros(1)
+        scores = np.array([score])
         trying = ladder * (self.stride / 8)
         for _ in range(5):
             points = clip(here + trying[:, None] * direction)
             tried = yield points
             best = tried.argmin()
             if tried[best] < self.score:
-                self.point, self.score = points[best], complex(tried[best])
+                self.point = points[best]
+                self.score = complex(tried[best])
             lengths = np.concatenate([lengths, trying])
             order = lengths.argsort()
-            lengths, scores = lengths[order], np.concatenate([scores, tried])[order]
+            lengths = lengths[order]
+            scores = np.concatenate([scores, tried])[order]
             best = scores.argmin()
             if 0 < best < len(lengths) - 1:
                 break
             if best == 0 and abs(heights(scores[1:2], score)[0]) < 4 * _noise(context, score):
                 break  # shorter steps would be lost in the noise
-            trying = ladder * (lengths[1] / LADDER if best == 0 else lengths[-1] * ladder[1])
+            shortest = lengths[1] / LADDER if best == 0 else lengths[-1] * ladder[1]
+            trying = ladder * shortest
         if best == 0:
             return False
         length = float(lengths[best])
@@ -189,14 +205,14 @@ class DescentStage(Stage):
         return self.horizon >= 8 * dim
 
     def start(self) -> Attempt:
-        """From the best point, and then by basin hopping, with a fresh start now and then."""
+        """From the best point, and then by basin hopping, with a random start now and then."""
         context = self.context
         if not self.account.attempts:
             return self._start(context.elites.point)
         if self._follows_limits and len(context.integers) and context.rng.random() < NEIGHBOURS:
             return self._start(context.neighbour())
-        is_fresh = context.rng.random() < (FRESH_WITH_LIMITS if self._follows_limits else FRESH)
-        return self._start(context.rng.random(context.dim) if is_fresh else context.hop())
+        is_random = context.rng.random() < (RANDOM_STARTS_WITH_LIMITS if self._follows_limits else RANDOM_STARTS)
+        return self._start(context.rng.random(context.dim) if is_random else context.hop())
 
     def polish(self, found: Attempt) -> Attempt | None:
         return None if isinstance(found, Descent | Sqp) else self._start(found.point, reach=1e-3)
@@ -218,7 +234,8 @@ def _noise(context: Context, score: complex) -> float:
 
 def _vertex(offsets: Floats, rises: Floats) -> float:
     """The lowest point of the parabola through three points, of which the middle one is the origin."""
-    (left, _, right), (up_left, _, up_right) = offsets.tolist(), rises.tolist()
-    bend = up_left * right - up_right * left
-    vertex = (up_left * right**2 - up_right * left**2) / (2 * bend) if bend > 0 else 0.0
+    left, _, right = offsets.tolist()
+    up_left, _, up_right = rises.tolist()
+    curvature = up_left * right - up_right * left
+    vertex = (up_left * right**2 - up_right * left**2) / (2 * curvature) if curvature > 0 else 0.0
     return float(vertex) if left < vertex < right else 0.0

@@ -51,9 +51,11 @@ class Elites:
         if score == WORST or (self.optima_scores[alike] <= score).any():
             return False
         self.memorise(np.arange(len(point)), point, np.full(len(point), score))
-        optima, scores = np.vstack([self.optima[~alike], point]), np.append(self.optima_scores[~alike], score)
+        optima = np.vstack([self.optima[~alike], point])
+        scores = np.append(self.optima_scores[~alike], score)
         kept = ranking(scores)[:CAPACITY]
-        self.optima, self.optima_scores = optima[kept], scores[kept]
+        self.optima = optima[kept]
+        self.optima_scores = scores[kept]
         return len(scores) - 1 in kept
 
     def memorise(self, variables: Indices, genes: Floats, scores: Scores) -> None:

@@ -43,18 +43,20 @@ class GeneSweep:
     def step(self, context: Context) -> Search[bool]:
         """One slice of the variables."""
         elites = context.elites
-        point, score = elites.point, elites.score
+        point = elites.point
+        score = elites.score
         variables = np.arange(self.cursor, min(self.cursor + SLICE, context.dim))
         values = self._candidates(context, variables)
         scores = yield from context.probe(point, variables.repeat(values.shape[1]), values.ravel())
         scores = scores.reshape(values.shape)
         chosen = np.arange(len(variables)), scores.argmin(axis=1)
-        genes, bests = values[chosen], scores[chosen]
-        won, moves = bests < score, np.abs(genes - point[variables])
+        genes = values[chosen]
+        bests = scores[chosen]
+        won = bests < score
+        moves = np.abs(genes - point[variables])
         elites.memorise(variables[won], genes[won], bests[won])
-        self.radii[variables] = np.where(won, np.minimum(moves, 0.05), self.radii[variables] / 5).clip(
-            context.least_step
-        )
+        radii = np.where(won, np.minimum(moves, 0.05), self.radii[variables] / 5)
+        self.radii[variables] = radii.clip(context.least_step)
 
         if len(variables) > 1:
             winners = ranking(bests)[: max(won.sum(), 2)]
@@ -63,10 +65,12 @@ class GeneSweep:
             scattered[variables] = values[:, 0]
             joint = yield np.vstack([scattered, combinations(point, variables[winners], genes[winners])])
             with np.errstate(all="ignore"):
-                self.separable = bool(abs(heights(joint, score)[0] / heights(scores[:, 0], score).sum() - 1) < 1e-3)
+                ratio = heights(joint, score)[0] / heights(scores[:, 0], score).sum()
+            self.separable = bool(abs(ratio - 1) < 1e-3)
             elites.is_separable = self.separable
 
-        self.point, self.score = elites.point, elites.score
+        self.point = elites.point
+        self.score = elites.score
         self.cursor = (self.cursor + len(variables)) % context.dim
         self.patience -= len(variables) / context.dim * (0.3 if self.separable else 1)
         if (won & (moves > LEAP)).any():
@@ -75,7 +79,8 @@ class GeneSweep:
 
     def _candidates(self, context: Context, variables: Indices) -> Floats:
         """A row of values for each variable: spread over its range, remembered, and on either side of its gene."""
-        rng, count = context.rng, len(variables)
+        rng = context.rng
+        count = len(variables)
         scanned = max(24 if self.separable else 5, math.ceil(context.width / count) - 5)
         spread = (self.scan[variables, None] + GOLDEN * np.arange(1, scanned + 1)) % 1
         self.scan[variables] = spread[:, -1]

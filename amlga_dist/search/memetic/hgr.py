@@ -39,21 +39,30 @@ class GeneReplacement:
 
     def _replace(self, context: Context) -> Search[None]:
         """Score genes by filling a whole point with each, and copy the best over more and more of those unlike it."""
-        best_point, dim, rng = context.elites.point, context.dim, context.rng
+        best_point = context.elites.point
+        dim = context.dim
+        rng = context.rng
         values = np.concatenate([best_point[rng.permutation(dim)[:DONORS]], (np.arange(8) + rng.random()) / 8])
         filled = yield values[:, None].repeat(dim, axis=1)
         gene = values[filled.argmin()]
-        self.point, self.score, self.copies = np.full(dim, gene), complex(filled.min()), np.ones(dim, bool)
-        masks = (-np.abs(best_point - gene)).argsort().argsort() < np.unique(np.ceil(dim * RATES))[:, None]
+        self.point = np.full(dim, gene)
+        self.score = complex(filled.min())
+        self.copies = np.ones(dim, bool)
+
+        ranks = (-np.abs(best_point - gene)).argsort().argsort()  # 0 for the gene that is least like it
+        masks = ranks < np.unique(np.ceil(dim * RATES))[:, None]
         points = np.where(masks, gene, best_point)
         scores = yield points
         best = scores.argmin()
         if scores[best] <= context.elites.score:
-            self.point, self.score, self.copies = points[best], complex(scores[best]), masks[best]
+            self.point = points[best]
+            self.score = complex(scores[best])
+            self.copies = masks[best]
 
     def _move_copies(self, context: Context) -> Search[bool]:
         """Search the copies' common value, by steps near the last good one and steps of every size."""
-        rng, count = context.rng, max(4, math.ceil(context.width / 4))
+        rng = context.rng
+        count = max(4, math.ceil(context.width / 4))
         gene = self.point[self.copies][0]
         near = self.radius * 2 ** (3 * (np.arange(count) + rng.random()) / count - 2)
         far = 2 ** (-12 * (np.arange(count) + rng.random()) / count)
@@ -62,13 +71,16 @@ class GeneReplacement:
         scores = yield points
         best = scores.argmin()
         if scores[best] < self.score:
-            self.point, self.score = points[best], complex(scores[best])
-            self.radius, self.misses = min(float(abs(values[best] - gene)) / 2, WIDEST_RADIUS), 0
+            self.point = points[best]
+            self.score = complex(scores[best])
+            self.radius = min(float(abs(values[best] - gene)) / 2, WIDEST_RADIUS)
+            self.misses = 0
         else:
-            self.radius, self.misses = self.radius / 6, self.misses + 1
+            self.radius /= 6
+            self.misses += 1
         self.radius = max(self.radius, context.least_step)
         if better(context.elites.score, self.score):
-            return self.misses > 5 or context.settled(complex(scores[: 2 * count].max()), self.score, 0.3)
+            return self.misses > 5 or context.has_settled(complex(scores[: 2 * count].max()), self.score, 0.3)
         return self.misses > 15
 
 

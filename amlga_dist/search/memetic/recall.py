@@ -17,16 +17,21 @@ WORTHWHILE = 0.05
 
 def recall(context: Context) -> Search[None]:
     elites = context.elites
-    memory, slots = elites.memory, elites.untried
+    memory = elites.memory
+    slots = elites.untried
     assert memory is not None and slots is not None
     elites.untried = None
-    point, score = elites.point, elites.score
-    slots = context.rng.permutation(slots[ranking(memory.scores[slots])[: GENES_PER_VARIABLE * context.dim]])
-    variables, genes = slots // SLOTS, memory.fragments[slots, 0]
+    point = elites.point
+    score = elites.score
+    best_first = slots[ranking(memory.scores[slots])]
+    slots = context.rng.permutation(best_first[: GENES_PER_VARIABLE * context.dim])
+    variables = slots // SLOTS
+    genes = memory.fragments[slots, 0]
     scores = yield from context.probe(point, variables[:FIRST_TRIES], genes[:FIRST_TRIES])
     while len(scores) < len(slots) and np.mean(scores < score) >= WORTHWHILE:
         more = slice(len(scores), 3 * len(scores))
-        scores = np.concatenate([scores, (yield from context.probe(point, variables[more], genes[more]))])
+        more_scores = yield from context.probe(point, variables[more], genes[more])
+        scores = np.concatenate([scores, more_scores])
 
     won = ranking(scores)[: np.count_nonzero(scores < score)]
     won = won[np.sort(np.unique(variables[won], return_index=True)[1])]  # the best for each variable

@@ -5,7 +5,7 @@ goes next. A stage weighs more while it improves the best point, and on an islan
 """
 
 from amlga_dist.search.memetic.cmaes import NarrowCmaesStage, WideCmaesStage
-from amlga_dist.search.memetic.context import Context
+from amlga_dist.search.memetic.context import Attempt, Context
 from amlga_dist.search.memetic.de import DifferentialEvolutionStage
 from amlga_dist.search.memetic.descent import DescentStage
 from amlga_dist.search.memetic.elites import same_optimum
@@ -71,11 +71,16 @@ class Schedule:
         if over:
             self._elites.admit(attempt.point, attempt.score)
             stage.finish()
-            polishes = (other.polish(attempt) for other in self._stages.values() if gained)
-            account.attempt = next(filter(None, polishes), None)
+            account.attempt = self._polish(attempt) if gained else None
         if account.attempt is None or is_due:
             self._charge(stage, gained)
             ledger.turn = ""
+
+    def _polish(self, attempt: Attempt) -> Attempt | None:
+        for stage in self._stages.values():
+            if polishing := stage.polish(attempt):
+                return polishing
+        return None
 
     def _begin_turn(self) -> None:
         ledger = self._ledger
@@ -95,9 +100,12 @@ class Schedule:
         elif account.attempt is None:
             account.misses += 1
         weight = stage.weight
-        weight *= SPECIAL if stage.is_special else 1
-        weight *= GAINING if gained else 1
-        weight *= LEADING if stage.name == ledger.leader else 1
+        if stage.is_special:
+            weight *= SPECIAL
+        if gained:
+            weight *= GAINING
+        if stage.name == ledger.leader:
+            weight *= LEADING
         if stage.gives_up:
             weight /= 2 ** min(account.misses, 2)
         account.charged += (ledger.spent - ledger.turn_start) / weight

@@ -69,7 +69,8 @@ class Memetic:
         while True:
             batch = self._widened(points)
             scores = yield self._cube.to_box(batch)
-            heard, self._heard = self._heard, None
+            heard = self._heard
+            self._heard = None
             self._context.residuals = no_residuals(len(points)) if heard is None else heard[: len(points)]
             state.ledger.spent += len(batch) if heard is None else _cost(scores)
             state.elites.is_constrained |= heard is not None
@@ -98,7 +99,8 @@ class Memetic:
 
     def _widened(self, points: Points) -> Points:
         """Fill a narrow batch with mutants of the best point."""
-        context, missing = self._context, self._context.width - len(points)
+        context = self._context
+        missing = context.width - len(points)
         if missing <= 0:
             return points
         mutations = 10 ** context.rng.uniform(-4, -0.5, (missing, 1)) * context.rng.normal(size=(missing, context.dim))
@@ -108,9 +110,8 @@ class Memetic:
         """The best point and the other optima, in the cube."""
         elites = self.state.elites
         others = elites.optima_scores != elites.score
-        return Members(
-            np.vstack([elites.point, elites.optima[others]]), np.append(elites.score, elites.optima_scores[others])
-        )
+        points = np.vstack([elites.point, elites.optima[others]])
+        return Members(points, np.append(elites.score, elites.optima_scores[others]))
 
     def elites(self, count: int) -> Members:
         members = self._members()
@@ -118,12 +119,12 @@ class Memetic:
         return Members(self._cube.to_box(members.points[chosen]), members.scores[chosen])
 
     def add_migrants(self, arrivals: Members) -> Mask:
-        elites, points = self.state.elites, self._cube.from_box(arrivals.points)
+        elites = self.state.elites
+        points = self._cube.from_box(arrivals.points)
         if len(points):
             elites.update_best(points, arrivals.scores)
-        return np.array(
-            [elites.admit(*arrival) for arrival in zip(points, arrivals.scores.tolist(), strict=True)], bool
-        )
+        kept = [elites.admit(point, score) for point, score in zip(points, arrivals.scores.tolist(), strict=True)]
+        return np.array(kept, bool)
 
     def take_over(self, best: Members, spent: int, generation: int) -> None:
         """Go on from another search, which has used so much of the budget."""

@@ -7,7 +7,7 @@ from amlga_dist.errors import SettingsError
 from amlga_dist.search.gaussian import DENSE_LIMIT, default_population
 from amlga_dist.search.protocol import Box
 
-STAGES = ("descent", "genes", "hgr", "cmaes", "de")
+STAGE_SWITCHES = ("descent", "genes", "hgr", "cmaes", "de")
 # No batch is narrower, whatever the settings.
 NARROWEST = 4
 
@@ -33,7 +33,7 @@ class MemeticSettings:
     def __post_init__(self) -> None:
         if self.population is not None:
             object.__setattr__(self, "population", checks.whole("population", self.population, 1, 100_000))
-        for name in (*STAGES, "memory"):
+        for name in (*STAGE_SWITCHES, "memory"):
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         if not (self.descent or self.genes or self.cmaes or self.de):
             raise SettingsError("at least one of descent, genes, cmaes and de must be true")

@@ -83,28 +83,29 @@ class Sqp:
         slopes = yield from self._differentiate(context, real)
         with np.errstate(all="ignore"):
             self._learn_curvature(slopes.table, real)
-            plan = _Plan(self, context, slopes, real)
-        fall = yield from self._search_line(context, plan)
+            subproblem = _Subproblem(self, context, slopes, real)
+        fall = yield from self._search_line(context, subproblem)
         self.trail = [*self.trail[1 - TRAIL :], fall]
 
         lag = self.value - context.elites.score.imag if context.elites.score.real == 0 else 0.0
         negligible = max(1e-13 * abs(self.value), 1e-3 * lag) if math.isfinite(self.value) else 0.0
         if fall > 0 and (len(self.trail) < TRAIL or sum(self.trail) > negligible):
             return False
-        if fall == 0 and not self.central and plan.promise > negligible:
+        if fall == 0 and not self.central and subproblem.predicted_fall > negligible:
             self.central = True
             self.hessian = None
             return False
         if (self.residuals > 0).any():
-            yield from self._try(context, plan.ways_inside())
+            yield from self._evaluate(context, subproblem.points_inside())
         return True
 
-    def _try(self, context: Context, points: Points) -> Search[Sample]:
+    def _evaluate(self, context: Context, points: Points) -> Search[Sample]:
         points = clip(np.nan_to_num(points, nan=0.5))
         scores = yield points
         best = scores.argmin()
         if better(scores[best], self.score):
-            self.point, self.score = points[best], complex(scores[best])
+            self.point = points[best]
+            self.score = complex(scores[best])
         if context.residuals.shape[1] > len(self.residuals):
             self.residuals = padded(self.residuals[None], context.residuals.shape[1])[0]
         residuals = padded(context.residuals, len(self.residuals))
@@ -119,7 +120,7 @@ class Sqp:
         steps = np.repeat([size, -size], len(real)) if self.central else np.copysign(size, 0.5 - base[real])
         probes = np.tile(base, (1 + len(variables), 1))
         probes[1 + np.arange(len(variables)), variables] += steps
-        found = yield from self._try(context, probes)
+        found = yield from self._evaluate(context, probes)
         if self.anchor is None:
             self._move_to(found.take(0))
         self.is_wary |= bool((np.isnan(found.values) & (found.residuals > 0).any(axis=1)).any())
@@ -129,16 +130,19 @@ class Sqp:
             runs = (found.points[1:] - found.points[0]).sum(axis=1)[:, None]
             rises = (table[1:] - table[0]) * np.sign(runs)
             walls = _walls(found, size) if self.central else np.zeros((2, len(real)), bool)
-            known = np.isfinite(rises) & ~walls[: 1 + self.central].reshape(-1, 1)
-            sides = 1 + self.central, len(real), table.shape[1]
-            rise = np.where(known, rises, 0).reshape(sides).sum(axis=0)
-            run = (known * np.abs(runs)).reshape(sides).sum(axis=0)
+            sides = 2 if self.central else 1
+            known = np.isfinite(rises) & ~walls[:sides].reshape(-1, 1)
+            shape = sides, len(real), table.shape[1]
+            rise = np.where(known, rises, 0).reshape(shape).sum(axis=0)
+            run = (known * np.abs(runs)).reshape(shape).sum(axis=0)
             slopes: Floats = np.nan_to_num(rise / run, posinf=0, neginf=0).T
         return Slopes(slopes, walls)
 
     def _learn_curvature(self, slopes: Floats, real: Indices) -> None:
         """Damped BFGS (procedure 18.2), with Oren and Luenberger's scaling."""
-        hessian, multipliers, before = self.hessian, self.multipliers, self.slopes
+        hessian = self.hessian
+        multipliers = self.multipliers
+        before = self.slopes
         if hessian is None or before is None or before.shape != slopes.shape:
             self.hessian = np.eye(len(real)) * (np.linalg.norm(slopes[0]) or 1.0) / self.reach
         elif multipliers is not None and self.anchor is not None:
@@ -154,23 +158,26 @@ class Sqp:
         self.anchor = self.here
         self.slopes = slopes
 
-    def _search_line(self, context: Context, plan: "_Plan") -> Search[float]:
-        """Move to the point of lowest merit on the step or on its bend, and say how far the merit fell."""
-        if not np.abs(plan.step).max() > 1e-14:
+    def _search_line(self, context: Context, subproblem: "_Subproblem") -> Search[float]:
+        """Move to the point of lowest merit on the step or on its corrected arc, and say how far the merit fell."""
+        if not np.abs(subproblem.step).max() > 1e-14:
             return 0.0
         lengths = 0.04 ** (np.arange(context.width) / context.width)[:, None]
-        found = yield from self._try(context, self.here + lengths * plan.step)
-        falls = plan.falls(found)
-        bend = plan.bend(found.take(0)) if falls.argmax() or falls[0] <= 0 else 0 * plan.step
+        found = yield from self._evaluate(context, self.here + lengths * subproblem.step)
+        falls = subproblem.falls(found)
+        needs_correction = falls.argmax() > 0 or falls[0] <= 0  # the whole step is not the best, or gains nothing
+        correction = subproblem.correction(found.take(0)) if needs_correction else 0 * subproblem.step
         best = found.take(int(falls.argmax()))
         fall = float(falls.max())
         for shrink in (1.0, 0.04, 0.04**2, 0.04**3):
-            if shrink == 1 and not bend.any():
+            if shrink == 1 and not correction.any():
                 continue
             if shrink < 1 and fall > 0:
                 break
-            found = yield from self._try(context, self.here + shrink * lengths * (plan.step + shrink * lengths * bend))
-            if (falls := plan.falls(found)).max() > fall:
+            shrunk = shrink * lengths
+            found = yield from self._evaluate(context, self.here + shrunk * (subproblem.step + shrunk * correction))
+            falls = subproblem.falls(found)
+            if falls.max() > fall:
                 best = found.take(int(falls.argmax()))
                 fall = float(falls.max())
         if fall <= 0:
@@ -184,8 +191,11 @@ class Sqp:
         self.residuals = found.residuals[0]
 
 
-class _Plan:
-    """The quadratic program of one iteration (eq. 18.11), and the merit by which its step is judged (eq. 18.27)."""
+class _Subproblem:
+    """The quadratic program of one iteration (eq. 18.11), and the merit by which its step is judged (eq. 18.27).
+
+    Building one updates the multipliers and penalties of the `Sqp`.
+    """
 
     def __init__(self, sqp: Sqp, context: Context, measured: Slopes, real: Indices) -> None:
         assert sqp.hessian is not None
@@ -196,15 +206,15 @@ class _Plan:
         self._axes = convex_axes(sqp.hessian, 1e-11 * np.trace(sqp.hessian))
         self._steepness = steepness = np.linalg.norm(slopes[1:], axis=1)
         self._rows = Rows(slopes[1:], sqp.residuals)
-        least = 4 * max(sqp.fd_step, CENTRAL_STEP * sqp.central) if sqp.is_wary else 1e-13 + sqp.fd_step**2
-        self._margins = self._rows.room_for(least * steepness)
+        probe_length = max(sqp.fd_step, CENTRAL_STEP) if sqp.central else sqp.fd_step
+        margin = 4 * probe_length if sqp.is_wary else 1e-13 + sqp.fd_step**2
+        self._margins = self._rows.room_for(margin * steepness)
         here = sqp.here[real]
         up, down = np.where(measured.walls, 0, np.minimum([1 - here, here], LONGEST_STEP))
         self._firm = Rows.between(-down, up)
         if linear := context.linear:
-            self._firm = self._firm.joined(
-                Rows(linear.matrix[:, real], linear.matrix @ sqp.here - linear.limits - 1e-14)
-            )
+            linear_rows = Rows(linear.matrix[:, real], linear.matrix @ sqp.here - linear.limits - 1e-14)
+            self._firm = self._firm.joined(linear_rows)
 
         found = self._solve(self._gradient, self._axes, sqp.residuals + self._margins)
         self.step = self._in_cube(found)
@@ -215,7 +225,7 @@ class _Plan:
         before = sqp.penalties if sqp.penalties is not None and len(sqp.penalties) == len(wanted) else wanted
         self._penalties = np.maximum(wanted, (before + wanted) / 2)
         sqp.penalties = self._penalties if is_sound else None
-        self.promise = float(self._excess(sqp.residuals[None])[0] - self._gradient @ found.step)
+        self.predicted_fall = float(self._excess(sqp.residuals[None])[0] - self._gradient @ found.step)
 
     @np.errstate(all="ignore")
     def falls(self, found: Sample) -> Floats:
@@ -233,16 +243,16 @@ class _Plan:
         return np.where(np.isnan(falls) | breaks.any(axis=1), -np.inf, falls)
 
     @np.errstate(all="ignore")
-    def bend(self, reached: Sample) -> Floats:
+    def correction(self, reached: Sample) -> Floats:
         """The second-order correction to the whole step (eq. 18.40)."""
         residuals = reached.residuals[0, : len(self._margins)] - self._rows.slopes @ self.step[self._real]
         residuals = np.where(np.isnan(residuals), self._rows.residuals, residuals)
-        bend = self._in_cube(self._solve(self._gradient, self._axes, residuals + self._margins)) - self.step
-        is_useful = 1e-6 < np.linalg.norm(bend) / np.linalg.norm(self.step) < 10
-        return bend if is_useful else 0 * self.step
+        correction = self._in_cube(self._solve(self._gradient, self._axes, residuals + self._margins)) - self.step
+        is_useful = 1e-6 < np.linalg.norm(correction) / np.linalg.norm(self.step) < 10
+        return correction if is_useful else 0 * self.step
 
     @np.errstate(all="ignore")
-    def ways_inside(self) -> Points:
+    def points_inside(self) -> Points:
         """The nearest points that the slopes say are inside, with ever wider margins."""
         residuals = self._sqp.residuals[: len(self._margins)]
         worst = np.nanmax(residuals / self._steepness, where=self._steepness > 0, initial=1e-15)

@@ -17,7 +17,7 @@ class Stage(ABC):
     specialists: tuple[int, ...]  # the specialities that it belongs to
     is_global = False  # it searches the whole box
     gives_up = False  # it either suits a problem or does not, so its failures say more than a restart's
-    runs_on_the_side = True  # of a shared search, to which it adds something
+    runs_on_the_side = True  # an island also runs it beside a shared search, to which it adds something
     is_paced = False  # an attempt has planned its evaluations, and is not interrupted
 
     def __init__(self, account: Account, ledger: Ledger, context: Context, role: Role) -> None:

@@ -16,7 +16,8 @@ from objectives import bumpy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-encode, decode = CODEC.encode, CODEC.decode
+encode = CODEC.encode
+decode = CODEC.decode
 SWITCHES = ("descent", "genes", "hgr", "memory", "cmaes", "de")
 ALONE = Role(0, 1, 6000)
 
@@ -35,7 +36,8 @@ def bumpy_scores(points):
 
 def take_step(searcher, score, most_batches=10**9):
     """The batches of one step, which is dropped at the yield after `most_batches`."""
-    step, batches = searcher.step(), []
+    step = searcher.step()
+    batches = []
     try:
         points = next(step)
         while len(batches) < most_batches:
@@ -81,7 +83,8 @@ HOSTILE = {
     seed=st.integers(0, 999),
 )
 def test_batches_are_valid_whatever_the_scores(objective, dim, integers, budget, place, population, off, seed):
-    box, rng = box_of(dim, integers=integers), np.random.default_rng(seed)
+    box = box_of(dim, integers=integers)
+    rng = np.random.default_rng(seed)
     settings = MemeticSettings(population, **dict.fromkeys(off, False))
     searcher = Memetic(settings, box, Role(*place, budget), rng)
     batches = spend(searcher, lambda points: HOSTILE[objective](points, rng), 1000)
@@ -104,15 +107,21 @@ def test_batches_are_valid_whatever_the_scores(objective, dim, integers, budget,
     ],
 )
 def test_a_stored_state_continues_bit_for_bit_through_dropped_steps(dim, role, attempts):
-    box, settings, drops = box_of(dim), MemeticSettings(), np.random.default_rng(0)
+    box = box_of(dim)
+    settings = MemeticSettings()
+    drops = np.random.default_rng(0)
     rng, other_rng = np.random.default_rng(1), np.random.default_rng(1)
-    kept, stored, spent, seen = Memetic(settings, box, role, rng), encode(None), 0, set()
+    kept = Memetic(settings, box, role, rng)
+    stored = encode(None)
+    spent = 0
+    seen = set()
     while spent < 1.2 * role.budget:
         rebuilt = Memetic(settings, box, role, other_rng, decode(stored))
         most_batches = drops.integers(2) if drops.random() < 0.1 else 10**9
         batches = take_step(kept, bumpy_scores, most_batches)
         assert encode(take_step(rebuilt, bumpy_scores, most_batches)) == encode(batches)
-        stored, spent = encode(rebuilt.state), spent + sum(map(len, batches))
+        stored = encode(rebuilt.state)
+        spent = spent + sum(map(len, batches))
         seen |= {type(account.attempt).__name__ for account in rebuilt.state.ledger.accounts if account.attempt}
     assert stored == encode(kept.state)
     assert seen >= attempts
@@ -135,12 +144,13 @@ def test_ten_thousand_variables_need_little_memory():
 
 
 def test_the_search_starts_at_a_starting_point():
-    searcher, start = searcher_for(box_of(6)), np.full((1, 6), 4.5)
+    searcher = searcher_for(box_of(6))
+    start = np.full((1, 6), 4.5)
     assert searcher.add_migrants(Members(start, bumpy_scores(start))).all()
     assert np.allclose(take_step(searcher, bumpy_scores)[0], start)
 
 
-def test_twins_and_failures_are_turned_away():
+def test_known_optima_and_failures_are_turned_away():
     searcher = searcher_for(box_of(2))
     points = np.array([[1, 1], [1.01, 1], [3, 3], [4, 4], [3, 3.01]])
     kept = searcher.add_migrants(Members(points, make_scores(np.array([1, 2, 5, np.nan, 0]))))
