@@ -80,9 +80,11 @@ def _rivals(scaled: Floats) -> tuple[Indices, Floats]:
     """For each point of a front, the two that come nearest to dominating it, and its lead over the first."""
     order = along(scaled)
     columns: Any = np.ascontiguousarray(scaled[order].T, np.float32)  # twice as quick
-    rivals, smallest = np.empty((len(order), 2), np.intp), np.empty(len(order))
+    rivals = np.empty((len(order), 2), np.intp)
+    smallest = np.empty(len(order))
     for start in range(0, len(order), BAND):
-        rows, first = order[start : start + BAND], max(0, start - BAND)
+        rows = order[start : start + BAND]
+        first = max(0, start - BAND)
         ahead = pareto.leads_over_each(columns[:, start : start + BAND], columns[:, first : start + 2 * BAND])
         own = np.arange(len(rows))
         ahead[own, own + start - first] = np.inf

@@ -13,7 +13,7 @@ from amlga_dist.search.surrogate.limits import LimitModels
 from amlga_dist.search.surrogate.local import nearest_first, refitted
 from amlga_dist.search.surrogate.warps import Heights
 
-# Points keep their models' doubt inside each limit, but no more than this share of its spread.
+# Points keep their models' uncertainty inside each limit, but no more than this share of its spread.
 MARGIN = 0.003
 
 
@@ -55,13 +55,14 @@ class Forecast:
         """Of meeting all the limits."""
         if not self._limits:
             return np.zeros(len(points))
-        scores = -self._limits.mean(points) / (self._limits.deviations(points) + 1e-12)
-        chances: Floats = scipy.special.log_ndtr(scores.clip(-1e6, 1e6)).sum(axis=1)
+        z = -self._limits.mean(points) / (self._limits.deviations(points) + 1e-12)
+        chances: Floats = scipy.special.log_ndtr(z.clip(-1e6, 1e6)).sum(axis=1)
         return chances
 
     def within_limits(self, points: Points) -> Points:
         """As they would be evaluated, and moved to where the limits are expected to hold."""
-        domain, limits = self._domain, self._limits
+        domain = self._domain
+        limits = self._limits
         points = domain.snap(points)
         if not (limits and limits.count):
             return points

@@ -41,7 +41,9 @@ def mended(recent: Members, unmended: int, survivors: Survivors, cube: Cube, cou
     fitted = fit_for_slopes(joined([recent, survivors.members]))
     if not len(rows) or len(fitted.scores) <= recent.points.shape[1]:
         return recent.points[:0]
-    points, goals, residuals = recent.points[rows], recent.goals[rows], recent.residuals[rows]
+    points = recent.points[rows]
+    goals = recent.goals[rows]
+    residuals = recent.residuals[rows]
     slopes = _slopes(points, np.hstack([goals, residuals]), fitted) * (cube.grain == 0)
     goal_slopes, limit_slopes = np.split(slopes, [goals.shape[1]], axis=1)
     moved = _onto_limits(points, limit_slopes, residuals)

@@ -43,8 +43,9 @@ OPERATORS = {
     "recalled genes": Operator(False, 0.15, pull=(1, 1)),
     "gene jump": Operator(False, 0, log_sigma=(-1.3, 0), floor=0.5),
     "gene step": Operator(False, 0.05, log_sigma=(-3.3, -1.3)),
-    "shake": Operator(False, 1, log_sigma=(-3, -1)),
+    "step in every gene": Operator(False, 1, log_sigma=(-3, -1)),
 }
+# The table by columns, so that one expression serves all the offspring.
 _ARE_LOCAL, _RATES, *_RANGES, FLOORS = map(np.array, zip(*OPERATORS.values(), strict=True))
 _LOWS, _HIGHS = np.transpose(_RANGES)
 _WIDTHS = np.nan_to_num(_HIGHS) - np.nan_to_num(_LOWS)
@@ -72,7 +73,8 @@ class Credits:
 def breed(survivors: Survivors, parents: Indices, operators: Indices, cube: Cube, rng: np.random.Generator) -> Points:
     """A child of each parent, by that operator. It takes at least two survivors."""
     points = survivors.members.points
-    count, dim = len(parents), points.shape[1]
+    count = len(parents)
+    dim = points.shape[1]
     rates = _RATES[operators, None]
     pull, stride, log_sigma = (_LOWS[operators] + _WIDTHS[operators] * rng.random((count, 3))).T
     is_mutated = log_sigma > -np.inf

@@ -91,6 +91,7 @@ def draw(weights: Floats, count: int, rng: np.random.Generator) -> Indices:
 
 
 def _are_first(goals: Floats) -> Mask:
+    """Of the rows that are equal to them."""
     order = np.lexsort(goals.T)
     is_first = np.ones(len(goals), bool)
     is_first[order[1:]] = (goals[order[1:]] != goals[order[:-1]]).any(axis=1)

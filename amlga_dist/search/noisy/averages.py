@@ -35,7 +35,13 @@ class Averages:
         table = np.column_stack([calls.scores.imag, calls.residuals]).clip(-LARGEST, LARGEST)
         table[~worked] = np.nan
         return cls(
-            calls.points, calls.origins, worked.astype(float), (~worked).astype(float), table, 0 * table, np.nan * table
+            calls.points,
+            calls.origins,
+            counts=worked.astype(float),
+            failures=(~worked).astype(float),
+            means=table,
+            squares=0 * table,  # NaN where the mean is
+            estimates=np.nan * table,
         )
 
     @classmethod

@@ -17,7 +17,7 @@ from amlga_dist.search.surrogate.posterior import JITTER, Posterior
 
 # This share of the calls goes to the most promising rival itself, which keeps the model true near the optimum.
 DIRECT = 0.3
-# The model's doubt then counts this many times.
+# The model's uncertainty then counts this many times.
 EXPLORATION = 1.5
 
 

@@ -51,11 +51,11 @@ class Locating:
         model = smooth.model.posterior
         domain = context.domain
         best_point = context.best_point
-        limited = self._limited(context, smooth) if context.has_limits else None
-        optimum = self._optimum(context, model, limited)
+        constrained = self._constrained_model(context, smooth) if context.has_limits else None
+        optimum = self._optimum(context, model, constrained)
         candidates = domain.snap(clip(self._scattered(context, model, optimum)))
-        if limited:
-            candidates = limited.restored(candidates, domain.movable(candidates) & (domain.grain == 0))
+        if constrained:
+            candidates = constrained.restored(candidates, domain.movable(candidates) & (domain.grain == 0))
         if domain.is_screened:
             candidates = candidates[violations(domain.screen(candidates)) == 0]
         levels = smooth.model.upper(np.vstack([optimum, candidates]), 0.0)
@@ -80,28 +80,29 @@ class Locating:
         self.radius = min(max(self.radius + rate * (GROW * length - self.radius), NARROWEST), WIDEST)
         return np.vstack([first, chosen])
 
-    def _limited(self, context: Context, smooth: Smoothed) -> ConstrainedModel:
+    def _constrained_model(self, context: Context, smooth: Smoothed) -> ConstrainedModel:
         model = smooth.model.posterior
         near = context.archive.take(smooth.rows)
         near = near.take(rms(near.points - model.centre).argsort(kind="stable"))
         limits = LimitModels(model.centre, near.points, near.residuals, context.domain.linear, np.ones(context.dim))
         return ConstrainedModel(model, limits, context.domain.movable(model.centre[None])[0], self.radius, 1.0)
 
-    def _optimum(self, context: Context, model: Posterior, limited: ConstrainedModel | None) -> Floats:
+    def _optimum(self, context: Context, model: Posterior, constrained: ConstrainedModel | None) -> Floats:
         """The model's, near the best point."""
         best_point = context.best_point
         radii = self.radius * REACHES
-        if limited:
-            steps = np.array([limited.lowest(model.centre, radius) for radius in radii])
+        if constrained:
+            steps = np.array([constrained.lowest(model.centre, radius) for radius in radii])
         else:
             steps = newton_path(
                 model, best_point, radii * math.sqrt(context.dim), context.domain.movable(best_point[None])[0]
             )
         points = context.domain.snap(steps)
-        if limited:
-            points = limited.restored(points, context.domain.movable(points) & (context.domain.grain == 0))
+        if constrained:
+            points = constrained.restored(points, context.domain.movable(points) & (context.domain.grain == 0))
         points = np.vstack([best_point, points])
-        merits = (limited.merit if limited else model.mean)(points) + CAUTION * model.deviations(points)
+        means = constrained.merit(points) if constrained else model.mean(points)
+        merits = means + CAUTION * model.deviations(points)
         optimum: Floats = points[np.lexsort([merits, risks(context.failure_model.log_chances(points))])[0]]
         return optimum
 

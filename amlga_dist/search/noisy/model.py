@@ -27,17 +27,15 @@ class NoisyHeights(Heights):
 
     def __init__(self, values: Floats, counts: Floats) -> None:
         super().__init__(values)
-        self._lowest = values.min()
         self._counts = counts
         self._expected = self._heights
 
     def warped(self, warp: int) -> Warped:
         values, log_jacobian, *_ = super().warped(warp)
         levels = self._warped(self._expected, warp)[0]
-        is_square = WARPS[warp][0] > 1  # which would hide the good points under the noise of the bad
-        return Warped(
-            values, -math.inf if is_square else log_jacobian, noise_shape(levels - levels.min()), self._counts
-        )
+        if WARPS[warp][0] > 1:
+            log_jacobian = -math.inf  # rules out squaring, which would hide the good points under the noise of the bad
+        return Warped(values, log_jacobian, noise_shape(levels - levels.min()), self._counts)
 
     def expect(self, warped: Floats, warp: int) -> None:
         self._expected = np.clip(self._unwarped(warped, warp), 0, self._heights.max())
@@ -48,10 +46,8 @@ class NoisyHeights(Heights):
 
     def _unwarped(self, warped: Floats, warp: int) -> Floats:
         """Below the lowest value the warp goes on straight."""
-        power, quantile = WARPS[warp]
-        shift = self._above[int(quantile * len(self._above))]
-        at_median = np.log1p(1 / shift)
-        scaled = warped * (np.expm1(power * at_median) / power if power else at_median)
+        power, shift, unit = self._shape(warp)
+        scaled = warped * (unit / power if power else unit)
         above = np.maximum(scaled, 0)
         logs = np.log1p(power * above) / power if power else above
         heights: Floats = shift * (np.expm1(np.minimum(logs, 200)) + np.minimum(scaled, 0))
@@ -63,7 +59,8 @@ class NoisyModel:
         """`new` results have come since `fit` was made."""
         self._heights = heights = NoisyHeights(means, counts)
         kernel = fit.kernel
-        heights.expect(Posterior(kernel, centre, points, heights.warped(kernel.warp)).mean(points), kernel.warp)
+        first_guess = Posterior(kernel, centre, points, heights.warped(kernel.warp))
+        heights.expect(first_guess.mean(points), kernel.warp)
         self.fit, self.posterior = refitted(fit, centre, points, heights, new)
 
     def upper(self, points: Points, deviations: float) -> Floats:
@@ -71,7 +68,7 @@ class NoisyModel:
         warped = self.posterior.mean(points) + deviations * self.posterior.deviations(points)
         return self._heights.plain(warped, self.fit.kernel.warp)
 
-    def doubts(self, points: Points) -> Floats:
+    def deviations(self, points: Points) -> Floats:
         """The standard deviations, in the plain units."""
         return self.upper(points, 1.0) - self.upper(points, 0.0)
 

@@ -13,7 +13,7 @@ from amlga_dist.search.noisy.smoothing import Smoothed, as_archive, smoothed
 from amlga_dist.search.protocol import Members, Points, Role
 from amlga_dist.search.scores import ranking
 from amlga_dist.search.surrogate import SurrogateSearch, SurrogateState
-from amlga_dist.search.surrogate.archive import OUTSIDE, Archive
+from amlga_dist.search.surrogate.archive import Archive
 from amlga_dist.search.surrogate.context import MOST_UNDER_WAY, Context
 from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.fitting import Fit
@@ -25,7 +25,7 @@ LEAST_SHARE = 0.35
 MOST_SHARE = 0.7
 # In this last part of the budget, the second of those rises to 1.
 ENDGAME = 0.5
-# An exploring point is dropped if the model's doubt there is below this share of its own error.
+# An exploring point is dropped if the model's uncertainty there is below this share of its own error.
 KNOWN = 0.4
 # A new best point is repeated to measure the noise, but at most once in so many calls.
 MEASURE_EVERY = 12
@@ -96,19 +96,19 @@ class NoisySearch:
         repeats = max(1, int(SMALLEST_PART * spent))
         state.owed += count * self._share(context)
         exploring = _nothing(context.dim)
-        if (wanted := math.ceil(min(count - state.owed, count) / repeats - 0.5)) > 0:
+        wanted = math.ceil(min(count - state.owed, count) / repeats - 0.5)
+        if wanted > 0:
             narrower = replace(role, width=math.ceil(role.width / repeats))
-            exploring = self._worth_calls(explorer.propose(wanted, pending, narrower, spent), smooth, repeats)
+            exploring = self._worth_calling(explorer.propose(wanted, pending, narrower, spent), smooth, repeats)
         count -= len(exploring.points)
         locating = _nothing(context.dim)
         if count > 0:
-            heaviest = np.argsort(-calls, kind="stable")[:MOST_UNDER_WAY]
-            awaited = Calls(pending[heaviest], calls[heaviest].astype(float))
+            most_called = np.argsort(-calls, kind="stable")[:MOST_UNDER_WAY]
+            awaited = Calls(pending[most_called], calls[most_called].astype(float))
             locating = self._locate(context, smooth, awaited, count, max(repeats, self._repeats(smooth, spent)))
         state.explorer.failure_fit = context.failure_model.fit
         self._forget()
-        parts = [measuring, exploring, locating]
-        return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
+        return Proposals.of_all([measuring, exploring, locating])
 
     def belief(self, spent: int) -> Members | None:
         """The point with the best estimate, in the light of all results."""
@@ -138,21 +138,22 @@ class NoisySearch:
         state = self.state
         best = context.ranked[:1]
         rows = best[(state.known.counts[best] == 1) & (spent >= state.measured_at + MEASURE_EVERY)]
-        state.measured_at = spent if len(rows) else state.measured_at
-        return Proposals(state.known.points[rows], np.full(len(rows), OUTSIDE))
+        if len(rows):
+            state.measured_at = spent
+        return Proposals.from_outside(state.known.points[rows])
 
-    def _worth_calls(self, proposals: Proposals, smooth: Smoothed, repeats: int) -> Proposals:
-        """The calls of the others go to locating."""
+    def _worth_calling(self, proposals: Proposals, smooth: Smoothed, repeats: int) -> Proposals:
+        """Those at which the model is still uncertain. The calls of the others go to locating."""
         error = self.state.known.noise()[0] / math.sqrt(repeats)
-        is_open = smooth.model.doubts(proposals.points) >= KNOWN * error
-        self.state.owed += repeats * np.count_nonzero(~is_open)
-        return _repeated(Proposals(proposals.points[is_open], proposals.origins[is_open]), repeats)
+        is_uncertain = smooth.model.deviations(proposals.points) >= KNOWN * error
+        self.state.owed += repeats * np.count_nonzero(~is_uncertain)
+        return _repeated(Proposals(proposals.points[is_uncertain], proposals.origins[is_uncertain]), repeats)
 
     def _locate(self, context: Context, smooth: Smoothed, awaited: Calls, count: int, repeats: int) -> Proposals:
         state = self.state
         points = state.locating.propose(context, smooth, awaited, math.ceil(count / repeats), repeats)
         state.owed = max(state.owed - len(points) * repeats, -repeats)
-        return _repeated(Proposals(points, np.full(len(points), OUTSIDE)), repeats)
+        return _repeated(Proposals.from_outside(points), repeats)
 
     def _share(self, context: Context) -> float:
         values = context.merits[context.ranked[: 2 * context.dim + 2]]

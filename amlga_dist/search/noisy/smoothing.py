@@ -85,7 +85,8 @@ def _nearest(known: Averages, centre: Floats, metric: Floats) -> Indices:
     counts = known.counts[rows]
     size = NEAREST + NEAREST_PER_VARIABLE * min(len(centre), 20)
     size += min(int(NEAREST_PER_REPEAT * (counts - 1).sum()), MOST_FOR_REPEATS)
-    nearest: Indices = rows[(rms((known.points[rows] - centre) @ metric) / counts).argsort(kind="stable")[:size]]
+    distances = rms((known.points[rows] - centre) @ metric) / counts
+    nearest: Indices = rows[distances.argsort(kind="stable")[:size]]
     return nearest
 
 

@@ -31,20 +31,20 @@ def choose(
     variance = prior - np.vecdot(explained.T, explained.T)
     believed = np.empty((len(under_way) + count, len(points)))
     best = means[:first].min()
-    bonus = np.concatenate([np.full(first, -np.inf), log_chances])
+    log_chances = np.concatenate([np.full(first, -np.inf), log_chances])
 
     chosen = []
     for turn in range(len(believed)):
         row = turn
         if turn >= len(under_way):
             deviations = exploration * np.sqrt(model.amplitude * np.maximum(variance, least))
-            promise = log_expected_improvement(best - means, deviations) + bonus
-            row = int(promise.argmax())
-            if promise[row] == -np.inf:
+            log_gains = log_expected_improvement(best - means, deviations) + log_chances
+            row = int(log_gains.argmax())
+            if log_gains[row] == -np.inf:
                 break
             chosen.append(row)
             best = min(best, means[row])
-            bonus[(points == points[row]).all(axis=1)] = -np.inf
+            log_chances[(points == points[row]).all(axis=1)] = -np.inf
             if len(chosen) == count:
                 break
         shared = covariances(at.take(slice(row, row + 1)), at, model.weights)[0]

@@ -71,6 +71,6 @@ class Archive:
         if infeasible.any():
             with np.errstate(all="ignore"):
                 rates = (values[feasible].min() - values[infeasible]) / violations[infeasible]
-                rate = 2 * rates.max() if rates.max() > 0 else np.median(-rates) or 1.0
+                rate = 2 * rates.max() if rates.max() > 0 else (np.median(-rates) or 1.0)
                 merits[infeasible] += rate * violations[infeasible]
         return np.where(np.isfinite(merits), merits, np.nan)

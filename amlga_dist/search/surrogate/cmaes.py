@@ -63,7 +63,9 @@ class ModelledCmaes:
         self.results = self.results.joined(context.archive.take(own))
 
     def weight(self, context: Context) -> float:
-        return WEIGHT * min(context.width / WIDE, 1) * (context.width >= NARROWEST)
+        if context.width < NARROWEST:
+            return 0.0
+        return WEIGHT * min(context.width / WIDE, 1)
 
     def propose(self, context: Context, count: int) -> Points:
         is_due = len(self.results) >= max(FEWEST, ANSWERED * len(self.asked))
@@ -78,11 +80,10 @@ class ModelledCmaes:
         points = self._sample(context, context.rng.standard_normal((DRAWS * count, context.dim)))
         if count >= 6:
             reach = 2 * np.linalg.norm((points - model.centre) @ model.unit_metric, axis=1).mean()
-            points[:1] = context.domain.snap(
-                newton_path(model, self._centre, np.array([reach + 1e-300]), ~context.domain.is_choice)
-            )
-        points = points[risks(context.failure_model.log_chances(points)).argsort(kind="stable")[:count]]
-        points = repaired(context.domain, points)
+            newton_point = newton_path(model, self._centre, np.array([reach + 1e-300]), ~context.domain.is_choice)
+            points[:1] = context.domain.snap(newton_point)
+        safest_first = risks(context.failure_model.log_chances(points)).argsort(kind="stable")
+        points = repaired(context.domain, points[safest_first[:count]])
         kept = slice(-context.width - FEWEST, None)
         self.asked = np.concatenate([self.asked, points])[kept]
         self.predicted = np.concatenate([self.predicted, model.mean(points)])[kept]
@@ -108,9 +109,9 @@ class ModelledCmaes:
         # Points that it did not sample as they are must be shortened (Hansen, "Injecting External Solutions").
         longest = math.sqrt(context.dim) + 2 * context.dim / (context.dim + 2)
         cut = longest / np.maximum(np.linalg.norm(z, axis=1, keepdims=True), longest)
-        given = parameters_for(context.dim, len(results))
-        gaussian.update(given, z * cut, y * cut)
-        is_sound = gaussian.factorise(given, context.domain.grain) and not gaussian.has_collapsed
+        params = parameters_for(context.dim, len(results))
+        gaussian.update(params, z * cut, y * cut)
+        is_sound = gaussian.factorise(params, context.domain.grain) and not gaussian.has_collapsed
         return is_sound and not _has_settled(results, context)
 
     def _judge_predictions(self, best_first: Points) -> None:
@@ -125,7 +126,7 @@ class ModelledCmaes:
     def _evolve_on(self, model: Posterior, context: Context) -> bool:
         gaussian = self.gaussian
         size = SIZE * default_population(context.dim)
-        given = parameters_for(context.dim, size)
+        params = parameters_for(context.dim, size)
         trust = max(0.0, (self.agreement - USELESS) / (1 - USELESS))
         start = gaussian.mean
         whiten = np.linalg.inv(gaussian.factor) / gaussian.sigma
@@ -133,9 +134,10 @@ class ModelledCmaes:
         for _ in range(round(GENERATIONS * trust**2)):
             z = context.rng.standard_normal((size, context.dim))
             points = self._sample(context, z)
-            z = z[np.lexsort([model.mean(points), context.failure_model.log_chances(points) < math.log(0.5)])]
-            gaussian.update(given, z, gaussian.steps(z))
-            if not gaussian.factorise(given, context.domain.grain) or gaussian.has_collapsed:
+            would_fail = context.failure_model.log_chances(points) < math.log(0.5)
+            z = z[np.lexsort([model.mean(points), would_fail])]
+            gaussian.update(params, z, gaussian.steps(z))
+            if not gaussian.factorise(params, context.domain.grain) or gaussian.has_collapsed:
                 return False
             drift = np.linalg.norm(whiten @ (gaussian.mean - start)) / math.sqrt(context.dim)
             if drift > DRIFT or _log_spread(gaussian) < least_spread:

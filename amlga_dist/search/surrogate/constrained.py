@@ -52,9 +52,8 @@ class ConstrainedModel:
 
     def merit(self, points: Points, margins: Floats | float = 0.0) -> Floats:
         """Eq. 17.22."""
-        merits: Floats = (
-            self.objective.mean(points) + np.maximum(self.limits.mean(points) + margins, 0) @ self.penalties
-        )
+        excess = np.maximum(self.limits.mean(points) + margins, 0)
+        merits: Floats = self.objective.mean(points) + excess @ self.penalties
         return merits
 
     def plain_penalties(self) -> Floats:
@@ -77,13 +76,15 @@ class ConstrainedModel:
         return scales
 
     def admits(self, points: Points) -> Mask:
-        admitted: Mask = (self.limits.mean(points) + CAUTION * self.limits.deviations(points)).max(
-            axis=1, initial=0
-        ) <= 0
+        cautious = self.limits.mean(points) + CAUTION * self.limits.deviations(points)
+        admitted: Mask = cautious.max(axis=1, initial=0) <= 0
         return admitted
 
     def lowest(self, start: Floats, radius: float, movable: Mask | None = None) -> Floats:
-        """Sequential quadratic programming on the models, within `radius` of their centre in each variable."""
+        """Sequential quadratic programming on the models, within `radius` of their centre in each variable.
+
+        It also updates `multipliers` and `penalties`.
+        """
         free = np.flatnonzero(self._movable if movable is None else movable)
         centre = self.objective.centre
         low = np.maximum(centre - radius / self.scales, 0)
@@ -118,27 +119,27 @@ class ConstrainedModel:
     def choose(
         self, candidates: Points, log_chances: Floats, known: Points, under_way: Points, count: int, exploration: float
     ) -> Points:
-        """By the expected improvement of the merit. A point under way takes away the doubt near it."""
+        """By the expected improvement of the merit. A point under way takes away the uncertainty near it."""
         points = np.concatenate([under_way, self.objective.centre[None], candidates])
         first = len(under_way) + 1
         merits = self.merit(points)
         best = merits[:first].min()
         merits = merits[first:]
-        residuals, doubts = self.limits.mean(candidates), self.limits.deviations(candidates)
-        at_stake = scipy.special.ndtr(residuals / (doubts + TINY)) * 2
+        residuals = self.limits.mean(candidates)
+        limit_deviations = self.limits.deviations(candidates)
+        # A limit's uncertainty counts in full from an even chance of breaking it, and less further inside.
+        relevance = np.minimum(scipy.special.ndtr(residuals / (limit_deviations + TINY)) * 2, 1)
         weights = np.minimum(self.multipliers, self.penalties / PENALTY) + (residuals > 0) * self.penalties / PENALTY
-        doubt = self.objective.deviations(candidates) ** 2 + ((np.minimum(at_stake, 1) * weights * doubts) ** 2).sum(
-            axis=1
-        )
-        deviations = exploration * np.sqrt(doubt) + TINY
+        penalty_variances = ((relevance * weights * limit_deviations) ** 2).sum(axis=1)
+        deviations = exploration * np.sqrt(self.objective.deviations(candidates) ** 2 + penalty_variances) + TINY
 
         gaps = scipy.spatial.distance.cdist(candidates, known).min(axis=1) + TINY
         nearest = scipy.spatial.distance.cdist(candidates, points[:first]).min(axis=1)
         chosen: list[int] = []
         while len(chosen) < count and (nearest > 0).any():
             left = deviations * np.minimum(nearest / gaps, 1) + TINY
-            promise = np.where(nearest > 0, log_expected_improvement(best - merits, left) + log_chances, -np.inf)
-            row = int(promise.argmax())
+            log_gains = np.where(nearest > 0, log_expected_improvement(best - merits, left) + log_chances, -np.inf)
+            row = int(log_gains.argmax())
             chosen.append(row)
             best = min(best, merits[row])
             nearest = np.minimum(nearest, np.linalg.norm(candidates - candidates[row], axis=1))

@@ -82,7 +82,8 @@ class Context:
         values = archive.scores.imag
         valued = self.ranked[np.isfinite(values[self.ranked])]
         if len(valued) < FEWEST_POINTS:
-            valued, values = self.ranked, np.zeros(len(archive))
+            valued = self.ranked
+            values = np.zeros(len(archive))
         rows = self._nearest_rows(valued, centre, fit.kernel.metric, cell, size)
         heights = Heights(values[rows])
         fit, objective = refitted(fit, centre, archive.points[rows], heights, self.new_results)
@@ -107,8 +108,7 @@ class Context:
         under_way = _nearest(self.under_way, centre, metric, MOST_UNDER_WAY)
         evaluated = _nearest(self.archive.points, centre, metric, MOST_EVALUATED)
         known = np.concatenate([under_way, evaluated])
-        ours, theirs = ((points - centre) @ metric for points in (candidates, known))
-        gaps = scipy.spatial.distance.cdist(ours, theirs).min(axis=1)
+        gaps = scipy.spatial.distance.cdist((candidates - centre) @ metric, (known - centre) @ metric).min(axis=1)
         candidates = candidates[gaps > apart * math.sqrt(self.dim)]
 
         log_chances = self.failure_model.log_chances(candidates)

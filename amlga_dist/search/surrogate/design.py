@@ -20,10 +20,9 @@ def first_design(domain: Domain, width: int, budget: int, given: int, rng: np.ra
     It is drawn to the centre, where bounds tend to put sane values.
     """
     dim = domain.variables
-    wanted = min(
-        max(POINTS_PER_VARIABLE * dim + 2, POINTS_PER_CHOICE * domain.choices.counts.max(initial=0)), budget / 4
-    )
-    size = max(max(1, math.ceil(wanted / width - 0.25)) * width - given, 0)
+    wanted = max(POINTS_PER_VARIABLE * dim + 2, POINTS_PER_CHOICE * domain.choices.counts.max(initial=0))
+    rounds = max(1, math.ceil(min(wanted, budget / 4) / width - 0.25))
+    size = max(rounds * width - given, 0)
     cells = rng.permuted(np.tile(np.arange(size), (dim, 1)), axis=1).T
     offsets = (cells + rng.random((size, dim))) / size - 0.5
     reach = np.linspace(INNERMOST, 1, size)

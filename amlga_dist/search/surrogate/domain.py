@@ -53,7 +53,8 @@ class Domain:
         if not self._codes:
             return plain
         places = self.choices.places(plain)
-        return np.hstack([plain[:, self._ordered], *map(np.ndarray.__getitem__, self._codes, places.T)])
+        coded = [codes[column] for codes, column in zip(self._codes, places.T, strict=True)]
+        return np.hstack([plain[:, self._ordered], *coded])
 
     def decode(self, points: Points) -> Points:
         if not self._codes:

@@ -42,13 +42,14 @@ class Fit:
     kernel: Kernel
     s: Points  # the latest steps
     y: Points  # the change of the gradient over each
-    count: int = 0
+    count: int = 0  # how often it has been improved
 
     @classmethod
     def first(cls, dim: int, freedom: Freedom, is_additive: bool = False) -> "Fit":
+        scales = 0 if freedom is Freedom.NONE else dim
         shears = dim**2 if freedom is Freedom.SHEAR and dim <= MOST_SHEARED else 0
-        none = np.empty((0, WEIGHTS + (freedom is not Freedom.NONE) * dim + shears))
-        return cls(replace(Kernel.first(dim), is_additive=is_additive), none, none)
+        no_steps = np.empty((0, WEIGHTS + scales + shears))
+        return cls(replace(Kernel.first(dim), is_additive=is_additive), no_steps, no_steps)
 
     def with_metric(self, metric: Floats) -> "Fit":
         return replace(self, kernel=replace(self.kernel, metric=_unit(metric)))
@@ -56,8 +57,9 @@ class Fit:
     @np.errstate(all="ignore")
     def improved(self, offsets: Points, targets: Targets, steps: int) -> "Fit":
         # Fits take turns at trying the warps on either side.
-        warps = self.kernel.warp, min(max(self.kernel.warp + (-1) ** self.count, 0), len(WARPS) - 1)
-        likelihoods = [Likelihood(replace(self.kernel, warp=warp), offsets, targets) for warp in dict.fromkeys(warps)]
+        neighbour = self.kernel.warp + (-1) ** self.count
+        warps = [self.kernel.warp, neighbour] if 0 <= neighbour < len(WARPS) else [self.kernel.warp]
+        likelihoods = [Likelihood(replace(self.kernel, warp=warp), offsets, targets) for warp in warps]
         first = min(likelihoods, key=lambda one: one.loss)
         kernel = first.kernel
         loss, gradient = self._loss(first)
@@ -79,7 +81,9 @@ class Fit:
                 s = np.vstack([s[1 - PAIRS :], step])
                 y = np.vstack([y[1 - PAIRS :], new_gradient - gradient])
             if new_loss < loss:
-                kernel, loss, gradient = changed, new_loss, new_gradient
+                kernel = changed
+                loss = new_loss
+                gradient = new_gradient
                 longest = min(2 * longest, LONGEST_STEP)
             else:
                 longest = min(longest, length) / 3

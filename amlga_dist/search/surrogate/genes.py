@@ -1,4 +1,4 @@
-"""AMLGA's gene-level moves on the best point, screened by a model of the ground around it.
+"""AMLGA's gene-level moves on the best point, screened by a model of its neighbourhood.
 
 As in Regis and Shoemaker's DYCORS, they change fewer genes as the budget is spent. Where the model finds that each
 gene has a rugged effect of its own, the moves start from a point that is assembled from each gene's best value.
@@ -38,7 +38,7 @@ RECALLED = 0.1
 COPIED = 0.05
 # The model takes one point from each cell of this share of the spread.
 CELL = 0.15
-# The moves are random enough, so the model's doubt counts for half.
+# The moves are random enough, so the model's uncertainty counts for half.
 EXPLORATION = 0.5
 # Points keep this share of the spread apart.
 APART = 0.02
@@ -77,19 +77,24 @@ class GeneMoves:
 
     def weight(self, context: Context) -> float:
         domain = context.domain
-        own = WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width))
-        own += CHOICES_WEIGHT * len(domain.choices.variables) / domain.variables
-        return own + INDEPENDENT_WEIGHT * self._genes_are_independent
+        weight = WEIGHT * math.sqrt(min(1.0, ENOUGH / context.width))
+        weight += CHOICES_WEIGHT * len(domain.choices.variables) / domain.variables
+        if self._genes_are_independent:
+            weight += INDEPENDENT_WEIGHT
+        return weight
 
     def propose(self, context: Context, count: int) -> Points:
         domain = context.domain
         is_independent = self._genes_are_independent
-        cell = max(CELL * self.spread, INDEPENDENT_CELL * is_independent)
-        size = INDEPENDENT_SIZE if is_independent else 1
-        limited = None
+        cell = CELL * self.spread
+        size = 1
+        if is_independent:
+            cell = max(cell, INDEPENDENT_CELL)
+            size = INDEPENDENT_SIZE
+        constrained = None
         if context.has_limits:
-            self.fit, limited = context.constrained_model(self.fit, context.best_point, cell, self.spread, size)
-            model = limited.objective
+            self.fit, constrained = context.constrained_model(self.fit, context.best_point, cell, self.spread, size)
+            model = constrained.objective
         else:
             self.fit, model = context.model(self.fit, context.best_point, cell, size)
         bases = _assembled(context, model) if is_independent else context.best_point[None]
@@ -104,11 +109,11 @@ class GeneMoves:
             candidates = _refined(context, model, candidates)
         if is_forced:
             candidates = candidates[domain.differ_in_choices(domain.snap(candidates), context.best_point)]
-        if limited:
-            limited.lowest(context.best_point, self.spread)
+        if constrained:
+            constrained.lowest(context.best_point, self.spread)  # for the penalties by which the candidates are ranked
             candidates = domain.snap(clip(candidates))
-            candidates = limited.restored(candidates, domain.movable(candidates) & (domain.grain == 0))
-        return context.choose(limited or model, candidates, count, EXPLORATION, APART * self.spread)
+            candidates = constrained.restored(candidates, domain.movable(candidates) & (domain.grain == 0))
+        return context.choose(constrained or model, candidates, count, EXPLORATION, APART * self.spread)
 
     @property
     def _genes_are_independent(self) -> bool:
@@ -122,7 +127,7 @@ class GeneMoves:
         best_point = domain.decode(context.best_point[None])[0]
         genes = best_point + np.maximum(self.spread, domain.plain_grain) * rng.standard_normal((size, domain.variables))
         genes[:, domain.choices.variables] = domain.choices.others(best_point, size, rng)
-        shares = [RECALLED * bool(domain.choices), COPIED]
+        shares = [RECALLED if domain.choices else 0.0, COPIED]
         recalled, copied, _ = np.split(genes, (size * np.cumsum(shares)).astype(int))
         if context.settings.memory:
             places = len(context.ranked) * rng.random(len(recalled)) ** 2

@@ -97,9 +97,10 @@ class LimitModels:
         tried = list(_fits(points[rows] - centre, values / self.units, scales))
         best = np.argmin([group.errors for group in tried], axis=0)
         self._groups = [tried[index].only(np.flatnonzero(best == index)) for index in np.unique(best)]
-        misses = values[0] / self.units - self.mean(points[rows[:1]])[0, : len(self.columns)]
+        errors = values[0] / self.units - self.mean(points[rows[:1]])[0, : len(self.columns)]
         for group in self._groups:
-            group.levels += misses[group.places] * (not group.weights.noise)
+            if not group.weights.noise:
+                group.levels += errors[group.places]
 
     def mean(self, points: Points) -> Floats:
         means = np.empty((len(points), self.count))
@@ -123,7 +124,8 @@ class LimitModels:
         found = np.empty((len(points), self.count, len(self.centre)))
         found[:, len(self.columns) :] = self._linear.matrix
         for group in self._groups:
-            weights, known = group.weights, group.known
+            weights = group.weights
+            known = group.known
             at = _features(points - self.centre, group.metric)
             products = at.z @ known.z.T
             rugged = 2 / weights.length**2 * cauchy(square_distances(at, known, products, weights.length), order=1)[1]
@@ -138,14 +140,15 @@ class LimitModels:
         """Of their weighted sum."""
         total = np.zeros((len(point), len(point)))
         for group in self._groups:
-            if not (own := multipliers[group.places]).any():
+            own = multipliers[group.places]
+            if not own.any():
                 continue
             alpha = group.alpha @ own
             known = group.known.z
             away = (point - self.centre) * group.metric - known
             rate = group.weights.length**-2
-            _, slopes, bends = cauchy(rate * np.vecdot(away, away), order=2)
-            by_z = (away.T * (4 * rate**2 * bends * alpha)) @ away
+            _, slopes, curvatures = cauchy(rate * np.vecdot(away, away), order=2)
+            by_z = (away.T * (4 * rate**2 * curvatures * alpha)) @ away
             by_z += 2 * group.weights.quadratic * (known.T * alpha) @ known
             by_z += np.diag(2 * rate * slopes @ alpha + 2 * own @ group.separable)
             total += group.metric[:, None] * by_z * group.metric
@@ -185,9 +188,10 @@ def _fits(offsets: Points, values: Floats, scales: Floats) -> Iterator[_Group]:
     dim = len(scales)
     judged = min(math.ceil(JUDGED * (dim + 1)), len(values))
     for multiple, kernels in KERNELS.items():
-        if np.inf > multiple * (dim + 1) > 0.8 * len(values):
-            continue
-        count = int(min(multiple * (dim + 1), len(values)))
+        wanted = multiple * (dim + 1)
+        if 0.8 * len(values) < wanted < np.inf:
+            continue  # nearly all the points, which have kernels of their own
+        count = int(min(wanted, len(values)))
         metric = scales / spread(offsets[:count], np.diag(scales))
         known = _features(offsets[:count], metric)
         sides = np.column_stack([values[:count], np.ones(count), np.eye(count, judged)])

@@ -54,7 +54,6 @@ class Posterior:
     def __init__(self, kernel: Kernel, centre: Floats, points: Points, warped: Warped) -> None:
         values, _, shape, counts = warped
         self.centre = centre
-        self.points = points
         self.values = values
         self.weights = weights = kernel.weights
         self.unit_metric = kernel.metric  # in which a step in one variable keeps its length, on average
@@ -122,11 +121,11 @@ class Posterior:
         z = offset @ self.metric
         away = z - self._known.z
         rate = 1 / self.weights.length**2
-        _, slopes, bends = cauchy(rate * np.vecdot(away, away), order=2)
+        _, slopes, curvatures = cauchy(rate * np.vecdot(away, away), order=2)
         slopes *= 2 * rate * self._alpha
-        bends *= 4 * rate**2 * self._alpha
+        curvatures *= 4 * rate**2 * self._alpha
         gradient = self._slope + 2 * self._curvature @ z + slopes @ away
-        hessian = 2 * self._curvature + (away.T * bends) @ away + slopes.sum() * np.eye(len(z))
+        hessian = 2 * self._curvature + (away.T * curvatures) @ away + slopes.sum() * np.eye(len(z))
         separable = 2 * self._separable * square_scales(self.metric)
         return self.metric @ gradient + separable * offset, self.metric @ hessian @ self.metric.T + np.diag(separable)
 

@@ -32,7 +32,7 @@ REACH = 2.5
 SMALLEST_SPREAD = -0.7
 # The model takes one point from each cell of this share of the radius.
 CELL = 0.25
-# The model's doubt counts this many times. Steps that only follow its mean leave it blind in the other directions.
+# The model's uncertainty counts this many times. Steps that only follow its mean leave it blind in the other directions.
 EXPLORATION = 2.5
 EXPLORATION_ON_LIMITS = 1.0
 # As multiples of the blur: the least radius, the radius below which the region rests, and the least gap between points.
@@ -83,29 +83,32 @@ class Region:
         self.centre = best
 
     def propose(self, context: Context, count: int) -> Points:
-        limited = None
+        constrained = None
         if context.has_limits:
-            self.fit, limited = context.constrained_model(
+            self.fit, constrained = context.constrained_model(
                 self.fit, self.centre, CELL * self.radius, self.radius, scales=self.scales
             )
-            model = limited.objective
+            model = constrained.objective
         else:
             self.fit, model = context.model(self.fit, self.centre, CELL * self.radius)
         self.blur = _blur(model, self.radius)
         self.radius = min(max(self.radius, VISIBLE * self.blur), WIDEST)
         reaches = np.array([1 / REACH, 1, REACH])
         movable = context.domain.movable(self.centre[None])[0]
-        tips = newton_path(model, self.centre, self.radius * math.sqrt(context.dim) * reaches, movable)
-        self.is_limited = limited is not None and not limited.admits(np.vstack([self.centre, tips])).all()
-        if limited and self.is_limited:
-            candidates = self._along_limits(context, limited, self.radius * reaches, movable, count)
-            self.penalties = limited.plain_penalties()
-            self.scales = limited.learnt_scales()
-            return context.choose(limited, candidates, count, EXPLORATION_ON_LIMITS, APART * self.blur)
-        candidates = np.vstack([tips, self._scattered(context, tips, model.unit_metric, movable, count)])
-        if limited:
+        newton_points = newton_path(model, self.centre, self.radius * math.sqrt(context.dim) * reaches, movable)
+        self.is_limited = (
+            constrained is not None and not constrained.admits(np.vstack([self.centre, newton_points])).all()
+        )
+        if constrained and self.is_limited:
+            candidates = self._along_limits(context, constrained, self.radius * reaches, movable, count)
+            self.penalties = constrained.plain_penalties()
+            self.scales = constrained.learnt_scales()
+            return context.choose(constrained, candidates, count, EXPLORATION_ON_LIMITS, APART * self.blur)
+        scattered = self._scattered(context, newton_points, model.unit_metric, movable, count)
+        candidates = np.vstack([newton_points, scattered])
+        if constrained:
             self.penalties = None
-            candidates = candidates[limited.admits(candidates)]
+            candidates = candidates[constrained.admits(candidates)]
         return context.choose(model, candidates, count, EXPLORATION, APART * self.blur)
 
     def _length(self, step: Floats) -> float:
@@ -113,10 +116,10 @@ class Region:
             return float(np.abs(step * self.scales).max() / LARGEST_ENTRY)
         return float(rms(step @ self.fit.kernel.metric))
 
-    def _scattered(self, context: Context, tips: Points, metric: Floats, movable: Mask, count: int) -> Points:
+    def _scattered(self, context: Context, newton_points: Points, metric: Floats, movable: Mask, count: int) -> Points:
         rng = context.rng
         size = 40 + 6 * count
-        anchors = np.vstack([tips, self.centre])[rng.integers(len(tips) + 1, size=size)]
+        anchors = np.vstack([newton_points, self.centre])[rng.integers(len(newton_points) + 1, size=size)]
         spreads = self.radius * 10 ** rng.uniform(SMALLEST_SPREAD, 0, (size, 1))
         steps = spreads * rng.standard_normal((size, context.dim)) @ np.linalg.inv(metric)
         scattered: Points = anchors + steps * movable
@@ -128,16 +131,19 @@ class Region:
         domain = context.domain
         is_real = movable & (domain.grain == 0)
         point = self.centre
-        tips = np.empty((len(radii), context.dim))
+        newton_points = np.empty((len(radii), context.dim))
         for row, radius in enumerate(radii):
-            is_inside = row and np.abs((point - self.centre) * model.scales).max() < 0.9 * radii[row - 1]
-            point = tips[row] = point if is_inside else model.lowest(point, radius)
+            # A point that ended well inside the last radius would get no further within a larger one.
+            is_inside = row > 0 and np.abs((point - self.centre) * model.scales).max() < 0.9 * radii[row - 1]
+            if not is_inside:
+                point = model.lowest(point, radius)
+            newton_points[row] = point
             if (is_real != movable).any():
-                tips[row] = model.lowest(domain.snap(point[None])[0], radius, is_real)
-        scattered = domain.snap(clip(self._scattered(context, tips, model.unit_metric, movable, count)))
+                newton_points[row] = model.lowest(domain.snap(point[None])[0], radius, is_real)
+        scattered = domain.snap(clip(self._scattered(context, newton_points, model.unit_metric, movable, count)))
         rows = len(scattered) * 3 // 4
         scattered[:rows] = model.restored(scattered[:rows], np.tile(is_real, (rows, 1)))
-        return np.vstack([tips, scattered])
+        return np.vstack([newton_points, scattered])
 
 
 def _blur(model: Posterior, radius: float) -> float:

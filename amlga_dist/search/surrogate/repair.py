@@ -41,9 +41,9 @@ def _repaired(domain: Domain, point: Floats, residuals: Floats) -> Floats | None
         bounds = Rows.between(-point[free], 1 - point[free])
         step = solve_qp(np.zeros(len(free)), np.eye(len(free)), rows.shifted(margins), bounds).step
         moved = point.copy()
-        moved[free] += np.sign(step) * np.where(
-            np.abs(step) > 0.05 * domain.grain[free], np.maximum(np.abs(step), domain.grain[free]), 0
-        )
+        # An integer moves by at least one value, or not at all.
+        grain = domain.grain[free]
+        moved[free] += np.sign(step) * np.where(np.abs(step) > 0.05 * grain, np.maximum(np.abs(step), grain), 0)
         point = domain.snap(clip(moved[None]))[0]
         residuals = domain.screen(point[None])[0]
     return point if (residuals <= 0).all() else None

@@ -13,7 +13,7 @@ from amlga_dist.search.surrogate.domain import Domain
 from amlga_dist.search.surrogate.local import rms
 from amlga_dist.search.surrogate.region import FIRST_RADIUS, Region, next_stride
 
-# Below this stride a scout has found its basin's floor, and the best point leaves room for scouts.
+# Below this stride a scout has found its basin's minimum, and the best point leaves room for scouts.
 SETTLED = 3e-3
 # Until then their weight grows with the batch, up to this at so many points.
 EARLY_WEIGHT = 0.3
@@ -26,8 +26,8 @@ MOST_SCOUTS = 6
 APART = 0.2
 MERGED = 0.04
 REMEMBERED = 200
-# Limits cut the ground into pieces that the known points may not reach, so one in so many scouts starts anywhere.
-FRESH = 2
+# Limits cut the box into pieces that the known points may not reach, so one in so many scouts starts anywhere.
+RANDOM_START_EVERY = 2
 # Other choices must be tuned before they can be judged, so where there are any, scouts have this weight from the start.
 CHOICES_WEIGHT = 1.0
 # Such a scout gives up after so many results, for each variable, that fail to make up this share of its lag.
@@ -52,8 +52,10 @@ class Scout:
             return False
         merits = context.merits
         before = np.nanmin(merits[context.rows_of(self.region.centre)], initial=np.inf)
-        is_gain = before / 2 - merits[best] / 2 > CATCHING_UP * (merits[best] / 2 - merits[context.ranked[0]] / 2)
-        self.misses = 0 if is_gain else self.misses + len(own)
+        # Halved, or the differences might overflow.
+        gain = before / 2 - merits[best] / 2
+        lag = merits[best] / 2 - merits[context.ranked[0]] / 2
+        self.misses = 0 if gain > CATCHING_UP * lag else self.misses + len(own)
         self.region.follow(points[best], len(own))
         return True
 
@@ -110,14 +112,15 @@ class Scouts:
             self.starts = np.vstack([self.starts[-REMEMBERED:], start])
             self.scouts.append(Scout(Region.around(start), np.empty((0, context.dim))))
         shares = map(len, np.array_split(np.arange(count), wanted))
-        return np.concatenate([scout.propose(context, next(shares)) for scout in self.scouts[:wanted]])
+        parts = [scout.propose(context, share) for scout, share in zip(self.scouts[:wanted], shares, strict=True)]
+        return np.concatenate(parts)
 
     def _next_start(self, context: Context) -> Floats:
         """The best point that lies apart and has no better one near it, or else the one that lies furthest apart."""
-        if context.has_limits and len(self.starts) % FRESH == 0:
+        if context.has_limits and len(self.starts) % RANDOM_START_EVERY == 0:
             domain = context.domain
-            fresh: Floats = domain.snap(domain.encode(context.rng.random((1, domain.variables))))[0]
-            return fresh
+            anywhere: Floats = domain.snap(domain.encode(context.rng.random((1, domain.variables))))[0]
+            return anywhere
         points = context.archive.points[context.ranked]
         visited = np.vstack(
             [context.best_point, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)]
@@ -126,8 +129,10 @@ class Scouts:
             other: Floats = points[row]
             return other
         apart = np.min([rms(points - place) for place in visited], axis=0)
-        leaders = (row for row in np.flatnonzero(apart > APART) if rms(points[:row] - points[row]).min() > APART / 2)
-        start: Floats = points[next(leaders, apart.argmax())]
+        local_bests = (
+            row for row in np.flatnonzero(apart > APART) if rms(points[:row] - points[row]).min() > APART / 2
+        )
+        start: Floats = points[next(local_bests, apart.argmax())]
         return start
 
 

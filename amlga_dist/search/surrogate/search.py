@@ -1,5 +1,6 @@
 """One island's model-based search. A round lets each stage learn from its results, and shares out the next points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -36,6 +37,15 @@ def top_up(width: int) -> int:
 class Proposals(NamedTuple):
     points: Points
     origins: Indices
+
+    @classmethod
+    def of_all(cls, parts: Sequence["Proposals"]) -> "Proposals":
+        return cls(np.concatenate([part.points for part in parts]), np.concatenate([part.origins for part in parts]))
+
+    @classmethod
+    def from_outside(cls, points: Points) -> "Proposals":
+        """Points that no stage proposed."""
+        return cls(points, np.full(len(points), OUTSIDE))
 
 
 @dataclass
@@ -77,10 +87,10 @@ class SurrogateSearch:
         if len(context.ranked) < FEWEST_POINTS:
             points = np.concatenate([points, domain.encode(self.rng.random((count - len(points), domain.variables)))])
         points = repaired(domain, domain.snap(points))
-        parts = [Proposals(points, np.full(len(points), OUTSIDE))]
+        parts = [Proposals.from_outside(points)]
         if len(points) < count and len(context.ranked) >= FEWEST_POINTS:
             parts += self._round(context, count - len(points))
-        return Proposals(*map(np.concatenate, zip(*parts, strict=True)))
+        return Proposals.of_all(parts)
 
     def context(self, under_way: Points, role: Role, spent: int) -> Context:
         state = self.state

@@ -38,7 +38,10 @@ class Shares:
         weights = (weights + 1e-9) * (FLOOR + self.credits / (self.credits.max() + 0.01))
         due = self.remainders + count * weights / weights.sum()
         counts = np.zeros(len(weights), np.intp)
-        for _ in range(1 if whole else count):
-            counts[(due - counts).argmax()] += count if whole else 1
+        if whole:
+            counts[due.argmax()] = count
+        else:
+            for _ in range(count):
+                counts[(due - counts).argmax()] += 1
         self.remainders = due - counts
         return counts

@@ -38,7 +38,8 @@ class TrustRegion:
         rows = np.concatenate([context.rows_of(region.centre), own, context.ranked[:1]])
         best = region.best_of(context, rows)
         assert best is not None
-        region.follow(context.archive.points[best], len(own), best >= len(context.archive) - context.new_results)
+        is_new = best >= len(context.archive) - context.new_results
+        region.follow(context.archive.points[best], len(own), is_new)
 
     def weight(self, context: Context) -> float:
         if self.region.radius < SMALLEST_RADIUS:
