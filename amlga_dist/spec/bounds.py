@@ -49,11 +49,17 @@ def _entries(bounds: Any, x0: Any) -> tuple[dict[str, Any], bool]:
         return _from_pandas(bounds)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         low, high = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
-        count = np.size(x0[0]) if _is_table(x0) else len(x0) if _is_vector(x0) else 1
-        return _numbered(list(zip(low, high, strict=True)) * (count if len(low) == 1 else 1))
+        pairs = list(zip(low, high, strict=True))
+        return _numbered(pairs * _count_variables(x0) if len(pairs) == 1 else pairs)
     if isinstance(bounds, str) or not isinstance(bounds, Iterable):
         raise SettingsTypeError(f"bounds must be (low, high) pairs or named variables, not {bounds!r}")
     return _from_rows(list(bounds))
+
+
+def _count_variables(x0: Any) -> int:
+    if _is_table(x0):
+        return len(x0[0])
+    return len(x0) if _is_vector(x0) else 1
 
 
 def _numbered(entries: Iterable[Any]) -> tuple[dict[str, Any], bool]:
@@ -111,16 +117,16 @@ def _from_rows(rows: list[Any]) -> tuple[dict[str, Any], bool]:
     if hasattr(rows[0], "iloc") and by_label(rows[0]) and set(rows[0].index) not in map(set, _SIDES):
         return _from_sides(*rows)
     first, second = (np.asarray(row) for row in rows)
-    way_out = f"If its two rows are all low and all high bounds, write {_pairs(first, second)}"
+    hint = f"If its two rows are all low and all high bounds, write {_pairs(first, second)}"
     if len(first) == 2:
         if (first <= second).all() and (first[0] > first[1] or second[0] > second[1]):
-            index = int(first[0] <= first[1])
-            raise SettingsError(f"{reversed_bounds(f'variable {index} of bounds', *rows[index])}. {way_out}")
+            index = 0 if first[0] > first[1] else 1
+            raise SettingsError(f"{reversed_bounds(f'variable {index} of bounds', *rows[index])}. {hint}")
         return _numbered(rows)
     if len(first) == 3 and all(0 < row[2] <= row[1] - row[0] for row in (first, second)):
         raise SettingsError(
             f'if the rows of bounds are (low, high, step), write each as {{"low": ..., "high": ..., "step": ...}}. '
-            f"{way_out}"
+            f"{hint}"
         )
     return _from_sides(*rows)
 

@@ -74,8 +74,9 @@ def _allowed(variable: Variable, parent: Variable, values: tuple[Value, ...]) ->
         )
     allowed = [parent.number_of(value) for value in values]
     # While a parent is fixed for a trial, conditions may still name its other values.
-    for value, number in zip(values, allowed, strict=True) if parent.count > 1 else ():
-        if number is None or not _can_take(parent, number):
+    is_fixed = parent.count == 1
+    for value, number in zip(values, allowed, strict=True):
+        if not is_fixed and (number is None or not _can_take(parent, number)):
             raise SettingsError(
                 f'"when" of {variable.name!r} asks for {parent.name} = {value!r}, but {parent.name} has {parent}'
             )

@@ -42,7 +42,9 @@ class Constraint:
 
 def parse_constraints(given: Any, space: Space, tolerance: float = EQUALITY_TOLERANCE) -> tuple[int, list[Constraint]]:
     """How many constraint values the objective itself returns, and the constraints that stand apart from it."""
-    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if given is None:
+        return 0, []
+    items = given if isinstance(given, list | tuple) else [given]
     counts = [checks.whole("constraints", item, 0) for item in items if isinstance(item, Integral)]
     labelled = ((f"constraint {index}", item) for index, item in enumerate(items) if not isinstance(item, Integral))
     return sum(counts), [_constraint(label, item, space, tolerance) for label, item in labelled]
@@ -57,11 +59,10 @@ def with_linear(space: Space, given: Any, as_published: bool = False) -> Space:
     loose: list[LinearRow] = []
     for constraint in parse_constraints(given, space)[1]:
         is_wanted = constraint.cheap or not as_published or any(row.low == row.high for row in constraint.rows)
+        has_room = len(rows) + len(loose) + len(constraint.rows) <= MOST_ROWS
         if is_wanted and can_construct([*rows, *constraint.rows], space.variables):
             rows += constraint.rows
-        elif (
-            not can_construct(constraint.rows, space.variables) and len([*rows, *loose, *constraint.rows]) <= MOST_ROWS
-        ):
+        elif has_room and not can_construct(constraint.rows, space.variables):
             loose += constraint.rows
     if not (rows or loose):
         return space
@@ -74,9 +75,10 @@ def _constraint(label: str, item: Any, space: Space, tolerance: float) -> Constr
     if callable(item):
         return Constraint(item, from_scipy=False, true_means_met=True)
     if isinstance(item, Mapping):
-        found = (
-            _scipy_mapping(label, item, tolerance) if "type" in item else _own_mapping(label, item, space, tolerance)
-        )
+        if "type" in item:
+            found = _scipy_mapping(label, item, tolerance)
+        else:
+            found = _own_mapping(label, item, space, tolerance)
         flags = [checks.flag(f"{key} of {label}", item[key]) for key in ("cheap", "keep_feasible") if key in item]
         args = item.get("args", ())
         args = tuple(args) if isinstance(args, tuple | list) else (args,)
@@ -95,7 +97,9 @@ def _constraint(label: str, item: Any, space: Space, tolerance: float) -> Constr
 def _scipy_mapping(label: str, item: Mapping[str, Any], tolerance: float) -> Constraint:
     checks.known_keys(f"key of {label}", item, _SCIPY_KEYS)
     kind = checks.choice(f"type of {label}", str(item["type"]).lower(), ("eq", "ineq"))
-    limits = {"equals" if kind == "eq" else "min": 0} | {key: item[key] for key in item.keys() & {"tolerance"}}
+    limits = {"equals": 0} if kind == "eq" else {"min": 0}
+    if "tolerance" in item:
+        limits["tolerance"] = item["tolerance"]
     low, high = parse_limits(label, limits, tolerance)
     return Constraint(_function(label, item.get("fun")), (low,), (high,), true_means_met=True)
 
@@ -130,7 +134,8 @@ def _linear(label: str, matrix: Any, low: Side, high: Side, space: Space, tolera
         raise SettingsError(f"{label} of constraints has {matrix.shape[1]} columns for {space.dim} variables")
     if not np.isfinite(matrix).all():
         raise SettingsError(f"the weights of {label} must be finite")
-    for variable in (space.variables[column] for column in np.flatnonzero(matrix.any(axis=0))):
+    for column in np.flatnonzero(matrix.any(axis=0)):
+        variable = space.variables[column]
         if not are_numbers(variable.listed):
             raise SettingsError(f"{label} gives a weight to {variable.name!r}, which is no number: use a function")
     sides = (np.broadcast_to(side, len(matrix)).tolist() for side in (low, high))

@@ -43,8 +43,9 @@ def parse_variable(name: str, label: str, entry: Any, integer: bool) -> Variable
     sides = entry["value"] if "value" in entry else (entry["low"], entry["high"])
     variable = _ranged(name, label, sides, integer or kind.startswith("int"), log)
     if "step" in entry:
-        as_range_does = all(isinstance(entry.get(key), numbers.Integral) for key in ("low", "high", "step"))
-        integer = variable.integer or (as_range_does and "type" not in entry)
+        # As with Python's range, three integers give integers.
+        are_integers = all(isinstance(entry.get(key), numbers.Integral) for key in ("low", "high", "step"))
+        integer = variable.integer or (are_integers and "type" not in entry)
         variable = _stepped(label, replace(variable, integer=integer), entry["step"])
     return replace(variable, when=when)
 
@@ -94,8 +95,8 @@ def _pair(label: str, entry: Any) -> list[Any]:
     is_a_list = any(isinstance(item, bool | np.bool_) or _is_word(item) for item in items)
     if len(items) == 2 and not is_a_list:
         return items
-    way_out = '. For a list, write {"choices": [...]}, or {"values": [...]} if it has an order' if items else ""
-    raise SettingsError(f"{label} must be a (low, high) pair, not {entry!r}{way_out}")
+    hint = '. For a list, write {"choices": [...]}, or {"values": [...]} if it has an order' if items else ""
+    raise SettingsError(f"{label} must be a (low, high) pair, not {entry!r}{hint}")
 
 
 def _is_word(item: Any) -> bool:
@@ -121,14 +122,14 @@ def _stepped(label: str, variable: Variable, given: Any) -> Variable:
 
 
 def _listed(name: str, label: str, entry: Mapping[str, Any], key: str) -> Variable:
-    for other in entry.keys() - {key, "when"}:
-        raise SettingsError(f"{label} has its {key}, so it takes no {other}")
+    if others := [other for other in entry if other not in (key, "when")]:
+        raise SettingsError(f"{label} has its {key}, so it takes no {others[0]}")
     unordered = key != "values"
     listed = _values(f"{key} of {label}", [entry[key]] if key == "value" else entry[key])
     most = MOST_CHOICES if unordered else MOST_LISTED
     if len(listed) > most:
         raise SettingsError(f"{label} has {len(listed):,} {key}, and at most {most:,} can be searched: give a range")
-    seen = set()
+    seen = set()  # with a flag for booleans, since True == 1
     for one in listed:
         if (isinstance(one, bool), one) in seen:
             raise SettingsError(f"the {key} of {label} have {one!r} twice")
@@ -155,7 +156,7 @@ def _value(label: str, item: Any) -> Value:
     if type(item) in (str, bool, int):
         return item  # type: ignore[no-any-return]
     if isinstance(item, float):
-        return checks.real(f"each of the {label}", item) + 0.0
+        return checks.real(f"each of the {label}", item) + 0.0  # adding 0 turns -0 into 0
     raise SettingsTypeError(
         f"the {label} must be text, numbers or booleans, not {item!r}: list a name for it, which the objective looks up"
     )

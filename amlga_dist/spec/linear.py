@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from amlga_dist.search.scores import Floats
+from amlga_dist.search.scores import Floats, Mask
 from amlga_dist.spec.polytope import Polytope
 from amlga_dist.spec.variable import Variable
 
@@ -30,14 +30,20 @@ class LinearRow:
 
     def describe(self, names: Sequence[str]) -> str:
         terms = [f"{weight:g}*{names[column]}" for column, weight in zip(self.columns, self.weights, strict=True)]
-        total = " + ".join(terms[:4] + ["..."] * (len(terms) > 4)) or "0"
+        if len(terms) > 4:
+            terms = [*terms[:4], "..."]
+        text = " + ".join(terms) or "0"
         if self.low == self.high:
-            return f"{total} = {self.low:g}"
-        return f"{self.low:g} <= " * (self.low > -np.inf) + total + f" <= {self.high:g}" * (self.high < np.inf)
+            return f"{text} = {self.low:g}"
+        if self.low > -np.inf:
+            text = f"{self.low:g} <= {text}"
+        if self.high < np.inf:
+            text = f"{text} <= {self.high:g}"
+        return text
 
 
 def can_construct(rows: Sequence[LinearRow], variables: Sequence[Variable]) -> bool:
-    """Listed values are not evenly spaced, and a variable that may not apply bends the rows."""
+    """Listed values are not evenly spaced, and a row is not linear in a variable that may not apply."""
     weighted = (variables[column] for row in rows for column in row.columns)
     return len(rows) <= MOST_ROWS and not any(one.when or len(one.listed) > 1 for one in weighted)
 
@@ -49,12 +55,12 @@ def matrix_of(rows: Sequence[LinearRow], dim: int) -> Floats:
     return matrix
 
 
-def polytope_of(rows: Sequence[LinearRow], variables: Sequence[Variable], free: Any) -> Polytope:
+def polytope_of(rows: Sequence[LinearRow], variables: Sequence[Variable], free: Mask) -> Polytope:
     """In the coordinates of the `free` variables, before any logarithm."""
     matrix = matrix_of(rows, len(variables))
     firsts, lasts = np.array([variable.span for variable in variables]).T
     origins = np.array([one.low if one.has_grid or one.count == 1 else 0.0 for one in variables])
-    steps = np.array([(one.count > 1) * (one.step or 1.0) for one in variables])
+    steps = np.array([(one.step or 1.0) if one.count > 1 else 0.0 for one in variables])
     sizes = np.array([max(abs(one.low), abs(one.high)) for one in variables])
     low, high = np.array([(row.low, row.high) for row in rows]).T - matrix @ origins
     discrete = np.array([one.count < np.inf for one in variables])

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,13 +43,11 @@ class Output:
 
     def __str__(self) -> str:
         """What is asked of it, in words."""
-        sides = {"at least": self.low, "at most": self.high}
-        limits = [
-            f"{words} {side[0]:.12g}" if len(side) == 1 else f"{words} {list(side)}"
-            for words, side in sides.items()
-            if any(map(math.isfinite, side))
-        ]
-        return ", ".join([f"goal: {self.goal}"] * bool(self.goal) + limits)
+        parts = [f"goal: {self.goal}"] if self.goal else []
+        for words, side in ("at least", self.low), ("at most", self.high):
+            if any(map(math.isfinite, side)):
+                parts.append(f"{words} {side[0]:.12g}" if len(side) == 1 else f"{words} {list(side)}")
+        return ", ".join(parts)
 
     def limits_at(self, index: int) -> tuple[float, float]:
         return self.low[index % len(self.low)], self.high[index % len(self.high)]
@@ -83,6 +81,13 @@ class _Limits:
         return both[:, np.isfinite(np.concatenate([self.high, self.low]))]
 
 
+class _Layout(NamedTuple):
+    """Where a record has the goal, and each output that has limits."""
+
+    goal: int | None
+    limits: list[_Limits]
+
+
 class Outputs:
     """`named` says that the objective returns a mapping. Otherwise it returns the goal's value."""
 
@@ -95,13 +100,13 @@ class Outputs:
         self.signs = np.array([-1.0 if output.goal == "max" else 1.0 for output in self.goals])
         self.maximize = self.goal.goal == "max"
         self.sign = -1.0 if self.maximize else 1.0  # turns the user's values into those that are minimised, and back
-        self._layouts: dict[tuple[str, ...], tuple[int | None, list[_Limits]]] = {}
+        self._layouts: dict[tuple[str, ...], _Layout] = {}
 
     def scores(self, done: Evaluations) -> Scores:
         """The rank keys of search/scores.py."""
         if done.scores is not None:
             return done.scores
-        goal, limits = self._layouts.get(done.names) or self._layout(done.names)
+        goal, limits = self._layouts.get(done.names) or self._layout(done.names)  # saves a call for each result
         scores = done.scores = np.zeros(len(done.ids), Score)
         if goal is not None:
             scores.imag = -done.outputs[:, goal] if self.maximize else done.outputs[:, goal]
@@ -121,7 +126,7 @@ class Outputs:
 
     def residuals(self, done: Evaluations) -> Floats:
         """Those of search/residuals.py, with the cheap constraints first."""
-        limits = (self._layouts.get(done.names) or self._layout(done.names))[1]
+        limits = self._layout(done.names).limits
         if not limits:
             return no_residuals(len(done))
         found = np.hstack([one.residuals(done.outputs) for one in sorted(limits, key=lambda one: not one.cheap)])
@@ -130,7 +135,8 @@ class Outputs:
 
     def for_search(self, done: Evaluations) -> tuple[Scores, Floats]:
         """Scores and residuals. An infinite goal counts as a failure, or the limits would draw a search to it."""
-        scores, residuals = self.scores(done), self.residuals(done)
+        scores = self.scores(done)
+        residuals = self.residuals(done)
         if not residuals.size:
             return scores, residuals
         is_useless = scores.imag == np.inf
@@ -139,7 +145,7 @@ class Outputs:
 
     def limited(self, done: Evaluations) -> Floats:
         """Three rows: the first evaluation's outputs that have limits, their low limits, and their high ones."""
-        limits = (self._layouts.get(done.names) or self._layout(done.names))[1]
+        limits = self._layout(done.names).limits
         return np.hstack([np.empty((3, 0)), *([done.outputs[0, one.columns], one.low, one.high] for one in limits)])
 
     def with_constraints(self, separate: Sequence[Output]) -> "Outputs":
@@ -174,15 +180,17 @@ class Outputs:
     def broken_limits(self, done: Evaluations) -> list[tuple[str, float, float]]:
         """For each limit that the first row breaks: the output, its value, and the limit."""
         broken = []
-        for limits in self._layout(done.names)[1]:
+        for limits in self._layout(done.names).limits:
             for column, low, high in zip(limits.columns, limits.low.tolist(), limits.high.tolist(), strict=True):
-                name, value = done.names[column], float(done.outputs[0, column])
+                name = done.names[column]
+                value = float(done.outputs[0, column])
                 if name != SUMMED_VIOLATION and (value < low or value > high):
                     broken.append((name, value, low if value < low else high))
         return broken
 
-    def _layout(self, names: tuple[str, ...]) -> tuple[int | None, list[_Limits]]:
-        """Where a record with these columns has the goal, and each output that has limits."""
+    def _layout(self, names: tuple[str, ...]) -> _Layout:
+        if layout := self._layouts.get(names):
+            return layout
         parts = [_split(name) for name in names]
         limits = []
         for output in (*self.listed, Output(SUMMED_VIOLATION, high=(0.0,))):
@@ -196,7 +204,8 @@ class Outputs:
                 limits.append(_Limits(list(found), low, high, output.cheap))
         if len(self._layouts) > 1000:  # an objective may make up new names for ever
             self._layouts.clear()
-        self._layouts[names] = names.index(self.goal.name) if self.goal.name in names else None, limits
+        goal = names.index(self.goal.name) if self.goal.name in names else None
+        self._layouts[names] = _Layout(goal, limits)
         return self._layouts[names]
 
 

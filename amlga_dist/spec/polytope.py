@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Floats, Mask
+from amlga_dist.search.scores import Floats, Indices, Mask
 from amlga_dist.spec.projection import PRECISION, Slab, project
 
 # Discrete variables move by one step at a time, so many times for each. A solver does what is left.
@@ -14,7 +14,7 @@ MOVES_PER_VARIABLE = 2
 
 
 class Polytope:
-    """`low <= matrix @ x <= high` within `firsts` and `lasts`. `rounding` is each row's error in the user's hands.
+    """`low <= matrix @ x <= high` within `firsts` and `lasts`. `rounding` is each row's error as the user computes it.
 
     It works on the variables that have a weight, each as a share of its range, with rows of unit length.
     """
@@ -43,16 +43,19 @@ class Polytope:
     def nearest(self, points: Points) -> Points:
         """Points that meet the constraints stay as they are. Discrete variables must be whole."""
         shares = self._shares(points)
-        rows = np.flatnonzero(~self._is_safe(shares))
+        rows = np.flatnonzero(~self._needs_no_move(shares))
         if not len(rows):
             return points
-        moved = self._whole(shares[rows]) if self._discrete.any() else project(shares[rows], self._inner_slab)
+        if self._discrete.any():
+            moved = self._nearest_discrete(shares[rows])
+        else:
+            moved = project(shares[rows], self._inner_slab)
         return self._placed(points, rows, moved)
 
     def is_empty(self) -> bool:
         if not len(self._columns):
             return not self._meets(np.empty((1, 0)))[0]
-        return self._solved(np.full(len(self._columns), 0.5)) is None
+        return self._solve_milp(np.full(len(self._columns), 0.5)) is None
 
     def centre(self, point: Floats) -> Floats:
         """The point, with the variables that have a weight well inside the constraints, and not whole."""
@@ -79,7 +82,7 @@ class Polytope:
         shares: Points = (points[:, self._columns] - self._firsts) / self._widths
         return shares
 
-    def _placed(self, points: Points, rows: np.ndarray, shares: Points) -> Points:
+    def _placed(self, points: Points, rows: Indices, shares: Points) -> Points:
         values = np.where(shares >= 1, self._lasts, self._firsts + shares * self._widths)
         placed = points.copy()
         placed[np.ix_(rows, self._columns)] = np.where(self._discrete, np.rint(values), values)
@@ -89,27 +92,28 @@ class Polytope:
         met: Mask = (self._slab.excess(shares) <= self._rounding).all(axis=1)
         return met
 
-    def _is_safe(self, shares: Points) -> Mask:
+    def _needs_no_move(self, shares: Points) -> Mask:
         slab = self._slab if self._discrete.any() else self._inner_slab
-        safe: Mask = (slab.excess(shares) <= self._rounding).all(axis=1)
-        return safe
+        inside: Mask = (slab.excess(shares) <= self._rounding).all(axis=1)
+        return inside
 
     def _rounded(self, shares: Points) -> Points:
         return np.where(self._discrete, np.rint(shares * self._widths) / self._widths, shares)
 
-    def _whole(self, shares: Points) -> Points:
+    def _nearest_discrete(self, shares: Points) -> Points:
         relaxed = project(shares, self._slab)
-        found = self._settled(self._stepped(self._rounded(relaxed), relaxed))
+        found = self._with_reals_fitted(self._after_discrete_steps(self._rounded(relaxed), relaxed))
         for row in np.flatnonzero(~self._meets(found)):
-            solved = self._solved(relaxed[row])
-            found[row] = found[row] if solved is None else solved
+            solved = self._solve_milp(relaxed[row])
+            if solved is not None:
+                found[row] = solved
         return found
 
-    def _settled(self, shares: Points) -> Points:
-        """With the real variables moved to suit the discrete ones."""
+    def _with_reals_fitted(self, shares: Points) -> Points:
+        """The discrete variables stay as they are."""
         return shares if self._discrete.all() else project(shares, self._slab, held=self._discrete)
 
-    def _stepped(self, shares: Points, wanted: Points) -> Points:
+    def _after_discrete_steps(self, shares: Points, wanted: Points) -> Points:
         """Take the single steps that most reduce the excess of the rows which have only discrete variables."""
         own = ~self._slab.matrix[:, ~self._discrete].any(axis=1)
         slab = Slab(*(part[own] for part in self._slab))
@@ -130,7 +134,7 @@ class Polytope:
             shares[rows] = self._rounded(shares[rows] + moves[costs.argmin(axis=1)])
         return shares
 
-    def _solved(self, wanted: Floats) -> Floats | None:
+    def _solve_milp(self, wanted: Floats) -> Floats | None:
         """The point with the least sum of distances, if there is any."""
         matrix, low, high = self._slab
         size = len(wanted)
@@ -157,5 +161,6 @@ class Polytope:
         )
         if found.x is None:
             return None
-        shares: Floats = self._settled(self._rounded((found.x[:size] / units).clip(0, 1)[None]))[0]
+        solution = (found.x[:size] / units).clip(0, 1)
+        shares: Floats = self._with_reals_fitted(self._rounded(solution[None]))[0]
         return shares

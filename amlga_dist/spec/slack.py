@@ -43,11 +43,13 @@ class Slack:
 
     def _nearest(self, point: Floats, active: Mask) -> Floats:
         free = active & self._is_real
-        low, widths = self._low[free], (self._high - self._low)[free]
+        low = self._low[free]
+        widths = (self._high - self._low)[free]
         matrix = self._matrix[:, free] * widths
         limits = self._limits - self._matrix @ (np.where(free, self._low, point) * active)
         lengths = np.linalg.norm(matrix, axis=1)
-        lowest, highest = np.minimum(matrix, 0).sum(axis=1), np.maximum(matrix, 0).sum(axis=1)
+        lowest = np.minimum(matrix, 0).sum(axis=1)
+        highest = np.maximum(matrix, 0).sum(axis=1)
         if (np.maximum(lowest - limits[1], limits[0] - highest) > self._allowances).any() or not lengths.any():
             return point
         used = lengths > 0

@@ -56,7 +56,8 @@ class Space:
         self._free = self.low < self.high
         logs = np.array([variable.log for variable in variables])
         self._is_box = bool(self._free.all() and not (logs | self._discrete).any() and not (linear or loose))
-        self._free[0] |= not self.searched  # a search needs a variable, even one that changes nothing
+        if not self.searched:
+            self._free[0] = True  # a search needs a variable, even one that changes nothing
         self._firsts, lasts = np.array([variable.span for variable in variables]).T
         self._low = self._firsts[self._free]
         self._high = lasts[self._free]
@@ -112,13 +113,13 @@ class Space:
     def whole(self, points: Points) -> Points:
         """The nearest points that there are. The way through the box would round log-scaled values too."""
         nearest = self.expand(self.reduce(points))
-        is_moved = self._discrete | ~self.conditions.active(nearest)
+        active = self.conditions.active(nearest)
+        is_moved = self._discrete | ~active
         if self._polytope:
             is_moved |= ~self._polytope.contains(self._coordinates(self.reduce(points)))[:, None]
         if self._slack:
-            is_moved |= ~self._slack.meets(np.where(is_moved, nearest, points), self.conditions.active(nearest))[
-                :, None
-            ]
+            is_met = self._slack.meets(np.where(is_moved, nearest, points), active)
+            is_moved |= ~is_met[:, None]
         return np.where(is_moved, nearest, points)
 
     def require_a_point(self) -> None:
@@ -128,9 +129,8 @@ class Space:
         ends = range(1, len(self.linear) + 1)
         end = next(end for end in ends if polytope_of(self.linear[:end], self.variables, self._free).is_empty())
         row = self.linear[end - 1]
-        others = (
-            "" if polytope_of([row], self.variables, self._free).is_empty() else " and the linear constraints before it"
-        )
+        fails_alone = polytope_of([row], self.variables, self._free).is_empty()
+        others = "" if fails_alone else " and the linear constraints before it"
         raise SettingsError(f"no point within the bounds meets {row.describe(self.names)}{others}: widen one of them")
 
     def active(self, points: Points) -> Mask:
@@ -186,7 +186,9 @@ class Space:
             varied = points[applies].repeat(len(values), axis=0)
             varied[:, column] = np.resize(values, len(varied))
             points = np.concatenate([points[~applies], varied])
-        return points[self._polytope.contains(self._coordinates(self.reduce(points)))] if self._polytope else points
+        if self._polytope:
+            points = points[self._polytope.contains(self._coordinates(self.reduce(points)))]
+        return points
 
     def _linear_in_box(self, polytope: Polytope) -> Linear:
         """A row with a log-scaled variable is not linear there."""

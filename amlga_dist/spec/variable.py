@@ -41,8 +41,13 @@ class Variable:
         if self.listed:
             text = f"{'choices' if self.unordered else 'values'} {list(self.listed)!r}"
         else:
-            text = f"[{self.low!r}, {self.high!r}]{' int' * self.integer}{' log' * self.log}"
-        text += f" step {self.step!r}" if self.step else ""
+            text = f"[{self.low!r}, {self.high!r}]"
+            if self.integer:
+                text += " int"
+            if self.log:
+                text += " log"
+        if self.step:
+            text += f" step {self.step!r}"
         return f"{text} when {self.condition}" if self.when else text
 
     @property
@@ -127,8 +132,8 @@ def on_steps(low: float, step: float, places: Floats) -> Floats:
 
 
 def variable_to_json(variable: Variable) -> dict[str, Any]:
-    later = "step", "listed", "unordered", "when"
-    return {key: entry for key, entry in asdict(variable).items() if entry or key not in later}
+    optional = "step", "listed", "unordered", "when"
+    return {key: entry for key, entry in asdict(variable).items() if entry or key not in optional}
 
 
 def variable_from_json(data: dict[str, Any]) -> Variable:
