@@ -61,7 +61,7 @@ class Context:
         return precision
 
     def hop(self) -> Floats:
-        """A point in a valley near the best point's: other choices, every gene perturbed, or up to three genes replaced."""
+        """A start near the best point: other choices, every gene perturbed, or up to three genes replaced."""
         rng = self.rng
         point = self.elites.point.copy()
         unordered = self.choices.variables

@@ -94,9 +94,8 @@ class Locating:
         if constrained:
             steps = np.array([constrained.lowest(model.centre, radius) for radius in radii])
         else:
-            steps = newton_path(
-                model, best_point, radii * math.sqrt(context.dim), context.domain.movable(best_point[None])[0]
-            )
+            movable = context.domain.movable(best_point[None])[0]
+            steps = newton_path(model, best_point, radii * math.sqrt(context.dim), movable)
         points = context.domain.snap(steps)
         if constrained:
             points = constrained.restored(points, context.domain.movable(points) & (context.domain.grain == 0))

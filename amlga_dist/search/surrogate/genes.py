@@ -152,7 +152,7 @@ def _refined(context: Context, model: Posterior, candidates: Points) -> Points:
 
 
 def _assembled(context: Context, model: Posterior) -> Points:
-    """The best point, as one gene after another gets the value that the model likes best. The largest gains come first."""
+    """The best point, as one gene after another gets its lowest value on the model. The largest gains come first."""
     rng = context.rng
     spreads = rng.choice(VALUE_SPREADS, (VALUES, 1))
     genes = context.domain.snap(clip(context.best_point + spreads * rng.standard_normal((VALUES, context.dim))))

@@ -32,7 +32,7 @@ REACH = 2.5
 SMALLEST_SPREAD = -0.7
 # The model takes one point from each cell of this share of the radius.
 CELL = 0.25
-# The model's uncertainty counts this many times. Steps that only follow its mean leave it blind in the other directions.
+# The model's uncertainty counts this many times. Steps that only follow its mean tell nothing of other directions.
 EXPLORATION = 2.5
 EXPLORATION_ON_LIMITS = 1.0
 # As multiples of the blur: the least radius, the radius below which the region rests, and the least gap between points.
@@ -96,9 +96,9 @@ class Region:
         reaches = np.array([1 / REACH, 1, REACH])
         movable = context.domain.movable(self.centre[None])[0]
         newton_points = newton_path(model, self.centre, self.radius * math.sqrt(context.dim) * reaches, movable)
-        self.is_limited = (
-            constrained is not None and not constrained.admits(np.vstack([self.centre, newton_points])).all()
-        )
+        self.is_limited = False
+        if constrained:
+            self.is_limited = not constrained.admits(np.vstack([self.centre, newton_points])).all()
         if constrained and self.is_limited:
             candidates = self._along_limits(context, constrained, self.radius * reaches, movable, count)
             self.penalties = constrained.plain_penalties()

@@ -122,16 +122,14 @@ class Scouts:
             anywhere: Floats = domain.snap(domain.encode(context.rng.random((1, domain.variables))))[0]
             return anywhere
         points = context.archive.points[context.ranked]
-        visited = np.vstack(
-            [context.best_point, self.starts, self.ends, *(scout.region.centre for scout in self.scouts)]
-        )
+        centres = [scout.region.centre for scout in self.scouts]
+        visited = np.vstack([context.best_point, self.starts, self.ends, *centres])
         if context.domain.choices and (row := _with_other_choices(context.domain, points, visited)) is not None:
             other: Floats = points[row]
             return other
         apart = np.min([rms(points - place) for place in visited], axis=0)
-        local_bests = (
-            row for row in np.flatnonzero(apart > APART) if rms(points[:row] - points[row]).min() > APART / 2
-        )
+        far_rows = np.flatnonzero(apart > APART)
+        local_bests = (row for row in far_rows if rms(points[:row] - points[row]).min() > APART / 2)
         start: Floats = points[next(local_bests, apart.argmax())]
         return start
 
