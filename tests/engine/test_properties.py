@@ -12,6 +12,7 @@ import own_code
 import pinned
 from amlga_dist import Algorithm, Islands, load, minimize
 from amlga_dist.evaluation.objective import Objective
+from amlga_dist.islands.front import candidates, front, weighted
 from amlga_dist.islands.plan import make_plan
 from amlga_dist.spec.bounds import parse_space
 from simulation import Killed, World
@@ -136,8 +137,10 @@ def two_rugged_goals(x):
 
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
 def test_a_front_has_one_result_in_fixed_order_and_loses_nothing_in_either(seed, tmp_path, monkeypatch):
-    for name, value in {"weighted.SHORTEST": 3, "account.MOST_POINTS": 12, "account.MOST_UNSORTED": 3}.items():
-        monkeypatch.setattr(f"amlga_dist.islands.front.{name}", value)
+    monkeypatch.setattr(weighted, "SHORTEST", 3)
+    monkeypatch.setattr(candidates, "MOST_UNSORTED", 3)
+    for module in candidates, front:
+        monkeypatch.setattr(module, "MOST_POINTS", 12)
     rng = random.Random(seed)
     problem = draw_problem(rng)[1] | {"outputs": pinned.TWO_GOALS}
     space = parse_space(pinned.BOUNDS, problem["integrality"])
