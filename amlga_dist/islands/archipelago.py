@@ -165,7 +165,9 @@ class Archipelago:
         covered = self.timeline.in_history | {row["island"]: row["nfev"] for row in history}
         for index, tally in enumerate(self.tallies(stopped)):
             if tally.spent > covered.get(index, 0):
-                history.append(history_row(self.plan, index, epochs[index], tally, None))
+                history.append(
+                    history_row(self.plan, index, epochs[index], tally, tally.front(self.plan), diversity=None)
+                )
         return history, migrations
 
     def snapshot(self) -> ArchipelagoState:

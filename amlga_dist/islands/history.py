@@ -4,6 +4,7 @@ from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row, Searcher
 from amlga_dist.islands.state import IslandState
 from amlga_dist.islands.tally import Tally
+from amlga_dist.record import Evaluations
 
 # History gets a row when the evaluations have grown by this factor, so its size is logarithmic in the budget.
 HISTORY_GROWTH = 1.02
@@ -16,20 +17,29 @@ class Historian:
         self._start_count = len(plan.starts[island :: plan.islands.count])
 
     def review(self, state: IslandState, searcher: Searcher, is_finished: bool) -> None:
-        """Add a row where one is due."""
+        """Add a row where one is due, and keep the candidates for a front few."""
         tally = state.tally
         has_grown = tally.spent > max(state.in_history * HISTORY_GROWTH, self._start_count)
         if (has_grown and searcher.between_steps) or (is_finished and tally.spent > state.in_history):
-            state.history.append(history_row(self._plan, self._island, state.epoch, tally, searcher.diversity()))
-            state.in_history = tally.spent
-        if tally.candidates:
-            tally.candidates = tally.candidates.pruned(self._plan, tally.spent, state.in_history)
+            self._add_row(state, searcher.diversity())
+        elif tally.candidates and tally.candidates.has_many_unsorted(tally.spent):
+            front = tally.front(self._plan)
+            tally.candidates = tally.candidates.pruned(front, self._plan, tally.spent, for_history=False)
+
+    def _add_row(self, state: IslandState, diversity: float) -> None:
+        tally = state.tally
+        front = tally.front(self._plan)
+        state.history.append(history_row(self._plan, self._island, state.epoch, tally, front, diversity))
+        state.in_history = tally.spent
+        if tally.candidates and tally.spent > tally.candidates.sorted_at:
+            tally.candidates = tally.candidates.pruned(front, self._plan, tally.spent, for_history=True)
 
 
-def history_row(plan: Plan, island: int, epoch: int, tally: Tally, diversity: float | None) -> Row:
+def history_row(
+    plan: Plan, island: int, epoch: int, tally: Tally, front: Evaluations | None, diversity: float | None
+) -> Row:
     value, violation = plan.outputs.readable(tally.score)
-    news = {"joined_front": tally.candidates.new_goals(plan.outputs)} if tally.candidates else {}
-    return {
+    row: Row = {
         "island": island,
         "epoch": epoch,
         "generation": tally.generation,
@@ -38,4 +48,7 @@ def history_row(plan: Plan, island: int, epoch: int, tally: Tally, diversity: fl
         "violation": violation,
         "diversity": diversity,
         "failures": tally.failures,
-    } | news
+    }
+    if tally.candidates:
+        row["joined_front"] = tally.candidates.new_goals(front, plan.outputs)
+    return row

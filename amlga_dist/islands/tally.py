@@ -43,6 +43,10 @@ class Tally:
         error = self.estimate.standard_error if self.estimate else math.nan
         return math.isfinite(error) and plan.reached_target(self.score + 2j * error)
 
+    def front(self, plan: Plan) -> Evaluations | None:
+        """The island's own, if there are several goals."""
+        return self.candidates.front(plan.outputs) if self.candidates else None
+
     def copy(self) -> "Tally":
         return Tally(
             self.spent,

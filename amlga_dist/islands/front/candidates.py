@@ -45,22 +45,22 @@ class Candidates:
         rows = np.flatnonzero((outputs.scores(done).real == 0) & np.isfinite(goals).all(axis=1))
         return done.take(rows[pareto.non_dominated(goals[rows])]) or None
 
-    def pruned(self, plan: Plan, spent: int, last_row_at: int) -> "Candidates":
-        """Reduced to a thinned front, if the history has just had a row or there are many."""
-        for_history = last_row_at == spent > self.sorted_at
-        if not (for_history or spent >= self.sorted_at + MOST_UNSORTED):
-            return self
-        if not (front := self.front(plan.outputs)):
+    def has_many_unsorted(self, spent: int) -> bool:
+        return spent >= self.sorted_at + MOST_UNSORTED
+
+    def pruned(self, front: Evaluations | None, plan: Plan, spent: int, for_history: bool) -> "Candidates":
+        """Reduced to their `front`, which is thinned. It is `for_history` if a row has just listed its new points."""
+        if not front:
             return replace(self, parts=(), sorted_at=spent)
         size = min(max(2 * MOST_POINTS // plan.islands.count, FEWEST_ON_AN_ISLAND), MOST_POINTS)
         goals = plan.outputs.goal_values(front)
         rows = crowding.thinned(goals, size, SHORTFALL)
         dropped = self._dropped_after(goals, rows, MOST_DROPPED // plan.islands.count)
-        return Candidates((front.take(rows),), spent, front.ids[rows] if for_history else self.in_history, dropped)
+        in_history = front.ids[rows] if for_history else self.in_history
+        return Candidates((front.take(rows),), spent, in_history, dropped)
 
-    def new_goals(self, outputs: Outputs) -> list[float]:
+    def new_goals(self, front: Evaluations | None, outputs: Outputs) -> list[float]:
         """The goals, one after another, of the points that have joined the front since the last row of history."""
-        front = self.front(outputs)
         if not front:
             return []
         goals: list[float] = outputs.goal_values(front)[~np.isin(front.ids, self.in_history)].ravel().tolist()
