@@ -214,7 +214,7 @@ class Run:
             options.keep_policy.take(reply.done, reply.files, self._believes)
 
     def _believes(self, island: int, points: Points) -> bool:
-        return self.plan.noisy and self.island(island).believes_in(points)
+        return self.island(island).believes_in(points)
 
     def _wasted(self) -> int:
         return self.dispatcher.wasted + self.failure_retries.settled

@@ -9,7 +9,6 @@ import numpy as np
 
 from amlga_dist.islands.history import Historian
 from amlga_dist.islands.marks import Mark, level_of
-from amlga_dist.islands.noise.confirming import Confirming
 from amlga_dist.islands.pending import Pending
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.repeats import RepeatWatch
@@ -150,9 +149,11 @@ class Island:
 
     def believes_in(self, points: Points) -> bool:
         """Whether, under noise, one of these points is its best or may become that."""
-        searcher, best = self.searcher, self.state.tally.best
+        if not self._plan.noisy:
+            return False
+        best = self.state.tally.best
         is_best = best is not None and bool((points == best.x).all(axis=1).any())
-        return isinstance(searcher, Confirming) and (is_best or searcher.is_confirming(points))
+        return is_best or self.searcher.is_confirming(points)
 
     def add_journaled(self, journaled: Evaluations) -> None:
         """Keep the evaluations that this state has not counted, to use in place of calls."""
@@ -195,8 +196,8 @@ class Island:
     def _tell_searcher(self, done: Evaluations) -> None:
         searcher = self.searcher
         searcher.tell(done)
-        if isinstance(searcher, Confirming):
-            self.state.tally.believe(searcher.estimate)
+        if estimate := searcher.estimate:
+            self.state.tally.believe(estimate)
 
     def _resend(self, left: int) -> Request:
         """A point that was pending when the state was saved, as far as the budget now allows."""

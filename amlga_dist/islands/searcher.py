@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from amlga_dist.islands.estimate import Estimate
 from amlga_dist.record import Evaluations
 from amlga_dist.search.memory import Memory
 from amlga_dist.search.noisy.averages import Averages
@@ -73,6 +74,15 @@ class Searcher(Protocol):
     @property
     def exhausted(self) -> bool:
         """Whether it knows the result of every point that there is."""
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """Under noise, what fresh calls say about the point that it believes best."""
+        return None
+
+    def is_confirming(self, points: Points) -> bool:
+        """Whether such calls are under way at one of these points."""
+        return False
 
     def ask(self, first_id: int, most: int) -> Points:
         """Up to `most` of the user's points, which get the ids from `first_id` on.

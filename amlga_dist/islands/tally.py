@@ -63,11 +63,10 @@ class Tally:
             self.candidates,
         )
 
-    def believe(self, estimate: Estimate | None) -> None:
-        if estimate:
-            self.estimate = estimate
-            self.score = estimate.score
-            self.best = estimate.row
+    def believe(self, estimate: Estimate) -> None:
+        self.estimate = estimate
+        self.score = estimate.score
+        self.best = estimate.row
 
     def add(self, done: Evaluations, scores: Scores) -> None:
         """Count results with rising ids, which all come from calls or all from the cache."""

@@ -15,7 +15,7 @@ from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers, screened
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.receipts import addressed
-from amlga_dist.islands.searcher import Delivery, Parcel, Row
+from amlga_dist.islands.searcher import Delivery, Parcel, Row, Searcher
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
 from amlga_dist.record import Evaluations, Rows
 from amlga_dist.search.algorithm import is_published, make_stepper
@@ -32,7 +32,7 @@ KNOWN_MEMBERS = 16
 _WORTH_A_COPY_SECONDS = 0.02
 
 
-class StepSearcher:
+class StepSearcher(Searcher):
     """It cuts the algorithm's batches to size, fills them up, and answers repeated points itself."""
 
     def __init__(

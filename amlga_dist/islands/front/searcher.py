@@ -10,7 +10,7 @@ from amlga_dist.islands.front.weighted import WeightedSearches, horizon
 from amlga_dist.islands.models.policy import default_width, models_budget
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.receipts import addressed, memory_receipt, migrant_receipts
-from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row
+from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row, Searcher
 from amlga_dist.process.numerics import prepare_for_fits
 from amlga_dist.record import Evaluations
 from amlga_dist.search.front import crowding
@@ -18,7 +18,7 @@ from amlga_dist.search.front.search import generation_size
 from amlga_dist.search.protocol import Members, Points, Role
 
 
-class FrontSearcher:
+class FrontSearcher(Searcher):
     between_steps = True
 
     def __init__(self, plan: Plan, role: Role, state: FrontSearcherState, longest_replay: int | None) -> None:

@@ -11,7 +11,7 @@ from amlga_dist.islands.models.policy import default_width, models_budget
 from amlga_dist.islands.models.state import NO_ID, ModelsState, domain_of
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.receipts import addressed, memory_receipt, migrant_receipts
-from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row
+from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row, Searcher
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
 from amlga_dist.process.numerics import prepare_for_fits
 from amlga_dist.process.threads import threads_as_in_a_worker
@@ -29,7 +29,7 @@ from amlga_dist.search.surrogate.search import top_up
 MOST_SEEN = 20_000
 
 
-class ModelSearcher:
+class ModelSearcher(Searcher):
     """`tell` only stores results. The models are fitted in `ask`, after the journal has them."""
 
     def __init__(self, plan: Plan, role: Role, state: ModelsState) -> None:

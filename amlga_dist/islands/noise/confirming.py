@@ -58,7 +58,7 @@ class ConfirmingState:
     last_call: Evaluations | None = None
 
 
-class Confirming:
+class Confirming(Searcher):
     """A `Searcher` around another. Its `estimate` is what the island reports."""
 
     def __init__(self, plan: Plan, state: ConfirmingState, search: Believer) -> None:

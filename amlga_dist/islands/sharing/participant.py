@@ -6,7 +6,7 @@ import numpy as np
 
 from amlga_dist.islands.adapter import AdapterState, StepSearcher
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.searcher import Assignment, Delivery, Parcel, Report, Row
+from amlga_dist.islands.searcher import Assignment, Delivery, Parcel, Report, Row, Searcher
 from amlga_dist.record import Evaluations, join_by_id
 from amlga_dist.search.protocol import Members, Points, Role
 
@@ -24,7 +24,7 @@ class ParticipantState:
     spent: int = 0
 
 
-class Participant:
+class Participant(Searcher):
     def __init__(self, plan: Plan, role: Role, state: ParticipantState, longest_replay: int | None) -> None:
         self._state = replace(state, results=list(state.results))
         self._own = StepSearcher(plan, replace(role, duty="side"), state.own, longest_replay)
