@@ -8,7 +8,7 @@ from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.errors import EvaluationWarning
 from amlga_dist.islands.front.growth import RecentGrowth
 from amlga_dist.islands.plan import Plan
-from amlga_dist.islands.tally import Tally, front_of, leader
+from amlga_dist.islands.tally import Tally, front_of, leader, total_spent
 from amlga_dist.process.progress import Progress
 from amlga_dist.record import cause_of
 
@@ -33,7 +33,7 @@ class Reporter:
 
     def show(self, tallies: list[Tally], share_of_time: float) -> None:
         limits = self._plan.budget_phases[-1]
-        spent = sum(tally.spent for tally in tallies)
+        spent = total_spent(tallies)
         failures = sum(tally.failures for tally in tallies)
         generations = sum(tally.generation for tally in tallies) / len(tallies)
         shares = spent / (limits.max_evals or math.inf), generations / (limits.max_generations or math.inf)

@@ -15,7 +15,7 @@ from amlga_dist.evaluation.reply import Reply
 from amlga_dist.islands.island import Conditions, Island
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
-from amlga_dist.islands.tally import Tally, chosen
+from amlga_dist.islands.tally import Tally, chosen, total_spent
 from amlga_dist.process import signals
 from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Evaluations, Request
@@ -50,13 +50,13 @@ class Run:
         self.archipelago, self.failure_retries = restore(plan, restored, options.conditions(plan))
         accounts = self.archipelago.accounts()
         failures = sum(tally.failures for tally in accounts)
-        spent = sum(tally.spent for tally in accounts)
+        spent = total_spent(accounts)
         self._patience: float = plan.patience()
         if spent > failures:  # perhaps in work that ran ahead of the last reading
             self._patience = math.inf
         elif spent >= self._patience:  # a run in which all had failed gets as long again
             self._patience += spent
-        self._called_back_at = sum(tally.spent for tally in self.archipelago.timeline.tallies)
+        self._called_back_at = total_spent(self.archipelago.timeline.tallies)
         self._guard = OutageGuard(
             options.policy.outage_wait, longest_unchecked(plan), spent - failures, min(failures, 1)
         )
@@ -80,7 +80,7 @@ class Run:
             self._began = time.monotonic()
             self._deadline = self._began + (self.options.max_time or math.inf)
             if heartbeat := self.options.heartbeat:
-                spent = sum(tally.spent for tally in self.archipelago.accounts())
+                spent = total_spent(self.archipelago.accounts())
                 heartbeat.begin(spent, self.options.max_time, workers, sees_calls=self.parallel != "islands")
 
     def retry(self, failures: Evaluations) -> None:
@@ -292,7 +292,7 @@ class Run:
 
     def _call_back(self, callback: Callable[[Result], bool]) -> None:
         tallies = self.archipelago.timeline.tallies
-        spent = sum(tally.spent for tally in tallies)
+        spent = total_spent(tallies)
         if spent > self._called_back_at:
             self._called_back_at = spent
             if callback(self._summarise(tallies, list(self.archipelago.timeline.history))):

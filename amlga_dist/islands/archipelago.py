@@ -12,11 +12,12 @@ from amlga_dist.islands.history import history_row
 from amlga_dist.islands.island import Conditions, Island, best_of
 from amlga_dist.islands.marks import ENDS_THE_RUN
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.random_states import seeded_state
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.searchers import first_searcher_state, has_models
 from amlga_dist.islands.sharing.participant import ParticipantState
 from amlga_dist.islands.state import IslandState
-from amlga_dist.islands.tally import Tally, leader
+from amlga_dist.islands.tally import Tally, leader, total_spent
 from amlga_dist.islands.timeline import Timeline, TimelineState, first_timeline_state
 from amlga_dist.record import Evaluations
 from amlga_dist.search.scores import Floats, Score
@@ -36,8 +37,9 @@ class ArchipelagoState:
 def first_archipelago_state(plan: Plan) -> ArchipelagoState:
     streams = plan.streams()[0].spawn(plan.islands.count)
     budgets = _shares(plan.budget_phases[0].max_evals, [0] * len(streams))
-    rngs = [dict(np.random.PCG64(stream).state) for stream in streams]
-    searchers = [first_searcher_state(plan.on_island(index), rng) for index, rng in enumerate(rngs)]
+    searchers = [
+        first_searcher_state(plan.on_island(index), seeded_state(stream)) for index, stream in enumerate(streams)
+    ]
     timeline = first_timeline_state(plan)
     if timeline.coordinator.shared:
         searchers = [ParticipantState(searcher) for searcher in searchers if isinstance(searcher, AdapterState)]
@@ -109,10 +111,10 @@ class Archipelago:
         tallies = self._judged_tallies()
         finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
         ending = self._ending_mark()
-        if ending and not (_spent(tallies) or any(tally.best for tally in tallies)):
+        if ending and not (total_spent(tallies) or any(tally.best for tally in tallies)):
             return "infeasible"
         if not any(tally.best for tally in tallies):
-            return "failed" if finished or ending or _spent(tallies) >= patience else None
+            return "failed" if finished or ending or total_spent(tallies) >= patience else None
         if (finished or self.plan.order == "arrival") and leader(tallies).has_reached_target(self.plan):
             return "target"
         if ending:
@@ -199,7 +201,7 @@ class Archipelago:
     def _note_late_gain(self, island: Island, before: Score) -> None:
         score = island.state.tally.score
         if score < before and all(score < other.state.tally.score for other in self.islands if other is not island):
-            self._late_gain_at = _spent(self._judged_tallies())
+            self._late_gain_at = total_spent(self._judged_tallies())
 
     def _watch_front(self, tallies: list[Tally]) -> LastGain | None:
         """None until a point is feasible."""
@@ -207,7 +209,7 @@ class Archipelago:
         def front() -> Floats:
             return Front.of([tally.candidates for tally in tallies], self.plan.outputs, roughly=True).goals
 
-        spent = _spent(tallies)
+        spent = total_spent(tallies)
         if self._last_gain:
             self._last_gain = self._last_gain.after(spent, self.plan.stall or 1, front)
         elif len(goals := front()):
@@ -217,20 +219,16 @@ class Archipelago:
     def _since_last_gain(self, tallies: list[Tally]) -> int:
         """A result in its turn is dated by its id, and the islands count as keeping pace with each other."""
         if self.plan.outputs.has_front and (last_gain := self._watch_front(tallies)):
-            return _spent(tallies) - last_gain.spent
+            return total_spent(tallies) - last_gain.spent
         if self.plan.noisy:
             estimates = [tally.estimate for tally in tallies if tally.estimate]
-            gained_at = min(estimates, key=lambda one: one.lowest).gained_at if estimates else _spent(tallies)
+            gained_at = min(estimates, key=lambda one: one.lowest).gained_at if estimates else total_spent(tallies)
             return sum(max(0, tally.spent - gained_at - 1) for tally in tallies)
         best = min(tally.score for tally in tallies)
         found_at = min(int(tally.best.ids[0]) for tally in tallies if tally.best and tally.score == best)
         found_at = max(found_at, -1)  # known evaluations have ids below 0
         since_asked = sum(max(0, tally.spent - found_at - 1) for tally in tallies)
-        return min(since_asked, _spent(tallies) - self._late_gain_at)
-
-
-def _spent(tallies: list[Tally]) -> int:
-    return sum(tally.spent for tally in tallies)
+        return min(since_asked, total_spent(tallies) - self._late_gain_at)
 
 
 def _shares(total: int | None, spent: list[int]) -> list[int | None]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.random_states import seeded_state
 from amlga_dist.islands.searcher import MOST_POOLED, Assignment, Delivery, Parcel
 from amlga_dist.islands.sharing.policy import shares_a_search
 from amlga_dist.islands.sharing.search import SharedSearch, SharedState, first_assignment, first_shared_state
@@ -29,7 +30,7 @@ class CoordinatorState:
 def first_coordinator_state(plan: Plan) -> CoordinatorState:
     if not shares_a_search(plan):
         return CoordinatorState()
-    return CoordinatorState(first_shared_state(plan, dict(np.random.PCG64(plan.streams()[1]).state)))
+    return CoordinatorState(first_shared_state(plan, seeded_state(plan.streams()[1])))
 
 
 class Coordinator:

@@ -14,7 +14,7 @@ class Historian:
     def __init__(self, plan: Plan, island: int) -> None:
         self._plan = plan
         self._island = island
-        self._start_count = len(plan.starts[island :: plan.islands.count])
+        self._start_count = len(plan.starts_of(island))
 
     def review(self, state: IslandState, searcher: Searcher, is_finished: bool) -> None:
         """Add a row where one is due, and keep the candidates for a front few."""

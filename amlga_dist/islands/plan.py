@@ -85,6 +85,9 @@ class Plan:
         listed = parts(self.algorithm)
         return self if len(listed) == 1 else replace(self, algorithm=listed[island % len(listed)])
 
+    def starts_of(self, island: int) -> Points:
+        return self.starts[island :: self.islands.count]
+
     def seed_place(self, island: int) -> int:
         return first_place(self.seed, island, self.islands.count)
 

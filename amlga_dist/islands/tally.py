@@ -108,6 +108,10 @@ class Tally:
             self.best = done.row(int(row))
 
 
+def total_spent(tallies: Sequence[Tally]) -> int:
+    return sum(tally.spent for tally in tallies)
+
+
 def leader(tallies: Sequence[Tally]) -> Tally:
     """The one with the best point. A tie goes to the first. Under noise, any estimate beats a single value."""
     tallies = [tally for tally in tallies if tally.estimate] or tallies

@@ -14,6 +14,7 @@ from amlga_dist.islands.adapter.steps import ROUNDING, Build, Steps
 from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers, screened
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.random_states import restored_rng
 from amlga_dist.islands.receipts import addressed
 from amlga_dist.islands.searcher import Delivery, Parcel, Row, Searcher
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
@@ -43,12 +44,11 @@ class StepSearcher(Searcher):
         self._space = space = plan.space
         self._tolerance = ROUNDING * (space.high - space.low)
         self._state = replace(state, inbox=list(state.inbox), receipts=list(state.receipts))
-        self._rng = np.random.default_rng(0)
-        self._rng.bit_generator.state = state.rng
+        self._rng = restored_rng(state.rng)
         # A search that repeats points needs them only when a saved state cannot be replayed.
         wanted = state.skips_repeats or longest_replay is not None
         self._seen = Seen(state.seen) if state.seen and wanted else None
-        self._starts = plan.starts[role.island :: role.islands]
+        self._starts = plan.starts_of(role.island)
         self._seconds = 0.0
         self._fills = plan.fills_batches
         self._hears = not is_published(plan.algorithm)

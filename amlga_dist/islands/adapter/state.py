@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from amlga_dist.islands.adapter.batch import BatchState
-from amlga_dist.islands.adapter.steps import Origin, StepsState, first_steps_state, jumped
+from amlga_dist.islands.adapter.steps import Origin, StepsState, first_steps_state
 from amlga_dist.islands.fillers import is_listable
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.random_states import jumped
 from amlga_dist.islands.searcher import Delivery, Row
 from amlga_dist.islands.seen import NOTHING_SEEN, SeenState
 from amlga_dist.search.algorithm import is_published

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from amlga_dist.islands.random_states import jumped, restored_rng
 from amlga_dist.search.protocol import Box, Members, Points, Role, Search, Stepper
 from amlga_dist.search.scores import Floats, Indices, Score, Scores, failed
 
@@ -41,13 +42,6 @@ class StepsState:
 
 def first_steps_state(origin: Origin) -> StepsState:
     return StepsState(origin, np.empty(0, np.intp), np.empty((0, 0)), np.empty(0, Score))
-
-
-def jumped(rng: dict[str, Any], jumps: int) -> dict[str, Any]:
-    """The state of a random stream that does not overlap this one."""
-    stream = np.random.PCG64(0)
-    stream.state = rng  # type: ignore[assignment]
-    return dict(stream.jumped(jumps).state)
 
 
 class Steps:
@@ -116,8 +110,7 @@ class Steps:
         return StepsState(origin, np.array(self._sizes), np.array(self._last_points), scores, dict(self._residuals))
 
     def _go_back_to(self, origin: Origin, role: Role) -> None:
-        self._rng = np.random.default_rng(0)
-        self._rng.bit_generator.state = origin.rng
+        self._rng = restored_rng(origin.rng)
         self._role = origin.role or role
         self.algorithm = self._build(self._role, self._rng, _copy_of(origin.state))
         self.begun = origin.state is not None

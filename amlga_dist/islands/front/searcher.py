@@ -9,6 +9,7 @@ from amlga_dist.islands.front.state import FrontSearcherState
 from amlga_dist.islands.front.weighted import WeightedSearches, horizon
 from amlga_dist.islands.models.policy import default_width, models_budget
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.random_states import restored_rng
 from amlga_dist.islands.receipts import addressed, memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row, Searcher
 from amlga_dist.process.numerics import prepare_for_fits
@@ -26,8 +27,7 @@ class FrontSearcher(Searcher):
         self._plan = plan
         self._space = plan.space
         self._state = state = state.copy()
-        self._rng = np.random.default_rng(0)
-        self._rng.bit_generator.state = state.rng
+        self._rng = restored_rng(state.rng)
         self._breeder = Breeder(plan, state, self._rng)
         self._weighted = WeightedSearches(plan, role, state.weighted, longest_replay)
         prepare_for_fits()
@@ -44,7 +44,7 @@ class FrontSearcher(Searcher):
     def ask(self, first_id: int, most: int) -> Points:
         state, breeder = self._state, self._breeder
         if not state.asked:
-            breeder.add_planned(self._space.whole(self._plan.starts[self.role.island :: self.role.islands]))
+            breeder.add_planned(self._space.whole(self._plan.starts_of(self.role.island)))
         state.asked = first_id
         self._drop_what_is_outgrown()
         role = self._own_role()

@@ -9,6 +9,7 @@ import numpy as np
 from amlga_dist.islands.adapter import AdapterState, StepSearcher, first_adapter_state
 from amlga_dist.islands.fillers import is_listable
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.random_states import seeded_state
 from amlga_dist.islands.topology import Islands
 from amlga_dist.record import Evaluations
 from amlga_dist.search.front.frame import Frame
@@ -138,7 +139,7 @@ class WeightedSearches:
         self._state.count += 1
         scores = make_scores(survivors.scaled @ weights, survivors.members.scores.real)
         best = [scores.argmin()]
-        search = first_adapter_state(self._plan, dict(np.random.PCG64(rng.integers(2**63)).state), asked=asked)
+        search = first_adapter_state(self._plan, seeded_state(int(rng.integers(2**63))), asked=asked)
         search.known = Members(survivors.members.points[best], scores[best])
         return WeightedSearch(search, weights, survivors.frame, budget)
 

@@ -10,6 +10,7 @@ from amlga_dist.islands.fillers import is_listable, make_fillers
 from amlga_dist.islands.models.policy import default_width, models_budget
 from amlga_dist.islands.models.state import NO_ID, ModelsState, domain_of
 from amlga_dist.islands.plan import Plan
+from amlga_dist.islands.random_states import restored_rng
 from amlga_dist.islands.receipts import addressed, memory_receipt, migrant_receipts
 from amlga_dist.islands.searcher import MOST_POOLED, Delivery, Parcel, Row, Searcher
 from amlga_dist.islands.seen import NOTHING_SEEN, Seen
@@ -39,8 +40,7 @@ class ModelSearcher(Searcher):
         self._domain = domain_of(plan)
         self._state = state = copy.deepcopy(state)
         self._seen = Seen(state.seen)
-        self._rng = np.random.default_rng(0)
-        self._rng.bit_generator.state = state.rng
+        self._rng = restored_rng(state.rng)
         settings = memetic_settings(plan.algorithm)
         assert settings
         self._search: SurrogateSearch | NoisySearch
@@ -77,7 +77,7 @@ class ModelSearcher(Searcher):
         if not self._plan.fills_batches:
             most = min(most, self._width)
         if not state.asked:
-            starts = self._plan.starts[self.role.island :: self.role.islands]
+            starts = self._plan.starts_of(self.role.island)
             self._add_planned(self._space.whole(starts))
         missing = most - np.count_nonzero(state.planned.ids == NO_ID)
         if missing > 0:
