@@ -34,7 +34,7 @@ BREAKS = {
     "a snapshot forgets the results that wait": ("islands/state.py", "arrived=list(self.arrived)", "arrived=[]"),
     "the budget ignores the points under way": (
         "islands/island.py",
-        "state.budget - state.tally.spent - self._out",
+        "state.budget - state.tally.spent - self._under_way",
         "state.budget - state.tally.spent",
     ),
     "a lost worker's points are dropped": (

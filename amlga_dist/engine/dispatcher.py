@@ -161,7 +161,7 @@ class Dispatcher:
 
     def adopt(self, request: Request) -> None:
         """These points were handed out before the state was saved, and their results will still come."""
-        self._client.island(request.island).mark_as_out(request.ids)
+        self._client.island(request.island).note_under_way(request.ids)
         self.under_way += len(request)
 
     def drop(self, island: int) -> ObjectiveError | None:
@@ -174,12 +174,12 @@ class Dispatcher:
 
     def _ask_islands(self, most: int, idle: int) -> bool:
         """Get new points from islands that are behind what waits. False if the client should get a turn first."""
-        every = idle > 1
+        asks_all = idle > 1
         # In arrival order an island gives the points for all its idle workers at once, which is cheaper.
         wanted = most * (idle // self._client.plan.islands.count or 1)
         if self._queued >= most * idle and self._client.plan.order == "arrival":
             return True
-        while self._to_ask and (every or not self._queue or self._to_ask[0][:2] < self._queue[0][:2]):
+        while self._to_ask and (asks_all or not self._queue or self._to_ask[0][:2] < self._queue[0][:2]):
             index = heapq.heappop(self._to_ask)[-1]
             self._awake.discard(index)
             island = self._client.island(index)
@@ -190,7 +190,7 @@ class Dispatcher:
                 continue
             if island.has_more:
                 self.wake(island)
-                every = False  # it would never run dry
+                asks_all = False  # it would never run dry
             if self._cache:
                 request, hits = self._cache.split(request)
                 if hits:
@@ -239,10 +239,10 @@ class Dispatcher:
         self._control = None
         self.wasted += 1
         if reply.done is not None and reply.done.status[0] == Status.OK:
-            own, victims = self.guard.control_worked(self._sent)
+            own, again = self.guard.control_worked(self._sent)
             for done in own:
                 self._accept(done)
-            for done in victims:
+            for done in again:
                 self._try_again(done)
         elif reply.done is not None:
             self.guard.control_failed(reply.done.error_at(0))

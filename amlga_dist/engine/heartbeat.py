@@ -61,13 +61,13 @@ class Heartbeat:
         last = self._activity
         due = time.monotonic() + BEAT_SECONDS
         while not self._stop.wait(LOOK_SECONDS):
-            activity = self._now()
+            activity = self._current_activity()
             if activity != last or time.monotonic() >= due:
                 self._write(activity)
                 last = activity
                 due = time.monotonic() + BEAT_SECONDS
 
-    def _now(self) -> Activity:
+    def _current_activity(self) -> Activity:
         under_way = self._under_way.copy().values()
         flights = (
             CallInFlight(

@@ -44,7 +44,7 @@ class KeepPolicy:
 
     def wanted(self, request: Request, believes: Believes) -> FilesWanted:
         wants_any = self._keeps_all and not self._is_full
-        is_new_belief = believes(request.island, request.x) and not self._at(request.x)
+        is_new_belief = believes(request.island, request.x) and not self._call_at(request.x)
         worst = FAILED if wants_any or is_new_belief else _worst_wanted(self._chosen, self._plan.outputs.has_front)
         failures = wants_any or len(self._first_failures(self._chosen)) < FIRST_FAILURES
         return FilesWanted(self._cap // (BEST_CALLS + FIRST_FAILURES + 1), worst, failures)
@@ -57,13 +57,13 @@ class KeepPolicy:
                 self._add(done.row(row), files[number])
                 self._choose(believes)
 
-    def point_at(self, best: Evaluations | None) -> None:
-        link_best(self._folder, self._at(best.x) if best else None)
+    def link_to(self, best: Evaluations | None) -> None:
+        link_best(self._folder, self._call_at(best.x) if best else None)
 
     def first_failure(self) -> Path | None:
         return next((call.path for call in self._first_failures(self._chosen)), None)
 
-    def _at(self, points: Points) -> KeptCall | None:
+    def _call_at(self, points: Points) -> KeptCall | None:
         calls = self._chosen + self._others * self._plan.noisy
         return next((call for call in calls if call.rank and np.all(points == call.x, axis=1).any()), None)
 

@@ -34,9 +34,9 @@ class RetryPolicy:
         begun = 0
         if reply.done is not None:
             begun = len(reply.done.ids)
-            self._sort(request, reply.done, decision)
+            self._decide_on_results(request, reply.done, decision)
         if reply.spoiled:
-            self._settle(request.take(slice(begun, begun + reply.spoiled)), reply, decision)
+            self._decide_on_spoiled(request.take(slice(begun, begun + reply.spoiled)), reply, decision)
             begun += reply.spoiled
         if begun < len(request.ids):
             decision.again.append(request.take(slice(begun, None)))
@@ -59,7 +59,7 @@ class RetryPolicy:
         default = CRASH_RETRIES if status == Status.CRASH else 0
         return status > Status.NAN and attempt <= (default if self.retries is None else self.retries)
 
-    def _sort(self, request: Request, done: Evaluations, decision: Decision) -> None:
+    def _decide_on_results(self, request: Request, done: Evaluations, decision: Decision) -> None:
         if not done.errors:
             decision.final.append(done)
             return
@@ -71,7 +71,7 @@ class RetryPolicy:
         if not again.all():
             decision.final.append(done.take(~again))
 
-    def _settle(self, spoiled: Request, reply: Reply, decision: Decision) -> None:
+    def _decide_on_spoiled(self, spoiled: Request, reply: Reply, decision: Decision) -> None:
         count = len(spoiled)
         decision.wasted += count
         if reply.error:
@@ -79,7 +79,7 @@ class RetryPolicy:
                 decision.again.append(replace(spoiled, attempt=spoiled.attempt + 1))
             else:
                 decision.error = reply.error
-        elif count > 1:  # in halves, so that in the end only the guilty points fail
+        elif count > 1:  # in halves, so that in the end only the points that cause it fail
             decision.again += [spoiled.take(slice(count // 2)), spoiled.take(slice(count // 2, None))]
         elif reply.status is None and spoiled.losses < MOST_LOSSES:
             decision.again.append(replace(spoiled, losses=spoiled.losses + 1))

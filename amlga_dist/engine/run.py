@@ -51,18 +51,18 @@ class Run:
         accounts = self.archipelago.accounts()
         failures = sum(tally.failures for tally in accounts)
         spent = total_spent(accounts)
-        self._patience: float = plan.patience()
+        self._give_up_after: float = plan.give_up_after()
         if spent > failures:  # perhaps in work that ran ahead of the last reading
-            self._patience = math.inf
-        elif spent >= self._patience:  # a run in which all had failed gets as long again
-            self._patience += spent
+            self._give_up_after = math.inf
+        elif spent >= self._give_up_after:  # a run in which all had failed gets as long again
+            self._give_up_after += spent
         self._called_back_at = total_spent(self.archipelago.timeline.tallies)
         self._guard = OutageGuard(
             options.policy.outage_wait, longest_unchecked(plan), spent - failures, min(failures, 1)
         )
         self.archipelago.enter_due_phase()
         self._start_dispatcher(restored.checkpoint.wasted)
-        self._judge()
+        self._check_for_stop()
 
     def change_conditions(self, conditions: Conditions) -> None:
         """Start afresh from the islands' states. Nothing may be under way."""
@@ -87,7 +87,7 @@ class Run:
         """Evaluate these failures again before anything else."""
         for request in self.failure_retries.add(failures):
             self.dispatcher.enqueue(request)
-        self._judge()
+        self._check_for_stop()
 
     @property
     def active(self) -> bool:
@@ -135,7 +135,7 @@ class Run:
         if self._has_news:
             self._read_marks()
         if self.dispatcher.errors or self._guard.checking:
-            self._watch_trouble()
+            self._check_errors_and_outage()
         if self.options.recorder and self.options.recorder.is_due():
             self._save()
         if self.options.progress.shown and self._reporter.is_due():
@@ -156,7 +156,7 @@ class Run:
             self._log(done)
         if self.failure_retries.requests:
             self.failure_retries.settle(done)
-            self._judge()
+            self._check_for_stop()
             self._has_news = True
             return
         island = self.archipelago.tell(done)
@@ -234,11 +234,11 @@ class Run:
 
     def _save(self) -> None:
         self._flush()
-        if self.options.recorder and self.state_change.is_sound:
+        if self.options.recorder and self.state_change.is_consistent:
             with signals.held():
                 saved = self.options.recorder.save(self.checkpoint, self.archipelago, self.result)
                 if self.options.keep_policy:
-                    self.options.keep_policy.point_at(chosen(saved._front, self.archipelago.tallies(self.stopped)))
+                    self.options.keep_policy.link_to(chosen(saved._front, self.archipelago.tallies(self.stopped)))
 
     def _show_progress(self) -> None:
         share_of_time = (time.monotonic() - self._began) / (self.options.max_time or math.inf)
@@ -276,7 +276,7 @@ class Run:
                 entered = self.archipelago.enter_due_phase()
                 if entered or timeline.epoch > epoch:
                     self._wake_all()
-                self._judge()
+                self._check_for_stop()
             if not self.options.recorder:
                 timeline.migrations.clear()  # only a folder keeps them
             if advanced:
@@ -286,9 +286,9 @@ class Run:
             if timeline.awaited or not (advanced or entered):
                 return
 
-    def _judge(self) -> None:
+    def _check_for_stop(self) -> None:
         self.dispatcher.takes_new_points = not self.failure_retries.requests
-        self.stopped = None if self.failure_retries.requests else self.archipelago.verdict(self._patience)
+        self.stopped = None if self.failure_retries.requests else self.archipelago.stop_reason(self._give_up_after)
 
     def _call_back(self, callback: Callable[[Result], bool]) -> None:
         tallies = self.archipelago.timeline.tallies
@@ -298,7 +298,7 @@ class Run:
             if callback(self._summarise(tallies, list(self.archipelago.timeline.history))):
                 self.stopped = self.stopped or "callback"
 
-    def _watch_trouble(self) -> None:
+    def _check_errors_and_outage(self) -> None:
         """An exception ends the run when a reading needs its island: work that ran ahead of a stop cannot."""
         errors = self.dispatcher.errors
         if errors and self.stopped is None and self._raised is None:
@@ -312,7 +312,7 @@ class Run:
                 self.stopped = self.stopped or "outage"
 
     def _close(self, reason: str) -> None:
-        if self.state_change.is_sound and self.stopped in (None, "outage"):
+        if self.state_change.is_consistent and self.stopped in (None, "outage"):
             with signals.held():
                 self.dispatcher.close()
         self.stopped = self.stopped or reason

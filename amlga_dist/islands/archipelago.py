@@ -36,7 +36,7 @@ class ArchipelagoState:
 
 def first_archipelago_state(plan: Plan) -> ArchipelagoState:
     streams = plan.streams()[0].spawn(plan.islands.count)
-    budgets = _shares(plan.budget_phases[0].max_evals, [0] * len(streams))
+    budgets = _budgets(plan.budget_phases[0].max_evals, [0] * len(streams))
     searchers = [
         first_searcher_state(plan.on_island(index), seeded_state(stream)) for index, stream in enumerate(streams)
     ]
@@ -49,11 +49,11 @@ def first_archipelago_state(plan: Plan) -> ArchipelagoState:
         for searcher, budget in zip(searchers, budgets, strict=True)
     ]
     if plan.known:
-        islands = [_taught(plan, index, state, plan.known) for index, state in enumerate(islands)]
+        islands = [_with_known(plan, index, state, plan.known) for index, state in enumerate(islands)]
     return ArchipelagoState(islands, timeline)
 
 
-def _taught(plan: Plan, index: int, state: IslandState, known: Evaluations) -> IslandState:
+def _with_known(plan: Plan, index: int, state: IslandState, known: Evaluations) -> IslandState:
     island = Island(plan, index, state, {}, Conditions(plan.batch, longest_replay=0))
     island.learn(known)
     return island.snapshot()
@@ -98,23 +98,23 @@ class Archipelago:
         if not (tighter or all(mark.finished for mark in self.timeline.read)) or self._ending_mark():
             return False
         self.timeline.reopen()
-        budgets = _shares(phases[phase + 1].max_evals, [tally.spent for tally in self.accounts()])
+        budgets = _budgets(phases[phase + 1].max_evals, [tally.spent for tally in self.accounts()])
         for island, budget in zip(self.islands, budgets, strict=True):
             island.enter_phase(phase + 1, budget, self.timeline.epoch)
             self.collect_marks(island)
         self.enter_due_phase()
         return True
 
-    def verdict(self, patience: float) -> str | None:
-        """Why the run is over, if it is. It fails after `patience` evaluations without a value."""
+    def stop_reason(self, give_up_after: float) -> str | None:
+        """Why the run is over, if it is. It fails after `give_up_after` evaluations without a value."""
         marks = self.timeline.read
-        tallies = self._judged_tallies()
+        tallies = self._tallies_for_stops()
         finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
         ending = self._ending_mark()
         if ending and not (total_spent(tallies) or any(tally.best for tally in tallies)):
             return "infeasible"
         if not any(tally.best for tally in tallies):
-            return "failed" if finished or ending or total_spent(tallies) >= patience else None
+            return "failed" if finished or ending or total_spent(tallies) >= give_up_after else None
         if (finished or self.plan.order == "arrival") and leader(tallies).has_reached_target(self.plan):
             return "target"
         if ending:
@@ -185,7 +185,7 @@ class Archipelago:
     def _build(self, index: int, state: IslandState) -> Island:
         return Island(self.plan, index, state, self.timeline.mailboxes[index], self.conditions)
 
-    def _judged_tallies(self) -> list[Tally]:
+    def _tallies_for_stops(self) -> list[Tally]:
         """In fixed order a stop follows the last reading. In arrival order a result counts as soon as it has come."""
         return self.timeline.tallies if self.plan.order == "fixed" else self.accounts()
 
@@ -201,7 +201,7 @@ class Archipelago:
     def _note_late_gain(self, island: Island, before: Score) -> None:
         score = island.state.tally.score
         if score < before and all(score < other.state.tally.score for other in self.islands if other is not island):
-            self._late_gain_at = total_spent(self._judged_tallies())
+            self._late_gain_at = total_spent(self._tallies_for_stops())
 
     def _watch_front(self, tallies: list[Tally]) -> LastGain | None:
         """None until a point is feasible."""
@@ -231,7 +231,7 @@ class Archipelago:
         return min(since_asked, total_spent(tallies) - self._late_gain_at)
 
 
-def _shares(total: int | None, spent: list[int]) -> list[int | None]:
+def _budgets(total: int | None, spent: list[int]) -> list[int | None]:
     """Each island's budget: what it has spent, and an equal part of what is left."""
     if total is None:
         return [None] * len(spent)

@@ -45,7 +45,16 @@ class Estimate:
         is_kept = (worked.outputs == last.outputs).all(axis=0) | np.isnan(means)
         row = replace(last, outputs=np.where(is_kept, last.outputs, means))
         score = outputs.scores(row)[0]
-        return cls(worked, row, errors, score, *_doubts(row, errors, outputs), predicted, score, int(last.ids[0]))
+        return cls(
+            worked,
+            row,
+            errors,
+            score,
+            *_error_and_worst_violation(row, errors, outputs),
+            predicted,
+            score,
+            int(last.ids[0]),
+        )
 
     def allowing_for(self, steps: Mapping[str, float], outputs: Outputs) -> "Estimate":
         """With room for an outcome that the calls have missed, in each output whose values tie and come in steps."""
@@ -53,7 +62,7 @@ class Estimate:
         has_ties = (table[1:] == table[:-1]).any(axis=0)
         least = UNSEEN_OUTCOMES / (len(table) + 2) * np.array([steps.get(name, 0.0) for name in self.row.names])
         errors = np.where(has_ties, np.maximum(self.errors, least), self.errors)
-        error, worst = _doubts(self.row, errors, outputs)
+        error, worst = _error_and_worst_violation(self.row, errors, outputs)
         return replace(self, errors=errors, standard_error=error, worst_violation=worst)
 
     @property
@@ -84,7 +93,7 @@ class Estimate:
         return bool(self.score.imag > other.score.imag + margin)
 
 
-def _doubts(row: Evaluations, errors: Floats, outputs: Outputs) -> tuple[float, float]:
+def _error_and_worst_violation(row: Evaluations, errors: Floats, outputs: Outputs) -> tuple[float, float]:
     """The goal's standard error, and the worst violation that chance leaves open."""
     reach = SIGNIFICANT * np.nan_to_num(errors)
     worst = max(outputs.scores(replace(row, outputs=row.outputs + side * reach))[0].real for side in (-1, 1))

@@ -10,7 +10,7 @@ from amlga_dist.record import Evaluations
 HISTORY_GROWTH = 1.02
 
 
-class Historian:
+class HistoryWriter:
     def __init__(self, plan: Plan, island: int) -> None:
         self._plan = plan
         self._island = island

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amlga_dist.islands.history import Historian
+from amlga_dist.islands.history import HistoryWriter
 from amlga_dist.islands.marks import Mark, level_of
 from amlga_dist.islands.pending import Pending
 from amlga_dist.islands.plan import Plan
@@ -53,11 +53,11 @@ class Island:
         # A lone island that nothing watches needs marks only at the ends of its epochs.
         self._marks_matter = conditions.has_callback or plan.stall is not None or plan.islands.count > 1
         self._is_finite = plan.space.size < math.inf
-        self._historian = Historian(self._plan, index)
+        self._history = HistoryWriter(self._plan, index)
         self._pending = Pending(state.pending)
         self._unsent = deque(state.pending)
-        self._watch = RepeatWatch()
-        self._out = 0
+        self._repeat_watch = RepeatWatch()
+        self._under_way = 0
         self._is_screened_out = False
         self._searcher: Searcher | None = None
 
@@ -98,7 +98,7 @@ class Island:
             if state.epoch_end is None:
                 self._begin_epoch()
                 continue
-            left = _UNLIMITED if state.budget is None else state.budget - state.tally.spent - self._out
+            left = _UNLIMITED if state.budget is None else state.budget - state.tally.spent - self._under_way
             if left <= 0 or (self._in_rounds and self._pending.count and not self._unsent):
                 return None
             request = self._resend(left) if self._unsent else self._new_request(most, left)
@@ -108,11 +108,11 @@ class Island:
                 self._is_screened_out = bool(screen and screen.tried - tried > MOST_SCREENED_OUT)
                 self._review()
                 continue
-            self._out += len(request.ids)
+            self._under_way += len(request.ids)
             if state.stored is not None:
-                request = self._replay(request, state.stored)
+                request = self._answer_from_stored(request, state.stored)
             if request is not None and state.stored is not None and state.budget is not None:
-                return self._spare_the_stored(request, state.stored, state.budget)
+                return self._leave_budget_for_stored(request, state.stored, state.budget)
             if request is not None:
                 return request
         return None
@@ -122,10 +122,10 @@ class Island:
         state = self.state
         scores = self._plan.outputs.scores(done)
         state.tally.add(done, scores)
-        if self._watch.left and (values := self._watch.two_values(done, scores)):
+        if self._repeat_watch.left and (values := self._repeat_watch.two_values(done, scores)):
             state.tally.two_values = values
         self._pending.remove(done.ids)
-        self._out -= len(done.ids)
+        self._under_way -= len(done.ids)
         if not self._in_rounds or not (self._pending.count or state.arrived):
             self._tell_searcher(done)
         else:
@@ -163,11 +163,11 @@ class Island:
         if new.any():
             state.stored = join_by_id([part for part in (state.stored, journaled.take(new)) if part])
 
-    def mark_as_out(self, ids: Indices) -> None:
+    def note_under_way(self, ids: Indices) -> None:
         """These pending points are with someone who will still bring their results."""
         parts = (request.take(~np.isin(request.ids, ids)) for request in self._unsent)
         self._unsent = deque(part for part in parts if len(part))
-        self._out += len(ids)
+        self._under_way += len(ids)
 
     def account(self) -> Tally:
         """All that is paid for, the stored evaluations included."""
@@ -232,7 +232,7 @@ class Island:
         share, spare = divmod(batch, count)
         return max(1, share + ((self.index + self.state.rounds) % count < spare))
 
-    def _replay(self, request: Request, stored: Evaluations) -> Request | None:
+    def _answer_from_stored(self, request: Request, stored: Evaluations) -> Request | None:
         """Answer each id that is stored, whichever point was asked under it, and return the rest."""
         start, end = stored.ids.searchsorted([request.ids[0], request.ids[-1] + 1])
         rows = start + np.isin(stored.ids[start:end], request.ids).nonzero()[0]
@@ -243,15 +243,15 @@ class Island:
         self.tell(stored.take(rows))
         return request.take(~np.isin(request.ids, stored.ids[rows])) or None
 
-    def _spare_the_stored(self, request: Request, stored: Evaluations, budget: int) -> Request | None:
+    def _leave_budget_for_stored(self, request: Request, stored: Evaluations, budget: int) -> Request | None:
         """Stored results count too. Under a tighter budget, the gaps between them may be more than is left."""
         state = self.state
-        affordable = max(0, budget - state.tally.spent - (self._out - len(request)) - len(stored))
+        affordable = max(0, budget - state.tally.spent - (self._under_way - len(request)) - len(stored))
         if affordable >= len(request):
             return request
         self._unsent.appendleft(request.take(slice(affordable, None)))
-        self._out -= len(request) - affordable
-        if not self._out:
+        self._under_way -= len(request) - affordable
+        if not self._under_way:
             state.stored = None
             state.asked = max(state.asked, int(stored.ids[-1]) + 1)
             state.tally.add(stored, self._plan.outputs.scores(stored))
@@ -297,7 +297,7 @@ class Island:
         finished = self.why_finished()
         if finished == "exhausted" and not (tally.spent or tally.best) and self._plan.screen:
             tally.first_error = self._plan.screen.closest_miss
-        self._historian.review(state, searcher, bool(finished))
+        self._history.review(state, searcher, bool(finished))
 
         due = tally.generation >= state.epoch_end[0] or tally.spent >= state.epoch_end[1]
         # Where batches are filled, an epoch does not wait for the end of a step, so that the islands keep pace.

@@ -114,7 +114,7 @@ class Plan:
         pairs = zip((limits.max_generations, share), self.epoch_length(-1), strict=True)
         return sum(math.ceil(limit / length) if limit else math.inf for limit, length in pairs if length)
 
-    def patience(self) -> int:
+    def give_up_after(self) -> int:
         """How many evaluations a run gets before it is given up, if all of them have failed."""
         return min(max(self.expected_share(0) * self.islands.count // 10, 20), 500)
 

@@ -57,7 +57,7 @@ def build_searcher(plan: Plan, role: Role, state: SearcherState, longest_replay:
 
 def successor_state(plan: Plan, searcher: Searcher) -> AdapterState | None:
     """Where the models have had their part of a long run, the state in which the stages without models go on."""
-    if not (isinstance(searcher, ModelSearcher) and searcher.is_spent):
+    if not (isinstance(searcher, ModelSearcher) and searcher.has_used_its_budget):
         return None
     old = searcher.snapshot()
     settings = memetic_settings(plan.algorithm)

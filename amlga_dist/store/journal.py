@@ -37,7 +37,7 @@ class Journal:
         self._size = self._rows = self._tabulated = 0
         self._synced = time.monotonic()
         self._written = 0.0
-        self._lasting: Path | None = None  # the last segment whose name has been synced
+        self._named_on_disk: Path | None = None  # the last segment whose name has been synced
 
     @property
     def is_large(self) -> bool:
@@ -66,9 +66,9 @@ class Journal:
             if self._holds_a_slow_call or time.monotonic() - self._synced >= _SYNC_SECONDS:
                 file.flush()
                 os.fsync(file.fileno())
-                if self._lasting != path:
+                if self._named_on_disk != path:
                     sync_folder(path.parent)
-                    self._lasting = path
+                    self._named_on_disk = path
                 self._synced = time.monotonic()
         self._unwritten = []
         self._holds_a_slow_call = False

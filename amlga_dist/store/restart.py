@@ -12,7 +12,7 @@ from amlga_dist.store.kept import FILES
 from amlga_dist.store.known import KNOWN
 
 # All that a run writes beside its settings.
-RECORDS = (
+RUN_FILES = (
     *("result.json", "checkpoints", "history.parquet", "migrations.parquet", "evaluations.parquet"),
     *(KNOWN, FRONT, FILES, STATUS),
 )
@@ -37,7 +37,7 @@ def finish_restart(folder: Path) -> None:
     with writing(place):
         place.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(folder / "run.json", place / "run.json")
-        for name in (*RECORDS, "report", "report.html"):
+        for name in (*RUN_FILES, "report", "report.html"):
             if (folder / name).exists():
                 (folder / name).rename(place / name)
         (folder / _NEXT).replace(folder / "run.json")

@@ -20,7 +20,7 @@ from amlga_dist.store.evaluations import EVALUATIONS
 from amlga_dist.store.files import locked, read_json, write_json, writing
 from amlga_dist.store.front import history_format
 from amlga_dist.store.known import read_known, write_known
-from amlga_dist.store.restart import RECORDS, finish_restart, is_restarting, restart
+from amlga_dist.store.restart import RUN_FILES, finish_restart, is_restarting, restart
 from amlga_dist.store.revisions import Revisions
 from amlga_dist.store.tables import MIGRATIONS, GrowingTable, numbered
 
@@ -70,7 +70,7 @@ def create(path: Path, settings: Settings) -> Iterator["RunFolder"]:
     with locked(path):
         _require_unused(path, settings.plan)
         with writing(path):
-            for name in RECORDS:
+            for name in RUN_FILES:
                 shutil.rmtree(path / name, ignore_errors=True)
                 (path / name).unlink(missing_ok=True)
         write_known(path, settings.plan)
@@ -198,7 +198,7 @@ def holds_values(path: Path) -> bool:
 
 def _require_unused(path: Path, plan: Plan) -> None:
     if not (path / "run.json").exists():
-        if taken := [name for name in RECORDS if (path / name).exists()]:
+        if taken := [name for name in RUN_FILES if (path / name).exists()]:
             raise SettingsError(f"{path} already holds {taken[0]}: choose another folder")
         return
     stored = read_settings(path).plan

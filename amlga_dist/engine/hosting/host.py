@@ -19,13 +19,13 @@ from amlga_dist.record import Evaluations, Request
 
 SNAPSHOT_SECONDS = 0.5
 _WORK_PER_SNAPSHOT = 50  # times as long as taking the last one took
-# Calls for the journal wait this long for company, so that messages cost little beside them.
+# Calls for the journal wait this long for others to go with them, so that messages cost little beside them.
 HOLD_SECONDS = 0.03
 # With nothing to do for this long, a host asks for another's island. It asks again ever more rarely.
 PATIENCE_SECONDS = 0.002
 _ASKS_AGAIN_SECONDS = 0.04
 # With a shared search, short waits come in every epoch.
-_PATIENCE_IN_STEP_SECONDS = 0.02
+_SHARED_PATIENCE_SECONDS = 0.02
 # While it has work, it looks for mail and at the clock no more often than this.
 _TRADE_SECONDS = 0.002
 _LONGEST_WAIT_SECONDS = 1.0
@@ -97,7 +97,7 @@ class Host:
         self._news.objective_seconds += reply.seconds
         self._dispatcher.tell(request, reply)
         island = self._islands[request.island]
-        self._patience = _PATIENCE_IN_STEP_SECONDS if island.state.is_assigned else PATIENCE_SECONDS
+        self._patience = _SHARED_PATIENCE_SECONDS if island.state.is_assigned else PATIENCE_SECONDS
         self._give_one(between_steps=True)
 
     def tick(self) -> None:

@@ -4,14 +4,14 @@ from amlga_dist.engine.hosting.messages import News
 from amlga_dist.engine.run import Run
 
 # Losing a worker with such a call would hurt. Without a folder, only these are sent to the driver as they end.
-SLOW_CALL_SECONDS = 0.05
+COSTLY_CALL_SECONDS = 0.05
 
 
 def take_in(news: News, run: Run) -> set[int]:
     """Gives the islands that have made progress."""
     if recorder := run.options.recorder:
         recorder.note(*news.journaled)
-    advanced = {done.island for done in news.journaled if done.seconds.item(-1) >= SLOW_CALL_SECONDS}
+    advanced = {done.island for done in news.journaled if done.seconds.item(-1) >= COSTLY_CALL_SECONDS}
     for done in news.journaled:
         if done.island not in news.snapshots:
             run.island(done.island).add_journaled(done)

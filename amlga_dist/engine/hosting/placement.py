@@ -172,12 +172,12 @@ class Placement:
             hosts[number].islands.update(islands)
             hosts[number].is_idle = False
             turn = self._turns.give_at_once(number)
-            turn.arrivals = {index: self._packed_up(index) for index in islands}
+            turn.arrivals = {index: self._state_and_mailbox(index) for index in islands}
             hosts[number].served_in = turn.number
         for number in new:
             self._turns.top_up(number)
 
-    def _packed_up(self, index: int) -> tuple[IslandState, Mailbox]:
+    def _state_and_mailbox(self, index: int) -> tuple[IslandState, Mailbox]:
         return self._run.island(index).snapshot(), dict(self._run.archipelago.timeline.mailboxes[index])
 
     def _ask_for_an_island(self) -> None:

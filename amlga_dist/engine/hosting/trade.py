@@ -22,7 +22,7 @@ class Trade:
         self._islands = islands
         self._link: Link | None = None
         self._outbox: Parcels = []
-        self._holder = -1  # the island that the outbox last waited for
+        self._awaited = -1  # the island that the outbox last waited for
         self._is_ordered = False
 
     @property
@@ -49,11 +49,11 @@ class Trade:
         """Parcels wait for those of this host's other islands, without which the exchange can do nothing."""
         if not (self._outbox and self._link):
             return
-        holder = self._islands.get(self._holder)
+        holder = self._islands.get(self._awaited)
         if holder and self._holds_up(holder) and not at_once:
             return
-        self._holder = next((index for index, one in self._islands.items() if self._holds_up(one)), -1)
-        if at_once or self._holder < 0:
+        self._awaited = next((index for index, one in self._islands.items() if self._holds_up(one)), -1)
+        if at_once or self._awaited < 0:
             self._link.post(self._outbox)
             self._outbox = []
 
@@ -63,7 +63,9 @@ class Trade:
             return []
         if not self._is_ordered:
             self._is_ordered = True
-            self._link.order({index: self._lacking(index) for index in self._islands}, max(turn, self.hurry_to))
+            self._link.order(
+                {index: self._first_missing_epoch(index) for index in self._islands}, max(turn, self.hurry_to)
+            )
         try:
             mail = self._link.mail(patience)
         except CutOff:
@@ -84,7 +86,7 @@ class Trade:
     def _holds_up(self, island: Island) -> bool:
         return island.state.epoch <= self._outbox[0][1].epoch and not island.is_waiting
 
-    def _lacking(self, index: int) -> int:
+    def _first_missing_epoch(self, index: int) -> int:
         state = self._islands[index].state
         begun = state.epoch - (state.epoch_end is None)
         return max([begun, *self.mailboxes[index]]) + 1

@@ -4,7 +4,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection
 from typing import Protocol
 
-from amlga_dist.engine.hosting.intake import SLOW_CALL_SECONDS
+from amlga_dist.engine.hosting.intake import COSTLY_CALL_SECONDS
 from amlga_dist.engine.hosting.messages import Parcels, Terms, Turn
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.outage import OutageGuard, longest_unchecked
@@ -74,5 +74,5 @@ class Turns:
         recorder = run.options.recorder
         guard = OutageGuard(0, longest_unchecked(run.plan))
         guard.learn_from(run.dispatcher.guard)
-        journal_policy = recorder.policy if recorder else JournalPolicy(SLOW_CALL_SECONDS, 0)
+        journal_policy = recorder.policy if recorder else JournalPolicy(COSTLY_CALL_SECONDS, 0)
         return Terms(run.archipelago.conditions, run.options.policy, journal_policy, guard)

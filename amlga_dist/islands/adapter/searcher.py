@@ -11,8 +11,8 @@ from amlga_dist.islands.adapter.batch import ANSWERED, UNASKED, Batch
 from amlga_dist.islands.adapter.deliveries import deliver
 from amlga_dist.islands.adapter.state import AdapterState, remembered
 from amlga_dist.islands.adapter.steps import ROUNDING, Build, Steps
-from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers, screened
+from amlga_dist.islands.migration import Migration
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.random_states import restored_rng
 from amlga_dist.islands.receipts import addressed
@@ -51,7 +51,7 @@ class StepSearcher(Searcher):
         self._starts = plan.starts_of(role.island)
         self._seconds = 0.0
         self._fills = plan.fills_batches
-        self._hears = not is_published(plan.algorithm)
+        self._takes_residuals = not is_published(plan.algorithm)
 
         build = build or functools.partial(_build, plan)
         self._steps = Steps(build, space.box, space.reduce(self._starts), role, state.steps, longest_replay)
@@ -91,7 +91,7 @@ class StepSearcher(Searcher):
 
     def tell(self, done: Evaluations) -> None:
         outputs = self._plan.outputs
-        scores, residuals = outputs.for_search(done) if self._hears else (outputs.scores(done), None)
+        scores, residuals = outputs.for_search(done) if self._takes_residuals else (outputs.scores(done), None)
         batch = self._batch
         self._seconds += done.seconds.item(0) * len(scores)
         self._state.under_way = max(0, self._state.under_way - len(scores))
@@ -125,7 +125,7 @@ class StepSearcher(Searcher):
     def send(self) -> Parcel:
         algorithm, islands = self._steps.algorithm, self._plan.islands
         memory = copy.deepcopy(algorithm.memory) if islands.merge_memory and islands.count > 1 else None
-        return Parcel(self._border().emigrants(), memory)
+        return Parcel(self._migration().emigrants(), memory)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
         self._state.inbox.append((epoch, delivery))
@@ -226,7 +226,7 @@ class StepSearcher(Searcher):
         """Answer the points that fail a cheap constraint."""
         rows, scores, residuals = screened(self._plan, batch.x, self._to_skip)
         if len(rows):
-            batch.fill(rows, scores, residuals if self._hears else None)
+            batch.fill(rows, scores, residuals if self._takes_residuals else None)
             if self._seen:
                 self._seen.drop(batch.x[rows])
 
@@ -272,14 +272,14 @@ class StepSearcher(Searcher):
         best = next(iter(self.best().points), None) if near_best else None
         return make_fillers(self._plan, count, best, self._to_skip, self._rng)
 
-    def _border(self) -> Border:
-        return Border(self._plan, self.role.island, self._state.asked, self.generation, self._steps.algorithm.elites)
+    def _migration(self) -> Migration:
+        return Migration(self._plan, self.role.island, self._state.asked, self.generation, self._steps.algorithm.elites)
 
     def _read_inbox(self) -> None:
         for epoch, delivery in self._state.inbox:
             if self._seen and not is_published(self._plan.algorithm):  # whose migrants are rounded to their genes
                 self._seen.add(self._space.expand(delivery.migrants.points), delivery.migrants.scores)
-            rows = deliver(delivery, self._steps.algorithm, self._border())
+            rows = deliver(delivery, self._steps.algorithm, self._migration())
             self._state.receipts += addressed(rows, epoch, self.role.island)
         self._state.inbox = []
         self._steps.forget_origin()

@@ -56,10 +56,12 @@ def gain(earlier: Floats, later: Floats) -> float:
     return max(0.0, 1 - frame.hypervolume(earlier) / frame.hypervolume(later))
 
 
-def fronts_in_turn(counts: Sequence[int], news: Sequence[Sequence[float]], goals: int) -> Iterator[tuple[int, Floats]]:
+def fronts_in_turn(
+    counts: Sequence[int], joined: Sequence[Sequence[float]], goals: int
+) -> Iterator[tuple[int, Floats]]:
     """From the rows of a history: each count of an island's evaluations, with the front of all islands by then."""
     by_count: dict[int, list[Floats]] = {}
-    for count, values in zip(counts, news, strict=True):
+    for count, values in zip(counts, joined, strict=True):
         by_count.setdefault(count, []).append(np.reshape(values, (-1, goals)))
     front = np.empty((0, goals))
     for count in sorted(by_count):
@@ -69,11 +71,11 @@ def fronts_in_turn(counts: Sequence[int], news: Sequence[Sequence[float]], goals
         yield count, front
 
 
-def hypervolumes(counts: Sequence[int], news: Sequence[Sequence[float]], last: Front) -> list[float]:
+def hypervolumes(counts: Sequence[int], joined: Sequence[Sequence[float]], last: Front) -> list[float]:
     """For each row of a history, in the frame of the last front. Thinning must not make it fall."""
     if not last:
         return [0.0] * len(counts)
-    fronts = dict(fronts_in_turn(counts, news, last.goals.shape[1]))
+    fronts = dict(fronts_in_turn(counts, joined, last.goals.shape[1]))
     found = np.maximum.accumulate(list(map(last.frame.hypervolume, fronts.values()))).clip(max=last.hypervolume)
     by_count = dict(zip(fronts, found.tolist(), strict=True))
     return [by_count[count] for count in counts]

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from amlga_dist.islands.border import Border
 from amlga_dist.islands.fillers import is_listable, make_fillers
+from amlga_dist.islands.migration import Migration
 from amlga_dist.islands.models.policy import default_width, models_budget
 from amlga_dist.islands.models.state import NO_ID, ModelsState, domain_of
 from amlga_dist.islands.plan import Plan
@@ -63,7 +63,7 @@ class ModelSearcher(Searcher):
         return self._seen.knows(self._space.size)
 
     @property
-    def is_spent(self) -> bool:
+    def has_used_its_budget(self) -> bool:
         """Whether the models have had their part of the budget."""
         asked = self._state.asked
         return asked >= models_budget(self._plan, self.role, asked)
@@ -124,10 +124,10 @@ class ModelSearcher(Searcher):
         state = self._state
         evaluated = self._members(state.unsent) if self._pools else None
         state.unsent = state.unsent.take(slice(0))
-        return Parcel(self._border().emigrants(), None, evaluated)
+        return Parcel(self._migration().emigrants(), None, evaluated)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
-        admitted = self._border().admitted(delivery.migrants)
+        admitted = self._migration().admitted(delivery.migrants)
         kept = np.zeros(len(delivery.migrants.scores), bool)
         kept[admitted] = self._take_in(delivery.migrants.take(admitted))
         rows = migrant_receipts(delivery, kept, self._plan)
@@ -157,8 +157,8 @@ class ModelSearcher(Searcher):
     def _pools(self) -> bool:
         return self.role.islands > 1 and self._plan.islands.merge_memory
 
-    def _border(self) -> Border:
-        return Border(self._plan, self.role.island, self._state.asked, self.generation, self.elites)
+    def _migration(self) -> Migration:
+        return Migration(self._plan, self.role.island, self._state.asked, self.generation, self.elites)
 
     def _as_archive(self, done: Evaluations) -> Archive:
         outputs = self._plan.outputs

@@ -34,7 +34,7 @@ class Believer(Searcher, Protocol):
     def belief(self) -> Members | None:
         """The user's point that it thinks best, with the score that it expects."""
 
-    def hear(self, done: Evaluations) -> None:
+    def observe(self, done: Evaluations) -> None:
         """Take results that it did not ask for."""
 
 
@@ -116,7 +116,7 @@ class Confirming(Searcher):
             if own.any():
                 confirmation.awaited = np.setdiff1d(confirmation.awaited, done.ids).tolist()
                 confirmation.results.append(done.take(own))
-                self._search.hear(confirmation.results[-1])
+                self._search.observe(confirmation.results[-1])
                 others &= ~own
         if others.any():
             self._search.tell(done if others.all() else done.take(others))

@@ -34,7 +34,7 @@ class NoisyModelSearcher(ModelSearcher):
             best = self._search.belief(self._state.asked)
         return best and Members(self._space.expand(self._domain.to_box(best.points)), best.scores)
 
-    def hear(self, done: Evaluations) -> None:
+    def observe(self, done: Evaluations) -> None:
         self.tell(done)
 
     def send(self) -> Parcel:
@@ -42,7 +42,7 @@ class NoisyModelSearcher(ModelSearcher):
         unsent = Averages.of_calls(state.unsent).merged()
         state.unsent = state.unsent.take(slice(0))
         own = replace(unsent, origins=np.full(len(unsent), self.role.island))
-        return Parcel(self._border().emigrants(), None, averages=own if self._pools else None)
+        return Parcel(self._migration().emigrants(), None, averages=own if self._pools else None)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
         """A migrant's score may be luck, so one that looks better than the own best point is evaluated again."""
@@ -54,7 +54,7 @@ class NoisyModelSearcher(ModelSearcher):
             rows.append(memory_receipt([], len(others)))
         migrants = delivery.migrants
         wanted = (migrants.scores < self.elites(1).scores.min(initial=FAILED)) & (delivery.averages is None)
-        wanted &= np.isin(np.arange(len(wanted)), self._border().admitted(migrants))
+        wanted &= np.isin(np.arange(len(wanted)), self._migration().admitted(migrants))
         self._add_planned(self._space.expand(migrants.points[wanted]))
         rows = migrant_receipts(delivery, wanted, self._plan) + rows
         self._state.receipts += addressed(rows, epoch, self.role.island)

@@ -32,14 +32,14 @@ class NeighbourSearcher(StepSearcher):
         self._latest = state.latest
 
     def tell(self, done: Evaluations) -> None:
-        self.hear(done)
+        self.observe(done)
         super().tell(done)
 
     def learn(self, known: Evaluations) -> None:
-        self.hear(known)
+        self.observe(known)
         super().learn(known)
 
-    def hear(self, done: Evaluations) -> None:
+    def observe(self, done: Evaluations) -> None:
         scores = self._plan.outputs.scores(done)
         worked = ~failed(scores)
         kept = slice(-min(LATEST, max(MOST_ENTRIES // done.x.shape[1], CANDIDATES)), None)

@@ -28,7 +28,7 @@ class Participant(Searcher):
     def __init__(self, plan: Plan, role: Role, state: ParticipantState, longest_replay: int | None) -> None:
         self._state = replace(state, results=list(state.results))
         self._own = StepSearcher(plan, replace(role, duty="side"), state.own, longest_replay)
-        self._nobody = Members.none(plan.space.box.dim)
+        self._no_members = Members.none(plan.space.box.dim)
 
     @property
     def role(self) -> Role:
@@ -77,10 +77,10 @@ class Participant(Searcher):
     def send(self) -> Parcel:
         state = self._state
         results = join_by_id(state.results) if state.results else None
-        best = self._own.best() if state.has_searched else self._nobody
+        best = self._own.best() if state.has_searched else self._no_members
         report = Report(state.epoch, state.spent, self.role.budget, results, best)
         migrates = state.assignment is None or state.assignment.migrates
-        return replace(self._own.send(), report=report) if migrates else Parcel(self._nobody, None, report=report)
+        return replace(self._own.send(), report=report) if migrates else Parcel(self._no_members, None, report=report)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
         state = self._state

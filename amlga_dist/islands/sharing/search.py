@@ -66,7 +66,7 @@ class SharedSearch:
         spent = max(report.spent for report in reports)
         budget = max(report.budget for report in reports)
         self._take_results(working, spent)
-        self._take_finds(working, spent)
+        self._take_own_bests(working, spent)
         if spent >= state.review_at or budget != state.gains.budget:
             self._review(epoch, spent, budget, memory)
         if not len(state.out):
@@ -98,7 +98,7 @@ class SharedSearch:
         self._search.tell(done)
         state.out = state.out.take(np.delete(np.arange(len(state.out)), answered))
 
-    def _take_finds(self, reports: dict[int, Report], spent: int) -> None:
+    def _take_own_bests(self, reports: dict[int, Report], spent: int) -> None:
         state = self._state
         for best in (report.best for report in reports.values() if len(report.best.scores)):
             if not (state.found.scores <= best.scores[0]).any():

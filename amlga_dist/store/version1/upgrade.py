@@ -73,7 +73,7 @@ def _upgrade(plan: Plan, old: Any, journaled: dict[int, list[Evaluations]], is_o
     return Checkpoint(ArchipelagoState(states, TimelineState(epoch, read, unread, mailboxes)), wasted)
 
 
-def _stepper_of_that_time(plan: Plan, role: Role, rng: np.random.Generator, state: Any) -> Stepper:
+def _stepper_of_version_1(plan: Plan, role: Role, rng: np.random.Generator, state: Any) -> Stepper:
     if is_published(plan.algorithm):
         return make_stepper(plan.algorithm, plan.space.box, role, rng, state)
     settings = {one.name: plan.algorithm.settings[one.name] for one in dataclasses.fields(MemeticSettings)}
@@ -87,7 +87,7 @@ def _island(plan: Plan, index: int, old: Any, mailbox: dict[int, Any]) -> Island
     state.level = level_of(plan, tally.spent)
     state.in_history = before.in_history
     island = Island(plan, index, state, mailbox, Conditions(None, 0))
-    build = functools.partial(_stepper_of_that_time, plan)
+    build = functools.partial(_stepper_of_version_1, plan)
     if before.dropped_step and tally.best:  # the search never saw the end of the step that a budget cut short
         stepper = build(island.role, np.random.default_rng(0), before.searcher)
         stepper.add_migrants(Members(before.tally.best_point[None], np.array([tally.score])))

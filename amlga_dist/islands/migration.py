@@ -1,4 +1,4 @@
-"""An island's policies, applied to its search."""
+"""An island's selection and replacement policies, applied to its search."""
 
 import sys
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from amlga_dist.search.scores import Indices
 
 
 @dataclass(frozen=True)
-class Border:
+class Migration:
     """A policy's random numbers follow from the seed and from how far the island has come, so it has no state."""
 
     plan: Plan
