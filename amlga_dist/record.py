@@ -16,6 +16,7 @@ from amlga_dist.search.scores import Floats, Indices, Mask, Scores
 Rows = slice | Indices | Mask
 Codes = NDArray[np.uint8]
 
+KEY_BYTES = 16  # of a point's hash
 RETURNED_NAN = "the objective or a constraint returned NaN"
 # A NaN with bits of its own, for an output that other calls gave and this one did not.
 _GAP = np.uint64(0x7FF8_0000_0000_0001)
@@ -197,9 +198,6 @@ def cause_of(error: str) -> str:
         return lines[0]
     last_frame = max((row for row, line in enumerate(lines) if line.startswith("  File ")), default=0)
     return next((line for line in lines[last_frame + 1 :] if not line.startswith(" ")), lines[-1])
-
-
-KEY_BYTES = 16
 
 
 def point_keys(points: Points) -> list[bytes]:

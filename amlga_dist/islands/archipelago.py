@@ -111,9 +111,9 @@ class Archipelago:
         tallies = self._tallies_for_stops()
         finished = all(mark.finished for mark in marks) and all(mark.epoch < self.timeline.epoch for mark in marks)
         ending = self._ending_mark()
-        if ending and not (total_spent(tallies) or any(tally.best for tally in tallies)):
-            return "infeasible"
         if not any(tally.best for tally in tallies):
+            if ending and not total_spent(tallies):
+                return "infeasible"
             return "failed" if finished or ending or total_spent(tallies) >= give_up_after else None
         if (finished or self.plan.order == "arrival") and leader(tallies).has_reached_target(self.plan):
             return "target"
@@ -140,9 +140,10 @@ class Archipelago:
         if not len(done):
             return
         before = island.state.tally.score
-        for tally in (island.state.tally, *(mark.tally for mark in self.timeline.marks_of(done.island))):
-            if counted := done if tally is island.state.tally else done.take(done.ids < tally.spent):
-                tally.replace_failures(counted, self.plan.outputs.scores(counted))
+        island.state.tally.replace_failures(done, self.plan.outputs.scores(done))
+        for mark in self.timeline.marks_of(done.island):
+            if counted := done.take(done.ids < mark.tally.spent):
+                mark.tally.replace_failures(counted, self.plan.outputs.scores(counted))
         island.searcher.tell(done)
         self._note_late_gain(island, before)
 
@@ -157,13 +158,13 @@ class Archipelago:
         """The history and migrations after the last reading, so that each island's history ends with its tally."""
         history: list[Row] = []
         migrations: list[Row] = []
-        if not self._is_at_a_reading(stopped):
+        if self._is_at_a_reading(stopped):
+            epochs = [mark.epoch for mark in self.timeline.read]
+        else:
             history += [row for mark in self.timeline.unread() for row in mark.history]
             history += [row for island in self.islands for row in island.state.history]
             migrations += [row for mark in self.timeline.unread() for row in mark.migrations]
             epochs = [island.state.epoch for island in self.islands]
-        else:
-            epochs = [mark.epoch for mark in self.timeline.read]
         covered = self.timeline.in_history | {row["island"]: row["nfev"] for row in history}
         for index, tally in enumerate(self.tallies(stopped)):
             if tally.spent > covered.get(index, 0):

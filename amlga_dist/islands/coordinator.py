@@ -76,9 +76,8 @@ class Coordinator:
     def _migrate(self, epoch: int, parcels: list[Parcel]) -> list[Delivery | None]:
         if len(parcels) == 1:
             return [None]
-        rng = np.random.default_rng(
-            np.random.SeedSequence(self._stream.entropy, spawn_key=(*self._stream.spawn_key, epoch))
-        )
+        stream = np.random.SeedSequence(self._stream.entropy, spawn_key=(*self._stream.spawn_key, epoch))
+        rng = np.random.default_rng(stream)
         merged = self._merge(parcels) if self._merges_all else None
         inbox: dict[int, dict[int, Parcel]] = defaultdict(dict)
         kinds = parts(self._plan.algorithm)  # a memory means something only to its own algorithm
@@ -92,10 +91,13 @@ class Coordinator:
         ]
 
     def _merge(self, parcels: list[Parcel]) -> Memory | None:
-        if memories := [parcel.memory for parcel in parcels if parcel.memory]:
-            held = self._state.memory
-            self._state = replace(self._state, memory=reduce(Memory.merge, [held, *memories] if held else memories))
-        return self._state.memory if memories else None
+        memories = [parcel.memory for parcel in parcels if parcel.memory]
+        if not memories:
+            return None
+        if self._state.memory:
+            memories.insert(0, self._state.memory)
+        self._state = replace(self._state, memory=reduce(Memory.merge, memories))
+        return self._state.memory
 
 
 class _Pool(NamedTuple):
@@ -115,7 +117,8 @@ def _pooled(parcels: list[Parcel]) -> _Pool:
     if evaluated := [parcel.evaluated for parcel in parcels if parcel.evaluated]:
         pool = joined(evaluated)
         if pool.goals is not None:
-            return _Pool(Survivors(Members.none(0)).after(pool, 1, MOST_POOLED)[0].members, None)
+            survivors = Survivors(Members.none(0)).after(pool, 1, MOST_POOLED)[0]
+            return _Pool(survivors.members, None)
         return _Pool(pool.take(ranking(pool.scores)[:MOST_POOLED]), None)
     if pieces := [parcel.averages for parcel in parcels if parcel.averages]:
         averages = Averages.of_all(pieces)

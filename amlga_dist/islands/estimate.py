@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amlga_dist.record import Evaluations
+from amlga_dist.record import Evaluations, Status
 from amlga_dist.search.scores import Floats, Score
 from amlga_dist.spec.outputs import Outputs
 
@@ -35,7 +35,7 @@ class Estimate:
     @classmethod
     def of(cls, calls: Evaluations, predicted: float, outputs: Outputs) -> "Estimate | None":
         """None if most of the calls failed."""
-        worked = calls.take(calls.status == 0)
+        worked = calls.take(calls.status == Status.OK)
         count = len(worked)
         if 2 * count < len(calls):
             return None
@@ -45,16 +45,8 @@ class Estimate:
         is_kept = (worked.outputs == last.outputs).all(axis=0) | np.isnan(means)
         row = replace(last, outputs=np.where(is_kept, last.outputs, means))
         score = outputs.scores(row)[0]
-        return cls(
-            worked,
-            row,
-            errors,
-            score,
-            *_error_and_worst_violation(row, errors, outputs),
-            predicted,
-            score,
-            int(last.ids[0]),
-        )
+        error, worst = _error_and_worst_violation(row, errors, outputs)
+        return cls(worked, row, errors, score, error, worst, predicted, lowest=score, gained_at=int(last.ids[0]))
 
     def allowing_for(self, steps: Mapping[str, float], outputs: Outputs) -> "Estimate":
         """With room for an outcome that the calls have missed, in each output whose values tie and come in steps."""

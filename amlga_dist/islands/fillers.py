@@ -29,8 +29,11 @@ def make_fillers(plan: Plan, count: int, best: Floats | None, seen: Seen | None,
     draws = _SCREENED_DRAWS if plan.screen else _DRAWS
     found = np.empty((0, space.dim))
     for draw in range(draws):
-        points = _admitted(plan, _draw(space, count - len(found), best if draw < draws // 2 else None, rng), seen)
-        found = np.concatenate([found, points if seen is None else points[seen.claim(point_keys(points))]])
+        parent = best if draw < draws // 2 else None
+        points = _admitted(plan, _draw(space, count - len(found), parent, rng), seen)
+        if seen is not None:
+            points = points[seen.claim(point_keys(points))]
+        found = np.concatenate([found, points])
         if len(found) == count:
             return found
     if seen is None or not is_listable(space):

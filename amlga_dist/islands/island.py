@@ -102,19 +102,20 @@ class Island:
             if left <= 0 or (self._in_rounds and self._pending.count and not self._unsent):
                 return None
             request = self._resend(left) if self._unsent else self._new_request(most, left)
-            if request is None and self._pending.count:
-                return None
             if request is None:
+                if self._pending.count:
+                    return None
                 self._is_screened_out = bool(screen and screen.tried - tried > MOST_SCREENED_OUT)
                 self._review()
                 continue
             self._under_way += len(request.ids)
             if state.stored is not None:
                 request = self._answer_from_stored(request, state.stored)
-            if request is not None and state.stored is not None and state.budget is not None:
+            if request is None:
+                continue
+            if state.stored is not None and state.budget is not None:
                 return self._leave_budget_for_stored(request, state.stored, state.budget)
-            if request is not None:
-                return request
+            return request
         return None
 
     def tell(self, done: Evaluations) -> None:
@@ -183,7 +184,7 @@ class Island:
         state.finished = False
         state.epoch = max(state.epoch, epoch)
         if self._searcher:
-            self.searcher.role = self.role
+            self._searcher.role = self.role
         if state.epoch_end is not None:
             if not state.is_assigned:
                 self._plan_epoch()
@@ -211,7 +212,7 @@ class Island:
         state = self.state
         if self._in_rounds:
             most = left if self._plan.batch is None else self._share_of(self._plan.batch)
-        if state.is_assigned and state.epoch_end:
+        if state.is_assigned and state.epoch_end:  # such an epoch has an exact length
             most = min(most, int(state.epoch_end[1]) - state.tally.spent)
         if successor := successor_state(self._plan, self.searcher):
             state.searcher = successor
@@ -230,7 +231,8 @@ class Island:
         """The islands take turns at the points that do not divide among them."""
         count = self._plan.islands.count
         share, spare = divmod(batch, count)
-        return max(1, share + ((self.index + self.state.rounds) % count < spare))
+        gets_a_spare = (self.index + self.state.rounds) % count < spare
+        return max(1, share + gets_a_spare)
 
     def _answer_from_stored(self, request: Request, stored: Evaluations) -> Request | None:
         """Answer each id that is stored, whichever point was asked under it, and return the rest."""
@@ -238,7 +240,8 @@ class Island:
         rows = start + np.isin(stored.ids[start:end], request.ids).nonzero()[0]
         if not len(rows):
             return request
-        left = slice(len(rows), None) if rows[-1] == len(rows) - 1 else np.delete(np.arange(len(stored)), rows)
+        are_first = rows[-1] == len(rows) - 1  # a slice then spares a copy of all the others
+        left = slice(len(rows), None) if are_first else np.delete(np.arange(len(stored)), rows)
         self.state.stored = stored.take(left) or None
         self.tell(stored.take(rows))
         return request.take(~np.isin(request.ids, stored.ids[rows])) or None
@@ -277,7 +280,8 @@ class Island:
         self.state.epoch_end = _next_multiple(tally.generation, generations), _next_multiple(tally.spent, evaluations)
 
     def why_finished(self) -> str | None:
-        state, plan = self.state, self._plan
+        plan = self._plan
+        state = self.state
         tally = state.tally
         if plan.target is not None and tally.has_reached_target(plan):
             return "target"
@@ -290,7 +294,8 @@ class Island:
 
     def _review(self) -> None:
         """Add to the history, and leave a mark, where either is due."""
-        state, searcher = self.state, self.searcher
+        searcher = self.searcher
+        state = self.state
         tally = state.tally
         assert state.epoch_end is not None
         tally.generation = searcher.generation

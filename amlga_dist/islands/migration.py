@@ -37,7 +37,10 @@ class Migration:
     def places(self, migrants: Members) -> Indices | None:
         """The rank of the member that each replaces, or `TURNED_AWAY`. None leaves that to the algorithm."""
         policy = policies.function_of("replacement", self.plan.islands.replacement)
-        if policy is None or not len(migrants.scores) or not len((members := self.elites(sys.maxsize)).scores):
+        if policy is None or not len(migrants.scores):
+            return None
+        members = self.elites(sys.maxsize)
+        if not len(members.scores):
             return None
         rng = self._rng(1)
         sides = (population_of(side, self.plan.space.box, rng, self.generation) for side in (members, migrants))

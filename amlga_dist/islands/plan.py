@@ -131,7 +131,8 @@ class Plan:
                 raise SettingsError(f"{name} counts from the start of the run, so it must be at least {before:,}")
         limits = Limits(asked.max_evals or last.max_evals, asked.max_generations or last.max_generations)
         phases = self.budget_phases if limits == last else (*self.budget_phases, limits)
-        return replace(self, budget_phases=phases, stall=checks.optional(checks.whole, "stall", stall, 1) or self.stall)
+        stall = checks.optional(checks.whole, "stall", stall, 1) or self.stall
+        return replace(self, budget_phases=phases, stall=stall)
 
 
 def make_plan(
@@ -167,7 +168,8 @@ def make_plan(
     if (count := len(parts(algorithm))) > islands.count:
         raise SettingsError(f"{algorithm.name} is {count} algorithms, so it needs at least {count} islands")
     if not space.searched:
-        islands, starts = Islands(), space.every_point()
+        islands = Islands()
+        starts = space.every_point()
     return Plan(
         space,
         outputs,
@@ -211,7 +213,9 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
 def plan_from_json(data: dict[str, Any]) -> Plan:
     """Version 1 lacks the outputs, `stall`, `batch`, `order` and `noisy`, and its islands had no shared search."""
     variables = [variable_from_json(variable) for variable in data["variables"]]
-    space = Space(variables, data["named"], *(rows_from_json(data.get(key, ())) for key in ("linear", "loose")))
+    linear = rows_from_json(data.get("linear", ()))
+    loose = rows_from_json(data.get("loose", ()))
+    space = Space(variables, data["named"], linear, loose)
     if "outputs" in data:
         outputs = outputs_from_json(data["outputs"], data["named_outputs"])
     else:

@@ -66,7 +66,8 @@ def function_of(kind: str, policy: str | Policy) -> Policy | None:
 
 def select(policy: Policy, population: Population, count: int) -> Indices:
     size = len(population)
-    rows = _rows(answer := policy(population, min(count, size)), size)
+    answer = policy(population, min(count, size))
+    rows = _rows(answer, size)
     if rows is None or len(rows) > count or TURNED_AWAY in rows:
         raise SettingsError(
             f"the selection {policy} must return up to {count} rows from 0 to {size - 1}, not {answer!r}"
@@ -76,8 +77,10 @@ def select(policy: Policy, population: Population, count: int) -> Indices:
 
 def assign_places(policy: Policy, population: Population, migrants: Population) -> Indices:
     """For each migrant, the row that it takes. Of two that want the same, the better gets it."""
-    size, order = len(population), migrants.values.argsort(kind="stable")
-    rows = _rows(answer := policy(population, migrants), size)
+    size = len(population)
+    order = migrants.values.argsort(kind="stable")
+    answer = policy(population, migrants)
+    rows = _rows(answer, size)
     if rows is None or len(rows) != len(order):
         raise SettingsError(
             f"the replacement {policy} must return a row from 0 to {size - 1}, or None, "

@@ -42,9 +42,9 @@ def has_models(state: SearcherState) -> bool:
 
 
 def build_searcher(plan: Plan, role: Role, state: SearcherState, longest_replay: int | None) -> Searcher:
-    if isinstance(state, ConfirmingState) and has_models(state):
-        return Confirming(plan, state, NoisyModelSearcher(plan, role, state.search))
     if isinstance(state, ConfirmingState):
+        if has_models(state):
+            return Confirming(plan, state, NoisyModelSearcher(plan, role, state.search))
         return Confirming(plan, state, NeighbourSearcher(plan, role, state.search, longest_replay))
     if isinstance(state, FrontSearcherState):
         return FrontSearcher(plan, role, state, longest_replay)

@@ -108,15 +108,18 @@ def edges(islands: Islands, rng: np.random.Generator) -> Edges:
         return tuple((source, destination) for source in everyone for destination in everyone if source != destination)
     if islands.topology == "star":
         return _both_ways((0, spoke) for spoke in everyone)
-    if islands.topology in ("torus", "two-way-ring"):
-        return _torus(islands.count, rows=1 if islands.topology == "two-way-ring" else _squarest_rows(islands.count))
+    if islands.topology == "two-way-ring":
+        return _torus(islands.count, rows=1)
+    if islands.topology == "torus":
+        return _torus(islands.count, _squarest_rows(islands.count))
     ring = rng.permutation(everyone).tolist() if islands.topology == "random" else everyone
     return tuple(zip(ring, ring[1:] + ring[:1], strict=True))
 
 
 def groups(islands: Islands) -> list[int]:
     """A number for each island, from 0. Those that are linked, however indirectly, have the same."""
-    count, links = islands.count, islands.topology
+    count = islands.count
+    links = islands.topology
     if links in ("none", ()):
         return list(range(count))
     if not isinstance(links, tuple):

@@ -100,20 +100,22 @@ class StepSearcher(Searcher):
         if batch is not None and done.x is batch.x:  # the usual case, and the one that must be quick
             self._advance(scores, residuals)
             return
+        if batch is None:
+            self._keep_best(done.x, scores)
+            return
+        if batch.handed_out:
+            self._state.overtaking += len(done)
         others: Rows = slice(None)
-        if batch is not None:
-            self._state.overtaking += len(done) * batch.handed_out
-        if batch is not None and batch.may_hold(done.ids):
+        if batch.may_hold(done.ids):
             others = ~self._answer(batch, done, scores, residuals)
         self._keep_best(done.x[others], scores[others])
-        if batch is not None:
-            if self._to_skip:
-                batch.look_up(self._to_skip)
-            is_late = self._state.overtaking > OVERTAKEN * max(self.role.width, 1) and batch.handed_out
-            if is_late and self._plan.order == "arrival":
-                batch.give_up()
-            if batch.complete:
-                self._advance(batch.scores, batch.residuals)
+        if self._to_skip:
+            batch.look_up(self._to_skip)
+        is_late = self._state.overtaking > OVERTAKEN * max(self.role.width, 1) and batch.handed_out
+        if is_late and self._plan.order == "arrival":
+            batch.give_up()
+        if batch.complete:
+            self._advance(batch.scores, batch.residuals)
 
     def learn(self, known: Evaluations) -> None:
         scores = self._plan.outputs.scores(known)
@@ -123,8 +125,8 @@ class StepSearcher(Searcher):
         self._state.known = Members(self._space.reduce(known.x[best]), scores[best]) if len(best) else None
 
     def send(self) -> Parcel:
-        algorithm, islands = self._steps.algorithm, self._plan.islands
-        memory = copy.deepcopy(algorithm.memory) if islands.merge_memory and islands.count > 1 else None
+        islands = self._plan.islands
+        memory = copy.deepcopy(self._steps.algorithm.memory) if islands.merge_memory and islands.count > 1 else None
         return Parcel(self._migration().emigrants(), memory)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
@@ -142,7 +144,8 @@ class StepSearcher(Searcher):
         return rows
 
     def best(self) -> Members:
-        own, other = self._steps.algorithm.elites(1), self._state.best_other
+        own = self._steps.algorithm.elites(1)
+        other = self._state.best_other
         return other if other and not (own.scores <= other.scores[0]).any() else own
 
     def diversity(self) -> float:
@@ -184,7 +187,8 @@ class StepSearcher(Searcher):
         return True
 
     def _begin_step(self) -> None:
-        state, steps = self._state, self._steps
+        state = self._state
+        steps = self._steps
         if state.known and (steps.begun or not len(self._starts)):
             steps.add_members(state.known)
             state.known = None

@@ -104,7 +104,8 @@ class Breeder:
         self._queue(fillers, np.full(len(fillers), OUTSIDE))
 
     def _draw(self, count: int, draw: int, role: Role) -> tuple[Points, Indices]:
-        state, search = self._state, self._search
+        state = self._state
+        search = self._search
         if state.search.models and draw < _MODELLED_DRAWS:
             under_way = np.vstack([self._to_cube(state.planned), *state.under_way.values()])
             with threads_as_in_a_worker():
@@ -115,7 +116,9 @@ class Breeder:
         if self._plan.screen and (draw >= _DRAWS // 2 or state.search.models):
             domain = search.domain
             points = domain.decode(repaired(domain, domain.snap(domain.encode(points))))
-        return points, origins if len(origins) == len(points) else np.full(len(points), OUTSIDE)
+        if len(origins) != len(points):
+            origins = np.full(len(points), OUTSIDE)
+        return points, origins
 
     def _queue(self, x: Points, origins: Indices) -> None:
         state = self._state
@@ -123,15 +126,17 @@ class Breeder:
         state.planned_origins = np.concatenate([state.planned_origins, origins])
 
     def _read(self, role: Role) -> None:
-        state, outputs = self._state, self._plan.outputs
+        state = self._state
+        outputs = self._plan.outputs
         if not state.unread:
             return
         done = join(state.unread)
         state.unread = []
         ids = done.ids.tolist()
         origins = np.array([state.origins.pop(number, OUTSIDE) for number in ids])
-        for number in ids if state.under_way else ():
-            state.under_way.pop(number, None)
+        if state.under_way:
+            for number in ids:
+                state.under_way.pop(number, None)
         goals = outputs.goal_values(done)
         scores = np.where(np.isfinite(goals).all(axis=1), outputs.scores(done), FAILED)
         results = Members(self._to_cube(done.x), scores, outputs.residuals(done), goals)

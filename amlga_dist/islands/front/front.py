@@ -59,15 +59,17 @@ class Front:
 
     def remark(self, outputs: Outputs) -> str:
         """On a shape that may surprise."""
+        if not len(self):
+            return ""
         if len(self) == 1:
             return "One point is the best in every goal, so no conflict between them has been found."
         for goal, values in zip(outputs.goals, self.goals.T, strict=True):
-            if len(self) and (count := may_be_penalties(values)):
+            if count := may_be_penalties(values):
                 return (
                     f"In {count:,} of its points, {goal.name} is far worse than in all others. "
                     "If that is a penalty, return NaN in its place, so that no calls go to such designs."
                 )
-        if len(self) and Frame.of(self.goals).hypervolume(self.goals) > CORNER:
+        if Frame.of(self.goals).hypervolume(self.goals) > CORNER:
             return "The front is nearly a corner. If a goal's worst values are of no use to you, give it a limit too."
         return ""
 

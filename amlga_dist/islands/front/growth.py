@@ -26,15 +26,13 @@ class LastGain:
     checked_at: int
 
     def after(self, spent: int, stall: int, front: Callable[[], Floats]) -> "LastGain":
-        if (
-            spent < min(self.checked_at + max(1, stall // MARKS_PER_STALL), self.spent + stall)
-            or spent == self.checked_at
-        ):
+        next_check = min(self.checked_at + max(1, stall // MARKS_PER_STALL), self.spent + stall)
+        if spent < next_check or spent == self.checked_at:
             return self
         goals = front()
-        return (
-            LastGain(goals, spent, spent) if gain(self.goals, goals) > LEAST_GAIN else replace(self, checked_at=spent)
-        )
+        if gain(self.goals, goals) > LEAST_GAIN:
+            return LastGain(goals, spent, spent)
+        return replace(self, checked_at=spent)
 
 
 class RecentGrowth:
@@ -47,7 +45,9 @@ class RecentGrowth:
         if not self._earlier or spent >= RECENT * self._earlier[-1][0]:
             self._earlier.append((spent, goals))
         since, earlier = self._earlier[0]
-        return f", hypervolume +{gain(earlier, goals):.2%} since {since:,}" * (since < spent and len(earlier) > 1)
+        if since < spent and len(earlier) > 1:
+            return f", hypervolume +{gain(earlier, goals):.2%} since {since:,}"
+        return ""
 
 
 def gain(earlier: Floats, later: Floats) -> float:

@@ -42,7 +42,8 @@ class FrontSearcher(Searcher):
         return seen is not None and seen.knows(self._space.size)
 
     def ask(self, first_id: int, most: int) -> Points:
-        state, breeder = self._state, self._breeder
+        state = self._state
+        breeder = self._breeder
         if not state.asked:
             breeder.add_planned(self._space.whole(self._plan.starts_of(self.role.island)))
         state.asked = first_id
@@ -66,7 +67,8 @@ class FrontSearcher(Searcher):
 
     def send(self) -> Parcel:
         """Its migrants come from all along its own part of the front, first from the ends."""
-        islands, survivors = self._plan.islands, self._breeder.survivors(self._own_role())
+        islands = self._plan.islands
+        survivors = self._breeder.survivors(self._own_role())
         if not len(survivors) or islands.count == 1:
             return Parcel(Members.none(self._space.box.dim), None)
         part = survivors.part(self.role) if survivors.on_front else np.arange(min(len(survivors), islands.migrants))
@@ -109,7 +111,8 @@ class FrontSearcher(Searcher):
         return Role(self.role.island, self.role.islands, horizon(self._plan, self.role, self._state.asked), self._width)
 
     def _drop_what_is_outgrown(self) -> None:
-        state, plan = self._state, self._plan
+        state = self._state
+        plan = self._plan
         if state.search.models and state.asked >= models_budget(plan, self.role, state.asked):
             state.search.models = None
             state.under_way = {}

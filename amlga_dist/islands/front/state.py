@@ -35,8 +35,14 @@ class FrontSearcherState:
     receipts: list[Row] = field(default_factory=list)
 
     def copy(self) -> "FrontSearcherState":
-        lists = {name: getattr(self, name).copy() for name in ("search", "origins", "under_way", "unread", "receipts")}
-        return replace(self, **lists)
+        return replace(
+            self,
+            search=self.search.copy(),
+            origins=dict(self.origins),
+            under_way=dict(self.under_way),
+            unread=list(self.unread),
+            receipts=list(self.receipts),
+        )
 
 
 def first_front_state(plan: Plan, rng: dict[str, Any]) -> FrontSearcherState:

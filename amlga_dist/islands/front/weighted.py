@@ -84,7 +84,8 @@ class WeightedSearches:
         state = self._state
         nothing = np.empty((0, self._plan.space.dim))
         # The front gains little from a search's first calls, which `stall` must not take for the end.
-        if state.spent >= (SHARE if self._plan.stall else EARLY_SHARE) * (first_id - HEAD_START * role.width):
+        share = SHARE if self._plan.stall else EARLY_SHARE
+        if state.spent >= share * (first_id - HEAD_START * role.width):
             return nothing
         if not state.current or state.current.asked >= state.current.budget:
             budget = self._next_budget(role, first_id)
@@ -93,7 +94,9 @@ class WeightedSearches:
         if not (state.current and self._searcher):
             return nothing
         points = self._searcher.ask(first_id, most)
-        state.current.asked += len(points) or self._searcher.between_steps  # one that finds nothing new must end too
+        state.current.asked += len(points)
+        if not len(points) and self._searcher.between_steps:  # a search that finds nothing new must end too
+            state.current.asked += 1
         state.current.under_way = [*state.current.under_way, *range(first_id, first_id + len(points))]
         state.spent += len(points)
         return points
@@ -146,10 +149,12 @@ class WeightedSearches:
 
 def horizon(plan: Plan, role: Role, asked: int) -> int:
     """The evaluations to plan for. A run that may end at any time is expected to last as long again."""
-    guess = max(2 * asked, UNKNOWN_BUDGET * plan.space.box.dim)
     if asked >= role.budget:
         return 2 * asked
-    return min(guess, role.budget) if plan.stall or plan.budget_phases[0].max_evals is None else role.budget
+    if plan.stall or plan.budget_phases[0].max_evals is None:
+        guess = max(2 * asked, UNKNOWN_BUDGET * plan.space.box.dim)
+        return min(guess, role.budget)
+    return role.budget
 
 
 def _weights(survivors: Survivors, role: Role, number: int, rng: np.random.Generator) -> Floats:

@@ -36,7 +36,8 @@ def default_width(plan: Plan) -> int:
     """The points in each island's round, where the user gave no `batch`."""
     share = plan.expected_share(0)
     narrowest = plan.algorithm.settings["population"] or (NARROWEST_ISLAND if plan.islands.count > 1 else 1)
-    narrowest = max(narrowest, NARROWEST_UNDER_NOISE * plan.noisy)
+    if plan.noisy:
+        narrowest = max(narrowest, NARROWEST_UNDER_NOISE)
     return max(narrowest, min(math.ceil(share / ROUNDS), WIDEST_DEFAULT))
 
 
@@ -57,4 +58,5 @@ def models_budget(plan: Plan, role: Role, spent: int) -> int:
     width = role.width or default_width(plan)
     in_all = min(max(LEADING_ROUNDS * width * role.islands, FEWEST_LEADING), MOST_LEADING)
     leading = math.ceil(in_all / role.islands)
-    return horizon if plan.algorithm.settings["models"] or plan.noisy or horizon <= 2 * leading else leading
+    lead_throughout = plan.algorithm.settings["models"] or plan.noisy or horizon <= 2 * leading
+    return horizon if lead_throughout else leading

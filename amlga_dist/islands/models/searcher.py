@@ -108,7 +108,8 @@ class ModelSearcher(Searcher):
         # A stored result may be for a point that waits its turn.
         waiting = planned.ids == NO_ID
         waiting[waiting] = ~self._seen.has_scores(planned.x[waiting])
-        state.planned = planned.take(waiting | ((planned.ids != NO_ID) & ~np.isin(planned.ids, done.ids)))
+        under_way = (planned.ids != NO_ID) & ~np.isin(planned.ids, done.ids)
+        state.planned = planned.take(waiting | under_way)
         state.in_generation += len(answered)
         is_whole = state.in_generation >= self._width or (state.planned.ids == NO_ID).all()
         if state.in_generation and is_whole:

@@ -53,7 +53,8 @@ class ModelsState:
 
 
 def domain_of(plan: Plan) -> Domain:
-    space, screen = plan.space, plan.screen
+    space = plan.space
+    screen = plan.screen
     if not (space.box.integer.any() or space.conditions or space.linear or screen):
         return Domain(space.box)
     judges = Judges(
@@ -68,6 +69,5 @@ def first_models_state(plan: Plan, rng: dict[str, Any]) -> ModelsState:
     dim = domain_of(plan).dim
     none = np.empty(0, np.intp)
     planned = Planned(none, np.empty((0, plan.space.dim)), np.empty((0, dim)), none)
-    return ModelsState(
-        (NoisyState if plan.noisy else SurrogateState).first(dim), rng, NOTHING_SEEN, planned, Archive.empty(dim)
-    )
+    search = NoisyState.first(dim) if plan.noisy else SurrogateState.first(dim)
+    return ModelsState(search, rng, NOTHING_SEEN, planned, Archive.empty(dim))

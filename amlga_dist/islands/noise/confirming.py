@@ -150,7 +150,9 @@ class Confirming(Searcher):
     @property
     def _last_repeats(self) -> int:
         budget = self.role.budget
-        return max(round(SHARE * budget), min(LAST_REPEATS, int(LAST_SHARE * budget)), min(FEWEST_REPEATS, budget // 2))
+        fewest = min(FEWEST_REPEATS, budget // 2)
+        usual = min(LAST_REPEATS, int(LAST_SHARE * budget))
+        return max(round(SHARE * budget), usual, fewest)
 
     def _begin_if_due(self, asked: int, most: int) -> None:
         repeats = self._repeats_at_the_end(asked, most) or self._repeats_on_the_way(asked)
@@ -187,7 +189,8 @@ class Confirming(Searcher):
 
     def _conclude(self, confirmation: Confirmation) -> None:
         """After a replay that diverged, the first calls are the stored ones, at the point that was believed then."""
-        state, outputs = self._state, self._plan.outputs
+        state = self._state
+        outputs = self._plan.outputs
         calls = join_by_id(confirmation.results)
         calls = calls.take(np.isclose(calls.x, calls.x[0], rtol=ROUNDING, atol=0).all(axis=1))
         earlier = state.estimate

@@ -42,10 +42,10 @@ class NeighbourSearcher(StepSearcher):
     def observe(self, done: Evaluations) -> None:
         scores = self._plan.outputs.scores(done)
         worked = ~failed(scores)
-        kept = slice(-min(LATEST, max(MOST_ENTRIES // done.x.shape[1], CANDIDATES)), None)
+        room = min(LATEST, max(MOST_ENTRIES // done.x.shape[1], CANDIDATES))
         self._latest = Members(
-            np.concatenate([self._latest.points, done.x[worked]])[kept],
-            np.concatenate([self._latest.scores, scores[worked]])[kept],
+            np.concatenate([self._latest.points, done.x[worked]])[-room:],
+            np.concatenate([self._latest.scores, scores[worked]])[-room:],
         )
 
     def belief(self) -> Members | None:

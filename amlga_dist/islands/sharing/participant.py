@@ -65,7 +65,8 @@ class Participant(Searcher):
         state.spent = max(state.spent, done.ids.item(-1) + 1)
         start, end = done.ids.searchsorted([state.first_id, state.first_id + state.handed_out]).tolist()
         if end > start:
-            state.generations += not state.results
+            if not state.results:
+                state.generations += 1
             state.results.append(done if end - start == len(done) else done.take(slice(start, end)))
         if end - start < len(done):
             state.has_searched = True
@@ -79,8 +80,9 @@ class Participant(Searcher):
         results = join_by_id(state.results) if state.results else None
         best = self._own.best() if state.has_searched else self._no_members
         report = Report(state.epoch, state.spent, self.role.budget, results, best)
-        migrates = state.assignment is None or state.assignment.migrates
-        return replace(self._own.send(), report=report) if migrates else Parcel(self._no_members, None, report=report)
+        if state.assignment is None or state.assignment.migrates:
+            return replace(self._own.send(), report=report)
+        return Parcel(self._no_members, None, report=report)
 
     def receive(self, epoch: int, delivery: Delivery) -> None:
         state = self._state

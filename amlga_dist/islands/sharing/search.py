@@ -86,8 +86,9 @@ class SharedSearch:
         rows, kept = [], []
         for island, done in parts.items():
             start, end = state.holders.searchsorted([island, island + 1])
-            rows.append(np.arange(start, min(end, start + len(done))))
-            kept.append(done if len(done) == len(rows[-1]) else done.take(slice(len(rows[-1]))))
+            count = min(end - start, len(done))
+            rows.append(np.arange(start, start + count))
+            kept.append(done if count == len(done) else done.take(slice(count)))
         if not any(map(len, rows)):
             return
         answered = np.concatenate(rows)
@@ -111,7 +112,7 @@ class SharedSearch:
         state.gains.budget = budget
         state.role = self._search.role = _role(self._plan, self._search.asked, spent, budget)
         self._search.receive(epoch, Delivery(state.found, [0] * len(state.found.scores), memory, []))
-        self._search.receipts()
+        self._search.receipts()  # they are dropped, as this is no migration between islands
 
     def _next_batch(self) -> Request:
         first = self._search.asked
@@ -131,4 +132,5 @@ class SharedSearch:
 def _role(plan: Plan, asked: int, spent: int, budget: int) -> Role:
     count = plan.islands.count
     expected = asked + int(USUAL_PART * count * max(0, budget - spent))
-    return Role(0, count, max(1, expected), int(USUAL_PART * count * shortest_epoch(budget, spent)), "shared")
+    width = int(USUAL_PART * count * shortest_epoch(budget, spent))
+    return Role(0, count, max(1, expected), width, "shared")

@@ -58,5 +58,7 @@ def deal(count: int, islands: list[int], gains: Gains, spent: int) -> tuple[int,
 
     The last islands are filled first. The time that is left then stays with the first, whose searches get far enough.
     """
-    length = max(shortest_epoch(gains.budget, spent), math.ceil(count / (gains.shared_part(spent) * len(islands))))
-    return length, np.array(islands)[len(islands) - 1 - np.arange(count)[::-1] // length]
+    needed = math.ceil(count / (gains.shared_part(spent) * len(islands)))
+    length = max(shortest_epoch(gains.budget, spent), needed)
+    from_the_last = np.arange(count)[::-1] // length
+    return length, np.array(islands)[len(islands) - 1 - from_the_last]
