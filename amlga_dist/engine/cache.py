@@ -50,9 +50,8 @@ class Cache:
 
 def _answer(request: Request, entry: _Entry) -> Evaluations:
     names, values, status, error, texts = entry
-    done = evaluated(
-        replace(request, attempt=0), names, np.frombuffer(values)[None], np.array([status], np.uint8), np.zeros(1)
-    )
+    outputs = np.frombuffer(values)[None]
+    done = evaluated(replace(request, attempt=0), names, outputs, np.array([status], np.uint8), np.zeros(1))
     number = int(request.ids[0])
     done.errors = {} if error is None else {number: error}
     done.texts = {} if texts is None else {number: texts}

@@ -210,8 +210,9 @@ class Dispatcher:
 
     def _accept(self, done: Evaluations) -> None:
         self._client.accept(done)
-        for hit in self._cache.add(done) if self._cache else ():
-            self._client.accept(hit)
+        if self._cache:
+            for hit in self._cache.add(done):
+                self._client.accept(hit)
 
     def _try_again(self, done: Evaluations) -> None:
         self.wasted += len(done)

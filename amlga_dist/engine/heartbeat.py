@@ -17,7 +17,7 @@ from amlga_dist.store.activity import Activity, CallInFlight, write_activity
 LOOK_SECONDS = 0.5
 BEAT_SECONDS = 10.0  # it writes this often even if nothing has changed
 MOST_LISTED = 64
-_MOST_NUMBERS = 10_000
+_MOST_VARIABLES = 10_000 // MOST_LISTED  # a longer point is left out, to keep the file small
 
 
 class Heartbeat:
@@ -70,9 +70,7 @@ class Heartbeat:
     def _current_activity(self) -> Activity:
         under_way = self._under_way.copy().values()
         flights = (
-            CallInFlight(
-                request.island, int(number), x.tolist() if len(x) * MOST_LISTED <= _MOST_NUMBERS else [], since
-            )
+            CallInFlight(request.island, int(number), x.tolist() if len(x) <= _MOST_VARIABLES else [], since)
             for request, since in under_way
             for number, x in zip(request.ids, request.x, strict=True)
         )

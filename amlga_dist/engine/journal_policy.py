@@ -23,7 +23,8 @@ class JournalPolicy:
     def choose(self, done: Evaluations) -> Evaluations | None:
         """The rows to keep. Failures are kept to be tried again."""
         is_early = self._calls < self.first_calls
-        count, last = len(done.ids), done.seconds.item(-1)
+        count = len(done.ids)
+        last = done.seconds.item(-1)
         self._calls += count
         self._seconds += last + (count - 1) * done.seconds.item(0)  # a slow call ends its job, and so comes last
         # One very slow call is worth keeping even among many quick ones.

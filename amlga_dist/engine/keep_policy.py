@@ -34,7 +34,8 @@ class KeepPolicy:
         self._revision = revision
         self._keeps_all = keep == "all"
         self._cap = int(megabytes * 1e6)
-        self._has_warned = self._is_full = False
+        self._has_warned = False
+        self._is_full = False
         stored = sorted(read_kept(folder), key=lambda call: (call.number, call.island))
         self._calls = {(call.island, call.number): call for call in stored}
         self._size = sum(call.size for call in stored)
@@ -64,7 +65,7 @@ class KeepPolicy:
         return next((call.path for call in self._first_failures(self._chosen)), None)
 
     def _call_at(self, points: Points) -> KeptCall | None:
-        calls = self._chosen + self._others * self._plan.noisy
+        calls = self._chosen + self._others if self._plan.noisy else self._chosen
         return next((call for call in calls if call.rank and np.all(points == call.x, axis=1).any()), None)
 
     def _first_failures(self, calls: list[KeptCall]) -> list[KeptCall]:
@@ -85,9 +86,11 @@ class KeepPolicy:
         beliefs = {call.x.tobytes(): call for call in reversed(calls) if call.rank and believes(call.island, call.x)}
         self._chosen = list(dict.fromkeys([*beliefs.values(), *_best(calls), *self._first_failures(calls)]))
         for call in calls:
-            if call not in self._chosen and self._keeps_all:
+            if call in self._chosen:
+                continue
+            if self._keeps_all:
                 self._others.append(call)
-            elif call not in self._chosen:
+            else:
                 self._remove(call)
         while self._size > self._cap and (self._others or len(self._chosen) > 1):
             self._remove((self._others or self._chosen)[-1])
@@ -111,7 +114,8 @@ class KeepPolicy:
 def _worst_wanted(calls: list[KeptCall], has_front: bool) -> complex:
     """A call that ranks behind this cannot join the best. Any feasible one may join a front."""
     ranks = sorted(call.rank for call in calls if call.rank)
-    if has_front and ranks and not ranks[0][0]:
+    has_feasible = any(violation == 0 for violation, _ in ranks)
+    if has_front and has_feasible:
         return complex(0, np.inf)
     return complex(*ranks[BEST_CALLS - 1]) if len(ranks) >= BEST_CALLS else FAILED
 

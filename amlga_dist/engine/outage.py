@@ -66,15 +66,19 @@ class OutageGuard:
             return []
         self.successes += len(answered)
         end = int(answered[-1]) + 1
-        self.longest_streak = max(self.longest_streak, int(end > len(answered)))
+        if end > len(answered):  # a failure came before a success
+            self.longest_streak = max(self.longest_streak, 1)
         accepted = [] if self.checking else self._clear(request.sent)
         if end < len(done):
             self._hold(done.take(slice(end, None)), sent)
         return [*accepted, done.take(slice(end))]
 
     def is_suspicious(self, other_work: bool) -> bool:
-        usual = 2 * self.longest_streak + 2 * (self.successes < SETTLED_IN)
-        return self.streak > min(usual, self.longest_unchecked) + EXTRA_FAILURES * other_work
+        usual = 2 * self.longest_streak
+        if self.successes < SETTLED_IN:
+            usual += 2
+        extra = EXTRA_FAILURES if other_work else 0
+        return self.streak > min(usual, self.longest_unchecked) + extra
 
     def release(self) -> list[Evaluations]:
         """Accept what is held without a check, as the search cannot go on otherwise. The streak goes on."""
@@ -116,7 +120,8 @@ class OutageGuard:
         else:
             self.longest_streak = max(self.longest_streak, self.streak)
         self.streak = 0
-        self.checking = self._best_failed = False
+        self.checking = False
+        self._best_failed = False
         self.since = None
         return ([], held) if was_outage else (held, [])
 

@@ -42,9 +42,8 @@ class Reporter:
             error = next((tally.first_error for tally in tallies if tally.first_error), "")
             self._progress.say(f"an evaluation failed, and the run goes on: {cause_of(error)}")
         failed = f" ({failures:,} failed)" if failures else ""
-        self._progress.update(
-            min(1, max(*shares, share_of_time)), f"{spent:,} evals{failed}, {self._best(tallies, spent)}"
-        )
+        share = min(1, max(*shares, share_of_time))
+        self._progress.update(share, f"{spent:,} evals{failed}, {self._best(tallies, spent)}")
         now = time.monotonic()
         self._due = now + max(_PAUSE_SECONDS, _WORK_PER_LOOK * (now - self._started))
 
@@ -52,10 +51,14 @@ class Reporter:
         if front := front_of(self._plan, tallies):
             return f"front of {len(front):,}{self._growth.describe(front.goals, spent)}"
         value, violation = self._plan.outputs.readable(leader(tallies).score)
-        return "best " + ("none" if math.isnan(value) else f"{value:.8g}" + " (infeasible)" * (violation > 0))
+        if math.isnan(value):
+            return "best none"
+        return f"best {value:.8g} (infeasible)" if violation > 0 else f"best {value:.8g}"
 
     def note_two_values(self, tallies: list[Tally]) -> None:
-        if not self._noise_shown and (values := next((one.two_values for one in tallies if one.two_values), None)):
+        if self._noise_shown:
+            return
+        if values := next((tally.two_values for tally in tallies if tally.two_values), None):
             self._noise_shown = True
             first, second = (self._plan.outputs.sign * value for value in values)
             warnings.warn(

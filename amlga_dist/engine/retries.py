@@ -44,9 +44,12 @@ class RetryPolicy:
 
     def evaluate_all(self, evaluator: Evaluator, request: Request) -> tuple[Evaluations | None, ObjectiveError | None]:
         """The final results of a request, for callers that have no run. An exception ends them early."""
-        waiting, final, error = [request], [], None
+        waiting = [request]
+        final = []
+        error = None
         while waiting and not error:
-            reply = evaluator.evaluate(part := waiting.pop())
+            part = waiting.pop()
+            reply = evaluator.evaluate(part)
             if reply.interrupt:
                 raise reply.interrupt
             decision = self.decide(part, reply)

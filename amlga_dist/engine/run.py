@@ -58,7 +58,10 @@ class Run:
             self._give_up_after += spent
         self._called_back_at = total_spent(self.archipelago.timeline.tallies)
         self._guard = OutageGuard(
-            options.policy.outage_wait, longest_unchecked(plan), spent - failures, min(failures, 1)
+            options.policy.outage_wait,
+            longest_unchecked(plan),
+            successes=spent - failures,
+            longest_streak=min(failures, 1),
         )
         self.archipelago.enter_due_phase()
         self._start_dispatcher(restored.checkpoint.wasted)
@@ -170,8 +173,10 @@ class Run:
         self._save()
         try:
             yield
-            if error := self._raised or (self.stopped is None and next(iter(self.dispatcher.errors.values()), None)):
-                raise error
+            if self._raised:
+                raise self._raised
+            if self.stopped is None and self.dispatcher.errors:
+                raise next(iter(self.dispatcher.errors.values()))
         except BaseException as error:
             with contextlib.suppress(RunError):  # on a full disk, the first error is the one to report
                 self._close("interrupted" if isinstance(error, KeyboardInterrupt) else "error")
@@ -281,8 +286,8 @@ class Run:
                 timeline.migrations.clear()  # only a folder keeps them
             if advanced:
                 self._reporter.note_two_values(timeline.tallies)
-            if advanced and self.options.callback:
-                self._call_back(self.options.callback)
+                if self.options.callback:
+                    self._call_back(self.options.callback)
             if timeline.awaited or not (advanced or entered):
                 return
 

@@ -51,7 +51,7 @@ class Host:
         self._snapshot_cost = 0.0
         self._patience = PATIENCE_SECONDS
         self._trade_due = 0.0
-        self._is_over = False  # the turn, when it last looked
+        self._is_over = False  # whether the turn was over at the last `tick`
 
     def work(self, turn: Turn, time_left: float, link: Link | None) -> News:
         """A `link` comes with the first turn of each exchange."""
@@ -149,7 +149,8 @@ class Host:
                 self._news.is_idle = True
                 self._patience = max(2 * self._patience, _ASKS_AGAIN_SECONDS)
                 return
-            self._look_for_mail(max(0.0, min(ask_at, self._end(), now + _LONGEST_WAIT_SECONDS) - now))
+            wait_until = min(ask_at, self._end(), now + _LONGEST_WAIT_SECONDS)
+            self._look_for_mail(max(0.0, wait_until - now))
             self._waited += time.monotonic() - now
 
     def _look_for_mail(self, patience: float) -> None:
@@ -191,7 +192,8 @@ class Host:
                 return
 
     def _report(self) -> None:
-        news, dispatcher = self._news, self._dispatcher
+        news = self._news
+        dispatcher = self._dispatcher
         self._give_one(between_steps=False)
         leaving = [index for index, one in self._islands.items() if one.state.finished]
         if self._must_leave() and self._islands:
@@ -201,19 +203,21 @@ class Host:
             self._hand_back(index)
         if (start := time.monotonic()) >= self._snapshot_due or leaving or self._trade.is_cut_off:
             for index in list(self._unreported):
-                news.snapshots[index] = Snapshot(self._islands[index].snapshot(), self._unreported.pop(index), False)
+                state = self._islands[index].snapshot()
+                news.snapshots[index] = Snapshot(state, self._unreported.pop(index), has_left=False)
             self._snapshot_at = time.monotonic()
             self._snapshot_cost = self._snapshot_at - start
         if news.snapshots:
             news.guard = replace(dispatcher.guard, held=[])
-        news.wasted, dispatcher.wasted = dispatcher.wasted, 0
+        news.wasted = dispatcher.wasted
+        dispatcher.wasted = 0
         news.is_cut_off = self._trade.is_cut_off
         self._trade.send(at_once=any(snapshot.has_left for snapshot in news.snapshots.values()))
 
     def _hand_back(self, index: int) -> None:
         error = self._dispatcher.drop(index)
         state = self._islands.pop(index).snapshot()
-        self._news.snapshots[index] = Snapshot(state, self._unreported.pop(index, []), True, error)
+        self._news.snapshots[index] = Snapshot(state, self._unreported.pop(index, []), has_left=True, error=error)
 
     def _give_up(self) -> None:
         self._news.traceback = traceback.format_exc()

@@ -48,7 +48,7 @@ class Placement:
         self._turns = Turns(run, crew, self._may_ask)
         self._losses: Counter[int] = Counter()
         self._phase: int | None = None
-        self._restarts = Counter[int]()  # of a lost exchange, by the epoch
+        self._restarts: Counter[int] = Counter()  # of a lost exchange, by the epoch
         self._is_recalled = False
         self._stopped_at: float | None = None
 
@@ -118,7 +118,8 @@ class Placement:
                 self._crew.forward(parcels_in(index, snapshot.marks))
             if snapshot.has_left:
                 host.islands.remove(index)
-                self._unplaced += [index] * self._can_go_on(index)
+                if self._can_go_on(index):
+                    self._unplaced.append(index)
         if turn.gives_one:
             host.is_asked = False
             host.refusals = 0 if any(one.has_left for one in news.snapshots.values()) else host.refusals + 1

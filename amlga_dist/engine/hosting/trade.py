@@ -49,8 +49,8 @@ class Trade:
         """Parcels wait for those of this host's other islands, without which the exchange can do nothing."""
         if not (self._outbox and self._link):
             return
-        holder = self._islands.get(self._awaited)
-        if holder and self._holds_up(holder) and not at_once:
+        awaited = self._islands.get(self._awaited)
+        if awaited and self._holds_up(awaited) and not at_once:
             return
         self._awaited = next((index for index, one in self._islands.items() if self._holds_up(one)), -1)
         if at_once or self._awaited < 0:
@@ -88,5 +88,5 @@ class Trade:
 
     def _first_missing_epoch(self, index: int) -> int:
         state = self._islands[index].state
-        begun = state.epoch - (state.epoch_end is None)
+        begun = state.epoch - 1 if state.epoch_end is None else state.epoch
         return max([begun, *self.mailboxes[index]]) + 1

@@ -72,7 +72,7 @@ class Turns:
     def _terms(self) -> Terms:
         run = self._run
         recorder = run.options.recorder
-        guard = OutageGuard(0, longest_unchecked(run.plan))
+        guard = OutageGuard(longest_wait=0, longest_unchecked=longest_unchecked(run.plan))
         guard.learn_from(run.dispatcher.guard)
-        journal_policy = recorder.policy if recorder else JournalPolicy(COSTLY_CALL_SECONDS, 0)
+        journal_policy = recorder.policy if recorder else JournalPolicy(COSTLY_CALL_SECONDS, first_calls=0)
         return Terms(run.archipelago.conditions, run.options.policy, journal_policy, guard)
