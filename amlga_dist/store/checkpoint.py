@@ -41,7 +41,8 @@ def restore(plan: Plan, restored: Restored, conditions: Conditions) -> tuple[Arc
         journaled.setdefault(done.island, []).append(done)
     for index, parts in journaled.items():
         archipelago.islands[index].add_journaled(join_by_id(parts))
-    for done in restored.journal if failure_retries.requests else ():
-        if failure_retries.is_answered_by(done):
-            failure_retries.settle(done)
+    if failure_retries.requests:
+        for done in restored.journal:
+            if failure_retries.is_answered_by(done):
+                failure_retries.settle(done)
     return archipelago, failure_retries

@@ -51,7 +51,7 @@ def to_table(parts: Sequence[Evaluations], plan: Plan, earlier: dict[str, Any]) 
     done = join(parts)
     sizes = [len(part) for part in parts]
     scores = plan.outputs.scores(done)
-    lost = done.status > 0
+    lost = done.status > Status.OK
     columns = {
         "island": np.repeat([part.island for part in parts], sizes),
         "number": done.ids,
@@ -88,7 +88,9 @@ def from_table(table: "pa.Table", plan: Plan) -> Iterator[Evaluations]:
     status = np.array([Status[name.upper()] for name in table["status"].to_pylist()], np.uint8)
     attempt = table["attempt"].to_numpy()
     x = table["x"].combine_chunks().flatten().to_numpy().reshape(-1, plan.space.dim)
-    islands, numbers, errors = table["island"].to_numpy(), table["number"].to_numpy(), table["error"].to_pylist()
+    islands = table["island"].to_numpy()
+    numbers = table["number"].to_numpy()
+    errors = table["error"].to_pylist()
     for island in np.unique(islands).tolist():
         rows = np.flatnonzero(islands == island)
         by_id = dict(zip(numbers[rows].tolist(), rows.tolist(), strict=True))
@@ -128,9 +130,8 @@ def read_part(path: Path) -> "pa.Table":
         table = table.rename_columns([f"x.{name}" if name in _LATER_COLUMNS else name for name in table.column_names])
     for name, default in _LATER_COLUMNS.items():
         if name not in table.column_names:
-            table = table.append_column(
-                name, pa.repeat(pa.scalar(default, EVALUATIONS.schema().field(name).type), len(table))
-            )
+            value = pa.scalar(default, EVALUATIONS.schema().field(name).type)
+            table = table.append_column(name, pa.repeat(value, len(table)))
     return table
 
 
@@ -188,11 +189,14 @@ def _output_columns(parts: Sequence[Evaluations], done: Evaluations, plan: Plan)
     import pyarrow as pa
 
     numbers = dict(zip(done.names, done.outputs.T, strict=True))
-    for output in plan.outputs.listed if plan.outputs.named and not numbers else ():
-        if output.goal or output.limited:
-            numbers[output.name] = np.full(len(done), np.nan)
+    if plan.outputs.named and not numbers:
+        declared = [output.name for output in plan.outputs.listed if output.goal or output.limited]
+        numbers = {name: np.full(len(done), np.nan) for name in declared}
+    in_fixed_columns = {SUMMED_VIOLATION}
+    if plan.outputs.goal.name == VALUE and not plan.outputs.has_front:
+        in_fixed_columns.add(VALUE)
     for name, values in numbers.items():
-        if name != SUMMED_VIOLATION and (plan.outputs.has_front or not name == VALUE == plan.outputs.goal.name):
+        if name not in in_fixed_columns:
             yield name, pa.array(values)
     rows = [part.texts.get(number, {}) for part in parts for number in part.ids.tolist()] if done.texts else []
     for name in dict.fromkeys(name for row in rows for name in row):

@@ -78,7 +78,9 @@ def from_json(value: Any) -> Any:
         return {name: from_json(entry) for name, entry in value.items()}
     if isinstance(value, list):
         return [from_json(entry) for entry in value]
-    return math.nan if value is None else float(value) if value in ("inf", "-inf") else value
+    if value is None:
+        return math.nan
+    return float(value) if value in ("inf", "-inf") else value
 
 
 def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:

@@ -33,11 +33,11 @@ def read_frames(path: Path, kind: str) -> tuple[int, list[Any]]:
     """The format's version, and the values after the header as far as the file is whole."""
     try:
         payloads = _payloads(path.read_bytes())
-        head = CODEC.decode(first) if (first := next(payloads, None)) else None
+        first = next(payloads, None)
         if first is None:
             return VERSION, []
+        head = CODEC.decode(first)
         require_version(path, kind, VERSION, head if isinstance(head, dict) else {})
-        assert head is not None
         return head["version"], list(map(_codec(head["version"]).decode, payloads))
     except SettingsError:
         raise

@@ -49,7 +49,9 @@ class Journal:
 
     def append(self, done: Evaluations) -> None:
         """One that follows close on another waits for the next `flush`."""
-        data = (b"" if self._size else frames.header(FORMAT)) + frames.frame(done)
+        data = frames.frame(done)
+        if not self._size:
+            data = frames.header(FORMAT) + data
         self._unwritten.append(data)
         self._holds_a_slow_call |= done.seconds.item(-1) >= _SYNC_SECONDS
         self._parts.append(done)

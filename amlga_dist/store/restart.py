@@ -13,8 +13,15 @@ from amlga_dist.store.known import KNOWN
 
 # All that a run writes beside its settings.
 RUN_FILES = (
-    *("result.json", "checkpoints", "history.parquet", "migrations.parquet", "evaluations.parquet"),
-    *(KNOWN, FRONT, FILES, STATUS),
+    "result.json",
+    "checkpoints",
+    "history.parquet",
+    "migrations.parquet",
+    "evaluations.parquet",
+    KNOWN,
+    FRONT,
+    FILES,
+    STATUS,
 )
 _NEXT = ".next-run.json"
 

@@ -88,7 +88,8 @@ def reopen(path: Path, change: Callable[[Settings], Settings]) -> Iterator["RunF
         folder = RunFolder(path, settings.plan, settings.revisions.current)
         before = read_json(path / "run.json", *SETTINGS)
         changed = {"path": settings.first_path, "revisions": asdict(settings.revisions), **plan_to_json(settings.plan)}
-        if json.dumps(content := before | changed) != json.dumps(before):
+        content = before | changed
+        if json.dumps(content) != json.dumps(before):
             write_json(path / "run.json", *SETTINGS, content)
         for draft in path.glob("*.parquet/.*.draft"):  # the first release left them there when it was killed
             draft.unlink()
@@ -96,13 +97,14 @@ def reopen(path: Path, change: Callable[[Settings], Settings]) -> Iterator["RunF
 
 
 def write_revisions(path: Path, revisions: Revisions) -> None:
-    write_json(path / "run.json", *SETTINGS, read_json(path / "run.json", *SETTINGS) | {"revisions": asdict(revisions)})
+    before = read_json(path / "run.json", *SETTINGS)
+    write_json(path / "run.json", *SETTINGS, before | {"revisions": asdict(revisions)})
 
 
 def begin_again(path: Path, settings: Settings) -> Path:
     """Under the lock, put a new run in the place of the folder's, and say where that one has gone."""
-    header = dict(zip(("format", "version"), SETTINGS, strict=True))
-    return restart(path, header | _first_content(path, settings))
+    kind, version = SETTINGS
+    return restart(path, {"format": kind, "version": version, **_first_content(path, settings)})
 
 
 def _first_content(path: Path, settings: Settings) -> dict[str, Any]:

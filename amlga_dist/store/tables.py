@@ -79,11 +79,11 @@ class GrowingTable:
         self._newest: list[Mapping[str, Any]] = []
         self._written: object = None
         for number, path in form.parts(folder).items():
-            part = form.read_part(path) if count else None
-            if part is None:
+            if not count:
                 with writing(path):
                     path.unlink()
                 continue
+            part = form.read_part(path)
             if len(part) > count:
                 form.write_part(folder, number, part.slice(0, count))
             count -= min(count, len(part))

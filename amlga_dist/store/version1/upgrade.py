@@ -43,8 +43,9 @@ def upgrade_folder(path: Path, plan: Plan, old: Any) -> Checkpoint:
     for done in stored_evaluations(path, plan):
         journaled[done.island].append(done)
     checkpoint = _upgrade(plan, old, journaled, is_optimizer=False)
-    counts = {"history_rows": rows_before_the_epoch(HISTORY), "migration_rows": rows_before_the_epoch(MIGRATIONS)}
-    return replace(checkpoint, **counts)  # type: ignore[arg-type]
+    return replace(
+        checkpoint, history_rows=rows_before_the_epoch(HISTORY), migration_rows=rows_before_the_epoch(MIGRATIONS)
+    )
 
 
 def upgrade_optimizer(plan: Plan, old: Any) -> tuple[Checkpoint, list[Request]]:
@@ -101,8 +102,16 @@ def _tally(plan: Plan, index: int, old: Any) -> Tally:
     if old.best_point is not None:
         answer = Answers(index, np.array([old.best_number]), None, np.array([old.best]), [])
         best = answer.upgraded(plan, plan.space.expand(old.best_point[None]))
-    counts = old.spent, old.failures, old.cache_hits, 0
-    return Tally(*counts, old.best, best, old.first_error, old.first_error_number, old.generation)
+    return Tally(
+        spent=old.spent,
+        failures=old.failures,
+        cache_hits=old.cache_hits,
+        score=old.best,
+        best=best,
+        first_error=old.first_error,
+        first_error_id=old.first_error_number,
+        generation=old.generation,
+    )
 
 
 def _last_mark(island: Island, epoch: int) -> Mark:
