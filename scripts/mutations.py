@@ -110,8 +110,9 @@ def first_failure(path: str, old: str, new: str) -> str | None:
 def main() -> int:
     if failure := first_failure("engine/loop.py", "def drive(", "def drive("):
         raise SystemExit(f"{failure} fails even without a break")
+    word = "".join(sys.argv[1:])
     missed = 0
-    for name in (name for name in BREAKS if "".join(sys.argv[1:]) in name):
+    for name in (name for name in BREAKS if word in name):
         failure = first_failure(*BREAKS[name])
         missed += failure is None
         print(f"{name}: {failure or 'NOT NOTICED'}", flush=True)

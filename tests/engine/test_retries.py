@@ -74,11 +74,8 @@ def test_an_outage_is_waited_out_and_leaves_no_trace(settings, tmp_path, shared_
 @pytest.mark.parametrize("settings", MODES)
 def test_a_long_outage_stops_the_run_with_its_budget_whole(settings, tmp_path, shared_ray):
     stopped = run(Outage(tmp_path, start=50), outage_wait=0.2, run_dir=tmp_path / "run", **settings)
-    assert (stopped.stopped, stopped.success, stopped.failures) == (
-        "outage",
-        False,
-        0,
-    ) and "no licence" in stopped.message
+    assert (stopped.stopped, stopped.success, stopped.failures) == ("outage", False, 0)
+    assert "no licence" in stopped.message
     assert 48 <= stopped.nfev <= 50 and essence(load(tmp_path / "run")) == essence(stopped)
     assert essence(resume(tmp_path / "run", bumpy)) == essence(run(bumpy, islands=settings.get("islands", 1)))
 

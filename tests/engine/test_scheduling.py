@@ -24,6 +24,12 @@ from amlga_dist.record import Request
 from amlga_dist.search.protocol import Members
 from amlga_dist.spec.bounds import parse_space
 
+OBJECTIVE = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
+
+
+def sga_plan(islands):
+    return make_plan(OBJECTIVE.space, OBJECTIVE.outputs, algorithm="sga", islands=islands, seed=1)
+
 
 def run_without_the_first_trial(optimizer):
     """Tell every trial but the first, for as long as there are any. Gives that one, and the others."""
@@ -50,10 +56,7 @@ def test_in_arrival_order_a_slow_call_holds_up_nothing_and_still_counts(algorith
     optimizer = Optimizer(pinned.BOUNDS, order="arrival", **settings)
     late, told = run_without_the_first_trial(optimizer)
     assert len(told) == 899 and not optimizer.done
-    assert (
-        min(optimizer.result.history.filter(np.array(optimizer.result.history["nfev"]) > 200)["generation"].to_pylist())
-        > 1
-    )
+    assert min(row["generation"] for row in optimizer.result.history.to_pylist() if row["nfev"] > 200) > 1
 
     optimizer.tell_trial(late.id, -1.0)
     assert optimizer.done and optimizer.result.x.tolist() == late.x.tolist()
@@ -86,8 +89,7 @@ def test_ask_gives_a_full_batch_until_the_end(algorithm, batch, islands, order):
 
 @pytest.mark.parametrize("lag", [0, 1])
 def test_no_epoch_opens_after_the_one_in_which_an_island_ends_the_run(lag):
-    objective = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
-    plan = make_plan(objective.space, objective.outputs, algorithm="sga", islands=Islands(2, lag=lag), seed=1)
+    plan = sga_plan(Islands(2, lag=lag))
     exchange = Exchange(plan, first_timeline_state(plan))
     last = Mark(0, 1, Tally(), [], [], Parcel(Members.none(4), None))
     exchange.post([(0, replace(last, finished="target")), (1, last)])
@@ -96,22 +98,20 @@ def test_no_epoch_opens_after_the_one_in_which_an_island_ends_the_run(lag):
 
 @pytest.mark.parametrize(("seconds", "trouble"), [(60.0, None), (0.0, "island actors keep dying")])
 def test_only_hosts_that_die_before_any_progress_count_against_an_island(seconds, trouble):
-    objective = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
-    plan = make_plan(objective.space, objective.outputs, algorithm="sga", seed=1)
+    plan = sga_plan(1)
     crew = mock.Mock()
     placement = Placement(Run(plan, RunOptions(RetryPolicy())), crew)
     for host in range(LOSSES_IN_A_ROW):
         crew.hosts = [host]
         first, *later = iter(lambda: placement.ask(1, 1), None)
-        done = objective.evaluate(Request(0, np.array([host]), np.ones((1, 4))), 1e9).done
+        done = OBJECTIVE.evaluate(Request(0, np.array([host]), np.ones((1, 4))), 1e9).done
         placement.tell(first, News([replace(done, seconds=np.array([seconds]))]))
         placement.tell(later[0], None)
     assert placement.trouble == trouble
 
 
 def test_an_idle_host_asks_one_host_at_a_time_and_another_after_a_refusal():
-    objective = Objective(pinned.sawtooth, parse_space(pinned.BOUNDS))
-    plan = make_plan(objective.space, objective.outputs, algorithm="sga", islands=7, seed=1)
+    plan = sga_plan(7)
     placement = Placement(Run(plan, RunOptions(RetryPolicy())), mock.Mock(hosts=[0, 1, 2]))
     turns = list(iter(lambda: placement.ask(1, 1), None))
 

@@ -62,11 +62,8 @@ def test_a_budget_after_a_time_limit_is_exact(tmp_path):
     log = Logged(tmp_path)
     first = minimize(slow_at_the_end, BOX, islands=4, max_time=0.5, run_dir=tmp_path / "run")
     assert resume(tmp_path / "run", log, max_evals=first.nfev + 20, max_time=99).nfev == first.nfev + 20
-    assert (
-        resume(tmp_path / "run", log, max_evals=first.nfev + 23, max_time=99).nfev
-        == len(log.lines())
-        == first.nfev + 23
-    )
+    last = resume(tmp_path / "run", log, max_evals=first.nfev + 23, max_time=99)
+    assert last.nfev == len(log.lines()) == first.nfev + 23
 
 
 def test_an_extension_goes_on_from_the_cut(tmp_path):

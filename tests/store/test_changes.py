@@ -155,13 +155,16 @@ def test_by_default_old_values_are_kept_with_a_warning_and_marked(tmp_path):
 
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_on_request_they_are_set_aside_and_evaluated_again(is_killed, tmp_path, monkeypatch):
+    def fails_at_run_json(source, target):
+        if target.name == "run.json":
+            raise ZeroDivisionError
+        return shutil.move(source, target)
+
     old = minimize(offset_by(-4), BOX, max_evals=20, seed=1, run_dir=tmp_path, known={"x0": [0.9], "value": [-9]})
     resume(tmp_path, offset_by(1), max_evals=30, on_change="keep")
     if is_killed:
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(
-                restart.Path, "replace", lambda *paths: 1 / (paths[1].name != "run.json") and shutil.move(*paths)
-            )
+            patch.setattr(restart.Path, "replace", fails_at_run_json)
             resume(tmp_path, offset_by(1), on_change="reevaluate")
         result = resume(tmp_path, offset_by(1))
     else:

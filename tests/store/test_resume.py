@@ -47,10 +47,8 @@ def test_every_algorithm_resumes_exactly_and_pays_nothing_twice(name, tmp_path, 
     so_far = stop.value.result
     assert 0 < so_far.nfev <= 555 and so_far.fun == bumpy(objective.log.points()[: so_far.nfev]).min()
 
-    result, reference = (
-        resume(tmp_path / "run", objective),
-        minimize(bumpy, BOX, run_dir=tmp_path / "whole", **settings),
-    )
+    result = resume(tmp_path / "run", objective)
+    reference = minimize(bumpy, BOX, run_dir=tmp_path / "whole", **settings)
     assert essence(result) == essence(load(tmp_path / "run")) == essence(reference)
     assert result.migrations == reference.migrations
     assert len(objective.log.lines()) == 555 + 900 - so_far.nfev
@@ -229,6 +227,8 @@ def test_memory_does_not_grow_with_the_budget(tmp_path):
     def peak(budget):
         tracemalloc.start()
         minimize(lambda x: x[:, 0] ** 2, [(-1, 2)] * 30, algorithm="iamlga", vectorized=True, max_evals=budget, seed=1)
-        return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
+        _, most = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return most
 
-    assert peak(1_000_000)[0] < 1.3 * peak(100_000)[0]
+    assert peak(1_000_000) < 1.3 * peak(100_000)

@@ -92,12 +92,10 @@ def test_a_programs_run_opens_with_its_files_its_known_rows_and_its_revisions(tm
     folder = shutil.copytree(SAMPLES / "program", tmp_path / "project", symlinks=True)
     status = read_status(folder / "run")
     assert (status.state, status.known, status.old_rows, status.activity.ended) == ("finished", 1, 3, True)
-    assert (
-        len(kept_calls(folder / "run")) == 3 and (status.result.files / "stdout.txt").read_text() == "it costs 0.25\n"
-    )
-    result = resume(
-        folder / "run", Program(["sh", "deck.sh"], folder, templates=["deck.sh"]), max_evals=4, on_change="keep"
-    )
+    assert len(kept_calls(folder / "run")) == 3
+    assert (status.result.files / "stdout.txt").read_text() == "it costs 0.25\n"
+    program = Program(["sh", "deck.sh"], folder, templates=["deck.sh"])
+    result = resume(folder / "run", program, max_evals=4, on_change="keep")
     assert result.evaluations["revision"].to_pylist() == [0, 0, 1, 1] and result.failures == 1
 
 
