@@ -17,7 +17,7 @@ class HistoryWriter:
         self._start_count = len(plan.starts_of(island))
 
     def review(self, state: IslandState, searcher: Searcher, is_finished: bool) -> None:
-        """Add a row where one is due, and keep the candidates for a front few."""
+        """Add a row where one is due, and prune the candidates for a front."""
         tally = state.tally
         has_grown = tally.spent > max(state.in_history * HISTORY_GROWTH, self._start_count)
         if (has_grown and searcher.between_steps) or (is_finished and tally.spent > state.in_history):
