@@ -21,7 +21,15 @@ class RunError(RuntimeError):
 
 
 class ObjectiveError(RunError):
-    """The objective raised. The text has the user's traceback and the point."""
+    """The objective raised.
+
+    Parameters
+    ----------
+    text
+        The message, with the point and the user's traceback.
+    original
+        The user's exception, or None if it could not be sent from a worker.
+    """
 
     def __init__(self, text: str, original: BaseException | None = None) -> None:
         super().__init__(text)

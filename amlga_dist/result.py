@@ -55,7 +55,42 @@ _READING_ATTEMPTS = 5
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best point that was found, and an account of the run. docs/python.md explains each field."""
+    """The best point that was found, and an account of the run.
+
+    Attributes
+    ----------
+    x, fun
+        The best point and its value, or NaN if every call failed. A feasible point beats an infeasible one.
+        With several goals, `x` is a compromise on the `front`, and `fun` is an array.
+    nfev, nit
+        Calls of the objective; generations of the island that made the most.
+    success
+        The run came to one of its own stops with a feasible point and a finite value, and reached any target.
+    stopped, message
+        Why the run ended, such as "target", "max_evals" or "interrupted", or None while it runs; the same in words.
+    seed
+        The seed that was given or drawn.
+    feasible, violations, violation
+        Whether the point meets every limit; by how much it misses each that it fails; the sum of those.
+    outputs
+        All that the point gave, by name.
+    failures, first_error
+        How many of the `nfev` calls gave NaN, raised, timed out or crashed; what the first of them reported.
+    cache_hits
+        Points that the cache answered. They spend the budget, but are not calls.
+    extra_evals
+        Calls outside `nfev`: repeated after a fault, made to rule out an outage, or made past a stop.
+    parallel
+        How it ran: "serial", "islands" or "evaluations".
+    seconds
+        "startup" and "run" on the clock, and "objective" and "search" summed over the workers.
+    run_dir
+        The run's folder, or None.
+    standard_error
+        In a noisy run, that of `fun`, which is then the mean of fresh calls at `x`. Otherwise None.
+    hypervolume
+        With several goals, that of the `front`. Otherwise None.
+    """
 
     x: Points
     fun: Any  # a float, or with several goals an array
@@ -151,7 +186,7 @@ class Result:
 
 
 class Interrupted(KeyboardInterrupt):
-    """SIGINT, SIGTERM or SIGHUP ended a run. `result` holds the best so far."""
+    """SIGINT, SIGTERM or SIGHUP ended a run. `result` holds the best so far, and `signal` the signal's number."""
 
     def __init__(self, result: Result, signal: int) -> None:
         way_on = f" Carry on with amlga_dist.resume({str(result.run_dir)!r}, fun)." if result.run_dir else ""

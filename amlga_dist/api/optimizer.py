@@ -42,9 +42,16 @@ FORMAT = "amlga-optimizer"
 
 @dataclass(frozen=True)
 class Trial:
-    """A point that waits for its result: `x` as an array, `variables` by name, and the `id` for `tell_trial`.
+    """A point that waits for its result.
 
-    In a noisy run it has a `seed` for the simulator, which no other trial has.
+    Attributes
+    ----------
+    id
+        The number by which `Optimizer.tell_trial` knows it.
+    x, variables
+        The point as an array, and by name.
+    seed
+        In a noisy run, a seed for the simulator that no other trial has. Otherwise None.
     """
 
     id: int
@@ -65,15 +72,38 @@ class Optimizer:
 
     Parameters
     ----------
+    bounds
+        (low, high) pairs, a (d, 2) array, SciPy's `Bounds`, or a mapping from names to pairs, fixed values
+        or entries such as `{"low": 1, "high": 40, "type": "int"}`. `minimize` lists all the entries.
+    x0
+        A starting point, several, or an earlier run (its result or its folder).
+    known
+        Evaluations that are paid for: a CSV or Parquet file, a table, an earlier run, or a list of those.
+    algorithm, islands
+        A name, an `Algorithm`, a function of one's own, or a list of those; a count or an `Islands`.
+    max_evals, max_generations, target
+        When it is done: evaluations over all islands, generations per island, a value that is good enough.
+        Without either of the first two, the budget is 10,000 evaluations per variable.
+    stall
+        It is also done after so many evaluations without a better point.
+    seed
+        Decides the result. Without one, a seed is drawn and reported in the result.
+    maximize, integrality
+        Look for the highest value; a flag for each variable that takes whole values only.
     constraints
         Those that the optimizer can work out itself, in the forms of `minimize`. Tell it the values of any others.
+    outputs
+        The goals and limits of named results, as in `{"power": {"goal": "min"}, "gain": {"min": 80}}`.
+        Each result is then told as a mapping.
+    equality_tolerance
+        How far from its value an equality may be.
+    noisy
+        Evaluations of one point give different values, and their mean is to be minimised. Each trial has a seed.
     batch
         How many points may be out at once. `ask` then gives that many, and fewer only at the end.
     order
         With "fixed", new points come once a round's results are all in, and the seed decides the result whatever
         the order of telling. With "arrival", there is a new point whenever you ask.
-
-    The others are those of `minimize`.
     """
 
     _out: list[Request]  # handed out and not yet told
@@ -202,7 +232,7 @@ class Optimizer:
         self._give(one, found)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the optimizer to one file, at any time, with its pending trials. The file holds no code."""
+        """Write the optimizer to the file at `path`, at any time, with its pending trials. The file holds no code."""
         run = self._run
         progress = [run.checkpoint(), run.archipelago.timeline.history, self._out, self._awaits_tell, self._constraints]
         settings = plan_to_json(run.plan) | {"constraints": len(self._functions)}
@@ -219,7 +249,15 @@ class Optimizer:
     ) -> Self:
         """The optimizer as it was saved. On any machine, it takes the results of the points that it had asked for.
 
-        The file holds no code, so pass any constraint functions again. `algorithm` and `islands` are as in `resume`.
+        Parameters
+        ----------
+        path
+            The file that `save` wrote.
+        constraints
+            The file holds no code, so pass any constraint functions again.
+        algorithm, islands
+            Those that it had. They are needed only for functions of one's own that no imported module has at its
+            top level.
         """
         version, values = frames.read_frames(Path(path).expanduser(), FORMAT)
         if not values:

@@ -63,25 +63,45 @@ def resume(
 ) -> Result:
     """Carry on with the run in `run_dir`, to the result that it would have reached undisturbed.
 
+    A setting that is None stays as the run had it, except for `workers`, `address` and `callback`.
+
     Parameters
     ----------
     run_dir
         The run's folder.
     fun, args, constraints
-        A folder holds no code, so pass these again.
+        As `minimize` had them. A folder holds no code, so pass these again.
     bounds, outputs
         If given, they must be the run's.
     algorithm, islands
-        The same. They are needed only for functions of one's own that no imported module has at its top level.
+        If given, they must be the run's. They are needed only for functions of one's own that no imported module
+        has at its top level.
     max_evals, max_generations, max_time
-        The first two count from the start of the run, and larger ones extend it. The time counts from now.
+        The first two count from the start of the run, and larger ones extend it. The seconds count from now.
+    stall
+        Stop after so many evaluations without a better point. A run that has stalled goes on with a larger one.
+    vectorized
+        `fun` takes an (n, d) array with a point per row, and returns n values.
+    workers, address
+        1 is this process, N is N Ray workers, and -1 is all that may be used; an existing Ray cluster.
+        The default is 1, or -1 with an address, whatever the run had before.
+    parallel, resources
+        Whether workers run whole islands or single evaluations; what one evaluation needs, as `{"CPU": 4, "GPU": 1}`.
+    eval_timeout, on_error
+        Seconds after which a call is ended and recorded as failed; whether an exception ends the run or is recorded.
+    retries, outage_wait
+        How often a failed call is made again; how many seconds to wait when even a point that has worked fails.
     retry_failed
         First evaluate the failures again. Their new results take the place of the old, and cost no budget.
     on_change
         If the objective's code or files have changed: "keep" the old values, or "reevaluate", which sets them aside
         and begins again from their best points. By default they are kept, with a warning.
-
-    The others are those of `minimize`, and None keeps what the run began with.
+    cache
+        Do not evaluate a point twice: True, or how many points to remember.
+    keep, keep_mb
+        Which calls of a program keep their files: "best", "all" or "none"; the most megabytes that they take.
+    callback, progress
+        Called now and then with the result so far, and returns True to stop; show progress on stderr.
     """
     path = run_path(run_dir)
     stored = run_folder.read_settings(path)

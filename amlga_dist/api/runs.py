@@ -74,7 +74,7 @@ def minimize(
 
     Parameters
     ----------
-    fun
+    fun, args
         `fun(x, *args)`, returning a number, or with `outputs` a mapping; or a `Factory`, or a `Program`.
     bounds
         (low, high) pairs, a (d, 2) array, SciPy's `Bounds`, or a mapping from names to pairs, fixed values

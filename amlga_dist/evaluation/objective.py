@@ -37,6 +37,13 @@ class Factory:
     """An objective that each worker builds once, as `build(*args, **kwargs)`.
 
     For models, licence handles and anything else that cannot be pickled: `minimize(Factory(load_model, path), ...)`.
+
+    Parameters
+    ----------
+    build
+        A function or a class that returns the objective.
+    *args, **kwargs
+        Its arguments. They and `build` must be picklable, and what it returns need not be.
     """
 
     def __init__(self, build: Callable[..., Callable[..., Any]], /, *args: Any, **kwargs: Any) -> None:
