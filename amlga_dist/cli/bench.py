@@ -8,9 +8,12 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from amlga_dist import experiments
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
 from amlga_dist.errors import SettingsError
+from amlga_dist.experiments.baselines import BASELINES
+from amlga_dist.experiments.suites import SUITES
 from amlga_dist.process import signals
 from amlga_dist.process.streams import say, stdout_to_stderr
 
@@ -20,11 +23,7 @@ LONGEST_RANGE = 10**6
 def bench(
     out: Annotated[Path, Option(help="The campaign's folder. Its finished runs are kept.", rich_help_panel=OUTPUT)],
     suite: Annotated[
-        str | None,
-        Option(
-            help="paper (the default), variants, shifted, bbob, engineering, simulators, constrained or mixed.",
-            rich_help_panel=PROBLEM,
-        ),
+        str | None, Option(help=f"One of {', '.join(SUITES)}. By default paper.", rich_help_panel=PROBLEM)
     ] = None,
     functions: Annotated[
         list[str] | None,
@@ -52,7 +51,7 @@ def bench(
         Option(
             metavar="A,B,...",
             help="Ours, with any settings (mamlga:hgr=false, or the sweep iamlga:islands=1/2/4), and the baselines "
-            "cmaes, bipop-cmaes, ssa, scipy-de, lshade, arrde, slsqp, cobyqa, dycors, pybads, tpe, catcma and random.",
+            f"{', '.join(BASELINES)}.",
             rich_help_panel=SEARCH,
         ),
     ] = None,
@@ -85,8 +84,6 @@ def bench(
     progress: shared.ShowProgress = True,
 ) -> None:
     """Compare algorithms over many seeds. Run it again to carry on, or to add seeds, functions or algorithms."""
-    from amlga_dist import experiments
-
     try:
         with stdout_to_stderr():
             result = experiments.bench(
