@@ -1,7 +1,6 @@
 """`amlga bench`."""
 
 import re
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -11,11 +10,11 @@ from typer import Option
 from amlga_dist import experiments
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
+from amlga_dist.cli.output import command_line, running_experiment
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.baselines import BASELINES
 from amlga_dist.experiments.suites import SUITES
-from amlga_dist.process import signals
-from amlga_dist.process.streams import say, stdout_to_stderr
+from amlga_dist.process.streams import say
 
 LONGEST_RANGE = 10**6
 
@@ -84,39 +83,36 @@ def bench(
     progress: shared.ShowProgress = True,
 ) -> None:
     """Compare algorithms over many seeds. Run it again to carry on, or to add seeds, functions or algorithms."""
-    try:
-        with stdout_to_stderr():
-            result = experiments.bench(
-                out,
-                suite=suite,
-                functions=",".join(functions) if functions else None,
-                dims=_numbers("--dims", dims),
-                instances=_numbers("--instances", instances),
-                bounds=bounds or None,
-                vectorized=vectorized,
-                algorithms=algorithms or None,
-                seeds=_numbers("--seeds", seeds),
-                max_evals=max_evals,
-                evals_per_variable=evals_per_variable,
-                max_generations=max_generations,
-                target=target,
-                batch=batch,
-                rounds=rounds,
-                digits=digits,
-                noise=noise,
-                eval_timeout=eval_timeout,
-                on_error=on_error,
-                workers=workers,
-                address=address,
-                retry_failed=retry_failed,
-                on_change=on_change,
-                progress=progress,
-            )
-    except KeyboardInterrupt:
-        say("Interrupted. The finished runs are kept, and the same command carries on.")
-        raise typer.Exit(128 + signals.received()) from None
+    with running_experiment():
+        result = experiments.bench(
+            out,
+            suite=suite,
+            functions=",".join(functions) if functions else None,
+            dims=_numbers("--dims", dims),
+            instances=_numbers("--instances", instances),
+            bounds=bounds or None,
+            vectorized=vectorized,
+            algorithms=algorithms or None,
+            seeds=_numbers("--seeds", seeds),
+            max_evals=max_evals,
+            evals_per_variable=evals_per_variable,
+            max_generations=max_generations,
+            target=target,
+            batch=batch,
+            rounds=rounds,
+            digits=digits,
+            noise=noise,
+            eval_timeout=eval_timeout,
+            on_error=on_error,
+            workers=workers,
+            address=address,
+            retry_failed=retry_failed,
+            on_change=on_change,
+            progress=progress,
+        )
     print(f"{result.total:,} runs: {result.new:,} new, {result.failed:,} failed")
-    say(f"For tables and plots{' and the errors' * bool(result.failed)}: {shlex.join(['amlga', 'report', str(out)])}")
+    contents = "tables and plots and the errors" if result.failed else "tables and plots"
+    say(f"For {contents}: {command_line('report', out)}")
     if result.failed == result.total:
         raise typer.Exit(1)
 

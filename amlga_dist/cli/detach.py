@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import json
-import shlex
 import subprocess
 import sys
 import time
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import typer
 
-from amlga_dist.cli.output import command_name, print_lines
+from amlga_dist.cli.output import command_line, print_lines
 from amlga_dist.errors import SettingsError
 from amlga_dist.process.streams import say
 from amlga_dist.store.activity import read_activity
@@ -59,7 +58,7 @@ def run_detached(folder: Path | None, as_json: bool) -> None:
         {
             "detached": f"process {process.pid}",
             "log": str(log),
-            "to follow": shlex.join([command_name(), "status", str(folder)]),
+            "to follow": command_line("status", folder),
             "to stop": f"kill {process.pid}",
         }
     )

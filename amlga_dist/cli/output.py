@@ -1,9 +1,11 @@
 """Results go to stdout and everything else to stderr. Nothing here reads a user's text as markup."""
 
+import contextlib
+import functools
 import json
 import os
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +14,19 @@ import typer
 from amlga_dist.api.advice import counted
 from amlga_dist.errors import RunError
 from amlga_dist.islands.front.front import Front
-from amlga_dist.process import job
+from amlga_dist.process import job, signals
 from amlga_dist.process.progress import duration
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
 from amlga_dist.store.files import to_json
 from amlga_dist.text import printable
 
+_NOT_RESUMABLE = "Only a run with --out DIR can be resumed."
 
-def command_name() -> str:
-    return os.environ.get("AMLGA_COMMAND", "amlga")
+
+def command_line(*words: object) -> str:
+    """A command of ours for the user to type. One who came through scripts/amlga has no `amlga` on the PATH."""
+    return shlex.join([os.environ.get("AMLGA_COMMAND", "amlga"), *map(str, words)])
 
 
 def attempt(run: Callable[[], Result], advice: Callable[[], str] = str) -> Result:
@@ -36,31 +41,45 @@ def attempt(run: Callable[[], Result], advice: Callable[[], str] = str) -> Resul
         raise RunError(f"{failure}\n{advice()}".rstrip()) from None
 
 
+@contextlib.contextmanager
+def running_experiment() -> Iterator[None]:
+    """Keep stdout for the result, and after a signal say how to carry on."""
+    try:
+        with stdout_to_stderr():
+            yield
+    except KeyboardInterrupt:
+        say("Interrupted. The finished runs are kept, and the same command carries on.")
+        raise typer.Exit(128 + signals.received()) from None
+
+
 def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None, settings: dict[str, Any]) -> None:
     """Print a run's result, and where it did not end by itself, the way to carry on."""
-
-    def way_on() -> str:
-        if folder is None or not (folder / "run.json").exists():
-            return ""
-        if job.address():
-            return f"To carry on, unless the job is requeued: {shlex.join(['amlga', 'slurm', 'resume', str(folder)])}"
-        words = [
-            word for name in ("workers", "address") if name in settings for word in (f"--{name}", str(settings[name]))
-        ]
-        return f"To carry on: {shlex.join([command_name(), 'resume', str(folder), *words])}"
-
+    resume_hint = functools.partial(_resume_hint, folder and folder.expanduser(), settings)
     try:
-        result = attempt(run, way_on)
+        result = attempt(run, resume_hint)
     except Interrupted as stop:
         _print(stop.result, as_json)
-        say(way_on() or "Only a run with --out DIR can be resumed.")
+        say(resume_hint() or _NOT_RESUMABLE)
         raise typer.Exit(128 + stop.signal) from None
     _print(result, as_json)
     if result.stopped in ("failed", "outage"):
-        say(way_on() or "Only a run with --out DIR can be resumed.")
+        say(resume_hint() or _NOT_RESUMABLE)
         raise typer.Exit(1)
     if result.stopped == "infeasible":
         raise typer.Exit(1)
+
+
+def _resume_hint(folder: Path | None, settings: dict[str, Any]) -> str:
+    """Empty if there is no run to resume."""
+    if folder is None or not (folder / "run.json").exists():
+        return ""
+    if job.address():
+        return f"To carry on, unless the job is requeued: {shlex.join(['amlga', 'slurm', 'resume', str(folder)])}"
+    options = []
+    for name in ("workers", "address"):
+        if name in settings:
+            options += [f"--{name}", settings[name]]
+    return f"To carry on: {command_line('resume', folder, *options)}"
 
 
 def _print(result: Result, as_json: bool) -> None:
@@ -106,7 +125,7 @@ def _print_front(front: Front, result: Result) -> None:
     lines += [f"{goal.name}: best {best:.6g}, worst {worst:.6g}" for goal, best, worst in ends if len(front) > 1]
     lines += filter(None, [front.remark(outputs)])
     if result.run_dir:
-        lines.append(f"For all of it: {shlex.join([command_name(), 'export', str(result.run_dir), '--front'])}")
+        lines.append(f"For all of it: {command_line('export', result.run_dir, '--front')}")
     print_lines({"front": "\n".join(lines)})
 
 

@@ -1,19 +1,17 @@
 """`amlga scale`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 from amlga_dist import checks
 from amlga_dist.cli import options as shared
 from amlga_dist.cli.options import OUTPUT, SEARCH, STOPS
+from amlga_dist.cli.output import command_line, running_experiment
 from amlga_dist.errors import ObjectiveError, SettingsError
 from amlga_dist.problems import parse_settings
-from amlga_dist.process import signals
-from amlga_dist.process.streams import say, stdout_to_stderr
+from amlga_dist.process.streams import say
 
 EXPERIMENT = "Experiment"
 
@@ -69,9 +67,10 @@ def scale(
     from amlga_dist.experiments.reports.scaling import scaling_page
     from amlga_dist.experiments.scaling.design import MIGRATION_OPTIONS
 
-    checks.known_keys("--migration setting", settings := parse_settings(migration or ()), MIGRATION_OPTIONS)
+    settings = parse_settings(migration or ())
+    checks.known_keys("--migration setting", settings, MIGRATION_OPTIONS)
     try:
-        with stdout_to_stderr():
+        with running_experiment():
             experiments.scale(
                 out,
                 objective,
@@ -104,14 +103,12 @@ def scale(
                 cache=cache,
                 **settings,
             )
-    except KeyboardInterrupt:
-        say("Interrupted. The finished runs are kept, and the same command carries on.")
-        raise typer.Exit(128 + signals.received()) from None
     except Exception as error:
-        # The objective's own exception: show the user's traceback alone.
-        raise error.__context__ if isinstance(error.__context__, ObjectiveError) else error from None
+        if isinstance(error.__context__, ObjectiveError):  # the objective's own: show the user's traceback alone
+            raise error.__context__ from None
+        raise
     print_summary(scaling_page(out))
-    say(f"For plots: {shlex.join(['amlga', 'report', str(out)])}")
+    say(f"For plots: {command_line('report', out)}")
 
 
 def _counts(option: str, text: str) -> list[int]:

@@ -1,7 +1,6 @@
 """`amlga status`."""
 
 import json
-import shlex
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ from typer import Argument, Option
 
 from amlga_dist.api.advice import counted
 from amlga_dist.api.status import Status, read_status
-from amlga_dist.cli.output import command_name, print_best, print_lines
+from amlga_dist.cli.output import command_line, print_best, print_lines
 from amlga_dist.errors import SettingsError
 from amlga_dist.process.progress import duration
 from amlga_dist.result import result_to_json
@@ -65,7 +64,7 @@ def _state(found: Status, folder: Path) -> str:
         return f"finished: {found.result.message}"
     heard = f", and was last heard from {duration(time.time() - activity.written)} ago" if activity else ""
     why = f"it was killed or lost its machine{heard}" if found.state == "dead" else found.result.message
-    return f"{found.state}: {why}\nTo carry on: {shlex.join([command_name(), 'resume', str(folder)])}"
+    return f"{found.state}: {why}\nTo carry on: {command_line('resume', folder)}"
 
 
 def _progress(found: Status) -> str:

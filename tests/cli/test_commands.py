@@ -147,3 +147,16 @@ def test_help_and_a_one_worker_run_import_nothing_heavy(words):
 
 def test_the_version():
     assert amlga("--version").stdout.split() == ["amlga-dist", importlib.metadata.version("amlga-dist")]
+
+
+def test_a_run_whose_folder_has_a_tilde_says_how_to_carry_on(folder, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder))  # a shell leaves the tilde of --out=~/run as it is
+    finished = amlga("run", "model.py:broken", *BOX, "--out=~/run", cwd=folder)
+    assert f"To carry on: amlga resume {folder / 'run'}" in finished.stderr
+
+
+def test_a_campaign_suggests_the_command_by_which_it_was_started(tmp_path, monkeypatch):
+    monkeypatch.setenv("AMLGA_COMMAND", "scripts/amlga")
+    campaign = "--functions", "rastrigin", "--dims", "2", "--algorithms", "random", "--seeds", "1", "--max-evals", "20"
+    finished = amlga("bench", *campaign, "--workers", "1", "--out", "demo", cwd=tmp_path)
+    assert "scripts/amlga report demo" in finished.stderr
