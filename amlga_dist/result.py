@@ -47,8 +47,8 @@ MESSAGES = {
     "interrupted": "the run was interrupted",
     "error": "the run ended with an error",
 }
-_SCREENED_OUT = "no further point was found that meets the cheap constraints"
 _NORMAL_ENDS = ("target", "max_evals", "max_generations", "max_time", "stall", "exhausted")
+UNFINISHED_ENDS = ("interrupted", "error", "outage", "failed")  # a resume has work left to do
 _NAMED_LIMITS = 5
 _READING_ATTEMPTS = 5
 
@@ -146,9 +146,11 @@ class Result:
 
     def _output_lines(self, lone_goal: bool = False) -> list[tuple[str, str, str, str]]:
         """The outputs as text, each with what is asked of it and what it misses."""
+        if len(self.outputs) == 1 and not lone_goal:
+            return []
         asked = {output.name: str(output) for output in self._plan.outputs.listed}
         lines = []
-        for name, value in self.outputs.items() if len(self.outputs) > 1 or lone_goal else ():
+        for name, value in self.outputs.items():
             broken = {key: by for key, by in self.violations.items() if key == name or key.startswith(f"{name}[")}
             notes = [f"{'' if key == name else f'{key} '}misses its limit by {by:.6g}" for key, by in broken.items()]
             text = reprlib.repr(value) if isinstance(value, list) else repr(value)
@@ -164,9 +166,9 @@ class Result:
     @cached_property
     def _stored_history(self) -> "pa.Table":
         form = history_format(self._plan)
-        return (
-            form.read(self.run_dir) if self._history is None and self.run_dir else form.from_rows(self._history or ())
-        )
+        if self._history is None and self.run_dir:
+            return form.read(self.run_dir)
+        return form.from_rows(self._history or ())
 
     @cached_property
     def front(self) -> "pa.Table | None":
@@ -189,9 +191,9 @@ class Interrupted(KeyboardInterrupt):
     """SIGINT, SIGTERM or SIGHUP ended a run. `result` holds the best so far, and `signal` the signal's number."""
 
     def __init__(self, result: Result, signal: int) -> None:
-        way_on = f" Carry on with amlga_dist.resume({str(result.run_dir)!r}, fun)." if result.run_dir else ""
+        hint = f" Carry on with amlga_dist.resume({str(result.run_dir)!r}, fun)." if result.run_dir else ""
         super().__init__(
-            f"the best of {result.nfev:,} evaluations is {result._value_text()} at {result.variables}.{way_on}"
+            f"the best of {result.nfev:,} evaluations is {result._value_text()} at {result.variables}.{hint}"
         )
         self.result = result
         self.signal = signal
@@ -209,51 +211,39 @@ def summarise(
     broken = plan.outputs.broken_limits(best) if best else []
     cache_hits = sum(tally.cache_hits for tally in tallies)
     nfev = sum(tally.spent for tally in tallies) - cache_hits
+    failures = sum(tally.failures - tally.cached_failures for tally in tallies)
     first_error = next((tally.first_error for tally in tallies if tally.first_error), None)
-
-    is_screened = any(output.cheap for output in plan.outputs.listed)
 
     shortfall = ""
     if stopped == "outage":
         shortfall = f". The last error was: {outage}"
     elif stopped == "infeasible":
-        shortfall, first_error = f": {first_error}", None
+        shortfall = f": {first_error}"
+        first_error = None  # it told of the cheap constraints, and no call has failed
     elif best is None and first_error:
         shortfall = f". The first error was: {first_error}"
-    elif first_error and 0 < nfev == sum(tally.failures - tally.cached_failures for tally in tallies):
+    elif first_error and 0 < nfev == failures:
         shortfall = f", but every call failed. The first error was: {first_error}"
     elif violation > 0:
         shortfall = f", but no feasible point was found{_in_words(broken)}"
-    elif stopped in _NORMAL_ENDS and stopped != "target" and np.isinf(fun).any():
-        shortfall = ", but the best value is infinite"
-    elif stopped in _NORMAL_ENDS and stopped != "target" and best and (name := plan.space.unresolved(best.x[0])):
-        shortfall = f", but the bounds of {name} are too wide to tell its values near 0 apart: narrow them"
-    elif stopped in _NORMAL_ENDS and plan.target is not None and not winner.has_reached_target(plan):
-        shortfall = ", short of the target"
-    elif stopped in _NORMAL_ENDS and plan.noisy and not winner.estimate:
-        shortfall = ", but before any point was called again, so the value is only the luckiest: give it more rounds"
-    doubtful = winner.estimate.doubtful_limits(plan.outputs) if winner.estimate and not violation else []
-    doubt = f". The limit on {', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors" * bool(
-        doubtful
-    )
+    elif stopped in _NORMAL_ENDS:
+        shortfall = _shortfall_of_value(plan, stopped, winner, best, fun)
     origin = " (the best point is one of the known)" if best and best.ids[0] < 0 else ""
-    reason = _SCREENED_OUT if stopped == "exhausted" and is_screened else MESSAGES[stopped]
-    if stopped == "stall" and front:
-        reason = "the front had ceased to grow"
+    doubt = "" if violation else _doubt_on_limits(plan, winner)
     return Result(
         x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
         fun=fun,
         nfev=nfev,
         nit=max(tally.generation for tally in tallies),
         success=stopped in _NORMAL_ENDS and best is not None and not shortfall,
-        message=reason + origin + shortfall + doubt,
+        message=_stop_reason(plan, stopped, front) + origin + shortfall + doubt,
         seed=plan.seed,
         stopped=stopped,
         feasible=violation == 0,
         violation=violation,
         outputs=plan.outputs.by_name(best) if best else {},
         violations={name: abs(found - limit) for name, found, limit in broken},
-        failures=sum(tally.failures - tally.cached_failures for tally in tallies),
+        failures=failures,
         first_error=first_error,
         cache_hits=cache_hits,
         extra_evals=max(0, calls - nfev),
@@ -263,6 +253,35 @@ def summarise(
         _front=front,
         **account,
     )
+
+
+def _stop_reason(plan: Plan, stopped: str | None, front: Front | None) -> str:
+    if stopped == "exhausted" and any(output.cheap for output in plan.outputs.listed):
+        return "no further point was found that meets the cheap constraints"
+    if stopped == "stall" and front:
+        return "the front had ceased to grow"
+    return MESSAGES[stopped]
+
+
+def _shortfall_of_value(plan: Plan, stopped: str, winner: Tally, best: Evaluations | None, fun: Any) -> str:
+    """Why a run that came to one of its own stops is no success, or else nothing."""
+    if stopped != "target":
+        if np.isinf(fun).any():
+            return ", but the best value is infinite"
+        if best and (name := plan.space.unresolved(best.x[0])):
+            return f", but the bounds of {name} are too wide to tell its values near 0 apart: narrow them"
+    if plan.target is not None and not winner.has_reached_target(plan):
+        return ", short of the target"
+    if plan.noisy and not winner.estimate:
+        return ", but before any point was called again, so the value is only the luckiest: give it more rounds"
+    return ""
+
+
+def _doubt_on_limits(plan: Plan, winner: Tally) -> str:
+    doubtful = winner.estimate.doubtful_limits(plan.outputs) if winner.estimate else []
+    if not doubtful:
+        return ""
+    return f". The limit on {', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors"
 
 
 def _goal_values(plan: Plan, best: Evaluations | None) -> Floats:
@@ -299,8 +318,7 @@ def read_run(run_dir: Path) -> Result:
     if data["stopped"] is None and (found := _read_unfinished(run_dir, plan, data)).nfev >= data["nfev"]:
         return found
     data.setdefault("hypervolume", None)
-    error = data.get("standard_error")
-    data["standard_error"] = from_json(error) if plan.noisy else None
+    data["standard_error"] = from_json(data.get("standard_error")) if plan.noisy else None
     stored = {one.name: data[one.name] for one in fields(Result) if one.repr and one.name != "run_dir"}
     stored |= {name: from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
     values = np.array(from_json(data["x"]), float) if plan.space.is_plain else np.array(data["x"], object)

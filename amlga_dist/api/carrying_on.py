@@ -8,10 +8,10 @@ from amlga_dist.api.execution import Execution
 from amlga_dist.errors import SettingsError
 from amlga_dist.islands.plan import Plan, plan_to_json
 from amlga_dist.process import job
+from amlga_dist.result import UNFINISHED_ENDS
 from amlga_dist.store.activity import read_activity
 from amlga_dist.store.run_folder import read_result, read_settings
 
-_UNFINISHED = None, "interrupted", "error", "outage", "failed"
 # A run whose time is used up gets this long, so that it ends as such a run does.
 _MOMENT = 1e-9
 
@@ -39,8 +39,8 @@ def next_stage(path: Path) -> Stage:
     last = read_activity(path) if job.carries_on() else None
     if not last or last.stage < number:
         return Stage(number)
-    is_over = last.stage > number or (read_result(path) or {}).get("stopped") not in _UNFINISHED
-    return Stage(number, is_over, last.deadline and last.deadline - last.written)
+    time_left = last.deadline - last.written if last.deadline else None
+    return Stage(number, last.stage > number or _has_finished(path), time_left)
 
 
 def is_begun(path: Path) -> bool:
@@ -53,5 +53,12 @@ def require_same_run(path: Path, plan: Plan, has_seed: bool) -> None:
     stored = read_settings(path).plan
     before, now = (plan_to_json(replace(one, budget_phases=one.budget_phases[:1])) for one in (stored, plan))
     names = ["variables", "algorithm", "islands", "limits", "target", "maximize", "batch", "order", "noisy"]
-    if changed := [name for name in names + ["seed"] * has_seed if before[name] != now[name]]:
+    if has_seed:
+        names.append("seed")
+    if changed := [name for name in names if before[name] != now[name]]:
         raise SettingsError(f"{path} holds another run than this one, which differs in its {', '.join(changed)}")
+
+
+def _has_finished(path: Path) -> bool:
+    stopped = (read_result(path) or {}).get("stopped")
+    return stopped is not None and stopped not in UNFINISHED_ENDS

@@ -9,7 +9,7 @@ from amlga_dist.api.changes import old_rows
 from amlga_dist.engine.heartbeat import BEAT_SECONDS
 from amlga_dist.evaluation.reply import THIS_NODE
 from amlga_dist.record import RETURNED_NAN, cause_of
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import UNFINISHED_ENDS, Result, read_run
 from amlga_dist.store.activity import Activity, read_activity
 from amlga_dist.store.files import is_locked
 from amlga_dist.store.known import known_table
@@ -66,7 +66,7 @@ def _state(is_held: bool, activity: Activity | None, result: Result) -> str:
         return "starting" if activity and activity.began is None else "running"
     if result.stopped is None:
         return "dead"
-    return "stopped" if result.stopped in ("interrupted", "error", "outage", "failed") else "finished"
+    return "stopped" if result.stopped in UNFINISHED_ENDS else "finished"
 
 
 def _without_ended(activity: Activity, result: Result) -> Activity:
