@@ -39,9 +39,15 @@ class Advisor:
     def describe(self) -> str:
         plan = self.plan
         variables = counted(len(plan.space.searched), "variable")
-        name = plan.algorithm.name + " with models" * self.has_models + " under noise" * plan.noisy
-        name += f" for {len(plan.outputs.goals)} goals" * plan.outputs.has_front
-        name += " with a shared search" * shares_a_search(plan)
+        name = plan.algorithm.name
+        if self.has_models:
+            name += " with models"
+        if plan.noisy:
+            name += " under noise"
+        if plan.outputs.has_front:
+            name += f" for {len(plan.outputs.goals)} goals"
+        if shares_a_search(plan):
+            name += " with a shared search"
         return f"{name}, {variables}, seed {plan.seed}: {counted(plan.islands.count, 'island')}"
 
     def on_idling(self, mode: str) -> str | None:
@@ -59,9 +65,10 @@ class Advisor:
         if self.has_models:
             return f"{counted(useful, 'point')} at a time cannot keep {workers} workers busy: {for_slow_calls}"
         # A batch waits for its slowest point, so a full pool needs about two points for each worker.
+        enough_islands = math.ceil(2 * workers * islands / useful)
         return (
             f"{counted(islands, 'island')} with batches of {useful // islands} cannot keep {workers} workers busy: "
-            f"{for_slow_calls}. For calls of milliseconds, raise islands to {-(-2 * workers * islands // useful)}"
+            f"{for_slow_calls}. For calls of milliseconds, raise islands to {enough_islands}"
         )
 
     def on_pace(self, max_time: float | None) -> str | None:
@@ -95,11 +102,12 @@ def on_migration(plan: Plan, epochs: float) -> str | None:
     lag = 0 if is_chosen and shares_a_search(plan) else islands.lag
     if not (sends and is_chosen) or epochs >= lag + 2:
         return None
+    too_long = "the interval or the lag" if lag else "the interval"
     return (
         f"no migrant arrives: lag={lag} needs {lag + 2} epochs, and the budget has no more than "
-        f"{epochs:g}. Shorten the interval{' or the lag' * (lag > 0)}"
+        f"{epochs:g}. Shorten {too_long}"
     )
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

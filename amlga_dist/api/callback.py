@@ -1,12 +1,12 @@
 """Calling the user's callback in either of SciPy's styles."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from amlga_dist.errors import SettingsTypeError
+from amlga_dist.evaluation.calling import parameters_of
 from amlga_dist.result import Result
 
 
@@ -16,10 +16,7 @@ def as_stop_rule(callback: Callable[..., Any] | None) -> Callable[[Result], bool
         return None
     if not callable(callback):
         raise SettingsTypeError(f"callback must be a function, not {callback!r}")
-    try:
-        parameters = inspect.signature(callback).parameters
-    except (TypeError, ValueError):
-        parameters = inspect.signature(lambda result: None).parameters
+    parameters = parameters_of(callback)
     required = [
         one for one in parameters.values() if one.default is one.empty and one.kind <= one.POSITIONAL_OR_KEYWORD
     ]
@@ -29,7 +26,8 @@ def as_stop_rule(callback: Callable[..., Any] | None) -> Callable[[Result], bool
             if "intermediate_result" in parameters:
                 answer = callback(intermediate_result=result)
             elif len(required) == 2 or "convergence" in parameters:
-                answer = callback(result.x, result.nfev / (result._plan.budget_phases[-1].max_evals or np.inf))
+                share_spent = result.nfev / (result._plan.budget_phases[-1].max_evals or np.inf)
+                answer = callback(result.x, share_spent)  # in place of SciPy's convergence
             else:
                 answer = callback(result)
         except StopIteration:

@@ -95,29 +95,38 @@ def make_execution(
         raise SettingsError("noisy needs new values at known points, which cache would answer: leave cache out")
     if keep not in (None, "none") and not program:
         raise SettingsError("keep is for the files of a program: a function has no folder of its own")
-    cache = program and not objective.noisy if cache is None else cache
+    if cache is None:
+        cache = program and not objective.noisy
     if not isinstance(resources, Mapping | None):
         raise SettingsTypeError(f"resources must be a mapping such as {{'CPU': 4, 'GPU': 1}}, not {resources!r}")
     return Execution(
-        check_workers(workers, address),
-        address,
-        checks.choice("parallel", parallel, ("auto", "islands", "evaluations")),
-        checks.optional(checks.positive, "eval_timeout", eval_timeout),
-        DEFAULT_SIZE * cache if isinstance(cache, bool) else checks.whole("cache", cache, 0),
-        {_resource_name(name): _amount(name, amount) for name, amount in (resources or {}).items()},
-        checks.optional(checks.positive, "max_time", max_time),
-        checks.flag("journal_all", journal_all),
-        program,
-        RetryPolicy(
+        workers=check_workers(workers, address),
+        address=address,
+        parallel=checks.choice("parallel", parallel, ("auto", "islands", "evaluations")),
+        eval_timeout=checks.optional(checks.positive, "eval_timeout", eval_timeout),
+        cache_size=_cache_size(cache),
+        resources={_resource_name(name): _amount(name, amount) for name, amount in (resources or {}).items()},
+        max_time=checks.optional(checks.positive, "max_time", max_time),
+        journal_all=checks.flag("journal_all", journal_all),
+        program=program,
+        policy=RetryPolicy(
             checks.optional(checks.whole, "retries", retries, 0, 1000), checks.real("outage_wait", outage_wait, 0)
         ),
-        None if keep is None else checks.choice("keep", keep, KEEPS),
-        checks.positive("keep_mb", keep_mb),
+        keep=None if keep is None else checks.choice("keep", keep, KEEPS),
+        keep_mb=checks.positive("keep_mb", keep_mb),
     )
 
 
+def _cache_size(cache: bool | int) -> int:
+    if isinstance(cache, bool):
+        return DEFAULT_SIZE if cache else 0
+    return checks.whole("cache", cache, 0)
+
+
 def _resource_name(name: object) -> str:
-    return {"cpu": "CPU", "gpu": "GPU"}.get(str(name).lower().removeprefix("num_").removesuffix("s"), str(name))
+    """Ray's names for what people also write as num_cpus or gpus."""
+    stem = str(name).lower().removeprefix("num_").removesuffix("s")
+    return stem.upper() if stem in ("cpu", "gpu") else str(name)
 
 
 def _amount(name: object, amount: object) -> float:

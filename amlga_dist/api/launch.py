@@ -53,24 +53,25 @@ class Launch:
         )
         if objective.runner:
             objective.runner.timeout = execution.eval_timeout
-        travels = execution.on_ray or execution.sandboxed
         if execution.on_ray:
             _require_portable(plan)
-        self._packed = pack(objective, execution.resources.get("CPU", 1)) if travels else None
+        is_sent = execution.on_ray or execution.sandboxed
+        self._packed = pack(objective, execution.resources.get("CPU", 1)) if is_sent else None
 
     def carry_out(self, plan: Plan, folder: RunFolder | None, stage: int = 0, retry_failed: bool = False) -> Result:
-        heartbeat = self._options.heartbeat = Heartbeat(folder.path, stage) if folder else None
+        heartbeat = Heartbeat(folder.path, stage) if folder else None
+        self._options.heartbeat = heartbeat
         with threads_as_in_a_worker(), heartbeat.beating() if heartbeat else contextlib.nullcontext():
             run = self._open(plan, folder, retry_failed) if folder else self._start(plan)
             self._drive(run)
         result = run.result()
         # With an interval in generations and a budget in evaluations, only now are the epochs known.
-        is_news = result.stopped in ("max_evals", "max_generations") and not on_migration(plan, plan.most_epochs())
-        if is_news and (advice := on_migration(plan, run.archipelago.timeline.epoch)):
+        may_warn = result.stopped in ("max_evals", "max_generations") and not on_migration(plan, plan.most_epochs())
+        if may_warn and (advice := on_migration(plan, run.archipelago.timeline.epoch)):
             warnings.warn(advice, stacklevel=3)
         if result.stopped == "outage":
-            way_on = "resume the run when it works again" if folder else "give run_dir to resume such a run"
-            warnings.warn(f"{way_on}: {result.message}", EvaluationWarning, stacklevel=3)
+            remedy = "resume the run when it works again" if folder else "give run_dir to resume such a run"
+            warnings.warn(f"{remedy}: {result.message}", EvaluationWarning, stacklevel=3)
         elif result.failures:
             count = f"{result.failures:,} of {result.nfev:,} evaluations failed and were ranked last"
             first = result.first_error
@@ -97,7 +98,8 @@ class Launch:
         return Run(plan, self._options)
 
     def _open(self, plan: Plan, folder: RunFolder, retry_failed: bool) -> Run:
-        execution, options = self._execution, self._options
+        execution = self._execution
+        options = self._options
         everything = execution.journal_all or execution.cache_size  # a resume fills the cache from the journal
         options.recorder = Recorder(folder, JournalPolicy(0) if everything else JournalPolicy())
         if execution.program and execution.keep != "none":
@@ -130,9 +132,13 @@ class Launch:
     def _dispatch(self, run: Run) -> None:
         execution = self._execution
         alone = Advisor(run.plan, run.archipelago.has_models, workers=1)
-        on_islands = on_migration(run.plan, run.plan.most_epochs()), on_sharing(run.plan)
-        for advice in filter(None, [alone.on_pace(execution.max_time), *on_islands]):
-            warnings.warn(advice, stacklevel=5)
+        for advice in (
+            alone.on_pace(execution.max_time),
+            on_migration(run.plan, run.plan.most_epochs()),
+            on_sharing(run.plan),
+        ):
+            if advice:
+                warnings.warn(advice, stacklevel=5)
         if self._packed and execution.on_ray:
             with connect(execution.workers, execution.address, execution.resources, [self._objective]) as cluster:
                 self._on_ray(run, cluster, self._packed)
@@ -153,7 +159,8 @@ class Launch:
         workers = cluster.size(useful=plan.batch or max(2, plan.islands.count))
         run.parallel, reason = choose_mode(plan, self._execution, workers)
         if run.failure_retries.requests:
-            run.parallel, reason = "evaluations", "to try failures again"
+            run.parallel = "evaluations"
+            reason = "to try failures again"
         advisor = Advisor(plan, run.archipelago.has_models, workers)
         self._announce(advisor, f"on {counted(workers, 'Ray worker')}, {run.parallel} mode ({reason})")
         if advice := advisor.on_idling(run.parallel):
@@ -170,8 +177,8 @@ class Launch:
             self._options.progress.say(f"{trouble}: going on in evaluations mode")
             run.parallel = "evaluations"
             run.change_conditions(conditions)
-        timeout, useful = self._execution.eval_timeout, advisor.useful_workers
-        with EvaluatorPool(cluster, objective, timeout, useful, lambda: run.dispatcher.backlog) as pool:
+        timeout = self._execution.eval_timeout
+        with EvaluatorPool(cluster, objective, timeout, advisor.useful_workers, lambda: run.dispatcher.backlog) as pool:
             pool.wait_for_workers()
             run.begin(pool.size, pool.machines.values())
             drive(run, pool)

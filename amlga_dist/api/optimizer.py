@@ -152,7 +152,7 @@ class Optimizer:
             noisy=noisy,
             known=parse_known(known, told, self._functions, returned or None, noisy),
         )
-        self._start(plan, None, [], False, None)
+        self._start(plan, restored=None, out=[], awaits_tell=False, constraint_count=None)
 
     @property
     def done(self) -> bool:
@@ -173,9 +173,7 @@ class Optimizer:
         """The points to evaluate next, one per row, pending ones first. They stay the same until they are told."""
         self._require_unfinished()
         if not (self._awaits_tell and self._out):
-            plan = self._run.plan
-            usual = usual_batch(plan, self._run.archipelago.has_models)
-            self._take(usual - sum(map(len, self._out)) if plan.order == "arrival" and not plan.batch else sys.maxsize)
+            self._take(self._room())
         self._awaits_tell = True
         return own_values(self._points_out(), self._run.plan.space)
 
@@ -199,7 +197,8 @@ class Optimizer:
             why = "the last one has been answered already" if self.result.nfev else "there has been none"
             raise SettingsError(f"tell answers an ask, and {why}")
         found = self._read("tell", values, constraints, self._points_out())
-        requests, self._out = self._out, []
+        requests = self._out
+        self._out = []
         self._awaits_tell = False
         start = 0
         for request in requests:
@@ -223,7 +222,8 @@ class Optimizer:
         constraints
             Its values that are at most 0 where it is feasible.
         """
-        place, row = self._find(checks.whole("a trial's id", id.id if isinstance(id, Trial) else id, 0))
+        number = id.id if isinstance(id, Trial) else id
+        place, row = self._find(checks.whole("a trial's id", number, 0))
         request = self._out[place]
         one = request.take(slice(row, row + 1))
         found = self._read("tell_trial", [value], None if constraints is None else [np.ravel(constraints)], one.x)
@@ -234,7 +234,8 @@ class Optimizer:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the optimizer to the file at `path`, at any time, with its pending trials. The file holds no code."""
         run = self._run
-        progress = [run.checkpoint(), run.archipelago.timeline.history, self._out, self._awaits_tell, self._constraints]
+        history = run.archipelago.timeline.history
+        progress = [run.checkpoint(), history, self._out, self._awaits_tell, self._constraint_count]
         settings = plan_to_json(run.plan) | {"constraints": len(self._functions)}
         frames.write_value(Path(path).expanduser(), FORMAT, [settings, *progress])
 
@@ -262,43 +263,51 @@ class Optimizer:
         version, values = frames.read_frames(Path(path).expanduser(), FORMAT)
         if not values:
             raise SettingsError(f"{path} is damaged, or is not a saved Optimizer")
-        settings, checkpoint, history, *out, asked, told = values[0]
+        settings, checkpoint, history, *out, awaits_tell, constraint_count = values[0]  # version 1 has no `out`
         plan = with_own_code(plan_from_json(settings), algorithm, islands)
         if version == 1:
             from amlga_dist.store.version1.upgrade import upgrade_optimizer
 
             with threads_as_in_a_worker():
                 checkpoint, pending = upgrade_optimizer(plan, checkpoint)
-            out = [pending if asked else []]
-        optimizer = cls.__new__(cls)
+            out = [pending if awaits_tell else []]
         count = settings.get("constraints", 0)
-        functions = optimizer._functions = Constraints(
-            parse_constraints(constraints, plan.space)[1], plan.space, plan.outputs
-        )
+        _, given = parse_constraints(constraints, plan.space)
+        functions = Constraints(given, plan.space, plan.outputs)
         if len(functions) != count:
             raise SettingsError(f"the optimizer in {path} had {count} constraint functions: pass those as constraints")
         functions.outputs = list(plan.outputs.listed[1 : 1 + count])
-        optimizer._start(plan, Restored(checkpoint, history), out[0], asked, told)
+        optimizer = cls.__new__(cls)
+        optimizer._functions = functions
+        optimizer._start(plan, Restored(checkpoint, history), out[0], awaits_tell, constraint_count)
         return optimizer
 
     def _start(
-        self, plan: Plan, restored: Restored | None, out: list[Request], asked: bool, constraints: int | None
+        self, plan: Plan, restored: Restored | None, out: list[Request], awaits_tell: bool, constraint_count: int | None
     ) -> None:
         plan = replace(plan, screen=Screen.of(self._functions, skips_errors=False))
-        self._told = plan.outputs.without_constraints(len(self._functions))
+        self._told_outputs = plan.outputs.without_constraints(len(self._functions))
         self._run = Run(plan, RunOptions(by_hand=True), restored)
         self._out = out
-        self._awaits_tell = asked
-        self._constraints = constraints  # how many values each point has had
+        self._awaits_tell = awaits_tell
+        self._constraint_count = constraint_count  # of the values that were told for each point so far
         for request in out:
             self._run.dispatcher.adopt(request)
         self._look_ahead()
 
+    def _room(self) -> int:
+        """How many points `ask` may add. In arrival order without a batch, the search would give any number."""
+        plan = self._run.plan
+        if plan.order == "arrival" and not plan.batch:
+            return usual_batch(plan, self._run.archipelago.has_models) - sum(map(len, self._out))
+        return sys.maxsize
+
     def _take(self, count: int) -> list[Request]:
         taken: list[Request] = []
         plan = self._run.plan
-        # In arrival order one island would fill any request.
-        share = -(-min(count, plan.batch or count) // plan.islands.count) if plan.order == "arrival" else count
+        share = count
+        if plan.order == "arrival":  # one island would fill any request
+            share = -(-min(count, plan.batch or count) // plan.islands.count)
         with threads_as_in_a_worker():
             while count > 0 and (request := self._run.ask(min(count, share), 1)) is not None:
                 taken.append(request)
@@ -321,8 +330,8 @@ class Optimizer:
                 self._run.tell(request, Reply())  # it was not begun, so it waits at the head of the queue
 
     def _read(self, method: str, values: Any, constraints: Any, points: Points) -> Columns:
-        plan = replace(self._run.plan, outputs=self._told)
-        found, self._constraints = read_told(method, plan, values, constraints, points, self._constraints)
+        plan = replace(self._run.plan, outputs=self._told_outputs)
+        found, self._constraint_count = read_told(method, plan, values, constraints, points, self._constraint_count)
         return self._functions.added_to_rows(found, points)
 
     def _points_out(self) -> Points:

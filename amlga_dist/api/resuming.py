@@ -106,7 +106,7 @@ def resume(
     path = run_path(run_dir)
     stored = run_folder.read_settings(path)
     before = stored.objective
-    coded = with_own_code(stored.plan, algorithm, islands)
+    plan_with_code = with_own_code(stored.plan, algorithm, islands)
     if bounds is not None:
         _require_same_bounds(stored.plan, bounds, path)
     if isinstance(fun, Program) and fun._sources is None and outputs is None:
@@ -140,10 +140,9 @@ def resume(
     if stage.is_over:
         return read_run(path)
     launch = Launch(
-        coded, objective, stage.limited(execution), as_stop_rule(callback), checks.flag("progress", progress)
+        plan_with_code, objective, stage.limited(execution), as_stop_rule(callback), checks.flag("progress", progress)
     )
     retry_failed = checks.flag("retry_failed", retry_failed)
-
     if on_change is not None:
         checks.choice("on_change", on_change, ON_CHANGE)
 
@@ -151,8 +150,13 @@ def resume(
 
     def change(settings: Settings) -> Settings:
         extended = settings.plan.extended(max_evals, max_generations, stall)
-        plan = replace(extended, outputs=objective.outputs, screen=objective.screen())
-        plan = replace(plan, algorithm=coded.algorithm, islands=coded.islands)
+        plan = replace(
+            extended,
+            outputs=objective.outputs,
+            screen=objective.screen(),
+            algorithm=plan_with_code.algorithm,
+            islands=plan_with_code.islands,
+        )
         return follow_change(path, replace(settings, plan=plan), parts, on_change)
 
     with run_folder.reopen(path, change) as folder, watching(path, objective, parts):
@@ -165,7 +169,8 @@ def resume(
 def _require_same_bounds(plan: Plan, bounds: Any, path: Path) -> None:
     space = parse_space(bounds)
     with contextlib.suppress(SettingsError):  # pairs leave out `integrality`, which the run remembers
-        space = space if space.named else parse_space(bounds, [variable.integer for variable in plan.space.variables])
+        if not space.named:
+            space = parse_space(bounds, [variable.integer for variable in plan.space.variables])
     if changed := differences(plan, replace(plan, space=space)):
         raise SettingsError(
             f"the run in {path} cannot go on with other bounds: {'; '.join(changed)}. "
@@ -174,7 +179,8 @@ def _require_same_bounds(plan: Plan, bounds: Any, path: Path) -> None:
 
 
 def _require_same_objective(stored: Settings, objective: Objective, path: Path) -> None:
-    before, now = stored.objective, objective.description()
+    before = stored.objective
+    now = objective.description()
     if now["constraints"] > before["constraints"] and any(one.rows for one in objective.constraints.given):
         raise SettingsError(f"the run in {path} had other linear constraints. Start a new run, with this one as known")
     for name in ("args", "constraints", "returned_constraints"):

@@ -242,5 +242,5 @@ def known_for(objective: Objective, known: Any) -> Evaluations | None:
         objective.constraints,
         objective.returned_constraints,
         objective.noisy,
-        look_at=lambda run: warn_of_other_simulator(run, fingerprint(objective)),
+        on_run=lambda run: warn_of_other_simulator(run, fingerprint(objective)),
     )

@@ -38,16 +38,20 @@ def parse_starts(x0: Any, space: Space) -> Points:
         raise SettingsError(f"x0 must have {space.dim} values for each point, not the shape {np.shape(values)}")
     points = _numbers(values, space)
     active = space.conditions.active(space.whole(np.where(np.isnan(points), space.low, points)))
-    for row, column in np.argwhere(active & ~_inside(points, space))[:1]:
-        variable, value = space.variables[column], values[row, column]
-        label = repr(variable.name) if space.named else column
-        if value is None:
-            raise SettingsError(f"x0 has no value for variable {label}")
-        shown = repr(value) if variable.listed else points[row, column]
-        raise SettingsError(
-            f"x0 has {shown} for variable {label}, outside its {'bounds ' * (not variable.listed)}{variable}"
-        )
+    if len(misfits := np.argwhere(active & ~_inside(points, space))):
+        row, column = misfits[0]
+        raise _outside_error(space, column, values[row, column], points[row, column])
     return np.where(active, points, space.low)
+
+
+def _outside_error(space: Space, column: int, value: Any, number: float) -> SettingsError:
+    variable = space.variables[column]
+    label = repr(variable.name) if space.named else column
+    if value is None:
+        return SettingsError(f"x0 has no value for variable {label}")
+    if variable.listed:
+        return SettingsError(f"x0 has {value!r} for variable {label}, outside its {variable}")
+    return SettingsError(f"x0 has {number} for variable {label}, outside its bounds {variable}")
 
 
 def _numbers(values: Any, space: Space) -> Points:
@@ -65,8 +69,10 @@ def _numbers(values: Any, space: Space) -> Points:
 def _listed(variable: Variable, value: Any) -> float | None:
     """A command line or a table may have read the choice "2" as a number, or the choice 2 as text."""
     number = variable.number_of(value)
+    if number is not None or value is None:
+        return number
     alike = (variable.number_of(one) for one in variable.listed if str(one).lower() == str(value).lower())
-    return next(alike, None) if number is None and value is not None else number
+    return next(alike, None)
 
 
 def _in_order(given: Any, space: Space) -> Any:
@@ -92,7 +98,8 @@ def _from_run(earlier: Result, space: Space) -> Points:
     """Its best points, moved into the new bounds. They are evaluated again, as the objective may have changed."""
     plan = earlier._plan
     by_name = space.named and plan.space.named
-    if (set(space.names) != set(plan.space.names)) if by_name else (space.dim != plan.space.dim):
+    fits = set(space.names) == set(plan.space.names) if by_name else space.dim == plan.space.dim
+    if not fits:
         raise SettingsError(f"the run in x0 has other variables: {', '.join(plan.space.names)}")
     if not earlier._has_point:
         raise SettingsError("the run in x0 has no successful evaluation to start from")

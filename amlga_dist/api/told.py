@@ -49,7 +49,8 @@ def read_told(
 
 
 def _named(method: str, plan: Plan, values: Any, points: Points) -> Columns:
-    listed, count = plan.outputs.listed, len(points)
+    listed = plan.outputs.listed
+    count = len(points)
     try:
         if by_label(values) is not None:
             found = named_results(values, listed, count)

@@ -40,7 +40,7 @@ class Caller:
         self._function = function
         self._space = space
         self._args = args
-        parameters = _parameters(function) if space.named else {}
+        parameters = parameters_of(function) if space.named else {}
         self.keywords = _variables_among(parameters, space, x_is_the_point)
         others = [one for name, one in parameters.items() if name not in self.keywords and not _is_variadic(one)]
         given = (not self.keywords) + len(args)
@@ -99,7 +99,8 @@ def _columns(points: Points, space: Space) -> dict[str, Any]:
     return {variable.name: found if variable.is_number else own for variable, found, own in columns}
 
 
-def _parameters(function: Callable[..., Any]) -> dict[str, Parameter]:
+def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
+    """Empty for a function without a signature, as some that are written in C are."""
     try:
         return dict(inspect.signature(function).parameters)
     except (TypeError, ValueError):
@@ -109,7 +110,7 @@ def _parameters(function: Callable[..., Any]) -> dict[str, Parameter]:
 def _asks_for_seed(function: Callable[..., Any], space: Space, given: int, variables: list[str]) -> bool:
     """`given` arguments go to the first parameters that are no variables."""
     is_fixed = isinstance(function, functools.partial) and SEED in function.keywords
-    free = [one for name, one in _parameters(function).items() if name not in variables]
+    free = [one for name, one in parameters_of(function).items() if name not in variables]
     if not variables and any(one.kind == Parameter.VAR_POSITIONAL for one in free):
         given = min(given, [one.kind for one in free].index(Parameter.VAR_POSITIONAL))
     wanted = any(one.name == SEED and one.kind in _BY_KEYWORD for one in free[given:])
@@ -122,7 +123,7 @@ def _needs_seed(function: Callable[..., Any], space: Space, given: int, variable
     return (
         is_plain
         and _asks_for_seed(function, space, given, variables)
-        and _parameters(function)[SEED].default is Parameter.empty
+        and parameters_of(function)[SEED].default is Parameter.empty
     )
 
 

@@ -32,7 +32,7 @@ def read_csv(path: Path, data: bytes, wanted: Collection[str]) -> Sheet:
         start = f"it begins with {text.strip().splitlines()[0][:80]!r}" if text.strip() else "it is empty"
         raise SettingsError(f"{path} needs a row of names, such as {','.join(list(wanted)[:12])}, but {start}")
 
-    (_, header), *rows = (row for row in _rows(path, text, separator) if row[0] >= first)
+    (_, header), *rows = ((line, cells) for line, cells in _rows(path, text, separator) if line >= first)
     header = [_name(cell) for cell in header]
     if doubled := [name for name in header if header.count(name) > 1 and plain(name) in names]:
         raise SettingsError(f"{path} has two columns named {doubled[0]!r}")
@@ -41,7 +41,7 @@ def read_csv(path: Path, data: bytes, wanted: Collection[str]) -> Sheet:
     rows = [(line, cells) for line, cells in rows if not cells[0].startswith("# ") and cells != header]
     for line, cells in rows:
         if any(cells[len(header) :]):
-            advice = ". With decimal commas, save it with semicolons between the cells" * (separator == ",")
+            advice = ". With decimal commas, save it with semicolons between the cells" if separator == "," else ""
             raise SettingsError(f"{path}, line {line}: {len(cells)} cells under {len(header)} names{advice}")
     columns = {
         name: [cells[column] if column < len(cells) else "" for _, cells in rows]

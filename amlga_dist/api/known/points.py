@@ -27,9 +27,8 @@ def variable_column(sheet: Sheet, space: Space, variable: Variable) -> str | Non
 
 def missing_column(sheet: Sheet, kind: str, name: str, advice: str = "") -> SettingsError:
     has = [re.sub(r"^(x|output)\.", "", column) for column in sheet.columns]
-    nearest = [one for one in has if plain(one).startswith(f"{plain(name)} ")] or difflib.get_close_matches(
-        name, has, 1
-    )
+    with_unit = [one for one in has if plain(one).startswith(f"{plain(name)} ")]  # as in "width (mm)"
+    nearest = with_unit or difflib.get_close_matches(name, has, 1)
     hint = f"rename {nearest[0]!r} if that is it" if nearest else f"it has {', '.join(has[:20])}"
     return SettingsError(f"{sheet.label} has no column for the {kind} {name!r}: {hint}{advice}")
 

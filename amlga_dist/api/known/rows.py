@@ -33,18 +33,19 @@ def parse_known(
     functions: Constraints,
     returned: int | None,
     noisy: bool,
-    look_at: Callable[[Result], None] = lambda run: None,
+    on_run: Callable[[Result], None] = lambda run: None,
 ) -> Evaluations | None:
     """Their ids are below 0. The constraint `functions` are called on them, as those may have changed.
 
     `outputs` are the objective's own, and `returned` is its count of constraint values, where that is stated.
+    `on_run` is called with each earlier run among the sources.
     """
     space = functions.space
     wanted = [*space.names, *(output.name for output in outputs.listed if outputs.named or output.goal)]
     parts = []
     for source in each_source(known):
         if isinstance(source, Result):
-            look_at(source)
+            on_run(source)
         sheet = as_sheet(source, space, wanted)
         if len(sheet):
             parts.append(_usable_rows(sheet, outputs, functions, returned))

@@ -17,6 +17,7 @@ from amlga_dist.text import read_number
 _FAILURE = re.compile(r"#[\w/]+[!?]?|n/?a|fail(ed|ure)?|error", re.IGNORECASE)
 _NOTHING = "", "-", "none", "null", "<na>"
 _TRUTHS = {"true": 1.0, "false": 0.0}
+# For each decimal mark, a number with separators of thousands.
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}([{other}'\N{{RIGHT SINGLE QUOTATION MARK}}\s])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?"
@@ -65,7 +66,9 @@ class Sheet:
         if len(readings) == 2 and readings["."] == readings[","]:
             return readings["."]
         if len(readings) == 2:
-            readings = {mark: readings[mark] for mark in self._marks or ([] if "," in text else ["."])}
+            # The other cells decide. Where they do not, 1.234 has a decimal point and 1,234 is refused.
+            marks = self._marks or (set() if "," in text else {"."})
+            readings = {mark: readings[mark] for mark in marks}
         if len(readings) == 1:
             return next(iter(readings.values()))
         trouble = "is not a number" if not _readings(text) else "may have a decimal mark or a separator of thousands"

@@ -96,7 +96,8 @@ def _from_run(run: Result, space: Space) -> Sheet:
             "give a run run_dir and journal_all to keep them all",
             stacklevel=1,
         )
-    names = space.names if space.dim == plan.space.dim and not (space.named and plan.space.named) else plan.space.names
+    by_position = space.dim == plan.space.dim and not (space.named and plan.space.named)
+    names = space.names if by_position else plan.space.names
     if lost := [name for name in names if name not in space.names]:
         raise SettingsError(
             f"{label} has the variable {lost[0]}, on which its values depend: keep it in the bounds, fixed if you like"
@@ -104,14 +105,18 @@ def _from_run(run: Result, space: Space) -> Sheet:
     found = {key: row for table in reversed(tables) for key, row in _rows_of(table, run, names).items()}
     rows = [found[key] for key in dict.fromkeys(key for table in tables for key in _keys_of(table))]
     if run._has_point and not any([row[f"x.{name}"] for name in names] == run.x.tolist() for row in rows):
-        best = {f"x.{name}": value for name, value in zip(names, run.x.tolist(), strict=True)}
-        for name, value in run.outputs.items():
-            entries = zip(column_names(name, len(value)), value, strict=True) if np.ndim(value) else [(name, value)]
-            best |= {f"output.{column}": entry for column, entry in entries}
-        rows.append(best | {"revision": rows[-1]["revision"] if rows else 0, "attempt": 1})
+        rows.append(_best_row(run, names) | {"revision": rows[-1]["revision"] if rows else 0, "attempt": 1})
     if not rows:
         raise SettingsError(f"{label} has no evaluation")
     return Sheet(label, _as_columns(rows))
+
+
+def _best_row(run: Result, names: Collection[str]) -> dict[str, Any]:
+    row = {f"x.{name}": value for name, value in zip(names, run.x.tolist(), strict=True)}
+    for name, value in run.outputs.items():
+        entries = zip(column_names(name, len(value)), value, strict=True) if np.ndim(value) else [(name, value)]
+        row |= {f"output.{column}": entry for column, entry in entries}
+    return row
 
 
 def _as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
@@ -134,4 +139,4 @@ def _keys_of(table: Any) -> list[tuple[int, int]]:
 
 def _key(island: int, number: int) -> tuple[int, int]:
     """Every island has the known evaluations, whose numbers are below 0."""
-    return island * (number >= 0), number
+    return (island if number >= 0 else 0), number
