@@ -119,8 +119,10 @@ def bench(
 
 def _numbers(option: str, text: str | None) -> int | list[int] | None:
     """One number, or numbers and ranges between commas."""
-    if text is None or text.isdecimal():
-        return None if text is None else int(text)
+    if text is None:
+        return None
+    if text.isdecimal():
+        return int(text)
     numbers: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)

@@ -18,7 +18,7 @@ from amlga_dist.store.files import writing
 
 # Workers that take longer than this to start are not waited for.
 WORKERS_SECONDS = 20.0
-_LOOK_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 
 
 def run_detached(folder: Path | None, as_json: bool) -> None:
@@ -52,8 +52,9 @@ def run_detached(folder: Path | None, as_json: bool) -> None:
     if as_json:
         print(json.dumps({"pid": process.pid, "run_dir": str(folder.absolute()), "log": str(log.absolute())}))
         return
-    for warning in (line for line in log.read_text(errors="replace").splitlines() if line.startswith("warning: ")):
-        say(warning)
+    for line in log.read_text(errors="replace").splitlines():
+        if line.startswith("warning: "):
+            say(line)
     print_lines(
         {
             "detached": f"process {process.pid}",
@@ -85,4 +86,4 @@ def _wait_for_start(folder: Path, process: subprocess.Popen[bytes]) -> None:
                 opened = opened or time.monotonic()
                 if activity.began or time.monotonic() > opened + WORKERS_SECONDS:
                     return
-        time.sleep(_LOOK_SECONDS)
+        time.sleep(_POLL_SECONDS)

@@ -9,7 +9,13 @@ from typer import Context, Option
 from amlga_dist.errors import SettingsError
 from amlga_dist.problems import parse_settings
 
-PROBLEM, SEARCH, STOPS, WORKERS, OUTPUT = "Problem", "Search", "When to stop", "Workers", "Output"
+# The panels of --help.
+PROBLEM = "Problem"
+SEARCH = "Search"
+STOPS = "When to stop"
+WORKERS = "Workers"
+OUTPUT = "Output"
+
 # These are written otherwise on a command line than in Python.
 _READ_BY_THE_COMMAND = {
     "bounds",
@@ -36,9 +42,11 @@ def given_settings(context: Context, function: Callable[..., Any]) -> dict[str, 
 def count(text: str) -> int:
     """A whole number, which people also write as 1e5 or 100,000."""
     digits = str(text).replace(",", "")
-    if not digits.isdecimal() and not float(digits).is_integer():
+    if digits.isdecimal():
+        return int(digits)
+    if not float(digits).is_integer():
         raise SettingsError(text)
-    return int(digits) if digits.isdecimal() else int(float(digits))
+    return int(float(digits))
 
 
 Dim = Annotated[int | None, Option(help="How many variables.", rich_help_panel=PROBLEM)]

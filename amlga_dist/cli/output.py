@@ -89,10 +89,11 @@ def _print(result: Result, as_json: bool) -> None:
         return
     counts = {"failed": result.failures, "cache hits": result.cache_hits, "repeated or discarded": result.extra_evals}
     notes = ", ".join(f"{number:,} {name}" for name, number in counts.items() if number)
+    evaluations = f"{result.nfev:,} ({notes})" if notes else f"{result.nfev:,}"
     print_lines(
         {
             "stopped": result.message,
-            "evaluations": f"{result.nfev:,}{f' ({notes})' * bool(notes)} in {duration(result.seconds['run'])}",
+            "evaluations": f"{evaluations} in {duration(result.seconds['run'])}",
             "seed": result.seed,
             "folder": result.run_dir,
         }
@@ -103,7 +104,9 @@ def _print(result: Result, as_json: bool) -> None:
 def print_lines(lines: Mapping[str, object]) -> None:
     """Each under its label, unless it is None."""
     for label, text in lines.items():
-        for number, line in enumerate(str(text).splitlines() if text is not None else ()):
+        if text is None:
+            continue
+        for number, line in enumerate(str(text).splitlines()):
             print(f"{'' if number else label:<12} {printable(line)}")
 
 
@@ -120,10 +123,14 @@ def print_best(result: Result) -> None:
 
 def _print_front(front: Front, result: Result) -> None:
     outputs = result._plan.outputs
-    ends = zip(outputs.goals, *(outputs.signs * [front.goals.min(axis=0), front.goals.max(axis=0)]), strict=True)
     lines = [f"{counted(len(front), 'point')}, with a hypervolume of {result.hypervolume:.4f}"]
-    lines += [f"{goal.name}: best {best:.6g}, worst {worst:.6g}" for goal, best, worst in ends if len(front) > 1]
-    lines += filter(None, [front.remark(outputs)])
+    if len(front) > 1:
+        bests = outputs.signs * front.goals.min(axis=0)
+        worsts = outputs.signs * front.goals.max(axis=0)
+        for goal, best, worst in zip(outputs.goals, bests, worsts, strict=True):
+            lines.append(f"{goal.name}: best {best:.6g}, worst {worst:.6g}")
+    if remark := front.remark(outputs):
+        lines.append(remark)
     if result.run_dir:
         lines.append(f"For all of it: {command_line('export', result.run_dir, '--front')}")
     print_lines({"front": "\n".join(lines)})
@@ -132,14 +139,16 @@ def _print_front(front: Front, result: Result) -> None:
 def print_outputs(result: Result, origins: Mapping[str, str] | None = None) -> None:
     """`origins` has the line from which a program's output was read."""
     lines = result._output_lines(lone_goal=bool(origins) and result._plan.outputs.named)
-    if lines:
-        print("its outputs")
-    names = max((len(line[0]) for line in lines), default=0)
-    values = max((len(line[1]) for line in lines), default=0)
+    if not lines:
+        return
+    print("its outputs")
+    name_width = max(len(name) for name, _, _, _ in lines)
+    value_width = max(len(value) for _, value, _, _ in lines)
     limited = {output.name for output in result._plan.outputs.listed if output.limited}
     for name, value, asked, miss in lines:
         note = f"{asked}: {miss or 'met'}" if name in limited else asked or miss
-        print(f"  {name:<{names}} = {value:<{values}}  {f'({note})' * bool(note)}".rstrip())
+        line = f"  {name:<{name_width}} = {value:<{value_width}}"
+        print(f"{line}  ({note})" if note else line.rstrip())
         if origins and name in origins:
             print(f"      from {printable(origins[name])}")
 

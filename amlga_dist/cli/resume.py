@@ -55,10 +55,11 @@ def resume(
     if detach:
         run_detached(folder, json)
         return
-    source, space = stored.objective["source"], stored.plan.space
+    source = stored.objective["source"]
     if source is None and objective is None:
         raise SettingsError(f"the run in {folder} began in Python: name its function with --objective file.py:function")
     if source is None:
+        space = stored.plan.space
         ranges = [f"{variable.low!r}:{variable.high!r}" for variable in space.variables]
         source = {"dim": space.dim, "bounds": None if str(objective).endswith(".toml") else ranges, "shift": None}
     place = Path.cwd()
@@ -67,11 +68,17 @@ def resume(
     say(f"resuming {folder} with the objective {objective}")
     with stdout_to_stderr():
         problem = load_problem(
-            objective, source["dim"], source["bounds"], False, source["shift"], place, source.get("instance")
+            objective,
+            source["dim"],
+            source["bounds"],
+            shift=source["shift"],
+            folder=place,
+            instance=source.get("instance"),
         )
         _import_own_code(stored, folder)
 
-    before, now = source.get("stated", problem.stated()), problem.stated()
+    now = problem.stated()
+    before = source.get("stated", now)
     edited = [name for name in before | now if before.get(name) != now.get(name)]
     if fixed := [name for name in edited if name not in context.params]:
         raise SettingsError(
@@ -105,15 +112,17 @@ def _import_own_code(stored: Settings, folder: Path) -> None:
 
 
 def _moved(path: Path, first_path: str | None, folder: Path) -> Path:
-    way = os.path.relpath(path, Path(first_path or folder).resolve())
-    here = Path(os.path.normpath(folder.resolve() / way))
+    """Where the path is if it has moved along with the run's folder, which began at `first_path`."""
+    relative = os.path.relpath(path, Path(first_path or folder).resolve())
+    here = Path(os.path.normpath(folder.resolve() / relative))
     return here if here.exists() else path
 
 
 def _beside_the_run(source: dict[str, Any], first_path: str | None, folder: Path) -> tuple[str, Path]:
     """The objective and the folder that it was named from. In a project that was moved or copied, they are its own."""
     moved = functools.partial(_moved, first_path=first_path, folder=folder)
-    objective, place = source["objective"], Path(source["folder"])
+    objective = source["objective"]
+    place = Path(source["folder"])
     is_file = objective.lower().endswith(".toml")
     file, colon, name = (objective, "", "") if is_file else objective.rpartition(":")
     if not Path(file).is_absolute():  # a built-in function or a module

@@ -129,7 +129,8 @@ def run(
     flags = _given(count=islands, topology=topology, migrants=migrants, merge_memory=merge_memory, lag=lag)
     flags |= _given(interval=interval, interval_evals=interval_evals)
     flags |= with_policies(_given(selection=selection, replacement=replacement))
-    settings["islands"] = with_settings(with_settings(as_islands(settings.get("islands", 1)), named_islands), flags)
+    before_flags = with_settings(as_islands(settings.get("islands", 1)), named_islands)
+    settings["islands"] = with_settings(before_flags, flags)
 
     if check:
         check_problem(replace(problem, options=settings), json)

@@ -35,6 +35,7 @@ def slurm(
     options, command = _split(words)
     only_print |= "--print" in options
     options = [word for word in options if word not in ("--print", "--")]
+    # After --chdir, the command's paths cannot be checked from here.
     is_here = not any(word.startswith(("-D", "--chdir")) for word in options)
     if command[0] in COMMANDS:
         _check_command(context, command, is_here)
@@ -55,8 +56,8 @@ def _split(words: list[str]) -> tuple[list[str], list[str]]:
     for index, word in enumerate(words):
         if word in COMMANDS or (word.endswith(".py") and not word.startswith("-")):
             options = words[:index]
-            is_after_python = options and options[-1] in ("python", "python3", "amlga")
-            return options[:-1] if is_after_python else options, words[index:]
+            ends_in_launcher = options and options[-1] in ("python", "python3", "amlga")
+            return options[:-1] if ends_in_launcher else options, words[index:]
     raise SettingsError(f"after the options of sbatch, give one of {', '.join(COMMANDS)}, or a script.py")
 
 

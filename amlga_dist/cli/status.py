@@ -52,12 +52,10 @@ def status(
 def _state(found: Status, folder: Path) -> str:
     activity = found.activity
     if found.is_alive and activity:
-        how = (
-            f"for {duration(time.time() - activity.began)} with {counted(activity.workers, 'worker')}"
-            if activity.began
-            else ""
-        )
-        return f"alive: {found.state} {how}".rstrip() + f", as process {activity.pid} on {activity.host}"
+        state = found.state
+        if activity.began:
+            state += f" for {duration(time.time() - activity.began)} with {counted(activity.workers, 'worker')}"
+        return f"alive: {state}, as process {activity.pid} on {activity.host}"
     if found.is_alive:
         return "alive: running"
     if found.state == "finished":
@@ -71,7 +69,8 @@ def _progress(found: Status) -> str:
     spent = found.result.nfev + found.result.cache_hits
     budget = f" of {found.max_evals:,}" if found.max_evals else ""
     share = f" ({spent / found.max_evals:.0%})" if found.max_evals else ""
-    return f"{spent:,}{budget} evaluations{share}" + f", and {found.known:,} known" * bool(found.known)
+    known = f", and {found.known:,} known" if found.known else ""
+    return f"{spent:,}{budget} evaluations{share}{known}"
 
 
 def _time_left(found: Status) -> str:
@@ -86,17 +85,22 @@ def _in_flight(found: Status) -> str | None:
         return None
     if activity.in_flight is None:
         return "the workers run whole islands, so single calls are not seen"
-    lines = [counted(activity.in_flight, "call") + " when it was last heard from" * (not found.is_alive)]
+    calls = counted(activity.in_flight, "call")
+    lines = [calls if found.is_alive else f"{calls} when it was last heard from"]
     for flight in activity.flights[:MOST_SHOWN]:
         entry = _flight(found, flight)
-        island = f" of island {flight.island}" * (found.result._plan.islands.count > 1)
-        point = ", ".join(
-            f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value!r}"
-            for name, value in entry["variables"].items()
-        )
-        point = point if len(point) <= LONGEST_POINT else f"{point[:LONGEST_POINT].rpartition(', ')[0]}, ..."
+        island = f" of island {flight.island}" if found.result._plan.islands.count > 1 else ""
+        point = _point_text(entry["variables"])
         lines.append(f"call {flight.number}{island}, for {duration(entry['seconds'])}  {point}")
     return "\n".join(lines)
+
+
+def _point_text(variables: dict[str, Any]) -> str:
+    text = ", ".join(
+        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value!r}"
+        for name, value in variables.items()
+    )
+    return text if len(text) <= LONGEST_POINT else f"{text[:LONGEST_POINT].rpartition(', ')[0]}, ..."
 
 
 def _failures(found: Status) -> str:
