@@ -40,7 +40,9 @@ NAMES = (*BBOB, *CONSTRAINED, *MIXED, *EXAMPLES, *fronts.NAMES)
 def bbob_problem(name: str, dim: int, instance: int) -> tuple[Problem, float]:
     """With its minimum."""
     require_package("ioh", f"BBOB's {name}")
-    key = int(name[1:]), checks.whole("a BBOB instance", instance, 1, 10**6), checks.whole("dim", dim, 2, 1000)
+    instance = checks.whole("a BBOB instance", instance, 1, 10**6)
+    dim = checks.whole("dim", dim, 2, 1000)
+    key = int(name[1:]), instance, dim
     problem = Problem(name, name, Factory(_bbob_function, *key), [(-5.0, 5.0)] * dim, {"vectorized": True})
     return problem, float(_bbob_function(*key).optimum.y)
 

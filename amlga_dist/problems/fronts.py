@@ -23,15 +23,21 @@ BBOB_SETS = {
 MOVED = {"zdt1": (30, 2), "zdt3": (10, 2), "zdt4": (10, 2), "dtlz1": (7, 3), "dtlz2": (12, 5), "dtlz7": (10, 3)}
 ENGINEERING = "welded_beam", "truss2d", "carside"
 NAMES = (*BBOB_SETS, *MOVED, *ENGINEERING, "disc_brake")
-_BRAKE = {"inner_radius": (55, 80), "outer_radius": (75, 110), "force": (1000, 3000)}
+_BRAKE_VARIABLES = {
+    "inner_radius": (55, 80),
+    "outer_radius": (75, 110),
+    "force": (1000, 3000),
+    "surfaces": {"low": 2, "high": 20, "type": "int"},
+}
 
 
 def front_problem(name: str) -> Problem:
     if name == "disc_brake":
-        variables = _BRAKE | {"surfaces": {"low": 2, "high": 20, "type": "int"}}
         outputs = {"mass": {"goal": "min"}, "stopping_time": {"goal": "min"}, "g": {"max": 0}}
-        return Problem(name, name, disc_brake, variables, {"vectorized": True, "outputs": outputs})
-    return bbob_set(name, *BBOB_SETS[name]) if name in BBOB_SETS else from_pymoo(name, *MOVED.get(name, ()))
+        return Problem(name, name, disc_brake, _BRAKE_VARIABLES, {"vectorized": True, "outputs": outputs})
+    if name in BBOB_SETS:
+        return bbob_set(name, *BBOB_SETS[name])
+    return from_pymoo(name, *MOVED.get(name, ()))
 
 
 def bbob_set(name: str, numbers: tuple[int, ...], dim: int, first_instance: int = 1) -> Problem:
@@ -42,9 +48,9 @@ def bbob_set(name: str, numbers: tuple[int, ...], dim: int, first_instance: int 
 
 def from_pymoo(name: str, dim: int | None = None, goals: int = 2) -> Problem:
     require_package("pymoo", name)
-    known = _PymooFunction(name, dim, goals).problem
+    known = _MovedPymooFunction(name, dim, goals).problem
     outputs = _goals(known.n_obj) | ({"g": {"max": 0}} if known.n_ieq_constr else {})
-    function = Factory(_PymooFunction, name, dim, goals)
+    function = Factory(_MovedPymooFunction, name, dim, goals)
     return Problem(
         name, name, function, np.column_stack([known.xl, known.xu]), {"vectorized": True, "outputs": outputs}
     )
@@ -54,7 +60,8 @@ def disc_brake(points: Floats) -> dict[str, Floats]:
     """Osyczka and Kundu's multiple-disc brake."""
     inner, outer, force, surfaces = points.T
     with np.errstate(all="ignore"):
-        area, moment = outer**2 - inner**2, outer**3 - inner**3
+        area = outer**2 - inner**2
+        moment = outer**3 - inner**3
         limits = [
             20 - (outer - inner),
             2.5 * (surfaces + 1) - 30,  # length
@@ -67,7 +74,7 @@ def disc_brake(points: Floats) -> dict[str, Floats]:
 
 
 def _goals(count: int) -> dict[str, dict[str, Any]]:
-    return {name: {"goal": "min"} for name in _by_name(np.empty((count, 0)))}
+    return _by_name({"goal": "min"} for _ in range(count))
 
 
 def _by_name(goals: Any) -> dict[str, Any]:
@@ -85,19 +92,22 @@ class _BbobSet:
         return _by_name(np.array(function(points)) for function in self._functions)
 
 
-class _PymooFunction:
+class _MovedPymooFunction:
     """ZDT and DTLZ have the optimum of each distance variable on a bound or in the middle. Here it lies elsewhere."""
 
     def __init__(self, name: str, dim: int | None, goals: int) -> None:
         from pymoo.problems import get_problem
 
-        sizes = {} if dim is None else {"n_var": dim} if name.startswith("zdt") else {"n_var": dim, "n_obj": goals}
+        sizes = {}
+        if dim is not None:
+            sizes = {"n_var": dim} if name.startswith("zdt") else {"n_var": dim, "n_obj": goals}
         self.problem = get_problem(name, **sizes)
-        self._moved = slice(goals - 1 if name.startswith(("zdt", "dtlz")) else self.problem.n_var, None)
+        self._moved = slice(goals - 1, None) if name.startswith(("zdt", "dtlz")) else slice(0)
         self._is_on_a_bound = name in ("zdt1", "zdt2", "zdt3", "zdt6", "dtlz6", "dtlz7")
         low, high = self.problem.xl[self._moved], self.problem.xu[self._moved]
         self._middle = (low + high) / 2
-        self._optimum = low + (high - low) * np.random.default_rng(list(name.encode())).uniform(0.15, 0.85, len(low))
+        rng = np.random.default_rng(list(name.encode()))
+        self._optimum = low + (high - low) * rng.uniform(0.15, 0.85, len(low))
 
     def __call__(self, points: Floats) -> dict[str, Any]:
         offsets = points[:, self._moved] - self._optimum

@@ -40,10 +40,11 @@ def read_problem_file(name: str, path: Path) -> Problem:
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
-        advice = ". Put a pattern between single quotes, as in '(\\S+) kg'" * ("Unescaped" in str(error))
+        advice = ". Put a pattern between single quotes, as in '(\\S+) kg'" if "Unescaped" in str(error) else ""
         raise SettingsError(f"{name} is not valid TOML: {error}{advice}{_on_suffixes(text)}") from None
     except SettingsError as error:
-        raise SettingsError(f"{name}: {error}{_on_suffixes(text) * ('number' in str(error))}") from None
+        advice = _on_suffixes(text) if "number" in str(error) else ""
+        raise SettingsError(f"{name}: {error}{advice}") from None
     return problem
 
 
@@ -54,25 +55,29 @@ def _on_suffixes(text: str) -> str:
     return f". Numbers take no suffixes: write {match[1]}{match[2]} as {match[1]}e{_SUFFIXES[match[2].lower()]}"
 
 
-def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
-    for key in document.keys() & set(_RUN_KEYS) - set(_TOP_KEYS):
-        raise SettingsError(f"{key} belongs under [run]")
+def _check_layout(document: dict[str, Any]) -> None:
+    for key in document:
+        if key in _RUN_KEYS and key not in _TOP_KEYS:
+            raise SettingsError(f"{key} belongs under [run]")
     checks.known_keys("key", document, _TOP_KEYS)
     if checks.whole("version", document.get("version", VERSION), 1) > VERSION:
         raise SettingsError(f"format version {document['version']} is newer than this amlga-dist")
     if ("command" in document) == ("objective" in document):
         raise SettingsError('give either command = ["program", ...] or objective = "file.py:function", above any table')
-    variables, run = _table(document, "variables"), _table(document, "run")
+    variables = _table(document, "variables")
+    run = _table(document, "run")
     if not variables:
         raise SettingsError("[variables] must list the variables, as in width = { low = 0.1, high = 2.0 }")
-    for key in variables.keys() & {*_RUN_KEYS, *_TOP_KEYS}:
-        if not isinstance(variables[key], dict):
+    for key, entry in variables.items():
+        if key in (*_RUN_KEYS, *_TOP_KEYS) and not isinstance(entry, dict):
             place = "under [run]" if key in _RUN_KEYS else "above any table"
             raise SettingsError(f"{key} belongs {place}. For a fixed variable of that name, write {{ value = ... }}")
     checks.known_keys("key under [run]", run, _RUN_KEYS)
 
-    options = {key: document[key] for key in _ABOUT_THE_OBJECTIVE if key in document} | run
-    folder = path.parent
+
+def _options(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The arguments of `minimize`. Paths and references to functions start at `folder`."""
+    options = {key: document[key] for key in _ABOUT_THE_OBJECTIVE if key in document} | _table(document, "run")
     if "algorithm" in options:
         options["algorithm"] = _algorithm(options["algorithm"], folder)
     if isinstance(islands := options.get("islands"), dict):
@@ -81,22 +86,34 @@ def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
     if isinstance(x0 := options.get("x0"), str):
         options["x0"] = folder / x0
     if "known" in options:
-        listed = options["known"] if isinstance(options["known"], list) else [options["known"]]
+        listed = _as_list(options["known"])
         options["known"] = [folder / Path(one).expanduser() if isinstance(one, str) else one for one in listed]
     if "constraints" in options:
-        given = options["constraints"] if isinstance(options["constraints"], list) else [options["constraints"]]
-        options["constraints"] = [_constraint(one, folder) for one in given]
+        options["constraints"] = [_constraint(one, folder) for one in _as_list(options["constraints"])]
+    return options
+
+
+def _problem(name: str, path: Path, document: dict[str, Any]) -> Problem:
+    _check_layout(document)
+    folder = path.parent
+    variables = document["variables"]
+    options = _options(document, folder)
     if "command" in document:
         program = Program(
             document["command"], folder, files=document.get("files"), templates=document.get("templates", ())
         )
         # How an output is read belongs to the simulator, and so outlasts `--outputs` and may change before a resume.
         outputs, sources = split_sources(options.get("outputs"))
-        options |= {} if outputs is None else {"outputs": outputs}
+        if outputs is not None:
+            options["outputs"] = outputs
         return Problem(name, str(path), program._with_sources(sources), variables, options)
     if "templates" in document:
         raise SettingsError("templates are filled in for a command, and this file has an objective")
     return Problem(name, str(path), find(str(document["objective"]), folder)[0], variables, options)
+
+
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
 
 
 def _constraint(given: Any, folder: Path) -> Any:

@@ -26,7 +26,8 @@ def find(reference: str, folder: Path) -> tuple[Any, ModuleType, str]:
         raise SettingsError(f"name the function too, as in {reference.rstrip(':')}:my_function")
     if place.endswith(".py"):
         path = (folder / Path(place).expanduser()).resolve()
-        module, place = _import_file(path), str(path)
+        module = _import_file(path)
+        place = str(path)
     else:
         _search_first(folder)
         with _users_code(place):
@@ -48,10 +49,10 @@ def _is_objective(thing: object) -> bool:
 
 def _import_file(path: Path) -> ModuleType:
     """Import it under its own name, as a script beside it would, so that workers can import it too."""
-    if not path.is_file() and not any(path.parent.glob("*.py")):
-        raise SettingsError(f"there is no file {path}")
     if not path.is_file():
-        raise SettingsError(f"{path}: {checks.unknown('file', path.name, [p.name for p in path.parent.glob('*.py')])}")
+        if others := [other.name for other in path.parent.glob("*.py")]:
+            raise SettingsError(f"{path}: {checks.unknown('file', path.name, others)}")
+        raise SettingsError(f"there is no file {path}")
     if _name_leads_elsewhere(path):
         return _import_by_value(path)
     _search_first(path.parent)

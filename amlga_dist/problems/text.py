@@ -83,9 +83,13 @@ def with_policies(settings: Mapping[str, Any], folder: Path | None = None) -> di
 def algorithm_text(algorithm: Algorithm) -> str:
     """For one of ours, what `parse_algorithm` reads."""
     if len(listed := parts(algorithm)) > 1:
-        changed = (settings_texts(changed_settings(part)) for part in listed)
-        return "+".join(part.name + f"({' '.join(own)})" * bool(own) for part, own in zip(listed, changed, strict=True))
+        return "+".join(map(_part_text, listed))
     return ":".join([algorithm.name, *settings_texts(changed_settings(algorithm))])
+
+
+def _part_text(part: Algorithm) -> str:
+    changed = settings_texts(changed_settings(part))
+    return f"{part.name}({' '.join(changed)})" if changed else part.name
 
 
 def settings_texts(settings: Mapping[str, Any]) -> list[str]:
@@ -149,9 +153,9 @@ def parse_outputs_text(texts: Iterable[str], stated: Any = None) -> dict[str, di
         for name in sorted(goals & (given.keys() - named)):
             advice = f"add {name}={stated[name]['goal']} to keep it one"
             warnings.warn(f"{name} is no longer a goal, since --outputs replaces its entry: {advice}", stacklevel=1)
-    new_goal = len(goals) == 1 and named and not goals & named
+    replaces_goal = len(goals) == 1 and named and not goals & named
     kept = {
-        name: {key: value for key, value in entry.items() if not (new_goal and key == "goal")}
+        name: {key: value for key, value in entry.items() if not (replaces_goal and key == "goal")}
         for name, entry in stated.items()
     }
     return kept | given
