@@ -8,6 +8,7 @@ from collections.abc import Sequence
 NUMBER = (
     r"[+-]?(?:[0-9]?\.[0-9]+[+-][1-9][0-9]{2}|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?|infinity|inf|nan)"
 )
+CUT = "[...]"  # marks where the start of a text is left out, so that the rest of a cut line is not read as a number
 _NUMBER = re.compile(NUMBER, re.ASCII | re.IGNORECASE)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])(?:[dD]|(?=[+-]))")
 _UTF_16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
@@ -15,6 +16,12 @@ _UTF_16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 def read_number(word: str) -> float | None:
     return float(_FORTRAN_EXPONENT.sub("e", word)) if _NUMBER.fullmatch(word) else None
+
+
+def read_all_numbers(words: Sequence[str]) -> list[float]:
+    """Empty, unless each word is a number."""
+    numbers = [number for word in words if (number := read_number(word)) is not None]
+    return numbers if len(numbers) == len(words) else []
 
 
 def encoding_of(data: bytes) -> str:
@@ -35,8 +42,7 @@ def plain_text(data: bytes) -> str:
 
 
 def ending(text: str, length: int) -> str:
-    """A cut is marked, so that the rest of a cut line is not read as a number."""
-    return text if len(text) <= length else f"[...]{text[-length:]}"
+    return text if len(text) <= length else CUT + text[-length:]
 
 
 def printable(text: str) -> str:

@@ -43,7 +43,7 @@ class Caller:
         parameters = parameters_of(function) if space.named else {}
         self.keywords = _variables_among(parameters, space, x_is_the_point)
         others = [one for name, one in parameters.items() if name not in self.keywords and not _is_variadic(one)]
-        given = (not self.keywords) + len(args)
+        given = len(args) if self.keywords else 1 + len(args)  # without keywords, the point comes first
         self.takes_seed = seeded and _asks_for_seed(function, space, given, self.keywords)
         others = [one for one in others if not (self.takes_seed and one.name == SEED)]
         self._extra = {one.name: value for one, value in zip(others, args, strict=False)}
@@ -58,7 +58,9 @@ class Caller:
 
     def bound(self) -> Callable[..., Any]:
         """It takes the point, and `seed` if the function does."""
-        function, space, args = self._function, self._space, self._args
+        function = self._function
+        space = self._space
+        args = self._args
         if self.keywords:
             return self._with_keywords
         if space.named or not space.is_plain:
@@ -141,22 +143,22 @@ def _variables_among(parameters: dict[str, Parameter], space: Space, x_is_the_po
 
 
 class _VariableX:
-    """The value of a variable named x, for a constraint g(x). It objects to being taken for the whole point."""
+    """The value of a variable named x, for a constraint g(x). It refuses to be taken for the whole point."""
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function.__name__ in _REDUCTIONS and all(isinstance(one, float | int | None) for one in args):
-            self._object()
+            self._refuse()
         return function._implementation(*args, **kwargs)
 
     def __getitem__(self, key: Any) -> NoReturn:
-        self._object()
+        self._refuse()
 
     def __getattr__(self, name: str) -> Any:
         if name in _REDUCTIONS:
-            self._object()
+            self._refuse()
         raise AttributeError(name)
 
-    def _object(self) -> NoReturn:
+    def _refuse(self) -> NoReturn:
         raise SettingsError(
             "a constraint's parameter x gets the variable named x, but is used as the whole point. "
             "For the whole point, give the parameter a name that no variable has"

@@ -85,7 +85,9 @@ def _outputs(constraints: Sequence[Constraint], taken: Collection[str]) -> list[
     outputs: dict[str, Output] = {}
     for index, constraint in enumerate(constraints):
         name = getattr(constraint.function, "__name__", "")
-        name = constraint.name or name * (name.isidentifier() and name != "_the_point")
+        if not name.isidentifier() or name == "_the_point":  # a lambda, or our own function for SciPy's `Bounds`
+            name = ""
+        name = constraint.name or name
         if not name or name in taken or name in outputs:
             name = f"constraint{index}"
         while name in taken or name in outputs:
@@ -95,15 +97,22 @@ def _outputs(constraints: Sequence[Constraint], taken: Collection[str]) -> list[
 
 
 def _values(constraint: Constraint, call: Callable[[Points], Any], point: Floats) -> Floats:
-    truths = 1.0, 0.0
-    if constraint.true_means_met:
-        low, high = constraint.low[0], constraint.high[0]
-        truths = (-1.0, 1.0) if low == -math.inf else (1.0, -1.0) if high == math.inf else (0.0, high + 1)
-    values = constraint_values(call(point.copy()), truths)
+    values = constraint_values(call(point.copy()), _truths(constraint))
     count = max(len(constraint.low), len(constraint.high))
     if count > 1 and values.size not in (1, count):
         raise TypeError(f"a constraint has {count} limits, but gave {values.size} values")
     return values if count == 1 else np.broadcast_to(values.ravel(), count)
+
+
+def _truths(constraint: Constraint) -> tuple[float, float]:
+    """The numbers that stand for True and False."""
+    if not constraint.true_means_met:
+        return 1.0, 0.0
+    if constraint.low[0] == -math.inf:
+        return -1.0, 1.0
+    if constraint.high[0] == math.inf:
+        return 1.0, -1.0
+    return 0.0, constraint.high[0] + 1
 
 
 def _sums(matrix: Floats, space: Space, point: Floats) -> Floats:

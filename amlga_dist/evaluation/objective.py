@@ -101,7 +101,7 @@ class Objective:
         if isinstance(fun, Program):
             self.runner = self._make_runner(fun._with_sources(sources) if sources else fun, own)
         elif not isinstance(fun, Factory):
-            self._caller(fun)
+            self._caller(fun)  # which refuses a function that does not fit the variables
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_call": None}
@@ -157,8 +157,10 @@ class Objective:
         started = time()
         if self.runner:
             reply = self._by_program(self.runner, call, request, seconds)
+        elif self.vectorized:
+            reply = self._together(call, request)
         else:
-            reply = self._together(call, request) if self.vectorized else self._in_turn(call, request, seconds)
+            reply = self._in_turn(call, request, seconds)
         if reply.done is not None:
             reply.done.started = started
         return reply
@@ -184,20 +186,22 @@ class Objective:
 
     def _by_program(self, runner: Runner, call: Callable[..., Any], request: Request, seconds: float) -> Reply:
         """A call's folder lasts until its score says whether its files are wanted."""
-        whole = Reply()
         parts = []
+        files = {}
+        spent = 0.0
         for row, number in enumerate(request.ids.tolist()):
             try:
                 reply = self._in_turn(call, request.take(slice(row, row + 1)), seconds)
                 if reply.done and request.files and self._is_wanted(reply.done, request.files):
-                    whole.files[number] = runner.files(request.files.room)
+                    files[number] = runner.files(request.files.room)
             finally:
                 runner.clear()
-            parts += [reply.done] if reply.done else []
-            whole.seconds += reply.seconds
-            if not reply.done or whole.files or whole.seconds >= seconds:
+            if reply.done:
+                parts.append(reply.done)
+            spent += reply.seconds
+            if not reply.done or files or spent >= seconds:
                 break
-        return replace(reply, done=join(parts) if parts else None, seconds=whole.seconds, files=whole.files)
+        return replace(reply, done=join(parts) if parts else None, seconds=spent, files=files)
 
     def _is_wanted(self, done: Evaluations, wanted: FilesWanted) -> bool:
         return wanted.failures if done.failures else bool(self.outputs.scores(done)[0] <= wanted.up_to)

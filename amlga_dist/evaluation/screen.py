@@ -17,18 +17,16 @@ class Screen:
 
     def __init__(self, constraints: Constraints, skips_errors: bool) -> None:
         self._space = constraints.space
-        self._cheap = [pair for pair in zip(constraints.outputs, constraints.calls, strict=True) if pair[0].cheap]
+        pairs = zip(constraints.outputs, constraints.calls, strict=True)
+        self._cheap = [(output, call) for output, call in pairs if output.cheap]
         self._skips_errors = skips_errors
         self.tried = 0
-        self._closest = np.inf, "each gave NaN or raised an exception"
+        self.closest_miss = "each gave NaN or raised an exception"
+        self._least_violation = np.inf
 
     @classmethod
     def of(cls, constraints: Constraints, skips_errors: bool) -> "Screen | None":
         return cls(constraints, skips_errors) if any(output.cheap for output in constraints.outputs) else None
-
-    @property
-    def closest_miss(self) -> str:
-        return self._closest[1]
 
     def residuals(self, x: Points) -> Floats:
         """They are the first columns of the residuals of an evaluation. A row with a NaN has failed."""
@@ -58,6 +56,7 @@ class Screen:
         misses = np.column_stack([violations(part) for part in parts])
         totals = misses.sum(axis=1)
         totals[~(totals > 0)] = np.inf
-        if len(x) and totals[row := totals.argmin()] < self._closest[0]:
-            name = self._cheap[misses[row].argmax()][0].name
-            self._closest = totals[row], f"the closest misses {name} by {misses[row].max():.3g}"
+        if len(x) and totals[row := totals.argmin()] < self._least_violation:
+            output, _ = self._cheap[misses[row].argmax()]
+            self._least_violation = totals[row]
+            self.closest_miss = f"the closest misses {output.name} by {misses[row].max():.3g}"

@@ -9,7 +9,7 @@ from amlga_dist.errors import ObjectiveError, RunError
 from amlga_dist.process import stand_ins
 
 _PACKAGE = str(Path(__file__).parent.parent)
-Problem = TypeVar("Problem", bound=RunError)
+Error = TypeVar("Error", bound=RunError)
 
 
 def user_traceback(error: BaseException) -> str:
@@ -23,7 +23,7 @@ def blame(headline: str, error: BaseException) -> ObjectiveError:
     return ObjectiveError(f"{headline}\n{user_traceback(error)}", error)
 
 
-def portable(error: Problem) -> Problem:
+def portable(error: Error) -> Error:
     """The error in a form that survives the way to the driver: many exceptions cannot be unpickled."""
     if isinstance(error, ObjectiveError):
         try:

@@ -111,7 +111,8 @@ def named_results(returned: Any, listed: Sequence[Output], count: int | None) ->
 def require_same_order(found: Columns, names: Sequence[str], points: Floats) -> None:
     """Refuse a table whose own copies of the variables show that its rows were shuffled."""
     for name in set(names) & set(found.names):
-        told, asked = found.values[:, found.names.index(name)], points[:, names.index(name)]
+        told = found.values[:, found.names.index(name)]
+        asked = points[:, names.index(name)]
         close = functools.partial(np.allclose, rtol=1e-5, atol=1e-5 * np.ptp(asked))
         if close(np.sort(told), np.sort(asked)) and not close(told, asked):
             raise WrongShapeError(f"the column {name!r} shows that the rows are not in the order of the points")

@@ -13,6 +13,7 @@ from functools import cached_property
 from pathlib import Path
 
 from amlga_dist.process import leftovers
+from amlga_dist.text import CUT
 
 KEPT_BYTES = 2**24
 _READ_BYTES = 2**20  # all that a pipe can hold
@@ -116,7 +117,7 @@ def _read(selector: selectors.BaseSelector, timeout: float) -> None:
             selector.unregister(key.fileobj)
         if len(tail) > KEPT_BYTES:
             del tail[:-KEPT_BYTES]
-            tail[:5] = b"[...]"  # so that the rest of a cut line is not read as a number
+            tail[: len(CUT)] = CUT.encode()
 
 
 def _text(printed: bytes) -> str:

@@ -4,7 +4,7 @@ import os
 import pytest
 
 from amlga_dist import Program, minimize
-from amlga_dist.evaluation.programs.printed import read_numbers
+from amlga_dist.evaluation.programs.last_line import read_numbers
 from support import is_running
 
 pytestmark = [

@@ -18,7 +18,7 @@ class ProgramFailure(Exception):
         self.status = status
 
 
-def last_words(finished: Finished) -> str:
+def ends_of_streams(finished: Finished) -> str:
     streams = {"stdout": finished.stdout, "stderr": finished.stderr}
     return "".join(f"\n{name} ended with:\n{_last_lines(text)}" for name, text in streams.items() if text)
 

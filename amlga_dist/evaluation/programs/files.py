@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from amlga_dist.process.command import Finished
+from amlga_dist.text import CUT
 
 BLOCK_BYTES = 4096  # even an empty file takes about this much of a disk
 _MOST_LISTED = 100
@@ -24,8 +25,9 @@ class CallFiles:
 
     def add_streams(self, finished: Finished, room: int) -> int:
         """Each gets up to a quarter of the room. Returns what is left of it."""
+        most = room // 4
         for name, printed in finished.streams.items():
-            self.streams[name] = printed if len(printed) <= room // 4 else b"[...]" + printed[-(room // 4) :]
+            self.streams[name] = printed if len(printed) <= most else CUT.encode() + printed[-most:]
         return room - sum(map(len, self.streams.values()))
 
     def add_folder(self, folder: Path, room: int, is_unchanged_input: Callable[[Path], bool]) -> None:
@@ -37,7 +39,8 @@ class CallFiles:
             if stat.S_ISREG(found[path].st_mode) and size <= room:
                 with contextlib.suppress(OSError):
                     self.contents[name] = path.read_bytes()
-                    self.executable += [name] if found[path].st_mode & stat.S_IXUSR else []
+                    if found[path].st_mode & stat.S_IXUSR:
+                        self.executable.append(name)
                     room -= size
             if name not in self.contents and len(self.left_out) < _MOST_LISTED:
                 self.left_out.append(name)

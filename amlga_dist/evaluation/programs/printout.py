@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from amlga_dist.text import NUMBER, read_number
+from amlga_dist.text import NUMBER, read_all_numbers
 
 Found = float | list[float] | str  # text where it is no number
 
@@ -36,7 +36,7 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True)
-class Reading:
+class Mention:
     value: Found
     line: str
     position: int = 0
@@ -50,7 +50,7 @@ class Printout:
         self.text = text
         self._names = names
 
-    def find(self, name: str) -> list[Reading]:
+    def find(self, name: str) -> list[Mention]:
         """For each qualifier its last mention, as solvers print their way to the answer. One without any is first."""
         needs_case = sum(other.lower() == name.lower() for other in self._names) > 1
         for flags in (re.NOFLAG,) if needs_case else (re.NOFLAG, re.IGNORECASE):
@@ -60,16 +60,16 @@ class Printout:
                 return sorted(last.values(), key=lambda one: (bool(one.qualifier), -one.position))
         return []
 
-    def match(self, pattern: str) -> list[Reading]:
+    def match(self, pattern: str) -> list[Mention]:
         matches = [one for one in re.finditer(pattern, self.text, re.MULTILINE) if one[1] is not None]
-        return [Reading(_value_in(last[1]), self._line_at(last.start(1))) for last in matches[-1:]]
+        return [Mention(_value_in(last[1]), self._line_at(last.start(1))) for last in matches[-1:]]
 
     def mentioned(self) -> list[str]:
         """The names that have a number, for a hint."""
         names = re.findall(rf"([^\W\d][\w.()]*)[\"']?[ \t]*[=:][ \t]*{NUMBER}", self.text[-10_000:], re.IGNORECASE)
         return list(dict.fromkeys(names))
 
-    def _in_lines(self, name: str, flags: re.RegexFlag) -> Iterator[Reading]:
+    def _in_lines(self, name: str, flags: re.RegexFlag) -> Iterator[Mention]:
         rest_of_line = r"[ \t]*(?=([^\s=][^\r\n]{0,9999}))"
         next_line = rf"(?<==)\s*\n[ \t]*(?=((?i:{NUMBER}))[ \t\r]*$)"  # as MATLAB and Octave print it
         nothing = r"(?<==)[ \t\r]*$"
@@ -80,16 +80,16 @@ class Printout:
             start = match.start()
             before = text[max(0, start - _SHOWN_CHARACTERS) : start].rpartition("\n")[2]
             if not (before + name).endswith(longer):
-                yield Reading(_value_in(match[1] or match[2] or ""), self._line_at(start), start, _qualifier(before))
+                yield Mention(_value_in(match[1] or match[2] or ""), self._line_at(start), start, _qualifier(before))
 
-    def _in_json(self, name: str, flags: re.RegexFlag) -> Iterator[Reading]:
+    def _in_json(self, name: str, flags: re.RegexFlag) -> Iterator[Mention]:
         """A nested key answers to its path, and to the end of it."""
         pattern = re.compile(rf"(.+\.)?{re.escape(name)}", flags)
         for start, _, entries in self._objects[-_MOST_MENTIONS:]:
             for path, value in entries.items():
                 if match := pattern.fullmatch(path):
                     line = f'"{path}": {json.dumps(value)}'[:_SHOWN_CHARACTERS]
-                    yield Reading(_json_value(value), line, start, match[1] or "")
+                    yield Mention(_json_value(value), line, start, match[1] or "")
 
     @cached_property
     def _objects(self) -> list[tuple[int, int, dict[str, Any]]]:
@@ -132,10 +132,10 @@ def _value_in(text: str) -> Found:
     """The number or the list with which the text begins, or else the text."""
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if listed := _LIST.match(text):
-        return _numbers(re.findall(r"[^\s,]+", listed[1])) or text
+        return read_all_numbers(re.findall(r"[^\s,]+", listed[1])) or text
     number = _LEADING_NUMBER.match(text)
     if number and not _MORE_OF_THE_VALUE.match(text, number.end()):
-        return _numbers([number[1]])[0]
+        return read_all_numbers([number[1]])[0]
     return _TRUTHS.get(re.split(r"[\s,;}]", text.lower())[0], text)
 
 
@@ -148,11 +148,6 @@ def _json_value(value: Any) -> Found:
     if isinstance(value, dict):
         return json.dumps(value)
     return math.nan if value is None else float(value)
-
-
-def _numbers(words: list[str]) -> list[float]:
-    numbers = [number for word in words if (number := read_number(word)) is not None]
-    return numbers if len(numbers) == len(words) else []
 
 
 def _flattened(entries: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

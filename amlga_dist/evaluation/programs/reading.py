@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from amlga_dist.evaluation.programs.failure import ProgramFailure
-from amlga_dist.evaluation.programs.printed import last_line, line_of_results, read_numbers
-from amlga_dist.evaluation.programs.printout import Found, Printout, Reading
+from amlga_dist.evaluation.programs.last_line import last_line, line_of_results, read_numbers
+from amlga_dist.evaluation.programs.printout import Found, Mention, Printout
 from amlga_dist.evaluation.programs.sources import Source
 from amlga_dist.process.command import KEPT_BYTES, Finished
 from amlga_dist.spec.outputs import Output
-from amlga_dist.text import plain_text
+from amlga_dist.text import CUT, plain_text
 
 STREAMS = "stdout", "stderr"
 _SHOWN_RIVALS = 3
@@ -36,8 +36,8 @@ class Reader:
         values: dict[str, Found] = {}
         for name in self._sources:
             for place in self._places(name):
-                if readings := self._find(name, place):
-                    values[name] = self._choose(name, place, readings)
+                if mentions := self._find(name, place):
+                    values[name] = self._choose(name, place, mentions)
                     break
         for file in dict.fromkeys(source.file for source in self._sources.values()):
             values |= self._in_order(file, values)
@@ -51,9 +51,9 @@ class Reader:
         file = self._sources[name].file
         return [file] if file else STREAMS
 
-    def _choose(self, name: str, place: str, readings: list[Reading]) -> Found:
-        first = readings[0]
-        rivals = [one.line for one in readings if repr(one.value) != repr(first.value)][:_SHOWN_RIVALS]
+    def _choose(self, name: str, place: str, mentions: list[Mention]) -> Found:
+        first = mentions[0]
+        rivals = [one.line for one in mentions if repr(one.value) != repr(first.value)][:_SHOWN_RIVALS]
         if rivals and first.qualifier:
             raise ProgramFailure(
                 f"the output {name!r} may be that of {first.line!r} or of {rivals[0]!r}: "
@@ -62,7 +62,7 @@ class Reader:
         self.lines[name] = f"{place}: {first.line}" + "".join(f"  (and not from: {line})" for line in rivals)
         return first.value
 
-    def _find(self, name: str, place: str) -> list[Reading]:
+    def _find(self, name: str, place: str) -> list[Mention]:
         if place not in self._printouts:
             return []
         pattern = self._sources[name].pattern
@@ -101,7 +101,7 @@ class Reader:
         place = source.file or "what the program printed"
         if source.file and source.file not in self._texts:
             return f": the program wrote no {source.file}"
-        if any(self._texts[one].startswith("[...]") for one in self._places(name)):
+        if any(self._texts[one].startswith(CUT) for one in self._places(name)):
             place = f"the last {KEPT_BYTES >> 20} MB of {place}"
         if source.pattern:
             return f": the pattern matches nothing in {place}"
@@ -112,7 +112,8 @@ class Reader:
     def _require_number(self, output: Output, value: Found) -> None:
         line = self.lines[output.name]
         if isinstance(value, str) and (output.goal or output.limited):
-            advice = ". Print it in full, or give a pattern that picks the number" * any(map(str.isdigit, value))
+            has_digits = any(map(str.isdigit, value))
+            advice = ". Print it in full, or give a pattern that picks the number" if has_digits else ""
             raise ProgramFailure(f"the output {output.name!r} is no plain number in {line}{advice}")
         if isinstance(value, list) and output.goal and len(value) > 1:
             raise ProgramFailure(f"the goal {output.name!r} must be one number, and is a list in {line}")
@@ -122,4 +123,5 @@ def _end_of(path: Path) -> str:
     with path.open("rb") as file:
         start = max(0, os.fstat(file.fileno()).st_size - KEPT_BYTES)
         file.seek(start)
-        return "[...]" * bool(start) + plain_text(file.read(KEPT_BYTES)).rstrip()
+        text = plain_text(file.read(KEPT_BYTES)).rstrip()
+    return CUT + text if start else text

@@ -9,9 +9,9 @@ from typing import Any
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError
-from amlga_dist.evaluation.programs.failure import ProgramFailure, last_words
+from amlga_dist.evaluation.programs.failure import ProgramFailure, ends_of_streams
 from amlga_dist.evaluation.programs.files import CallFiles
-from amlga_dist.evaluation.programs.printed import line_of_results, read_numbers
+from amlga_dist.evaluation.programs.last_line import line_of_results, read_numbers
 from amlga_dist.evaluation.programs.program import Program, find_executable
 from amlga_dist.evaluation.programs.reading import Reader
 from amlga_dist.evaluation.programs.scratch import Scratch, chosen_entries, walk
@@ -88,9 +88,10 @@ class Runner:
 
     def arguments(self, values: Values) -> list[str]:
         def fill(match: re.Match[str]) -> str:
-            if not match[2]:
-                return f"{{{match[1]}}}"
-            return as_text(values[match[2]]) if match[2] in values else match[0]
+            escaped, name = match.groups()
+            if not name:
+                return f"{{{escaped}}}"
+            return as_text(values[name]) if name in values else match[0]
 
         def applies(part: str) -> bool:
             flag = _FLAG.fullmatch(part)
@@ -112,7 +113,9 @@ class Runner:
             self._require_success(finished)
             return self._read(finished, folder)
         except ProgramFailure as failure:
-            raise ProgramFailure(f"{failure}{_note_on_disk(folder)}{last_words(finished)}", failure.status) from None
+            raise ProgramFailure(
+                f"{failure}{_note_on_disk(folder)}{ends_of_streams(finished)}", failure.status
+            ) from None
 
     def files(self, room: int) -> CallFiles:
         """Those of the last call, within so many bytes."""
@@ -167,5 +170,6 @@ class Runner:
 
 
 def _note_on_disk(folder: Path) -> str:
-    is_full = folder.is_dir() and shutil.disk_usage(folder).free < _NEARLY_FULL_BYTES
-    return f"; the disk of {tempfile.gettempdir()} is full: make room there, or set TMPDIR to another place" * is_full
+    if folder.is_dir() and shutil.disk_usage(folder).free < _NEARLY_FULL_BYTES:
+        return f"; the disk of {tempfile.gettempdir()} is full: make room there, or set TMPDIR to another place"
+    return ""

@@ -23,12 +23,17 @@ def chosen_entries(folder: Path, patterns: Sequence[str] | None, setting: str = 
         return [entry for entry in sorted(folder.iterdir()) if os.access(entry, os.R_OK)]
     entries = []
     for pattern in patterns:
-        inside = pattern.strip("./") and not pattern.startswith("/") and ".." not in Path(pattern).parts
-        found = [folder / pattern] if (folder / pattern).exists() else sorted(folder.glob(pattern)) if inside else []
-        if not (inside and found):
+        found = _matches(folder, pattern)
+        if not found:
             raise SettingsError(f"{setting} names {pattern!r}, which matches nothing inside {folder}")
         entries += found
     return list(dict.fromkeys(entries))
+
+
+def _matches(folder: Path, pattern: str) -> list[Path]:
+    if not pattern.strip("./") or pattern.startswith("/") or ".." in Path(pattern).parts:  # not inside the folder
+        return []
+    return [folder / pattern] if (folder / pattern).exists() else sorted(folder.glob(pattern))
 
 
 def walk(path: Path) -> Iterator[Path]:
@@ -50,7 +55,7 @@ class Scratch:
         self._has_warned = False
         self._copied: list[Path] = []
         self.linked: list[Path] = []
-        self._written: dict[Path, int | None] = {}
+        self._mtimes: dict[Path, int | None] = {}
         self._last: tempfile.TemporaryDirectory[str] | None = None
         self._choose(list(self._apart_from(chosen_entries(folder, patterns), {folder / name for name in own})))
 
@@ -58,7 +63,7 @@ class Scratch:
         """It lasts until `clear`."""
         self._last = tempfile.TemporaryDirectory(dir=os.environ.get(SCRATCH_VARIABLE), ignore_cleanup_errors=True)
         scratch = Path(self._last.name)
-        self._written = {}
+        self._mtimes = {}
         for path in self._copied:
             self._put(path, scratch, link=False)
         for path in self.linked:
@@ -66,7 +71,7 @@ class Scratch:
         return scratch
 
     def is_unchanged_input(self, place: Path) -> bool:
-        return place in self._written and self._written[place] == _written(place)
+        return place in self._mtimes and self._mtimes[place] == _mtime(place)
 
     def clear(self) -> None:
         if self._last:
@@ -106,12 +111,12 @@ class Scratch:
             else:
                 shutil.copy2(path, place)
         if place.is_file():
-            self._written[place] = _written(place)
+            self._mtimes[place] = _mtime(place)
 
     def _report_rewritten(self, scratch: Path) -> None:
         """An old output would be read as a new one wherever the program fails to write it."""
-        for place, time in self._written.items():
-            if self._has_warned or _written(place) in (time, None):
+        for place, mtime in self._mtimes.items():
+            if self._has_warned or _mtime(place) in (mtime, None):
                 continue
             name = place.relative_to(scratch)
             if place.is_symlink():
@@ -128,5 +133,5 @@ class Scratch:
                 )
 
 
-def _written(path: Path) -> int | None:
+def _mtime(path: Path) -> int | None:
     return path.stat().st_mtime_ns if path.exists() else None

@@ -6,7 +6,7 @@ import re
 
 from amlga_dist.evaluation.programs.failure import ProgramFailure
 from amlga_dist.process.command import Finished
-from amlga_dist.text import NUMBER, ending, read_number
+from amlga_dist.text import NUMBER, ending, read_all_numbers
 
 _SEARCHED_CHARACTERS = 2**16
 _SEPARATOR = re.compile(r",?[ \t]+")
@@ -50,18 +50,18 @@ def line_of_results(finished: Finished, count: int) -> str:
 
 
 def _numbers_in(line: str) -> list[float]:
-    """None, unless the line has only numbers."""
+    """Empty, unless the line has only numbers."""
     words = _SEPARATOR.split(_R_INDEX.sub("", line.lstrip("\ufeff").strip()))
     if len(words) == 1 and not _DECIMAL_COMMA.fullmatch(words[0]):
         words = words[0].split(",")
-    numbers = [number for word in words if (number := read_number(word)) is not None]
-    return numbers if len(numbers) == len(words) else []
+    return read_all_numbers(words)
 
 
 def _advice(line: str) -> str:
     if any(map(_DECIMAL_COMMA.fullmatch, line.split())):
         return ". Print decimal points (LC_NUMERIC=C), and spaces between numbers"
     if numbers := _numbers_in(line):
-        return f". If the others are constraint values, give constraints = {len(numbers) - 1}" * (len(numbers) > 1)
+        others = len(numbers) - 1
+        return f". If the others are constraint values, give constraints = {others}" if others else ""
     name = match[1] if (match := _NAMED.search(line)) else "NAME"
     return f'. To read a result by its name or by a pattern, list it in outputs: {name} = {{ goal = "min" }}'
