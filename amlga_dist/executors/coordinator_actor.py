@@ -23,6 +23,7 @@ from amlga_dist.shipping.packing import Packed, PackedObjective
 
 # Each host has an order waiting, and for a moment the one that it replaces.
 _MOST_CALLS = 4 * MAX_ISLANDS
+_AWAITING_START = -1  # in place of a host, for the calls that have overtaken the start of their exchange
 
 
 class CoordinatorActor:
@@ -32,7 +33,7 @@ class CoordinatorActor:
         self._plan: Plan = replace(plan.load(), screen=objective.load().screen() if objective else None)
         self._number = 0
         self._exchange: Exchange | None = None
-        self._bells: dict[int, asyncio.Event] = defaultdict(asyncio.Event)  # by host
+        self._events: dict[int, asyncio.Event] = defaultdict(asyncio.Event)  # by host
 
     async def start(self, number: int, state: bytes) -> None:
         if number > self._number:
@@ -41,42 +42,43 @@ class CoordinatorActor:
             try:
                 self._exchange = Exchange(self._plan, pickle.loads(state))
             finally:
-                self._ring_all()
+                self._wake_all()
 
     async def post(self, number: int, parcels: bytes) -> None:
         if exchange := await self._started(number):
             try:
                 has_mail = exchange.post(pickle.loads(parcels))
             except Exception:  # the driver meets the same fault when it reads these parcels, and reports it
-                self._exchange, has_mail = None, True
+                self._exchange = None
+                has_mail = True
             if has_mail:
-                self._ring_all()
+                self._wake_all()
 
     async def hurry(self, number: int, host: int, turn: int) -> None:
         if exchange := await self._started(number):
             exchange.hurry(host, turn)
-            self._ring(host)
+            self._wake(host)
 
     async def mail(self, number: int, host: int, wanted: dict[int, int], turn: int) -> bytes | None:
         """None if that exchange is no more."""
         while exchange := await self._started(number):
             if mail := exchange.mail(host, wanted, turn):
                 return dumps(mail)
-            await self._bells[host].wait()
+            await self._events[host].wait()
         return None
 
     async def _started(self, number: int) -> Exchange | None:
         while self._number < number:
-            await self._bells[-1].wait()
+            await self._events[_AWAITING_START].wait()
         return self._exchange if self._number == number else None
 
-    def _ring(self, host: int) -> None:
-        if bell := self._bells.pop(host, None):
-            bell.set()
+    def _wake(self, host: int) -> None:
+        if event := self._events.pop(host, None):
+            event.set()
 
-    def _ring_all(self) -> None:
-        for host in list(self._bells):
-            self._ring(host)
+    def _wake_all(self) -> None:
+        for host in list(self._events):
+            self._wake(host)
 
 
 class RemoteExchange:

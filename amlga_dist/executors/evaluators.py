@@ -11,7 +11,7 @@ from amlga_dist.errors import RunError
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.evaluation.tracebacks import portable
 from amlga_dist.executors.answers import Loss, dumps
-from amlga_dist.executors.pool import Pool
+from amlga_dist.executors.pool import Outcome, Pool
 from amlga_dist.executors.sandbox import Sandbox
 from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Request, Status
@@ -64,7 +64,7 @@ class EvaluatorPool(Pool[Request]):
         self._vectorized = objective.vectorized
         self._timeout = timeout
         self._backlog = backlog
-        self._call_seconds: float | None = None  # of late
+        self._call_seconds: float | None = None  # a moving average
 
     @property
     def idle(self) -> int:
@@ -85,9 +85,12 @@ class EvaluatorPool(Pool[Request]):
         self.send(job, (dumps((job, _CHUNK_SECONDS)),), (self._timeout or math.inf) + TIMEOUT_GRACE_SECONDS)
 
     def collect(self) -> list[tuple[Request, Reply]]:
-        return [(one.job, _lost(one.job, one.loss) if one.loss else self._timed(one.value)) for one in self.outcomes()]
+        return [(outcome.job, self._reply(outcome)) for outcome in self.outcomes()]
 
-    def _timed(self, reply: Reply) -> Reply:
+    def _reply(self, outcome: Outcome[Request]) -> Reply:
+        if outcome.loss:
+            return _lost(outcome.job, outcome.loss)
+        reply: Reply = outcome.value
         if reply.done is not None:
             latest = float(reply.done.seconds.mean())
             self._call_seconds = 0.8 * (self._call_seconds or latest) + 0.2 * latest

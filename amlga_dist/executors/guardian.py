@@ -16,7 +16,7 @@ import tempfile
 import threading
 from multiprocessing.connection import Connection
 
-SCRATCH_VARIABLE = "AMLGA_SCRATCH"
+SCRATCH_VARIABLE = "AMLGA_SCRATCH"  # as in evaluation/programs/scratch.py, which cannot be imported before the fork
 _PR_SET_CHILD_SUBREAPER = 36
 
 

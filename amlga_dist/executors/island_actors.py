@@ -37,7 +37,8 @@ class IslandActor:
         turn, time_left = pickle.loads(message)
         if turn.terms:
             self._host = Host(self._plan, turn.terms, self._objective)
-        news = self._host.work(turn, time_left, coordinator and ActorLink(coordinator, turn.exchange, turn.host))
+        link = ActorLink(coordinator, turn.exchange, turn.host) if coordinator else None
+        news = self._host.work(turn, time_left, link)
         for snapshot in news.snapshots.values():
             snapshot.error = snapshot.error and portable(snapshot.error)
         return dumps((news, False), has_errors=any(snapshot.error for snapshot in news.snapshots.values()))
@@ -82,9 +83,9 @@ class IslandPool(Pool[Turn]):
         return 1
 
     def submit(self, job: Turn, seconds: float) -> None:
-        is_news = self._linked.get(job.host) != job.exchange
+        needs_link = self._linked.get(job.host) != job.exchange
         self._linked[job.host] = job.exchange
-        self.send(job, (dumps((job, seconds)), self._exchange.actor if is_news else None), to=job.host)
+        self.send(job, (dumps((job, seconds)), self._exchange.actor if needs_link else None), to=job.host)
 
     def collect(self) -> list[tuple[Turn, News | None]]:
         return [(one.job, one.value) for one in self.outcomes()]

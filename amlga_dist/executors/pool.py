@@ -91,8 +91,8 @@ class Pool(Generic[Job]):
         self._with_one: dict[_Worker, None] = {}
         self._answered: queue.SimpleQueue[_Worker | None] = queue.SimpleQueue()  # None for a relay
         self._relays: list[Relay] = []
-        self._refusals: list[RunError] = []  # of the workers that could not start, and are not replaced
-        self._refusals_shown = 0
+        self._start_errors: list[RunError] = []  # of the workers that could not start, and are not replaced
+        self._start_errors_shown = 0
         self._fault: RunError | None = None  # raised once the replies that came with it are handed on
         self._largest = 0
         self._deaths = 0
@@ -102,7 +102,7 @@ class Pool(Generic[Job]):
         return self
 
     def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(RayLost):  # and they with it
+        with contextlib.suppress(RayLost):  # then the actors are gone too
             for actor in [one.actor for one in self._workers.values()] + [one.actor for one in self._relays]:
                 ray.kill(actor)
 
@@ -144,14 +144,14 @@ class Pool(Generic[Job]):
         found = self._lose_the_overdue() if self._maintain() else []
         found += self._poll_relays()
         with contextlib.suppress(queue.Empty):
-            first = self._answered.get(timeout=0 if found else self._patience())
+            first = self._answered.get(timeout=0 if found else self._wait_seconds())
             found += self._poll_relays()
             more = [self._answered.get() for _ in range(min(self._answered.qsize(), _MOST_AT_ONCE))]
             for worker in filter(None, [first, *more]):
                 found += self._receive_all(worker)
         return found
 
-    def _patience(self) -> float:
+    def _wait_seconds(self) -> float:
         """How long to wait for an answer. A task lends its CPUs only while it waits in Ray, so it does that first."""
         if not self._is_nested or not self._answered.empty():
             return _POLL_SECONDS
@@ -181,13 +181,14 @@ class Pool(Generic[Job]):
     def _note_call(self, worker: _Worker, call: _Call) -> None:
         worker.calls.append(call)
         call.sent.answer.add_done_callback(lambda _: self._answered.put(worker))
-        self._sort(worker)
+        self._update_sets(worker)
 
-    def _sort(self, worker: _Worker) -> None:
+    def _update_sets(self, worker: _Worker) -> None:
         self._idle.pop(worker, None)
         self._with_one.pop(worker, None)
         if not worker.is_starting and len(worker.calls) < 2:
-            (self._with_one if worker.calls else self._idle)[worker] = None
+            fitting = self._with_one if worker.calls else self._idle
+            fitting[worker] = None
 
     def _receive(self, worker: _Worker) -> list[Outcome[Job]]:
         call = worker.calls[0]
@@ -196,7 +197,8 @@ class Pool(Generic[Job]):
             return self._lose(worker, answer.cause, answer.loss)
         worker.calls.popleft()
         worker.idle_since = time.monotonic()
-        self.busy -= call.job is not None
+        if call.job is not None:
+            self.busy -= 1
         if isinstance(answer, Failure):
             self._fault = answer.fault
             return self._remove(worker, "idle")  # what it does after that cannot be trusted
@@ -206,7 +208,7 @@ class Pool(Generic[Job]):
         value, must_start = pickle.loads(answer)
         if must_start and not worker.is_starting:
             self._start(worker)
-        self._sort(worker)
+        self._update_sets(worker)
         return [Outcome(call.job, value)]
 
     def _add_worker(self) -> None:
@@ -231,11 +233,11 @@ class Pool(Generic[Job]):
 
     def _note_start(self, worker: _Worker, answer: Machine | RunError) -> list[Outcome[Job]]:
         if not isinstance(answer, Machine):
-            self._refusals.append(answer)
+            self._start_errors.append(answer)
             return self._remove(worker, "idle")
         self.machines[worker.number] = answer
         worker.is_starting = False
-        self._sort(worker)
+        self._update_sets(worker)
         return []
 
     def _remove(self, worker: _Worker, loss: Loss) -> list[Outcome[Job]]:
@@ -246,14 +248,15 @@ class Pool(Generic[Job]):
         jobs = [call.job for call in worker.calls if call.job is not None]
         worker.calls.clear()
         worker.is_starting = True
-        self._sort(worker)
+        self._update_sets(worker)
         self.busy -= len(jobs)
         del self._workers[worker.number]
         self.machines.pop(worker.number, None)
         return [Outcome(job, None, "idle" if place else loss) for place, job in enumerate(jobs)]
 
     def _lose(self, worker: _Worker, cause: object, loss: Loss) -> list[Outcome[Job]]:
-        self._deaths += loss != "memory"  # those end with the point that causes them
+        if loss != "memory":  # those end with the point that causes them
+            self._deaths += 1
         if self._deaths > _DEATHS_PER_WORKER * (self._largest + 1):
             self._fault = WorkersKeepDying(f"workers keep dying before they finish anything. The last: {cause}")
         return self._remove(worker, loss)
@@ -267,7 +270,7 @@ class Pool(Generic[Job]):
         return [outcome for worker in overdue for outcome in self._lose(worker, "it stopped answering", "unknown")]
 
     def _expected(self) -> int:
-        return min(self.size - len(self._refusals), self.capacity)
+        return min(self.size - len(self._start_errors), self.capacity)
 
     def _maintain(self) -> bool:
         """Says whether the slower checks were due."""
@@ -277,19 +280,19 @@ class Pool(Generic[Job]):
             self.size = min(self._cluster.size(self._useful), self._most)
             self._largest = max(self._largest, self.size)
             self._resize_due = time.monotonic() + _RESIZE_SECONDS
-        while len(self._workers) + len(self._refusals) < self.size:
+        while len(self._workers) + len(self._start_errors) < self.size:
             self._add_worker()
         working = bool(self._idle or self.busy)
-        self._mind_refusals(working)
+        self._report_start_errors(working)
         if working or is_due:
             first = (worker.actor for worker in itertools.islice(self._workers.values(), 4))
             self._cluster.require_workers(working or any(map(actor_is_placed, first)))
         return is_due
 
-    def _mind_refusals(self, working: bool) -> None:
-        if not working and self._refusals and len(self._refusals) >= min(self.size, self.capacity):
-            raise self._refusals[0]
-        if working and len(self._refusals) > self._refusals_shown:
-            self._refusals_shown = len(self._refusals)
-            count = f"{self._refusals_shown} of {self.size} workers"
-            warnings.warn(f"{count} could not start, and the others go on: {self._refusals[-1]}", stacklevel=1)
+    def _report_start_errors(self, working: bool) -> None:
+        if not working and self._start_errors and len(self._start_errors) >= min(self.size, self.capacity):
+            raise self._start_errors[0]
+        if working and len(self._start_errors) > self._start_errors_shown:
+            self._start_errors_shown = len(self._start_errors)
+            count = f"{self._start_errors_shown} of {self.size} workers"
+            warnings.warn(f"{count} could not start, and the others go on: {self._start_errors[-1]}", stacklevel=1)

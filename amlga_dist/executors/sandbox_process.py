@@ -39,7 +39,7 @@ class SandboxProcess:
 
     def __init__(self, objective: PackedObjective, timeout: float | None) -> None:
         self._objective = objective
-        self._timeout = timeout and timeout + _WRAP_UP_SECONDS * objective.keeps_time
+        self._timeout = timeout + _WRAP_UP_SECONDS if timeout and objective.has_own_timeout else timeout
         self._ends: tuple[Connection, socket.socket] | None = None
         self._load_limit: float | None = None
 
@@ -55,23 +55,21 @@ class SandboxProcess:
             start = perf_counter()
             self._spawn()
             try:
-                problem = self._load()
+                error = self._load()
             except NoAnswer as lost:
                 if lost.status == "timeout":
                     raise RunError(f"loading the objective again took more than {self._load_limit:g} s") from None
                 if attempt == _START_ATTEMPTS:
                     raise RunError(f"the objective could not be loaded: {lost.message}") from None
             else:
-                if problem:
+                if error:
                     self._stop()
-                    raise problem
+                    raise error
                 self._load_limit = self._load_limit or max(RELOAD_SECONDS, 10 * (perf_counter() - start))
                 return
 
     def call(self, *arguments: Any) -> Any:
-        """What the objective's `evaluate` returns for these arguments. Raises `NoAnswer`."""
-        if not self.running:
-            self.start()
+        """What the objective's `evaluate` returns for these arguments. It must be `running`. Raises `NoAnswer`."""
         with self._connected() as connection:
             connection.send(arguments)
             return self._answer(connection, self._timeout)
@@ -99,8 +97,8 @@ class SandboxProcess:
         with self._connected() as connection:
             connection.send(sys.path)
             self._objective.send(connection)
-            problem: RunError | None = self._answer(connection, self._load_limit)
-            return problem
+            error: RunError | None = self._answer(connection, self._load_limit)
+            return error
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[Connection]:

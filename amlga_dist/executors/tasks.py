@@ -44,15 +44,15 @@ def run_as_tasks(
     task = cluster.remote(_name_node_and_work, max_retries=0)
     shared_work = cluster.put(work)
     queue = _Queue(iter(jobs), count)
-    flying: dict[Any, _Group] = {}
+    running: dict[Any, _Group] = {}
     nodes: dict[Any, str] = {}  # of the tasks that have begun
-    roll_call = 0.0
+    next_node_check = 0.0
     room = cluster.room()
 
     def launch() -> None:
-        limit = cluster.size(useful=len(flying) + len(queue))
-        while len(flying) < limit and (group := queue.take(limit)):
-            flying[task.remote(shared_work, group.jobs)] = group
+        limit = cluster.size(useful=len(running) + len(queue))
+        while len(running) < limit and (group := queue.take(limit)):
+            running[task.remote(shared_work, group.jobs)] = group
 
     def leave_lost_nodes() -> None:
         nonlocal room, task
@@ -64,18 +64,18 @@ def run_as_tasks(
         if gone := {*before, *nodes.values()} - room.keys():
             elsewhere = {"ray.io/node-id": f"!in({','.join(gone)})"}
             task = cluster.remote(_name_node_and_work, max_retries=0, label_selector=elsewhere)
-            for stream in [stream for stream in flying if nodes.get(stream) not in room]:
+            for stream in [stream for stream in running if nodes.get(stream) not in room]:
                 ray.cancel(stream, force=True)
-                queue.put_back(flying.pop(stream).jobs)
+                queue.put_back(running.pop(stream).jobs)
                 nodes.pop(stream, None)
 
     try:
         launch()
-        while flying:
-            ready, _ = ray.wait(list(flying), timeout=SLICE_SECONDS)
+        while running:
+            ready, _ = ray.wait(list(running), timeout=SLICE_SECONDS)
             results: list[Done] = []
             for stream in ready:
-                group = flying[stream]
+                group = running[stream]
                 try:
                     answer = ray.get(next(stream))
                     if stream not in nodes:
@@ -88,18 +88,18 @@ def run_as_tasks(
                 except RayError as error:
                     if not queue.retry(group):
                         results.append(crashed(group.jobs[0], str(error)))
-                del flying[stream]
+                del running[stream]
                 nodes.pop(stream, None)
             try:
-                if time.monotonic() >= roll_call:
-                    roll_call = time.monotonic() + SLICE_SECONDS
+                if time.monotonic() >= next_node_check:
+                    next_node_check = time.monotonic() + SLICE_SECONDS
                     leave_lost_nodes()
                 launch()
             finally:
                 if results:  # they are paid for, even if Ray has just been lost
                     yield results
     finally:
-        for stream in flying:
+        for stream in running:
             ray.cancel(stream, force=True)
 
 
@@ -130,7 +130,8 @@ class _Queue:
     """The jobs that no task holds."""
 
     def __init__(self, fresh: Iterator[Any], count: int) -> None:
-        self._fresh, self._fresh_count = fresh, count
+        self._fresh = fresh
+        self._fresh_count = count
         self._returned: deque[Any] = deque()
         self._suspects: deque[_Group] = deque()
 

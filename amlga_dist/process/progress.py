@@ -9,7 +9,9 @@ from datetime import timedelta
 from amlga_dist.process.streams import forgiving, say
 
 _REDRAW_SECONDS = 0.2
-_LOG_SECONDS = 1.0, 60.0  # the pause between a log's lines grows from the one to the other
+# The pause between a log's lines grows from the one to the other.
+_SHORTEST_LOG_SECONDS = 1.0
+_LONGEST_LOG_SECONDS = 60.0
 
 Draw = Callable[[float | None, str], None]
 
@@ -27,9 +29,9 @@ class Progress:
 
     def __enter__(self) -> "Progress":
         if self.shown:
-            screen = _choose_screen()
-            self._draw = self._stack.enter_context(screen())
-            self._is_log = screen is _log
+            display = _choose_display()
+            self._draw = self._stack.enter_context(display())
+            self._is_log = display is _log
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -50,7 +52,7 @@ class Progress:
         self._undrawn = share, text
         if now >= self._due:
             self._show()
-            pause = min(max(_LOG_SECONDS[0], (now - self._start) / 4), _LOG_SECONDS[1])
+            pause = min(max(_SHORTEST_LOG_SECONDS, (now - self._start) / 4), _LONGEST_LOG_SECONDS)
             self._due = now + (pause if self._is_log else _REDRAW_SECONDS)
 
     def _show(self) -> None:
@@ -60,8 +62,10 @@ class Progress:
         self._undrawn = None
         now = time.monotonic()
         text = f"{text}, {duration(now - self._start)}"
-        if share and self._first and self._first[1] < share < 1:
-            text += f", ETA {duration((now - self._first[0]) * (1 - share) / (share - self._first[1]))}"
+        if share and self._first:
+            first_time, first_share = self._first
+            if first_share < share < 1:
+                text += f", ETA {duration((now - first_time) * (1 - share) / (share - first_share))}"
         self._draw(share, text)
 
 
@@ -69,7 +73,7 @@ def duration(seconds: float) -> str:
     return str(timedelta(seconds=round(min(seconds, 1e12))))
 
 
-def _choose_screen() -> Callable[[], contextlib.AbstractContextManager[Draw]]:
+def _choose_display() -> Callable[[], contextlib.AbstractContextManager[Draw]]:
     if "ipykernel" in sys.modules:
         return _notebook
     with contextlib.suppress(ValueError):  # stderr is closed

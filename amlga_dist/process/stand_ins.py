@@ -52,7 +52,7 @@ def stand_ins_for(definitions: Collection[Any]) -> list[StandIn]:
     stand_ins = []
     for name in sorted({"__main__", *cloudpickle.list_registry_pickle_by_value()} & sys.modules.keys()):
         module = sys.modules[name]
-        members = {one.__qualname__: one for one in definitions if _is_on_the_side(one, module)}
+        members = {one.__qualname__: one for one in definitions if _is_at_top_level(one, module)}
         if members:
             import_name = getattr(vars(module).get("__spec__"), "name", None)
             stand_ins.append(StandIn(name, members, getattr(module, "__file__", None), import_name))
@@ -71,7 +71,7 @@ def hidden() -> Iterator[None]:
         sys.modules.update(_installed)
 
 
-def _is_on_the_side(definition: Any, module: ModuleType) -> bool:
+def _is_at_top_level(definition: Any, module: ModuleType) -> bool:
     found = vars(module).get(definition.__qualname__)
     return found is definition and definition.__module__ == module.__name__
 

@@ -12,8 +12,8 @@ from typing import Any, TextIO, cast
 from amlga_dist.process import signals
 
 # Copies its input for as long as it can, and then discards it. Only the end of the input stops it.
-_RELAY = "trap '' HUP INT TERM; command -p cat || command -p cat >/dev/null"
-_RELAY_SECONDS = 0.5  # a process that the objective left running may keep the relay's input open
+_FORWARDER = "trap '' HUP INT TERM; command -p cat || command -p cat >/dev/null"
+_FORWARDER_SECONDS = 0.5  # a process that the objective left running may keep the forwarder's input open
 
 
 def say(text: str, end: str = "\n") -> None:
@@ -30,7 +30,7 @@ def stdout_to_stderr() -> Iterator[None]:
     """Keep what an objective prints out of the result, be it from Python, from C or from a child."""
     stdout = sys.stdout
     stdout.flush()
-    with _relayed_stderr(), _redirected(1, to=2):
+    with _forwarded_stderr(), _redirected(1, to=2):
         sys.stdout = ours = forgiving(stdout)
         try:
             yield
@@ -71,35 +71,35 @@ class _Forgiving:
         except OSError:
             # Python keeps what it could not write, and would fail on it again at its exit.
             with contextlib.suppress(OSError):
-                _lead_nowhere(self._stream.fileno())
+                _redirect_to_null(self._stream.fileno())
 
 
 @contextlib.contextmanager
-def _relayed_stderr() -> Iterator[None]:
+def _forwarded_stderr() -> Iterator[None]:
     """Put a process that takes everything in front of stderr, so that no writer meets an error.
 
     A thread would not do: C code that prints while it holds the GIL would wait for it for ever.
     """
-    relay = None
+    forwarder = None
     if not os.isatty(2):  # a terminal must still be seen as one
         with contextlib.suppress(OSError):
-            relay = subprocess.Popen(
-                ["/bin/sh", "-c", _RELAY],
+            forwarder = subprocess.Popen(
+                ["/bin/sh", "-c", _FORWARDER],
                 stdin=subprocess.PIPE,
                 stdout=2,
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,
             )
-    if relay is None:
+    if forwarder is None:
         yield
         return
-    assert relay.stdin
+    assert forwarder.stdin
     try:
-        with relay.stdin, _redirected(2, to=relay.stdin.fileno()):
+        with forwarder.stdin, _redirected(2, to=forwarder.stdin.fileno()):
             yield
     finally:
         with contextlib.suppress(subprocess.TimeoutExpired):
-            relay.wait(_RELAY_SECONDS)
+            forwarder.wait(_FORWARDER_SECONDS)
 
 
 @contextlib.contextmanager
@@ -113,11 +113,11 @@ def _redirected(descriptor: int, to: int) -> Iterator[None]:
         os.close(saved)
 
 
-def _lead_nowhere(descriptor: int) -> None:
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    if nowhere != descriptor:
-        os.dup2(nowhere, descriptor)
-        os.close(nowhere)
+def _redirect_to_null(descriptor: int) -> None:
+    null = os.open(os.devnull, os.O_RDWR)
+    if null != descriptor:
+        os.dup2(null, descriptor)
+        os.close(null)
     os.set_inheritable(descriptor, True)
 
 
@@ -127,11 +127,11 @@ def _open_missing_streams() -> None:
         try:
             os.fstat(descriptor)
         except OSError:
-            _lead_nowhere(descriptor)
+            _redirect_to_null(descriptor)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
-            nowhere = os.open(os.devnull, os.O_WRONLY)
-            setattr(sys, name, os.fdopen(nowhere, "w", errors="replace", closefd=False))
+            null = os.open(os.devnull, os.O_WRONLY)
+            setattr(sys, name, os.fdopen(null, "w", errors="replace", closefd=False))
 
 
 _open_missing_streams()

@@ -34,9 +34,11 @@ def archived(objectives: Sequence[Objective]) -> Iterator[RuntimeEnvironment]:
 
 
 def write_archive(path: Path, objectives: Sequence[Objective]) -> None:
-    selection, (first, later) = Selection(), import_folders()
+    selection = Selection()
+    first, later = import_folders()
     folders: list[Path] = []
-    if not (shared_disk := os.environ.get("AMLGA_SHARED_DISK", "0") not in ("", "0")):
+    shared_disk = os.environ.get("AMLGA_SHARED_DISK", "0") not in ("", "0")
+    if not shared_disk:
         programs = [objective.fun.folder for objective in objectives if isinstance(objective.fun, Program)]
         folders = objective_folders({name for one in objectives for name in pack(one).modules}, programs)
         for folder in folders:
@@ -64,5 +66,5 @@ def write_archive(path: Path, objectives: Sequence[Objective]) -> None:
                 if file.is_file() and file.suffix != ".pyc":
                     archive.write(file, file.relative_to(package.parent))
         for entry in (*sorted(selection.folders), *selection.files):
-            with contextlib.suppress(FileNotFoundError):  # another program's passing file
+            with contextlib.suppress(FileNotFoundError):  # another program has removed it since
                 archive.write(entry, f"{FILES}{entry}")

@@ -72,7 +72,7 @@ class Packed:
 @dataclass(frozen=True)
 class PackedObjective(Packed):
     vectorized: bool
-    keeps_time: bool  # it ends a call that is too slow by itself
+    has_own_timeout: bool  # it ends a call that is too slow by itself
     environment: dict[str, str]  # of its sandbox
 
     def load(self) -> Objective:
@@ -113,13 +113,14 @@ def pack(objective: Objective, cpus: float = 1) -> PackedObjective:
         return PackedObjective(
             **vars(pack_any(objective)),
             vectorized=objective.vectorized,
-            keeps_time=bool(objective.runner and objective.runner.timeout),
+            has_own_timeout=bool(objective.runner and objective.runner.timeout),
             environment=worker_environment(cpus),
         )
     except Exception as error:
         parts = {"fun": objective.fun, "args": objective.args, "constraints": objective.constraints}
+        part = _unpicklable_part(parts, set())
         raise SettingsTypeError(
-            f"the objective cannot be sent to a worker, because {_culprit(parts, set())} cannot be pickled ({error}). "
+            f"the objective cannot be sent to a worker, because {part} cannot be pickled ({error}). "
             "Pass a factory that builds it once per worker instead: minimize(Factory(build_objective), ...)"
         ) from None
 
@@ -172,11 +173,11 @@ def _cannot_load(reason: str) -> RunError:
     return RunError(f"a worker cannot load the objective on {socket.gethostname()}:\n{reason}")
 
 
-def _culprit(parts: dict[str, Any], seen: set[int]) -> str:
+def _unpicklable_part(parts: dict[str, Any], seen: set[int]) -> str:
     """The trail of names to the innermost object that cannot be pickled."""
     for name, part in parts.items():
         if id(part) not in seen and not _picklable(part):
-            inner = _culprit(_parts(part), seen | {id(part)})
+            inner = _unpicklable_part(_parts(part), seen | {id(part)})
             return f"{name} -> {inner}" if inner else f"{name} (a {type(part).__name__})"
     return ""
 

@@ -77,11 +77,13 @@ class Selection:
 
     def _too_much(self) -> str:
         if self._bytes > MOST_BYTES:
-            limit, weights = f"{MOST_BYTES >> 20} MB", Counter(self.files)
+            limit = f"{MOST_BYTES >> 20} MB"
+            weights = Counter(self.files)
             for path, size in self.files.items():
                 weights[path.parent] += size * 9 // 10  # a file is named where it is nearly all of its folder
         else:
-            limit, weights = f"{MOST_FILES:,} files", Counter(path.parent for path in self.files)
+            limit = f"{MOST_FILES:,} files"
+            weights = Counter(path.parent for path in self.files)
         return (
             f"the objective's files are too many to send to the nodes: more than {limit}, "
             f"above all {weights.most_common(1)[0][0]}. List what the nodes do not need in a file {IGNORE_FILE} "
@@ -106,8 +108,11 @@ def import_folders() -> tuple[list[Path], list[Path]]:
     # Some editable installs are found by an import hook, and not on the path.
     hooked = {_import_root(name) for name in list(sys.modules) if "." not in name and name not in _NOT_THE_USERS}
     later = [*path[at:], *sorted(filter(None, hooked - set(path)))]
-    first, later = ([one for one in part if one.is_dir() and not _is_installed(one)] for part in (path[:at], later))
-    return first, later
+    return _the_users_own(path[:at]), _the_users_own(later)
+
+
+def _the_users_own(folders: list[Path]) -> list[Path]:
+    return [folder for folder in folders if folder.is_dir() and not _is_installed(folder)]
 
 
 def _import_root(name: str) -> Path | None:

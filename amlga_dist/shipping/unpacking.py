@@ -49,7 +49,7 @@ class Shipment:
         with contextlib.suppress(OSError, ValueError):  # any text that starts with a slash comes here
             copy = self.copy_of(path)
             if copy.is_file() or (inside and copy.is_dir()):
-                return f"{copy}{'/' * path.endswith('/')}"
+                return f"{copy}/" if path.endswith("/") else str(copy)
         return path
 
     def install(self) -> None:
