@@ -47,7 +47,7 @@ class Constraints:
         """For each, the function from a point to its values."""
         callers = iter(self.callers())
         return [
-            functools.partial(_values, one, next(callers).bound())
+            functools.partial(_values, one, _truths(one), next(callers).bound())
             if one.function
             else functools.partial(_sums, matrix_of(one.rows, self.space.dim), self.space)
             for one in self.given
@@ -96,8 +96,10 @@ def _outputs(constraints: Sequence[Constraint], taken: Collection[str]) -> list[
     return list(outputs.values())
 
 
-def _values(constraint: Constraint, call: Callable[[Points], Any], point: Floats) -> Floats:
-    values = constraint_values(call(point.copy()), _truths(constraint))
+def _values(
+    constraint: Constraint, truths: tuple[float, float], call: Callable[[Points], Any], point: Floats
+) -> Floats:
+    values = constraint_values(call(point.copy()), truths)
     count = max(len(constraint.low), len(constraint.high))
     if count > 1 and values.size not in (1, count):
         raise TypeError(f"a constraint has {count} limits, but gave {values.size} values")
