@@ -22,7 +22,7 @@ def public_callables():
                 yield pytest.param(value, id=f"{package.__name__}.{name}")
             if inspect.isclass(value):
                 for method in vars(value):
-                    if not method.startswith("_") and inspect.isroutine(getattr(value, method)):
+                    if not method.startswith("_") and callable(getattr(value, method)):
                         yield pytest.param(getattr(value, method), id=f"{package.__name__}.{name}.{method}")
 
 
