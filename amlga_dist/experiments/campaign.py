@@ -37,7 +37,17 @@ MAX_SEEDS = 10**6
 
 @dataclass(frozen=True)
 class CampaignResult:
-    """Of the `total` runs that were asked for, `new` were done by this call, and `failed` have a failure."""
+    """What `bench` returns.
+
+    Attributes
+    ----------
+    out
+        The campaign's folder.
+    total, new, failed
+        The runs that were asked for; those of them that this call did; those of them whose row holds a failure.
+    runs
+        A PyArrow table with a row for each run in the folder. docs/campaigns.md explains the columns.
+    """
 
     out: Path
     total: int
@@ -83,20 +93,30 @@ def bench(
 
     Parameters
     ----------
-    suite, functions
-        "paper", "variants", "shifted", "bbob", "engineering", "simulators", "constrained", "mixed" or "fronts", and
-        which of its functions to use. Without a suite, `functions` are any objectives: texts as for `amlga run`, or
-        Python functions. A mapping gives them labels.
-    dims, instances, seeds
-        The dimensions; the instances of "bbob" or "shifted"; the seeds. For the last two, a count N means 1 to N.
-    bounds, vectorized, eval_timeout, on_error
-        As for `minimize`. One pair of bounds is repeated for each of `dims`.
+    out
+        The campaign's folder: a new one, or one to add to.
+    suite
+        "paper", "variants", "shifted", "bbob", "engineering", "simulators", "constrained", "mixed" or "fronts".
+        It brings default algorithms, seeds and stops. Without `functions` either, it is "paper".
+    functions
+        Which of the suite's functions to use, as a list or with commas. Without a suite they are any objectives:
+        texts as for `amlga run`, or Python functions. A mapping gives them labels.
+    dims
+        One or several numbers of variables, for the functions that have no fixed size.
+    instances, seeds
+        The instances of "bbob" or "shifted"; the seeds, by default 30 or the suite's. A count N means 1 to N.
+    bounds, vectorized
+        As for `minimize`, where there is no suite. A Python function needs bounds. A list of one pair is repeated for
+        each variable of `dims`.
     algorithms
-        Texts such as "iamlga", "cmaes" or "mamlga:hgr=false:islands=1/4", whatever `minimize` takes as `algorithm`,
-        its arguments as in `{"algorithm": ..., "islands": Islands(...)}`, or one's own
-        `optimizer(fun, bounds, max_evals, seed)`. A mapping gives them labels.
-    max_evals, evals_per_variable, max_generations, target
-        When a run stops, if not by the suite's rules.
+        Texts such as "iamlga", "cmaes" or the sweep "mamlga:hgr=false:islands=1/4", whatever `minimize` takes as
+        `algorithm`, its arguments as in `{"algorithm": ..., "islands": Islands(...)}`, or one's own
+        `optimizer(fun, bounds, max_evals, seed)`. A mapping gives them labels. `fun` takes a point or an (n, d) batch,
+        and ends the optimizer with an exception once the run is over. `bounds` is a (d, 2) array.
+    max_evals, evals_per_variable, max_generations
+        The budget of a run, if not the suite's: calls, calls for each variable, or generations.
+    target
+        The value at which a run stops and counts as a success, if not the suite's.
     batch, rounds
         Compare as a user would who has `batch` workers (by default 1) and time for `rounds` calls on each.
     digits
@@ -104,13 +124,24 @@ def bench(
     noise
         "relative:0.3" or "absolute:1" adds normal noise to each value. A row then holds the true value of the point
         that the algorithm recommends at its end.
+    eval_timeout, on_error
+        Seconds after which a call is ended and counts as failed; whether an exception in the objective fails the
+        whole run ("raise") or that call alone ("skip").
     workers, address
-        As for `minimize`. On Ray, each run is part of a task.
+        How many runs are under way at once: 1 is this process, N is N Ray workers, and -1 is all that may be used;
+        an existing Ray cluster. The default is 1, or -1 with an address. The results depend on neither.
     retry_failed
         Do the runs again whose rows hold a failure.
     on_change
         If the code or the files of one's own function have changed: "keep" its old runs, or "reevaluate" them.
         By default they are kept, with a warning.
+    progress
+        Show progress on stderr.
+
+    Returns
+    -------
+    CampaignResult
+        With the rows as `runs`, and the counts `total`, `new` and `failed`. A run that fails raises nothing.
     """
     if not isinstance(out, str | os.PathLike):
         raise SettingsTypeError(f"out must be a path, not {out!r}")

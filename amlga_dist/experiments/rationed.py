@@ -36,11 +36,19 @@ class Detail(NamedTuple):
 
 
 class Rationed:
-    """A function of a point or a batch of `space.box`. A call with n points takes n / `batch` rounds, rounded up.
+    """The `fun` of a campaign's `optimizer(fun, bounds, max_evals, seed)`. Lower values are better.
 
     It moves points into the bounds, cuts the last batch to the budget, and then raises `Finished`. A point that fails
-    a cheap constraint costs nothing. `kinds` has "real", "integer" or "choice" for each variable. With several
-    `goals`, each point gets a row of values.
+    a cheap constraint costs nothing.
+
+    Attributes
+    ----------
+    batch
+        The workers of a campaign by rounds, and otherwise 1. A call with n points takes n / `batch` rounds, rounded up.
+    goals
+        How many there are. With several, each point gets a row of values.
+    kinds
+        "real", "integer" or "choice" for each variable.
     """
 
     def __init__(
@@ -73,6 +81,7 @@ class Rationed:
         self.error: Exception | None = None
 
     def __call__(self, x: Any) -> Any:
+        """The value of the point `x`, or of each row of the batch `x`. An infeasible or failed one's is above 1e120."""
         if self.goals > 1:
             goals, misses = self.goals_and_violations(x)
             goals = np.where(misses[:, None] > 0, HIGHEST_VALUE * (2 + misses[:, None]), goals)
@@ -107,7 +116,7 @@ class Rationed:
         )
 
     def recommend(self, point: Floats, value: float, restarted: bool = False) -> None:
-        """Name the point to be judged by under noise, in the place of the one with the best value seen.
+        """Name the `point` to be judged by under noise, in the place of the one with the best value seen.
 
         It replaces the last one, unless the optimizer has `restarted` since. Among restarts, the lowest `value` wins.
         """
@@ -162,7 +171,7 @@ class Rationed:
         return scores, done, rows
 
     def side_by_side(self, search: Callable[["Rationed"], object]) -> None:
-        """Spend the whole budget on one copy of a serial `search` for each worker.
+        """Spend the whole budget on one copy of a serial `search(fun)` for each worker.
 
         The copies run one after another, and the meter then gets their calls round by round.
         """

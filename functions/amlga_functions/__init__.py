@@ -4,6 +4,9 @@
 >>> rastrigin(rastrigin.optimum) == rastrigin.minimum
 True
 
+`NAMES` has the 40 in the paper's order, and `EXTRA_NAMES` those that the paper lacks. `EXAMPLES` is the path of a
+folder of engineering problems.
+
 The paper is Sumaiya Iqbal and Md Tamjidul Hoque, "AMLGA: A Genetic Algorithm with Adaptive and Memory-Assisted Local
 Operators".
 """

@@ -23,7 +23,7 @@ class Benchmark:
     Attributes
     ----------
     name, dim, group
-        The group is the paper's, "I" to "IX".
+        Its name for `get`; its number of variables; its group in the paper, "I" to "IX".
     bounds
         A (low, high) row for each variable.
     minimum, optimum
@@ -53,7 +53,13 @@ class Benchmark:
     _formula: Formula
 
     def __call__(self, x: ArrayLike) -> Any:
-        """Return a float for a point, and an array of n values for a batch."""
+        """Return a float for a point, and an array of n values for a batch.
+
+        Parameters
+        ----------
+        x
+            A point, shape (dim,), or a batch with a point in each row, shape (n, dim). It may lie outside the bounds.
+        """
         points = np.asarray(x, dtype=np.float64, order="C")
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise ValueError(f"{self.name} takes shape ({self.dim},) or (n, {self.dim}), not {points.shape}")
@@ -75,7 +81,7 @@ def get(name: str, dim: int | None = None, shift: int | None = None) -> Benchmar
     name
         One of `NAMES` or `EXTRA_NAMES`.
     dim
-        The number of variables; by default the paper's first size.
+        The number of variables, up to 2,000; by default the paper's first size. A function of the plane takes only 2.
     shift
         A seed. The optimum moves to a random point in the middle 80% of the box, and the minimum stays the same.
     """

@@ -32,8 +32,11 @@ def report(
 
     Parameters
     ----------
+    folder
+        The `run_dir` of `minimize`, or the `out` of `bench` or `scale`.
     reference
-        The algorithm of a campaign that the others are tested against. By default the one that was named first.
+        The algorithm of a campaign that the others are tested against: its label, or its name with enough settings to
+        tell it apart. By default the one that was named first.
     where
         The part of a campaign to report on, such as `{"dim": 10, "islands": [4, 16]}`. The names are function, dim,
         instance, seed, group, algorithm, and those of the algorithms' settings.

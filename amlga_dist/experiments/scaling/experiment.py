@@ -57,8 +57,16 @@ def scale(
 
     Parameters
     ----------
-    objective, bounds, dim
-        A text as for `amlga run`, or what `minimize` takes, with its bounds.
+    out
+        The experiment's folder: a new one, or one to add to. `report(out)` draws it.
+    objective
+        A text as for `amlga run`, or what `minimize` takes as `fun`. It must have one goal.
+    workers
+        The numbers of workers to time, such as `[1, 2, 4]`. Without an address, 1 is this process.
+    bounds
+        For a function, as for `minimize`. For a text, (low, high) pairs in place of its own, where one serves all.
+    dim
+        The number of variables, for a text that leaves it open.
     scaling
         "strong": every run has the budget `max_evals`. "weak": it has that much for each worker. Or both.
     islands, islands_per_worker
@@ -68,8 +76,19 @@ def scale(
         Runs of each size. The first has `seed`, by default 1, and each further one the next.
     sleep
         Seconds that are added to each evaluation, to stand for a slow simulator.
-    options
-        Other arguments of `minimize` and of `Islands`. A `target` is timed, but stops no run.
+    address
+        An existing Ray cluster, such as "auto". By default Ray runs on this machine.
+    progress
+        Print a line on stderr for each run.
+    **options
+        Of `minimize`: algorithm, max_evals, max_generations, max_time, target, stall, seed, x0, args, vectorized,
+        maximize, integrality, constraints, outputs, batch, order, parallel, resources, eval_timeout, on_error,
+        retries, outage_wait and cache. A target is timed, but stops no run. Also any argument of `Islands` but count.
+
+    Returns
+    -------
+    pyarrow.Table
+        A row for each run in the folder. docs/scaling.md explains the columns.
     """
     if not isinstance(out, str | os.PathLike):
         raise SettingsTypeError(f"out must be a path, not {out!r}")
