@@ -157,6 +157,11 @@ def with_minimum(cases: Sequence[Case]) -> list[Case]:
     return [case for case in cases if case.example.minimum is not None]
 
 
+def are_fronts(cases: Sequence[Case]) -> bool:
+    """Whether all have several goals, so that every value is a hypervolume and there is no target."""
+    return all(case.example.goals for case in cases)
+
+
 def mean(numbers: Iterable[float | None]) -> float:
     """The mean of the numbers that are there, or NaN."""
     present = [number for number in numbers if number is not None]

@@ -1,11 +1,14 @@
 """Campaigns with several goals."""
 
+import re
+
 import moocore
 import numpy as np
 import pytest
 
 from amlga_dist.experiments import bench, scale
 from amlga_dist.experiments.folder import read_rows
+from amlga_dist.experiments.pages import Plot, Table
 from amlga_dist.experiments.reports import page_for
 from amlga_dist.problems import fronts, load_problem
 
@@ -30,6 +33,27 @@ def test_all_are_measured_by_the_front_of_their_calls_in_one_frame(tmp_path):
     assert sorted(found[-1].tolist()) == sorted(moocore.filter_dominated(np.array(seen)).tolist())
     assert min(rows, key=lambda row: row.value).algorithm == "mamlga"
     assert "hypervolume" in page_for(tmp_path, None, {}).text
+
+
+def captions_of(folder):
+    items = [item for section in page_for(folder, None).sections for item in section.items]
+    tables = {item.name: f"{item.title} {item.note}" for item in items if isinstance(item, Table) and item.rows}
+    plots = [item for item in items if isinstance(item, Plot) and item.panels]
+    return tables | {f"{plot.name} plot": f"{plot.title} {plot.y_label} {plot.note}" for plot in plots}
+
+
+def test_the_captions_speak_of_hypervolume(tmp_path):
+    settings = {"algorithms": "mamlga:models=false:hgr=true/false", "seeds": 1, "max_evals": 20}
+    by_case = "quality", "convergence-1 plot"
+    bench(tmp_path, functions="disc_brake", **settings)
+    captions = captions_of(tmp_path)
+    for name in ("main-effects", "paired", "overview", "rank-sums", *by_case):
+        assert "hypervolume" in captions[name]
+    assert not re.search("target|success|best so far|best value|(?<!standard )error", " ".join(captions.values()), re.I)
+
+    bench(tmp_path, functions="sphere", dims=2, **settings)
+    captions = captions_of(tmp_path)
+    assert all("hypervolume" in captions[name] and "error" in captions[name] for name in by_case)
 
 
 def test_goals_that_agree_are_measured_whatever_their_offset(tmp_path):

@@ -30,13 +30,14 @@ def campaign_page(folder: Path, reference: str | None, where: filters.Where) -> 
     outcomes = outcomes_of(cases)
     judged = effects.against_reference(outcomes, names, reference)
     lines = Lines.choose(definitions, reference, list(judged))
+    are_fronts = statistics.are_fronts(cases)
 
     # Under noise only the end of a run is judged.
     is_noisy = protocol.noise or any(row.standard_error is not None for row in rows)
     targets: list[Table | Plot] = [tables.targets_reached(cases, names, protocol), plots.targets_reached(cases, lines)]
     summary: list[Table | Plot] = [
-        *effects.main_effect_items(outcomes, contrasts(definitions, reference)),
-        *effects.paired_items(judged, reference, lines),
+        *effects.main_effect_items(outcomes, contrasts(definitions, reference), are_fronts),
+        *effects.paired_items(judged, reference, lines, are_fronts),
         tables.overview(cases, names, reference),
         tables.ranks_by_dimension(cases, names),
         *([] if is_noisy else targets),

@@ -20,12 +20,6 @@ INCHES_PER_ROW = 0.19
 MOST_PRINTED = 40
 # With fewer pairs that are no tie, the sign test can show nothing.
 FEWEST_DECIDED = 6
-METHOD = (
-    "The runs of a pair had the same problem and seed. The better final result wins, or the sooner if both met the "
-    "target. Win % counts a tie as half, so 50 is no effect. The gain is in the final share of the 51 targets. "
-    "Verdicts are at the 5% level after Holm's correction over the table, and hold for these problems. "
-    '"Perhaps" passes only without the correction.'
-)
 
 
 def against_reference(outcomes: Outcomes, names: Sequence[str], reference: str) -> dict[str, Judged]:
@@ -36,17 +30,17 @@ def against_reference(outcomes: Outcomes, names: Sequence[str], reference: str) 
     return dict(sorted(judged, key=lambda item: -item[1].paired.win_share.mean))
 
 
-def paired_items(judged: Mapping[str, Judged], reference: str, lines: Lines) -> list[Table | Plot]:
+def paired_items(judged: Mapping[str, Judged], reference: str, lines: Lines, are_fronts: bool) -> list[Table | Plot]:
     title = f"Run against run, against {reference}"
     rows = [([name], one) for name, one in judged.items()]
     labelled = [(lines.labels[name], one) for name, one in judged.items()]
     return [
-        _table("paired", title, ["algorithm"], rows, f"{METHOD} p is the sign test's."),
+        _table("paired", title, ["algorithm"], rows, f"{_method(are_fronts)} p is the sign test's."),
         _intervals("paired", title, labelled if len(judged) > 1 else [], lines.note_on_labels),
     ]
 
 
-def main_effect_items(outcomes: Outcomes, contrasts: Sequence[Contrast]) -> list[Table | Plot]:
+def main_effect_items(outcomes: Outcomes, contrasts: Sequence[Contrast], are_fronts: bool) -> list[Table | Plot]:
     compared = [(contrast, paired) for contrast in contrasts if (paired := compare(outcomes, contrast.matches))]
     judged = list(zip((contrast for contrast, _ in compared), judge([one for _, one in compared]), strict=True))
     several = len({contrast.algorithm for contrast, _ in judged}) > 1
@@ -56,7 +50,7 @@ def main_effect_items(outcomes: Outcomes, contrasts: Sequence[Contrast]) -> list
     ]
     note = (
         "Each row pools the algorithms that differ in that setting alone, over all values of the others. "
-        f"{METHOD} The errors and p count the pairs of one problem and seed once."
+        f"{_method(are_fronts)} The standard errors and p count the pairs of one problem and seed once."
     )
     title = "The main effect of each setting"
     rows = [([contrast.algorithm, contrast.setting, contrast.level, contrast.base], one) for contrast, one in judged]
@@ -64,6 +58,20 @@ def main_effect_items(outcomes: Outcomes, contrasts: Sequence[Contrast]) -> list
         _table("main-effects", title, ["algorithm", "setting", "value", "against"], rows, note),
         _intervals("main-effects", title, labelled if len(judged) > 1 else [], ""),
     ]
+
+
+def _method(are_fronts: bool) -> str:
+    if are_fronts:
+        winner = "The larger final hypervolume wins."
+        gain = ""
+    else:
+        winner = "The better final result wins, or the sooner if both met the target."
+        gain = " The gain is in the final share of the 51 targets."
+    return (
+        f"The runs of a pair had the same problem and seed. {winner} Win % counts a tie as half, so 50 is no effect."
+        f"{gain} Verdicts are at the 5% level after Holm's correction over the table, and hold for these problems. "
+        '"Perhaps" passes only without the correction.'
+    )
 
 
 def _table(

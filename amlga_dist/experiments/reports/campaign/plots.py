@@ -139,13 +139,20 @@ def convergence(cases: Sequence[Case], lines: Lines) -> list[Plot]:
     batch = cases[0].batch
     x_label = f"rounds of {batch:,}" if batch else "evaluations"
     note = "The median run, in a band from the first to the third quartile."
-    has_fronts = all(case.example.goals for case in cases)
-    y_label = "hypervolume" if has_fronts else "error, or the value where no minimum is known"
+    subject = "Best so far"
+    y_label = "error, or the value where no minimum is known"
+    if statistics.are_fronts(cases):
+        subject = "Hypervolume so far"
+        y_label = "hypervolume"
+        note += " Higher is better."
+    elif any(case.example.goals for case in cases):
+        y_label = "error, value or hypervolume"
+        note += " A case with several goals shows its hypervolume, and one with no known minimum its value."
     plots = []
     for number, start in enumerate(range(0, len(cases), PANELS_PER_PLOT), 1):
         part = cases[start : start + PANELS_PER_PLOT]
         panels = {f"{case.function}, d = {case.dim}": partial(draw, case) for case in part}
-        title = f"Best so far, cases {start + 1} to {start + len(part)}"
+        title = f"{subject}, cases {start + 1} to {start + len(part)}"
         plots.append(Plot(f"convergence-{number}", title, panels, x_label, y_label, lines.legend, note + lines.note))
     return plots
 

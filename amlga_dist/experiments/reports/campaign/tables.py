@@ -17,6 +17,8 @@ from amlga_dist.experiments.statistics import Case, Sample
 from amlga_dist.search.scores import Floats
 
 BUDGETS_PER_VARIABLE = (100, 1_000, 10_000)
+# A table by case is printed in the terminal only if it has no more rows than this.
+MOST_PRINTED = 20
 CASE_COLUMNS = [Column("function"), Column("dim"), Column("algorithm")]
 BEST, MEDIAN, MEAN = Column("best", ".7g"), Column("median", ".7g"), Column("mean", ".7g", "sd")
 SUCCESS, EVALUATIONS = Column("success %", ".1f"), Column("evaluations", ",.0f")
@@ -49,13 +51,19 @@ def overview(cases: Sequence[Case], names: Sequence[str], reference: str) -> Tab
         Column("mean rank", ".2f", "se"),
         *map(Column, ("wins", "ties", "losses")),
     ]
+    if statistics.are_fronts(cases):
+        averaged = "Ranks"
+        ranked_by = "their median hypervolume"
+    else:
+        averaged = "Success and rank"
+        ranked_by = "their median run, and all successes tie"
     note = (
-        f"Success and rank are averaged over the {len(shared)} cases that every algorithm ran. "
-        "After ± stands the standard error. "
-        "On each case the algorithms are ranked by their median run, and all successes tie. "
-        + ("" if math.isnan(p_value) else f"Friedman's test of equal ranks gives p = {p_value:.2g}. ")
-        + "One case has few runs, so a tie here is no sign that there is no effect."
+        f"{averaged} are averaged over the {len(shared)} cases that every algorithm ran. "
+        f"After ± stands the standard error. On each case the algorithms are ranked by {ranked_by}. "
     )
+    if not math.isnan(p_value):
+        note += f"Friedman's test of equal ranks gives p = {p_value:.2g}. "
+    note += "One case has few runs, so a tie here is no sign that there is no effect."
     title = f"Overview (wins and losses are the cases that alone show a difference from {reference})"
     return Table("overview", title, columns, rows, note, headline=True)
 
@@ -137,27 +145,37 @@ def failures(runs: Sequence[Row]) -> Table:
     rows: list[list[Cell]] = [[*key, count] for key, count in counts.items()]
     note = "A failed run ranks last. The failure column of runs.parquet has the whole message."
     columns = [*CASE_COLUMNS, Column("error"), Column("runs")]
-    return Table("failures", "Failed runs", columns, rows, note, headline=len(rows) <= 20)
+    return Table("failures", "Failed runs", columns, rows, note, headline=len(rows) <= MOST_PRINTED)
 
 
 def quality(cases: Sequence[Case]) -> Table:
-    rows: list[list[Cell]] = [
-        [
-            *(case.function, case.dim, name, len(sample.runs)),
-            "hypervolume" if case.example.goals else "value" if case.example.minimum is None else "error",
-            *_spread_of(sample.errors.clip(max=0 if case.example.goals else np.inf), case.example.sign),
-        ]
-        for case in cases
-        for name, sample in case.samples.items()
-    ]
+    rows: list[list[Cell]] = []
+    for case in cases:
+        for name, sample in case.samples.items():
+            # A hypervolume is negated here, and a run without one is infinite, which stands for 0.
+            errors = sample.errors.clip(max=0) if case.example.goals else sample.errors
+            figures = _best_median_mean(errors, case.example.sign)
+            rows.append([case.function, case.dim, name, len(sample.runs), _measure(case), *figures])
     columns = [*CASE_COLUMNS, Column("runs"), Column("measure"), BEST, MEDIAN, MEAN]
-    note = (
+    on_errors = (
         "The error is the distance above the true minimum, where one is known. "
         "A run that failed or found no feasible point counts as infinite."
     )
-    if all(case.example.goals for case in cases):
-        note = "A run that failed, found no feasible point or ended beyond the reference point has a hypervolume of 0."
-    return Table("quality", "Final results", columns, rows, note, headline=len(rows) <= 20)
+    on_fronts = "run that failed, found no feasible point or ended beyond the reference point has a hypervolume of 0."
+    title = "Final results"
+    note = on_errors
+    if statistics.are_fronts(cases):
+        title = "Final hypervolumes"
+        note = f"Higher is better. A {on_fronts}"
+    elif any(case.example.goals for case in cases):
+        note += f" With several goals, a {on_fronts}"
+    return Table("quality", title, columns, rows, note, headline=len(rows) <= MOST_PRINTED)
+
+
+def _measure(case: Case) -> str:
+    if case.example.goals:
+        return "hypervolume"
+    return "value" if case.example.minimum is None else "error"
 
 
 def cost(cases: Sequence[Case], batch: int | None) -> Table:
@@ -195,10 +213,14 @@ def rank_sums(cases: Sequence[Case], reference: str) -> Table:
             rows.append([case.function, case.dim, name, test.p_value, test.corrected, VERDICTS[-test.verdict], *counts])
     columns = [*CASE_COLUMNS, Column("p", ".2g"), Column("Holm's p", ".2g"), Column("verdict")]
     columns += map(Column, ("pairs won", "pairs tied", "pairs lost"))
+    are_fronts = statistics.are_fronts(cases)
     note = (
-        "Two-sided Wilcoxon rank-sum tests of the final results, at the 5% level after Holm's correction over each "
-        "case's tests. All successes tie. With fewer than four runs a side, a test can show next to nothing."
+        f"Two-sided Wilcoxon rank-sum tests of the final {'hypervolumes' if are_fronts else 'results'}, "
+        "at the 5% level after Holm's correction over each case's tests. "
     )
+    if not are_fronts:
+        note += "All successes tie. "
+    note += "With fewer than four runs a side, a test can show next to nothing."
     return Table("rank-sums", f"Each algorithm against {reference}", columns, rows, note)
 
 
@@ -240,7 +262,7 @@ def _last_line(text: str) -> str:
 
 
 def _pairs(sample: Sample, theirs: published.Published) -> dict[str, tuple[Cell, Cell]]:
-    best, median, mean = _spread_of(sample.values)
+    best, median, mean = _best_median_mean(sample.values)
     return {
         "best": (best, theirs.best),
         "median": (median, theirs.median),
@@ -251,7 +273,8 @@ def _pairs(sample: Sample, theirs: published.Published) -> dict[str, tuple[Cell,
     }
 
 
-def _spread_of(numbers: Floats, sign: float = 1.0) -> tuple[float, float, Spread]:
+def _best_median_mean(numbers: Floats, sign: float = 1.0) -> tuple[float, float, Spread]:
     with np.errstate(all="ignore"):
+        # Adding 0 turns -0 into 0.
         best, median, mean = (sign * np.array([numbers.min(), np.median(numbers), numbers.mean()]) + 0.0).tolist()
         return best, median, Spread(mean, statistics.deviation(numbers))
