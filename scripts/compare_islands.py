@@ -42,7 +42,7 @@ def engineering(run: Campaign) -> None:
     show(["Problem", "One island", "Eight", "Eight, isolated"], medians)
     show(
         ["Against one island", "Won", "Tied", "Lost", "p"],
-        [[name, *_duels(cases, name, names[0])] for name in names[1:]],
+        [[name, *_wins_ties_losses(cases, name, names[0])] for name in names[1:]],
     )
 
 
@@ -81,7 +81,7 @@ def _label(case: Case, name: str) -> str:
     return next(label for label in case.samples if set(label.split(":")) == set(name.split(":")))
 
 
-def _duels(cases: Sequence[Case], name: str, other: str) -> list[object]:
+def _wins_ties_losses(cases: Sequence[Case], name: str, other: str) -> list[object]:
     """Values that agree to seven digits are a tie."""
     leads = []
     for case in cases:

@@ -20,15 +20,17 @@ from amlga_dist.experiments.published import Published, comparable, published
 from amlga_dist.experiments.statistics import Case, Sample
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-FOUR = ("iamlga", "bamlga", "cmaes", "ssa")
-EIGHT = ("sga", "fnga", "trga", "kga", "lsga", "ltrga", "hgrga", "bamlga")
+AMLGAS = ("iamlga", "bamlga")
+PEERS = ("cmaes", "ssa")
+ALGORITHMS = (*AMLGAS, *PEERS)
+VARIANTS = ("sga", "fnga", "trga", "kga", "lsga", "ltrga", "hgrga", "bamlga")
 # Suite, algorithms, dimensions of the scalable functions, seeds.
 PLAN = [
-    ("paper", FOUR[:2], (30, 50), 30),
-    ("shifted", FOUR[:2], (30,), 1),
-    ("paper", FOUR[2:], (30,), 1),
-    ("variants", EIGHT, (30,), 1),
-    ("shifted", FOUR[2:], (30,), 1),
+    ("paper", AMLGAS, (30, 50), 30),
+    ("shifted", AMLGAS, (30,), 1),
+    ("paper", PEERS, (30,), 1),
+    ("variants", VARIANTS, (30,), 1),
+    ("shifted", PEERS, (30,), 1),
 ]
 
 Lines = list[list[str]]
@@ -60,19 +62,19 @@ def main() -> None:
             "success": success(suites["paper"]),
             "cost": cost(suites["paper"]),
             "shifted-summary": shifted_summary(suites["paper"], suites["shifted"]),
-            "shifted": grid(suites["shifted"], FOUR, lambda _, __, runs: number(np.median(runs.errors))),
+            "shifted": grid(suites["shifted"], ALGORITHMS, lambda _, __, runs: number(np.median(runs.errors))),
             "variant-ranks": variant_ranks(suites["variants"]),
-            "variants": beside(suites["variants"], "variants", EIGHT, means),
-            "generations": beside(suites["variants"], "variants", EIGHT, generations),
-            "medians": beside(suites["paper"], "paper", FOUR, medians),
-            "reliability": beside(suites["paper"], "paper", FOUR, reliability),
+            "variants": beside(suites["variants"], "variants", VARIANTS, means),
+            "generations": beside(suites["variants"], "variants", VARIANTS, generations),
+            "medians": beside(suites["paper"], "paper", ALGORITHMS, medians),
+            "reliability": beside(suites["paper"], "paper", ALGORITHMS, reliability),
         }
     )
 
 
 def success(cases: Sequence[Case]) -> Lines:
     lines = [["Algorithm", "Cases", "Seeds", "Success, ours", "Success, published"]]
-    for name in FOUR:
+    for name in ALGORITHMS:
         ran = [case for case in cases if name in case.samples and printed_success(case, name) is not None]
         ours, theirs = percent(ran, name), statistics.mean(printed_success(case, name) for case in ran)
         lines.append([name, str(len(ran)), seeds_of(ran, name), ours, f"{theirs:.1f}%"])
@@ -83,8 +85,8 @@ def cost(cases: Sequence[Case]) -> Lines:
     """Is iAMLGA cheaper than bAMLGA? Compared where both succeed, in our runs and in the paper's."""
     cases = [case for case in cases if comparable("paper", case.function)]
     evaluations = {
-        "ours": [[case.samples[name].evaluations_to_success for name in FOUR[:2]] for case in cases],
-        "published": [[printed("paper", case, name).evaluations for name in FOUR[:2]] for case in cases],
+        "ours": [[case.samples[name].evaluations_to_success for name in AMLGAS] for case in cases],
+        "published": [[printed("paper", case, name).evaluations for name in AMLGAS] for case in cases],
     }
     lines = [["", "Cases that both solve", "iAMLGA needs fewer evaluations in", "Median ratio, iAMLGA to bAMLGA"]]
     for source, pairs in evaluations.items():
@@ -100,7 +102,7 @@ def shifted_summary(paper: Sequence[Case], shifted: Sequence[Case]) -> Lines:
     paper = statistics.shared([case for case in paper if (case.function, case.dim) in keys])
     (before, _), (after, _) = statistics.mean_ranks(paper), statistics.mean_ranks(shifted)
     lines = [["Algorithm", "Cases", "Success, in place", "Success, moved", "Mean rank, in place", "Mean rank, moved"]]
-    for name in (name for name in FOUR if name in before and name in after):
+    for name in (name for name in ALGORITHMS if name in before and name in after):
         ranks = f"{before[name].mean:.2f}", f"{after[name].mean:.2f}"
         lines.append([name, str(len(shifted)), percent(paper, name), percent(shifted, name), *ranks])
     return lines
@@ -113,13 +115,13 @@ def variant_ranks(cases: Sequence[Case]) -> Lines:
     cases = [
         case
         for case in statistics.shared(cases)
-        if not any(math.isnan(printed("variants", case, name).mean) for name in EIGHT)
+        if not any(math.isnan(printed("variants", case, name).mean) for name in VARIANTS)
     ]
     means = {
-        "ours": [[float(number(case.samples[name].values.mean())) for name in EIGHT] for case in cases],
-        "published": [[float(number(printed("variants", case, name).mean)) for name in EIGHT] for case in cases],
+        "ours": [[float(number(case.samples[name].values.mean())) for name in VARIANTS] for case in cases],
+        "published": [[float(number(printed("variants", case, name).mean)) for name in VARIANTS] for case in cases],
     }
-    lines = [[f"Mean rank on {len(cases)} functions", *EIGHT]]
+    lines = [[f"Mean rank on {len(cases)} functions", *VARIANTS]]
     return lines + [
         [source, *(f"{r:.1f}" for r in rankdata(rows, axis=1).mean(axis=0))] for source, rows in means.items()
     ]

@@ -20,10 +20,11 @@ from amlga_dist.executors.tasks import run_as_tasks, run_here
 from amlga_dist.experiments.contenders import Entry, parse_contenders
 from amlga_dist.experiments.folder import Campaign, open_campaign
 from amlga_dist.experiments.protocol import Protocol
-from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, RunKey
+from amlga_dist.experiments.rows import KEY_COLUMNS, RUNS, InstanceKey, RunKey
+from amlga_dist.experiments.runner import Runner
+from amlga_dist.experiments.setups import Setup, set_up
 from amlga_dist.experiments.starts import Start
 from amlga_dist.experiments.suites import SUITES, Selection, Suite, own_suite
-from amlga_dist.experiments.trials import Setup, Trials, set_up
 from amlga_dist.problems.extras import DISTRIBUTIONS
 from amlga_dist.process import job, signals
 from amlga_dist.process.progress import Progress
@@ -168,8 +169,8 @@ def bench(
     seeds = _numbers("seeds", source.seeds if seeds is None else seeds)
     chosen = list(source.instances(selection))
     setups = [set_up(instance, protocol, contenders, on_ray) for instance in chosen]
-    trials = Trials(_by_key(setups), contenders)
-    grid = _Grid(trials, seeds)
+    runner = Runner(_by_key(setups), contenders)
+    grid = _Grid(runner, seeds)
     if on_ray:
         _require_portable(contenders)
 
@@ -191,9 +192,9 @@ def bench(
         if on_ray and done < total:
             objectives = [instance.problem.objective() for instance in chosen]
             cluster = stack.enter_context(connect(workers, address, objectives=objectives))
-            results = run_as_tasks(trials, missing, total - done, cluster, trials.crashed)
+            results = run_as_tasks(runner, missing, total - done, cluster, runner.crashed)
         else:
-            results = run_here(trials, missing)
+            results = run_here(runner, missing)
         if done < total:
             writer.note(Start.now(cluster, DISTRIBUTIONS))
         for rows in stack.enter_context(contextlib.closing(results)):
@@ -208,8 +209,8 @@ def bench(
 class _Grid:
     """The runs that were asked for."""
 
-    def __init__(self, trials: Trials, seeds: Sequence[int]) -> None:
-        self._instances, self._labels, self._seeds = trials.setups, trials.contenders, dict.fromkeys(seeds)
+    def __init__(self, runner: Runner, seeds: Sequence[int]) -> None:
+        self._instances, self._labels, self._seeds = runner.setups, runner.contenders, dict.fromkeys(seeds)
 
     def __len__(self) -> int:
         return len(self._instances) * len(self._labels) * len(self._seeds)
@@ -255,8 +256,8 @@ def _numbers(name: str, given: Any) -> list[int]:
     return numbers
 
 
-def _by_key(setups: Sequence[Setup]) -> dict[tuple[str, int, int], Setup]:
-    by_key: dict[tuple[str, int, int], Setup] = {}
+def _by_key(setups: Sequence[Setup]) -> dict[InstanceKey, Setup]:
+    by_key: dict[InstanceKey, Setup] = {}
     for setup in setups:
         if by_key.setdefault(setup.key, setup) is not setup:
             function, dim, _ = setup.key

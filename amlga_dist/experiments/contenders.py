@@ -9,7 +9,7 @@ from typing import Any
 
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.experiments.baselines import BASELINES, PACKAGES, Optimizer
+from amlga_dist.experiments.baselines import BASELINES, PACKAGES, OptimizerFunction
 from amlga_dist.islands.policies import POLICIES
 from amlga_dist.islands.topology import Islands, as_islands
 from amlga_dist.problems.extras import require_package
@@ -32,7 +32,7 @@ from amlga_dist.search.algorithm import (
     own_functions,
 )
 
-Entry = AlgorithmLike | Mapping[str, Any] | Optimizer
+Entry = AlgorithmLike | Mapping[str, Any] | OptimizerFunction
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,11 @@ class Ours:
 
 
 @dataclass(frozen=True)
-class Outsider:
+class External:
     """A baseline, or the user's own optimizer."""
 
     label: str
-    optimizer: Optimizer
+    optimizer: OptimizerFunction
     package: str | None = None
 
     @property
@@ -65,7 +65,7 @@ class Outsider:
         return self.label
 
 
-Contender = Ours | Outsider
+Contender = Ours | External
 
 
 def parse_contenders(algorithms: Entry | Iterable[Entry] | Mapping[str, Entry]) -> dict[str, Contender]:
@@ -104,7 +104,7 @@ def _parse(entry: Entry) -> list[Contender]:
         return [_from_arguments(entry)]
     if not callable(entry):
         raise SettingsTypeError(f"an algorithm must be a name, an Algorithm or a function, not {entry!r}")
-    return [Outsider(getattr(entry, "__name__", type(entry).__name__), entry)]
+    return [External(getattr(entry, "__name__", type(entry).__name__), entry)]
 
 
 def _from_arguments(given: Mapping[str, Any]) -> Ours:
@@ -129,7 +129,7 @@ def _parse_text(text: str) -> list[Contender]:
             raise SettingsError(f"the baseline {name} takes no settings, but {text!r} has some")
         if name in PACKAGES:
             require_package(PACKAGES[name], name)
-        return [Outsider(name, BASELINES[name], PACKAGES.get(name))]
+        return [External(name, BASELINES[name], PACKAGES.get(name))]
     choices = []
     for assignment in assignments:
         key, equals, values = assignment.partition("=")

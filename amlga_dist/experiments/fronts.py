@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from amlga_dist.experiments.meter import Meter
-from amlga_dist.experiments.rows import Row, trace_marks
+from amlga_dist.experiments.rows import InstanceKey, Row, trace_marks
 from amlga_dist.islands.front.candidates import MOST_POINTS
 from amlga_dist.record import Evaluations
 from amlga_dist.search.front import crowding, pareto
@@ -39,7 +39,7 @@ class FrontMeter(Meter):
 
     def _count(self, done: Evaluations, scores: Scores) -> None:
         counts = self.spent + 1 + np.arange(len(done))
-        rows = np.column_stack([counts + -counts % (self.batch or 1), self._outputs.goal_values(done)])
+        rows = np.column_stack([self._at_end_of_round(counts), self._outputs.goal_values(done)])
         self._unsorted.append(rows[(scores.real == 0) & np.isfinite(rows).all(axis=1)])
         super()._count(done, scores)
         if self.spent >= self._sort_at:
@@ -56,12 +56,11 @@ class FrontMeter(Meter):
 
 def with_hypervolumes(rows: Sequence[Row]) -> list[Row]:
     """All runs of a problem are measured in one frame: that of the front of all their points."""
-    found: dict[tuple[str, int, int], list[Floats]] = defaultdict(list)
+    found: dict[InstanceKey, list[Floats]] = defaultdict(list)
     for row in rows:
         if row.front_nfev:
             found[row.key[:3]].append(final_front(row))
-    fronts = {key: np.concatenate(parts) for key, parts in found.items()}
-    frames = {key: common_frame(goals) for key, goals in fronts.items()}
+    frames = {key: common_frame(np.concatenate(fronts)) for key, fronts in found.items()}
     return [_measured(row, frames[row.key[:3]]) if row.front_nfev else row for row in rows]
 
 

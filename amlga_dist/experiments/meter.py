@@ -41,7 +41,7 @@ class Meter:
         self.target = target
         self.best = FAILED
         del self._counts[1:], self._improvements[1:]
-        self.spent -= 1
+        self.spent -= 1  # so that it is dated at the run's last evaluation
         self._note(truth.x, self._outputs.scores(truth))
         self.spent += 1
 
@@ -52,7 +52,8 @@ class Meter:
     def trace(self, dim: int) -> tuple[Indices, Floats]:
         """When the best feasible value improved, and to what. Only the last improvement before each mark is kept."""
         counts, scores = np.concatenate(self._counts), np.concatenate(self._improvements)
-        counts, values = counts[scores.real == 0], scores.imag[scores.real == 0]
+        is_feasible = scores.real == 0
+        counts, values = counts[is_feasible], scores.imag[is_feasible]
         last = max(1, self.spent)
         marks = self.batch * round_marks(-(-last // self.batch)) if self.batch else trace_marks(dim, last)
         latest = np.searchsorted(counts, marks, side="right") - 1
@@ -67,13 +68,17 @@ class Meter:
         self.nfev += len(scores)
         self.spent += len(scores)
 
+    def _at_end_of_round(self, counts: Indices) -> Indices:
+        """Each count, rounded up to a multiple of `batch`."""
+        return counts + -counts % (self.batch or 1)
+
     def _note(self, points: Points, scores: Scores) -> None:
         rows = _gains(self.best, scores)
         self.best_point = points[rows[-1]].copy()
         self._add_gains(self.spent + rows + 1, scores[rows])
 
     def _add_gains(self, counts: Indices, scores: Scores) -> None:
-        counts = counts + -counts % (self.batch or 1)
+        counts = self._at_end_of_round(counts)
         self._counts.append(counts)
         self._improvements.append(scores)
         self.best = scores[-1]
@@ -96,6 +101,7 @@ class IslandMeter(Meter):
         places = []
         for index, island in enumerate(self._islands):
             own = np.concatenate(island._counts)[:, None]
+            # By an island's nth evaluation, those before it have made n and those after it n - 1, or all of theirs.
             places.append(np.minimum(spent, own - (np.arange(len(spent)) > index)).sum(axis=1))
         counts = np.concatenate(places)
         order = counts.argsort()

@@ -8,6 +8,7 @@ import numpy as np
 from amlga_dist.search.scores import Floats
 from amlga_dist.store.tables import TableFormat
 
+InstanceKey = tuple[str, int, int]  # the first three of KEY_COLUMNS
 RunKey = tuple[str, int, int, str, int]
 KEY_COLUMNS = ("function", "dim", "instance", "algorithm", "seed")
 MARKS_PER_DECADE = 20

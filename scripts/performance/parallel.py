@@ -17,7 +17,7 @@ from amlga_dist import Algorithm, Factory, Islands, minimize
 from amlga_dist.cluster.connection import connect
 from amlga_functions import get
 
-TARGET, PATIENCE = 1e-6, 5.0
+TARGET, MOST_SECONDS = 1e-6, 5.0
 
 
 def speed_up() -> None:
@@ -81,7 +81,7 @@ def archipelago() -> None:
             4, pygmo.ring(), algo=algorithm, prob=problem, pop_size=size, seed=seed, udi=pygmo.thread_island()
         )
         while min(map(min, islands.get_champions_f())) > TARGET:
-            if time.perf_counter() - start > PATIENCE:
+            if time.perf_counter() - start > MOST_SECONDS:
                 return math.inf
             islands.evolve()
             islands.wait_check()
@@ -89,7 +89,7 @@ def archipelago() -> None:
 
     def ours(algorithm: Algorithm, workers: int, shift: int | None, seed: int) -> float:
         function = get("rastrigin", 30, shift)
-        stops: dict[str, Any] = {"target": TARGET, "max_time": PATIENCE, "seed": seed, "vectorized": True}
+        stops: dict[str, Any] = {"target": TARGET, "max_time": MOST_SECONDS, "seed": seed, "vectorized": True}
         result = minimize(function, function.bounds, algorithm=algorithm, islands=4, workers=workers, **stops)
         return result.seconds["run"] if result.success else math.inf
 
@@ -103,7 +103,7 @@ def archipelago() -> None:
 
     def median(racer: Callable[[int | None, int], float], shift: int | None) -> float | str:
         seconds = statistics.median(racer(shift, seed) for seed in (1, 2, 3))
-        return seconds if math.isfinite(seconds) else f"not in {PATIENCE:g} s"
+        return seconds if math.isfinite(seconds) else f"not in {MOST_SECONDS:g} s"
 
     startup = minimize(RASTRIGIN, RASTRIGIN.bounds, islands=4, workers=2, max_evals=8).seconds["startup"]
     with connect(2, None):

@@ -68,7 +68,7 @@ def test_failures_and_penalties_are_left_out():
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(0, "logarithm"), (-1, "rank")])
-def test_heavy_tails_are_tamed(shift, scale):
+def test_heavy_tails_get_another_scale(shift, scale):
     points = spread(space := space_of(UNIT))
     found = importance(space, points, np.exp(points @ [30, 10, 0] - 30) + shift)
     assert found.scale == scale

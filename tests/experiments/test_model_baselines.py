@@ -7,7 +7,7 @@ import pytest
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments import bench
 from amlga_dist.experiments.baselines.penalties import RunningPenalties, with_penalties
-from amlga_dist.experiments.rationed import HIGHEST_VALUE
+from amlga_dist.experiments.budgeted import HIGHEST_VALUE
 
 MODELS = "cobyqa", "dycors", "pybads", "tpe"
 SLIGHTLY_INFEASIBLE, INFEASIBLE, FAILED = HIGHEST_VALUE * np.array([2.001, 50, 1e20])

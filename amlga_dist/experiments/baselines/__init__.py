@@ -19,19 +19,19 @@ from amlga_dist.experiments.baselines.populations import whole_rounds
 from amlga_dist.experiments.baselines.serial import cobyqa, pybads, slsqp
 from amlga_dist.experiments.baselines.spiders import social_spiders
 from amlga_dist.experiments.baselines.tpe import tpe
-from amlga_dist.experiments.rationed import Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
-Optimizer = Callable[[Any, Floats, int, int], object]
+OptimizerFunction = Callable[[Any, Floats, int, int], object]
 
 
-def random_search(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def random_search(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     rng = np.random.default_rng(seed)
     while True:
         fun(rng.uniform(bounds[:, 0], bounds[:, 1], size=(whole_rounds(200, fun.batch), len(bounds))))
 
 
-BASELINES: dict[str, Optimizer] = {
+BASELINES: dict[str, OptimizerFunction] = {
     "cmaes": cmaes,
     "ssa": social_spiders,
     "random": random_search,

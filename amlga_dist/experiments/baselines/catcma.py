@@ -4,14 +4,14 @@ import numpy as np
 
 from amlga_dist.experiments.baselines.packages import quiet
 from amlga_dist.experiments.baselines.populations import whole_rounds
-from amlga_dist.experiments.rationed import Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
 # An integer with more values than this is searched as a real number.
 MOST_VALUES = 1000
 
 
-def catcma(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def catcma(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     """Every variable that has an order is searched in [-3, 3], which suits its first step of 1."""
     from cmaes import CatCMAwM
 

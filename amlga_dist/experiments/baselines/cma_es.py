@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.experiments.baselines.populations import whole_rounds
-from amlga_dist.experiments.rationed import Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
 EDGE = 5.0
 MARGIN = EDGE / 20
 
 
-def cmaes(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def cmaes(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     """The paper's set-up: the default population, a first step of half the range, and plain restarts."""
     rng = np.random.default_rng(seed)
     while True:
         _converge(fun, bounds, rng, step=EDGE)
 
 
-def bipop_cmaes(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def bipop_cmaes(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     """Restarts that share the budget between ever larger populations and small ones, as `cma.fmin2(bipop=True)`."""
     rng = np.random.default_rng(seed)
     step = 0.4 * EDGE
@@ -51,7 +51,7 @@ def fold(points: Floats) -> Floats:
     return np.where(gap < 2 * MARGIN, np.sign(mirrored) * (EDGE - gap**2 / (4 * MARGIN)), mirrored)
 
 
-def _converge(fun: Rationed, bounds: Floats, rng: np.random.Generator, step: float, **options: float) -> Any:
+def _converge(fun: BudgetedFunction, bounds: Floats, rng: np.random.Generator, step: float, **options: float) -> Any:
     """One run from a random start, until pycma stops it. Returns the finished strategy."""
     import cma
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from amlga_dist.experiments.baselines.populations import whole_rounds
-from amlga_dist.experiments.rationed import Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
 
-def scipy_de(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def scipy_de(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     from scipy.optimize import differential_evolution
 
     rng = np.random.default_rng(seed)
@@ -29,7 +29,7 @@ def scipy_de(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
         )
 
 
-def lshade(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def lshade(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     # As published, L-SHADE has no tolerance to stop at.
     options = {"x_tol": -1.0}
     if fun.batch > 1:
@@ -40,7 +40,7 @@ def lshade(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
     _run_minion("LSHADE", options, fun, bounds, max_evals, seed)
 
 
-def arrde(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def arrde(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     _run_minion("ARRDE", {}, fun, bounds, max_evals, seed)
 
 
@@ -52,7 +52,9 @@ def _first_population(bounds: Floats, batch: int, rng: np.random.Generator) -> F
     return np.asarray(qmc.scale(points, bounds[:, 0], bounds[:, 1]))
 
 
-def _run_minion(name: str, options: dict[str, Any], fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def _run_minion(
+    name: str, options: dict[str, Any], fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int
+) -> None:
     import minionpy
 
     rng = np.random.default_rng(seed)

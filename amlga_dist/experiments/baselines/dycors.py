@@ -11,13 +11,13 @@ import numpy as np
 
 from amlga_dist.experiments.baselines.packages import global_seed, import_package, quiet
 from amlga_dist.experiments.baselines.penalties import with_penalties
-from amlga_dist.experiments.rationed import Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
 EDGE = 5.0
 
 
-def dycors(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def dycors(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     """This loop stands in for POAP's controllers, which need threads for a batch."""
     import_package("pySOT")
     from poap.strategy import EvalRecord

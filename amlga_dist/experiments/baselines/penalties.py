@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amlga_dist.experiments.rationed import HIGHEST_VALUE
+from amlga_dist.experiments.budgeted import HIGHEST_VALUE
 from amlga_dist.search.scores import Floats
 
 

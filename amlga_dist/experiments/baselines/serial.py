@@ -12,7 +12,7 @@ import numpy as np
 
 from amlga_dist.experiments.baselines.packages import quiet
 from amlga_dist.experiments.baselines.penalties import RunningPenalties
-from amlga_dist.experiments.rationed import Detail, Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction, Detail
 from amlga_dist.search.scores import Floats
 
 # A fifth of the range. COBYQA keeps its start this far from the bounds or on them, so its default of 1 would leave
@@ -22,15 +22,15 @@ FIRST_RADIUS = 0.4
 MARGIN = 1e-8
 
 
-def cobyqa(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def cobyqa(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     _restart_scipy("COBYQA", {"initial_tr_radius": FIRST_RADIUS}, fun, bounds, seed)
 
 
-def slsqp(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def slsqp(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     _restart_scipy("SLSQP", {"ftol": 1e-9, "maxiter": 200}, fun, bounds, seed)
 
 
-def pybads(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def pybads(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     from pybads import BADS
 
     def descend(function: "_Problem", start: Floats, rng: np.random.Generator) -> None:
@@ -48,7 +48,7 @@ def pybads(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
         _restart_on_each_worker(descend, fun, bounds, seed)
 
 
-def _restart_scipy(method: str, options: dict[str, float], fun: Rationed, bounds: Floats, seed: int) -> None:
+def _restart_scipy(method: str, options: dict[str, float], fun: BudgetedFunction, bounds: Floats, seed: int) -> None:
     from scipy.optimize import NonlinearConstraint, minimize
 
     def descend(problem: _Problem, start: Floats, rng: np.random.Generator) -> None:
@@ -76,7 +76,7 @@ def _restart_scipy(method: str, options: dict[str, float], fun: Rationed, bounds
 class _Problem:
     """One descent's view. A point's value and constraints, which SciPy asks for in turn, cost one call."""
 
-    def __init__(self, worker: Rationed, bounds: Floats) -> None:
+    def __init__(self, worker: BudgetedFunction, bounds: Floats) -> None:
         self._worker = worker
         self._centre = bounds.mean(axis=1)
         self._stretch = np.ptp(bounds, axis=1) / 2
@@ -92,12 +92,12 @@ class _Problem:
 
 
 def _restart_on_each_worker(
-    descend: Callable[[_Problem, Floats, np.random.Generator], None], fun: Rationed, bounds: Floats, seed: int
+    descend: Callable[[_Problem, Floats, np.random.Generator], None], fun: BudgetedFunction, bounds: Floats, seed: int
 ) -> None:
     streams = np.random.default_rng(seed)
     first_starts = [np.zeros(len(bounds))]
 
-    def search(worker: Rationed) -> None:
+    def search(worker: BudgetedFunction) -> None:
         (rng,) = streams.spawn(1)
         while True:
             start = first_starts.pop() if first_starts else rng.uniform(-1, 1, len(bounds))

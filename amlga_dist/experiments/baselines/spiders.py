@@ -6,7 +6,7 @@ Unlike their sample code, it stays within the bounds and accepts negative values
 import numpy as np
 
 from amlga_dist.experiments.baselines.populations import whole_rounds
-from amlga_dist.experiments.rationed import Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
 SPIDERS = 25
@@ -15,7 +15,7 @@ KEEP_MASK = 0.7
 MASK_RATE = 0.1
 
 
-def social_spiders(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def social_spiders(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     from scipy.spatial.distance import cdist
 
     rng = np.random.default_rng(seed)

@@ -3,11 +3,11 @@
 from typing import Any
 
 from amlga_dist.experiments.baselines.packages import quiet
-from amlga_dist.experiments.rationed import Rationed
+from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
 
-def tpe(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
+def tpe(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> None:
     import optuna
 
     with quiet("optuna"):
@@ -30,7 +30,7 @@ def tpe(fun: Rationed, bounds: Floats, max_evals: int, seed: int) -> None:
                 study.tell(trial, value)
 
 
-def _values(trials: list[Any], points: list[Floats], fun: Rationed) -> Any:
+def _values(trials: list[Any], points: list[Floats], fun: BudgetedFunction) -> Any:
     """With several goals it weighs the trials by hypervolume, so it hears of the violations apart."""
     if fun.goals == 1:
         return fun(points)
@@ -40,7 +40,7 @@ def _values(trials: list[Any], points: list[Floats], fun: Rationed) -> Any:
     return goals
 
 
-def _suggested(trial: Any, fun: Rationed, bounds: Floats) -> Floats:
+def _suggested(trial: Any, fun: BudgetedFunction, bounds: Floats) -> Floats:
     """It is asked only for the variables that apply."""
     point: Floats = bounds.mean(axis=1)
     for index in fun.parents_first:

@@ -101,12 +101,12 @@ def fitted_weights(
 ) -> Weights:
     """The most probable ones."""
 
-    def loss(surprise: Floats) -> tuple[float, Floats]:
+    def loss(z_scores: Floats) -> tuple[float, Floats]:
         try:
-            process = Process(Weights.of(means + deviations * surprise), degrees, bases, values)
+            process = Process(Weights.of(means + deviations * z_scores), degrees, bases, values)
         except np.linalg.LinAlgError:
-            return 1e12, surprise
-        return process.loss + float(surprise @ surprise) / 2, process.gradient() * deviations + surprise
+            return 1e12, z_scores
+        return process.loss + float(z_scores @ z_scores) / 2, process.gradient() * deviations + z_scores
 
     dim = len(bases)
     means, deviations = np.array([ALONE] * dim + [TOGETHER] * dim + [CUTOFF] * dim + [DECAY, JOINT, NOISE]).T

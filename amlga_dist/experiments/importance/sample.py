@@ -45,7 +45,7 @@ def spread_sample(cube: Cube, points: Points, values: Floats, rng: np.random.Gen
     values = values[rows] / (np.abs(values[rows]).max() or 1.0)
     means = np.array([values[cube.square_distances(places, places[row]) == 0].mean() for row in chosen])
     volumes = _volumes(places[chosen])
-    scale, scaled = _tamed(means, volumes)
+    scale, scaled = _rescaled(means, volumes)
     return Sample(places[chosen], _standardised(scaled, volumes), volumes, scale, int(is_penalty.sum()))
 
 
@@ -89,7 +89,7 @@ def _volumes(places: Points) -> Floats:
     return np.asarray(rarity / rarity.sum())
 
 
-def _tamed(values: Floats, volumes: Floats) -> tuple[str, Floats]:
+def _rescaled(values: Floats, volumes: Floats) -> tuple[str, Floats]:
     if not _is_heavy_tailed(values, volumes):
         return "plain", values
     if values.min() > 0 and not _is_heavy_tailed(np.log(values), volumes):

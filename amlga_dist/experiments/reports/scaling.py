@@ -27,7 +27,7 @@ from amlga_dist.experiments.scaling.series import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Figure = Callable[[Series, Row], float]
+Measure = Callable[[Series, Row], float]
 
 IDEAL: Style = {"color": "#8c8c8c", "linestyle": "--", "linewidth": 1}
 PART_COLOURS = dict(zip(PARTS, ("#009e73", "#0072b2", "#d55e00", "#bdbdbd"), strict=True))
@@ -83,8 +83,8 @@ def _overview(series: Sequence[Series]) -> Table:
             seconds = [row["run_seconds"] for row in rows]
             spread = Spread(median(seconds), float(np.std(seconds, ddof=1)) if len(rows) > 1 else math.nan)
             modes = ", ".join(sorted({row["parallel"] for row in rows}))
-            figures: list[Callable[[Row], float]] = [rate, one.speed_up, one.efficiency, one.speed_up_with_startup]
-            medians = [median(map(figure, rows)) for figure in figures]
+            measures: list[Callable[[Row], float]] = [rate, one.speed_up, one.efficiency, one.speed_up_with_startup]
+            medians = [median(map(measure, rows)) for measure in measures]
             table.append([one.scaling, one.label, workers, modes, len(rows), spread, *medians])
     note = (
         "Medians over the repeats. Strong scaling keeps the budget, and weak scaling has it for each worker. "
@@ -105,7 +105,7 @@ def _time_to_target(experiment: Experiment, series: Sequence[Series], rows: Sequ
             speed_up = middle and one.speed_up_to_target(seconds, middle)
             bests = [row["best"] for row in runs if row["best"] is not None]
             reached = f"{sum(map(math.isfinite, times))} of {len(times)}"
-            rates = [median(map(figure, runs)) for figure in (rate, one.speed_up)]
+            rates = [median(map(measure, runs)) for measure in (rate, one.speed_up)]
             best = median(bests) if bests else None
             table.append([one.scaling, one.label, workers, reached, middle, speed_up, *rates, best])
     columns = [
@@ -173,7 +173,7 @@ def _time_spent(series: Sequence[Series], rows: Sequence[Row]) -> list[Table | P
 
 def _curves(
     series: Sequence[Series],
-    figure: Figure,
+    measure: Measure,
     names: tuple[str, str, str],
     note: str,
     ideal: Callable[[int], float] | None = None,
@@ -187,7 +187,7 @@ def _curves(
         if ideal:
             axes.plot(sizes, list(map(ideal, sizes)), **IDEAL)
         for one in shown:
-            _draw_medians(axes, one.each(partial(figure, one)), styles[one.label])
+            _draw_medians(axes, one.each(partial(measure, one)), styles[one.label])
         axes.set_xscale("log", base=2)
         axes.set_xticks(sizes, list(map(str, sizes)))
         if ideal is float:

@@ -1,7 +1,6 @@
 """Which runs a scaling experiment has, and the arguments of `minimize` for each."""
 
 import time
-import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
@@ -10,6 +9,7 @@ from amlga_dist import checks
 from amlga_dist.api.execution import MAX_WORKERS, make_execution
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
+from amlga_dist.experiments.bounds import bounds_in_words
 from amlga_dist.islands.plan import EVALS_PER_VARIABLE, make_plan
 from amlga_dist.islands.topology import MAX_ISLANDS, Islands, as_islands, with_settings
 from amlga_dist.problems import Problem, load_problem, parse_algorithm, with_bit_widths
@@ -29,11 +29,17 @@ OPTIONS = (
 )
 _SEARCH_OPTIONS = "algorithm", "islands", "max_evals", "max_generations", "batch", "order", "stall", "noisy"
 _DECIDED_BY_THE_EXPERIMENT = "workers", "islands", "target", "seed", "address", "journal_all"
+# Those that the folder records, and that must stay the same for new runs.
+_RECORDED_OPTIONS = (
+    *("algorithm", "max_evals", "max_generations", "vectorized", "maximize"),
+    *PLACEMENT_OPTIONS,
+    *("batch", "order", "stall", "outputs"),
+)
 
 
 @dataclass(frozen=True)
-class Case:
-    """One run. `islands_per_worker` is None in a series whose number of islands is fixed."""
+class PlannedRun:
+    """`islands_per_worker` is None in a series whose number of islands is fixed."""
 
     scaling: str
     islands: int
@@ -51,19 +57,19 @@ class Design:
     address: str | None
     sleep: float
 
-    def arguments(self, case: Case) -> dict[str, Any]:
+    def arguments(self, run: PlannedRun) -> dict[str, Any]:
         options = dict(self.problem.options)
-        if case.scaling == "weak" and options.get("max_evals"):
-            options["max_evals"] *= case.workers
+        if run.scaling == "weak" and options.get("max_evals"):
+            options["max_evals"] *= run.workers
         if self.sleep:
             given = options.get("constraints") or ()
             options["constraints"] = [*(given if isinstance(given, list | tuple) else [given]), _Sleep(self.sleep)]
-        islands, seed = replace(self.migration, count=case.islands), self.seed + case.repeat - 1
-        return options | {"islands": islands, "seed": seed, "workers": case.workers, "address": self.address}
+        islands, seed = replace(self.migration, count=run.islands), self.seed + run.repeat - 1
+        return options | {"islands": islands, "seed": seed, "workers": run.workers, "address": self.address}
 
-    def on_ray(self, case: Case) -> bool:
+    def on_ray(self, run: PlannedRun) -> bool:
         """Also refuses a run that cannot work, before any has been timed."""
-        given = self.arguments(case)
+        given = self.arguments(run)
         search: dict[str, Any] = {name: given[name] for name in _SEARCH_OPTIONS if name in given}
         objective = self.problem.objective()
         plan = make_plan(objective.space, objective.outputs, **search)
@@ -74,22 +80,13 @@ class Design:
 
     def in_words(self) -> dict[str, str]:
         """The objective's code and arguments are not looked at."""
-        options, variables = self.problem.options, self.problem.space().variables
-        ranges, usual = [str(variable) for variable in variables], asdict(Islands())
-        bounds = ranges[0] if len(set(ranges)) == 1 else f"bounds {zlib.crc32(' '.join(ranges).encode()):08x}"
-        stated: tuple[str, ...] = (
-            "algorithm",
-            "max_evals",
-            "max_generations",
-            "vectorized",
-            "maximize",
-            *PLACEMENT_OPTIONS,
-        )
-        stated += "batch", "order", "stall", "outputs"
+        options = self.problem.options
+        space = self.problem.space()
+        usual = asdict(Islands())
         settings = {
             "objective": self.problem.name,
-            "variables": f"{len(variables)} in {bounds}",
-            **{name: options[name] for name in stated if options.get(name) is not None},
+            "variables": f"{len(space.variables)} in {bounds_in_words(space)}",
+            **{name: options[name] for name in _RECORDED_OPTIONS if options.get(name) is not None},
             **{name: value for name in MIGRATION_OPTIONS if (value := getattr(self.migration, name)) != usual[name]},
             **({"sleep": f"{self.sleep:g} s"} if self.sleep else {}),
             "seed": self.seed,
@@ -132,20 +129,22 @@ def make_design(
     )
 
 
-def list_cases(
+def plan_runs(
     scaling: str | Iterable[str], workers: Counts, islands: Counts | None, per_worker: Counts | None, repeats: int
-) -> list[Case]:
+) -> list[PlannedRun]:
     """Repeat after repeat, so that a machine whose speed drifts favours no size."""
     kinds = scaling.split(",") if isinstance(scaling, str) else list(scaling)
-    sizes, runs = _counts("workers", workers, MAX_WORKERS), []
+    sizes = _counts("workers", workers, MAX_WORKERS)
+    runs: list[tuple[str, int, int | None, int]] = []
     for kind in dict.fromkeys(checks.choice("scaling", kind, KINDS) for kind in kinds or [""]):
         fixed = [] if islands is None else _counts("islands", islands, MAX_ISLANDS)
         growing = [] if per_worker is None else _counts("islands_per_worker", per_worker, MAX_ISLANDS)
         if not fixed and not growing:
             fixed, growing = ([sizes[-1]], []) if kind == "strong" else ([], [1])
-        series: list[tuple[int, int | None]] = [*((count, None) for count in fixed), *((0, each) for each in growing)]
-        runs += [(kind, each * size if each else count, each, size) for count, each in series for size in sizes]
-    return [Case(*run, repeat + 1) for repeat in range(checks.whole("repeats", repeats, 1, 10_000)) for run in runs]
+        runs += [(kind, count, None, size) for count in fixed for size in sizes]
+        runs += [(kind, each * size, each, size) for each in growing for size in sizes]
+    repeats = checks.whole("repeats", repeats, 1, 10_000)
+    return [PlannedRun(*run, repeat) for repeat in range(1, repeats + 1) for run in runs]
 
 
 def _counts(name: str, given: Counts, most: int) -> list[int]:
@@ -157,9 +156,8 @@ def _counts(name: str, given: Counts, most: int) -> list[int]:
 
 def _problem(objective: str | Function, bounds: Any, dim: int | None) -> Problem:
     if isinstance(objective, str):
-        ranges = [
-            one if isinstance(one, str) else ":".join(map(str, one)) for one in (() if bounds is None else bounds)
-        ]
+        pairs = () if bounds is None else bounds
+        ranges = [pair if isinstance(pair, str) else ":".join(map(str, pair)) for pair in pairs]
         return load_problem(objective, dim, ranges)
     if bounds is None or dim is not None:
         raise SettingsTypeError("an objective that is not a name needs bounds as for minimize, and no dim")

@@ -15,7 +15,7 @@ from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.cluster.embedded import usable_cpus
 from amlga_dist.errors import RunError, SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
-from amlga_dist.experiments.scaling.design import Case, Counts, Design, list_cases, make_design
+from amlga_dist.experiments.scaling.design import Counts, Design, PlannedRun, make_design, plan_runs
 from amlga_dist.experiments.scaling.folder import (
     TIMINGS,
     Experiment,
@@ -93,33 +93,33 @@ def scale(
     if not isinstance(out, str | os.PathLike):
         raise SettingsTypeError(f"out must be a path, not {out!r}")
     path = Path(out).expanduser()
-    cases = list_cases(scaling, workers, islands, islands_per_worker, repeats)
+    planned = plan_runs(scaling, workers, islands, islands_per_worker, repeats)
     design = make_design(objective, bounds, dim, address, sleep, options)
     outputs = design.problem.objective().outputs
     if outputs.has_front:
         raise SettingsError("scale times the way to a target, which cannot serve several goals: keep one goal")
-    on_ray = {case for case in cases if design.on_ray(case)}
+    on_ray = {run for run in planned if design.on_ray(run)}
     if on_ray:
-        pack(design.problem.objective())
+        pack(design.problem.objective())  # refuses one that cannot be sent, before there is a folder
     experiment = Experiment(design.in_words(), outputs.maximize, design.target)
     with signals.catching(), open_experiment(path, experiment), contextlib.ExitStack() as stack:
-        done = {Case(*(row[one.name] for one in fields(Case))) for row in read_rows(path)}
-        missing, shown = [case for case in cases if case not in done], Progress(progress)
-        shown.say(f"{len(cases):,} runs, of which {len(cases) - len(missing):,} are done already")
-        here = there = {"nodes": 1, "cores": usable_cpus(), "ray_seconds": 0.0}
+        done = {PlannedRun(*(row[one.name] for one in fields(PlannedRun))) for row in read_rows(path)}
+        missing, shown = [run for run in planned if run not in done], Progress(progress)
+        shown.say(f"{len(planned):,} runs, of which {len(planned) - len(missing):,} are done already")
+        local_columns = ray_columns = {"nodes": 1, "cores": usable_cpus(), "ray_seconds": 0.0}
         cluster = None
-        if sizes := [case.workers for case in missing if case in on_ray]:
-            cluster, there = _connect(stack, design, max(sizes))
+        if sizes := [run.workers for run in missing if run in on_ray]:
+            cluster, ray_columns = _connect(stack, design, max(sizes))
         if missing:
             note_start(path, Start.now(cluster))
-        for number, case in enumerate(missing, 1):
-            row = asdict(case) | (there if case in on_ray else here) | _time(design, case)
+        for number, run in enumerate(missing, 1):
+            row = asdict(run) | (ray_columns if run in on_ray else local_columns) | _time(design, run)
             with signals.held():
                 append_row(path, row)
                 job.note_progress()
             shown.say(
-                f"{number}/{len(missing)} {case.scaling}, workers {case.workers}, islands {case.islands}, "
-                f"repeat {case.repeat}: {row['nfev']:,} evals in {row['run_seconds']:.3g} s ({row['parallel']})"
+                f"{number}/{len(missing)} {run.scaling}, workers {run.workers}, islands {run.islands}, "
+                f"repeat {run.repeat}: {row['nfev']:,} evals in {row['run_seconds']:.3g} s ({row['parallel']})"
             )
     return TIMINGS.read(path)
 
@@ -134,7 +134,7 @@ def _connect(stack: contextlib.ExitStack, design: Design, workers: int) -> tuple
     return cluster, {"nodes": nodes, "cores": cluster.cores(), "ray_seconds": time.monotonic() - start}
 
 
-def _time(design: Design, case: Case) -> Row:
+def _time(design: Design, run: PlannedRun) -> Row:
     times: list[float] = []
     values: list[float] = []
 
@@ -143,7 +143,7 @@ def _time(design: Design, case: Case) -> Row:
             times.append(result.seconds["run"])
             values.append(result.fun)
 
-    result = minimize(design.problem.fun, design.problem.bounds, **design.arguments(case), callback=note_progress)
+    result = minimize(design.problem.fun, design.problem.bounds, **design.arguments(run), callback=note_progress)
     if result.stopped in ("failed", "outage"):
         raise RunError(result.message)
     note_progress(result)

@@ -20,8 +20,8 @@ class Series:
     label: str
     runs: dict[int, list[Row]]
 
-    def each(self, figure: Callable[[Row], float]) -> dict[int, list[float]]:
-        return {workers: list(map(figure, rows)) for workers, rows in self.runs.items()}
+    def each(self, measure: Callable[[Row], float]) -> dict[int, list[float]]:
+        return {workers: list(map(measure, rows)) for workers, rows in self.runs.items()}
 
     def speed_up(self, row: Row) -> float:
         """Rates are compared, not times, so that this holds for a growing budget and for a time limit too."""

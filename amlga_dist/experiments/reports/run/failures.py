@@ -92,8 +92,8 @@ def _by_cause(run: Run, causes: Causes, x: Points) -> Table:
 def _evidence(run: Run, rows: Indices, x: Points) -> tuple[Points, Mask]:
     """The calls that tell of a cause, and which of them it hit. One that failed for another cause tells nothing."""
     hit = np.isin(np.arange(len(x)), rows)
-    telling = hit | ~run.calls.failed
-    return x[telling], hit[telling]
+    is_relevant = hit | ~run.calls.failed
+    return x[is_relevant], hit[is_relevant]
 
 
 def _where(run: Run, rows: Indices, x: Points) -> str:
@@ -162,7 +162,7 @@ def _places(run: Run, causes: Causes, x: Points) -> Plot:
         label = cause if len(cause) <= 45 else f"{cause[:44]}…"
         label += "'" * sum(other.startswith(label) for other in groups)
         groups[label] = rows, FAILED | {"color": colour, "marker": marker, "markersize": 6}
-        if len(panels) < MOST_NAMED and (columns := _telling(run, rows, x)):
+        if len(panels) < MOST_NAMED and (columns := _columns_to_draw(run, rows, x)):
             panels[label] = partial(draw, columns[0], columns[1] if len(columns) > 1 else None)
     note = "For each of the commonest causes, the two variables that best tell its failures from the other calls."
     if failed.all():
@@ -171,7 +171,7 @@ def _places(run: Run, causes: Causes, x: Points) -> Plot:
     return Plot("failure-places", "Where calls failed", panels, "", "", legend, note, row_inches=3.0)
 
 
-def _telling(run: Run, rows: Indices, x: Points) -> list[int]:
+def _columns_to_draw(run: Run, rows: Indices, x: Points) -> list[int]:
     """The searched variables, from the one that says most about these failures."""
     space = run.plan.space
     x, hit = _evidence(run, rows, x)

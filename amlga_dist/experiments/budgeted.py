@@ -35,7 +35,7 @@ class Detail(NamedTuple):
     number: float  # all in one, as `fun` gives it
 
 
-class Rationed:
+class BudgetedFunction:
     """The `fun` of a campaign's `optimizer(fun, bounds, max_evals, seed)`. Lower values are better.
 
     It moves points into the bounds, cuts the last batch to the budget, and then raises `Finished`. A point that fails
@@ -170,7 +170,7 @@ class Rationed:
         scores[rows] = self._objective.outputs.scores(done) if done else ()
         return scores, done, rows
 
-    def side_by_side(self, search: Callable[["Rationed"], object]) -> None:
+    def side_by_side(self, search: Callable[["BudgetedFunction"], object]) -> None:
         """Spend the whole budget on one copy of a serial `search(fun)` for each worker.
 
         The copies run one after another, and the meter then gets their calls round by round.
@@ -184,7 +184,7 @@ class Rationed:
             while len(records) < self.batch and not self.error:
                 meter = RecordingMeter(self._objective.outputs, self._meter.target)
                 records.append(meter.records)
-                copy = Rationed(
+                copy = BudgetedFunction(
                     self._objective, self._evaluator, self._policy, meter, rounds, self._seed + len(records) * 2**31
                 )
                 with contextlib.suppress(Finished):
