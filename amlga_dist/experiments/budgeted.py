@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class BudgetedFunction:
         self._guard = OutageGuard(longest_wait=0)
         self._seed = seed
         self._sent = 0
-        self._claims: list[tuple[float, Floats]] = []
+        self._recommendations: list[tuple[float, Floats]] = []  # the best of the earlier restarts, and the latest
         self._screened_out = 0
         self.batch = meter.batch or 1
         self.goals = len(objective.outputs.goals)
@@ -111,25 +112,25 @@ class BudgetedFunction:
             sides = np.concatenate([values - high, low - values])
             equalities = (values - (low + high) / 2)[is_equality]
         is_inequality = np.isfinite(np.concatenate([high, low])) & ~np.tile(is_equality, 2)
-        return Detail(
-            float(scores.imag.clip(-HIGHEST_VALUE, HIGHEST_VALUE)[0]), sides[is_inequality], equalities, number
-        )
+        value = float(scores.imag.clip(-HIGHEST_VALUE, HIGHEST_VALUE)[0])
+        return Detail(value, sides[is_inequality], equalities, number)
 
     def recommend(self, point: Floats, value: float, restarted: bool = False) -> None:
         """Name the `point` to be judged by under noise, in the place of the one with the best value seen.
 
         It replaces the last one, unless the optimizer has `restarted` since. Among restarts, the lowest `value` wins.
         """
-        self._claims = [*sorted(self._claims[: None if restarted else -1], key=lambda one: one[0])[:1], (value, point)]
+        earlier = self._recommendations if restarted else self._recommendations[:-1]
+        self._recommendations = [min(earlier, key=itemgetter(0))] if earlier else []
+        self._recommendations.append((value, point))
 
     @property
     def recommended(self) -> Floats | None:
-        if not self._claims:
+        if not self._recommendations:
             return None
+        _, best = min(self._recommendations, key=itemgetter(0))
         box = self._space.box
-        point: Floats = self._space.expand(np.clip([min(self._claims, key=lambda one: one[0])[1]], box.low, box.high))[
-            0
-        ]
+        point: Floats = self._space.expand(np.clip([best], box.low, box.high))[0]
         return point if not self._screen or self._screen.admits(point[None])[0] else None
 
     def applies(self, point: Floats) -> Mask:
@@ -184,9 +185,8 @@ class BudgetedFunction:
             while len(records) < self.batch and not self.error:
                 meter = RecordingMeter(self._objective.outputs, self._meter.target)
                 records.append(meter.records)
-                copy = BudgetedFunction(
-                    self._objective, self._evaluator, self._policy, meter, rounds, self._seed + len(records) * 2**31
-                )
+                seed = self._seed + len(records) * 2**31
+                copy = BudgetedFunction(self._objective, self._evaluator, self._policy, meter, rounds, seed)
                 with contextlib.suppress(Finished):
                     search(copy)
                 self.error = copy.error

@@ -150,7 +150,8 @@ def bench(
     if on_change is not None:
         checks.choice("on_change", on_change, ON_CHANGE)
     on_ray = workers != 1 or address is not None
-    suite = "paper" if suite is None and functions is None else suite
+    if suite is None and functions is None:
+        suite = "paper"
     protocol = Protocol(
         suite,
         max_evals,
@@ -202,7 +203,8 @@ def bench(
                 writer.append(rows)
                 job.note_progress()
             done, failed = done + len(rows), failed + sum(row.failure is not None for row in rows)
-            shown.update(done / total, f"{done:,} of {total:,} runs" + f", {failed:,} failed" * bool(failed))
+            failures = f", {failed:,} failed" if failed else ""
+            shown.update(done / total, f"{done:,} of {total:,} runs{failures}")
     return CampaignResult(path, total, total - len(stored), failed)
 
 
@@ -242,8 +244,11 @@ def _select(
             raise SettingsError(f"the suite {suite} has its own bounds: to change them, give functions without a suite")
     if instances is not None and not source.numbered:
         raise SettingsError("only the suites bbob and shifted have instances")
-    dims = None if dims is None else _numbers("dims", dims if isinstance(dims, Iterable) else [dims])
-    return source, Selection(functions, dims, None if instances is None else _numbers("instances", instances))
+    if dims is not None:
+        dims = _numbers("dims", dims if isinstance(dims, Iterable) else [dims])
+    if instances is not None:
+        instances = _numbers("instances", instances)
+    return source, Selection(functions, dims, instances)
 
 
 def _numbers(name: str, given: Any) -> list[int]:

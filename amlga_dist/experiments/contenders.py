@@ -108,7 +108,7 @@ def _parse(entry: Entry) -> list[Contender]:
 
 
 def _from_arguments(given: Mapping[str, Any]) -> Ours:
-    """Those of `minimize` that choose a search."""
+    """From those arguments of `minimize` that choose a search."""
     checks.known_keys("argument of an algorithm", given, ["algorithm", "islands", *RUN_SETTINGS])
     algorithm = as_algorithm(given.get("algorithm", DEFAULT_ALGORITHM))
     usual = vars(Islands())
@@ -122,7 +122,7 @@ def _from_arguments(given: Mapping[str, Any]) -> Ours:
 
 def _parse_text(text: str) -> list[Contender]:
     name, assignments = split_search(text)
-    if not set(name) & set(":+."):
+    if not set(name) & set(":+."):  # neither the user's own function nor a mixture
         checks.choice("algorithm", name, (*ALGORITHMS, *BASELINES))
     if name in BASELINES:
         if assignments:

@@ -57,7 +57,7 @@ def write_export(table: "pa.Table", path: Path) -> None:
 
 
 def write_archive(folder: Path, path: Path) -> int:
-    """Says how many runs it holds."""
+    """Write a campaign in IOHanalyzer's format, and return the number of its runs."""
     if not (folder / MANIFEST).exists():
         raise SettingsError(f"IOHanalyzer's format is for campaigns, and {folder} holds none")
     _require_free(path)
@@ -110,6 +110,6 @@ def _with_front(table: "pa.Table", result: Result) -> "pa.Table":
 
 
 def _keys(table: "pa.Table") -> Any:
-    """Every island has the known evaluations."""
+    """Each row's number and island as one complex number. A known evaluation is the same on every island."""
     numbers = table["number"].to_numpy()
     return numbers + 1j * table["island"].to_numpy() * (numbers >= 0)

@@ -38,7 +38,7 @@ def select(rows: Sequence[Row], definitions: Mapping[str, Definition], where: Wh
     checks.known_keys("filter", where, [*_COLUMNS, "algorithm", *settings])
     kept = list(rows)
     for name, given in where.items():
-        texts = list(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
+        texts = _texts(given)
         if name in _COLUMNS:
             present = dict.fromkeys(str(getattr(row, name)) for row in rows)
             wanted = {checks.choice(name, text, present) for text in _split(texts, present)}
@@ -52,10 +52,13 @@ def select(rows: Sequence[Row], definitions: Mapping[str, Definition], where: Wh
 
 
 def in_words(where: Where) -> str:
-    def text(given: object) -> str:
-        return ", ".join(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else str(given)
+    return " and ".join(f"{name} = {', '.join(_texts(given))}" for name, given in where.items())
 
-    return " and ".join(f"{name} = {text(given)}" for name, given in where.items())
+
+def _texts(given: object) -> list[str]:
+    """A condition's value, or its several."""
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [str(value) for value in values]
 
 
 def _labels_for(text: str, definitions: Mapping[str, Definition]) -> list[str]:

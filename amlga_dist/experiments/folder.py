@@ -37,7 +37,8 @@ class Campaign:
     def joined(self, new: "Campaign", path: Path) -> "Campaign":
         """Both campaigns as one, if their rows can stand side by side."""
         before, now = asdict(self.protocol), asdict(new.protocol)
-        changes = _changes("", before, now) + _changes("the algorithm ", self.algorithms, new.algorithms)
+        changes = _changes("", before, now)
+        changes += _changes("the algorithm ", self.algorithms, new.algorithms)
         changes += _changes("the function ", self.functions, new.functions)
         if changes:
             raise SettingsError(f"{path} holds another campaign: {'; '.join(changes[:5])}. Choose another folder.")
@@ -69,9 +70,8 @@ def read_rows(path: Path) -> list[Row]:
     """Every finished run, in an order that does not depend on when it finished."""
     campaign = read_campaign(path)
     rows = with_hypervolumes([Row(**row) for row in RUNS.read(path).select(list(RUNS.columns)).to_pylist()])
-    functions, algorithms = (
-        {label: at for at, label in enumerate(labels)} for labels in (campaign.functions, campaign.algorithms)
-    )
+    functions = {label: place for place, label in enumerate(campaign.functions)}
+    algorithms = {label: place for place, label in enumerate(campaign.algorithms)}
     return sorted(rows, key=lambda row: (functions.get(row.function, -1), algorithms.get(row.algorithm, -1), row.key))
 
 

@@ -51,7 +51,7 @@ def outcomes_of(cases: Iterable[Case]) -> Outcomes:
         for name, sample in case.samples.items():
             shares = shares_of(sample.errors).tolist()
             for run, standing, share in zip(sample.runs, sample.standings.tolist(), shares, strict=True):
-                tie_break = math.inf if run.failure else run.nfev_to_target or run.violation or 0
+                tie_break = math.inf if run.failure else (run.nfev_to_target or run.violation or 0)
                 outcome = Outcome((standing, tie_break), None if run.minimum is None else share)
                 outcomes[name][run.function, run.dim, run.instance, run.seed] = outcome
     return outcomes

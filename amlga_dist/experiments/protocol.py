@@ -52,9 +52,8 @@ class Protocol:
         if self.batch and self.rounds:
             max_evals = self.batch * self.rounds
         given = {key: getattr(self, key) for key in ("max_generations", "target", "eval_timeout", "on_error")}
-        options = defaults | {
-            key: value for key, value in (given | {"max_evals": max_evals}).items() if value is not None
-        }
+        given["max_evals"] = max_evals
+        options = defaults | {key: value for key, value in given.items() if value is not None}
         if options.get("max_evals") is None and options.get("max_generations") is None:
             options["max_evals"] = EVALS_PER_VARIABLE * dim
         return options

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from amlga_dist.api.advice import counted
 from amlga_dist.cluster.connection import Cluster
 from amlga_dist.process.machine import Machine, this_machine, versions
 
@@ -26,9 +27,12 @@ class Start:
         return cls(data["time"], Machine(**data["driver"]), dict(data["versions"]), data["ray"])
 
 
+def nodes_with_room(cluster: Cluster) -> int:
+    return sum(room > 0 for room in cluster.room().values())
+
+
 def _in_words(cluster: Cluster | None) -> str:
     if cluster is None:
         return "none"
-    nodes = sum(room > 0 for room in cluster.room().values())
-    place = "this machine" if cluster.embedded else f"a cluster of {nodes:,} node{'s' * (nodes != 1)}"
+    place = "this machine" if cluster.embedded else f"a cluster of {counted(nodes_with_room(cluster), 'node')}"
     return f"up to {cluster.size():,} workers on {place}"

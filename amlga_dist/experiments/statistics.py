@@ -72,9 +72,14 @@ class Sample:
 
         So is any unsuccessful run by rounds, as its `nfev` leaves out the idle workers.
         """
-        spent = sum(
-            run.nfev_to_target or ((run.failure or self.batch) and run.max_evals) or run.nfev for run in self.runs
-        )
+        spent = 0
+        for run in self.runs:
+            if run.nfev_to_target:
+                spent += run.nfev_to_target
+            elif (run.failure or self.batch) and run.max_evals:
+                spent += run.max_evals
+            else:
+                spent += run.nfev
         return spent / len(self.successes) if self.successes else math.nan
 
     def errors_at(self, evaluations: ArrayLike) -> Floats:

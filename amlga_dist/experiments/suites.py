@@ -55,7 +55,7 @@ class Suite:
     instances: Callable[[Selection], Iterator[Instance]]
     algorithms: str = "mamlga,iamlga,scipy-de"
     seeds: int = 30
-    numbered: bool = False
+    numbered: bool = False  # it has several instances of each function
 
 
 def _paper(selection: Selection) -> Iterator[Instance]:
@@ -65,9 +65,8 @@ def _paper(selection: Selection) -> Iterator[Instance]:
 
 
 def _variants(selection: Selection) -> Iterator[Instance]:
-    for name in selection.among(
-        [name for name in amlga_functions.NAMES if amlga_functions.get(name).group in BASIC_GROUPS]
-    ):
+    basic = [name for name in amlga_functions.NAMES if amlga_functions.get(name).group in BASIC_GROUPS]
+    for name in selection.among(basic):
         for dim in _sizes(name, selection.dims or [30]):
             yield _built_in(name, dim, max_generations=2000)
 
@@ -136,9 +135,10 @@ def own_suite(functions: Sequence[Any] | Mapping[str, Any], bounds: Any, vectori
         pairs = functions.items() if isinstance(functions, Mapping) else [(None, one) for one in functions]
         for label, function in pairs:
             for instance in _own(function, selection.dims, bounds, vectorized):
-                yield (
-                    instance if label is None else replace(instance, problem=replace(instance.problem, name=str(label)))
-                )
+                if label is None:
+                    yield instance
+                else:
+                    yield replace(instance, problem=replace(instance.problem, name=str(label)))
 
     return Suite(instances)
 
@@ -150,19 +150,19 @@ def _own(function: Any, dims: Sequence[int] | None, bounds: Any, vectorized: boo
             raise SettingsTypeError(f"functions holds {function!r}, which is not a name, and so needs bounds")
         name = getattr(function, "__name__", type(function).__name__)
         for dim in sizes:
-            repeated = (
-                list(bounds) * dim if dim and not isinstance(bounds, Mapping) and np.shape(bounds) == (1, 2) else bounds
-            )
+            repeated = bounds
+            if dim and not isinstance(bounds, Mapping) and np.shape(bounds) == (1, 2):
+                repeated = list(bounds) * dim
             yield Instance(Problem(name, name, function, repeated, {"vectorized": vectorized}))
     elif bounds is not None:
         ranges = _as_texts(bounds)
-        problems = (load_problem(function, dim, ranges, vectorized) for dim in sizes)
-        yield from (
-            Instance(problem if _are_ranges(bounds) else replace(problem, bounds=bounds)) for problem in problems
-        )
+        for dim in sizes:
+            problem = load_problem(function, dim, ranges, vectorized)
+            yield Instance(problem if _are_ranges(bounds) else replace(problem, bounds=bounds))
     elif function in (*amlga_functions.NAMES, *amlga_functions.EXTRA_NAMES):
-        flat = amlga_functions.get(function).paper_dims == (2,)
-        yield from (_built_in(function, dim) for dim in ([2] if flat else sizes))
+        if amlga_functions.get(function).paper_dims == (2,):
+            sizes = [2]
+        yield from (_built_in(function, dim) for dim in sizes)
     elif function in catalogue.BBOB:
         yield from _bbob(Selection([function], dims, [1]))
     else:
@@ -196,6 +196,5 @@ def _built_in(
     function = problem.fun
     assert isinstance(function, amlga_functions.Benchmark)
     target = (function.printed_minimum if printed_target else function.minimum) + PAPER_TOLERANCE
-    return Instance(
-        _with(problem, **options, target=target), 1 if shift is None else shift, function.minimum, function.group
-    )
+    number = 1 if shift is None else shift
+    return Instance(_with(problem, **options, target=target), number, function.minimum, function.group)

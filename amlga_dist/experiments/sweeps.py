@@ -85,7 +85,10 @@ def short_labels(definitions: Mapping[str, Definition]) -> tuple[dict[str, str],
     shortened = {label: label for label in definitions}
     if len(swept) < 2:
         return shortened, ""
-    parts = {label: [name, *assignments] for label in swept for name, assignments in [split_search(label)]}
+    parts = {}
+    for label in swept:
+        name, assignments = split_search(label)
+        parts[label] = [name, *assignments]
     shared = [part for part in next(iter(parts.values())) if all(part in others for others in parts.values())]
     for label, own in parts.items():
         shortened[label] = ", ".join(part for part in own if part not in shared) or label

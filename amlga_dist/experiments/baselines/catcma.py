@@ -3,7 +3,7 @@
 import numpy as np
 
 from amlga_dist.experiments.baselines.packages import quiet
-from amlga_dist.experiments.baselines.populations import whole_rounds
+from amlga_dist.experiments.baselines.populations import cma_population
 from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
@@ -25,7 +25,7 @@ def catcma(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> 
         "z_space": [(6 * (np.arange(count) + 0.5) / count - 3).tolist() for count in widths[integer]] or None,
         "c_space": np.rint(widths[choice]).astype(int).tolist() or None,
     }
-    size = whole_rounds(4 + int(3 * np.log(len(bounds))), fun.batch) if fun.batch > 1 else None
+    size = cma_population(len(bounds), fun.batch) if fun.batch > 1 else None
     rng = np.random.default_rng(seed)
     with quiet("cmaes"):
         while True:

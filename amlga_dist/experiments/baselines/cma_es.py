@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from amlga_dist.experiments.baselines.populations import whole_rounds
+from amlga_dist.experiments.baselines.populations import cma_population, whole_rounds
 from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
@@ -71,7 +71,7 @@ def _converge(fun: BudgetedFunction, bounds: Floats, rng: np.random.Generator, s
     # pycma needs two variables, so a lone one gets an idle partner.
     start = rng.uniform(-0.8 * EDGE, 0.8 * EDGE, max(len(bounds), 2))
     if fun.batch > 1:
-        settings["popsize"] = whole_rounds(4 + int(3 * np.log(len(start))), fun.batch)
+        settings["popsize"] = cma_population(len(start), fun.batch)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="cma")
         strategy = cma.CMAEvolutionStrategy(start, step, settings | options)

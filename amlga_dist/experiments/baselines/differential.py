@@ -67,5 +67,5 @@ def _run_minion(
         return fun(np.array(points).reshape(-1, len(pairs))).tolist()  # type: ignore[no-any-return]
 
     while left > 0:
-        start = int(rng.integers(2**31 - 1))
-        getattr(minionpy, name)(counted, pairs, maxevals=left, seed=start, options=options).optimize()
+        restart_seed = int(rng.integers(2**31 - 1))
+        getattr(minionpy, name)(counted, pairs, maxevals=left, seed=restart_seed, options=options).optimize()

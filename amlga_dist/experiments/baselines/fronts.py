@@ -10,8 +10,8 @@ from amlga_dist.experiments.budgeted import BudgetedFunction
 from amlga_dist.search.scores import Floats
 
 # The usual population would leave a small budget too few generations.
-USUAL = 100
-SMALLEST = 20
+USUAL_POPULATION = 100
+SMALLEST_POPULATION = 20
 GENERATIONS = 15
 
 
@@ -35,7 +35,7 @@ def _run(kind: Any, fun: BudgetedFunction, bounds: Floats, max_evals: int, seed:
         def _evaluate(self, points: Floats, out: dict[str, Floats], *_: object, **__: object) -> None:
             out["F"], out["G"] = fun.goals_and_violations(points)
 
-    size = whole_rounds(min(max(max_evals // GENERATIONS, SMALLEST), USUAL), fun.batch)
+    size = whole_rounds(min(max(max_evals // GENERATIONS, SMALLEST_POPULATION), USUAL_POPULATION), fun.batch)
     problem = PymooProblem(len(bounds), fun.goals, n_ieq_constr=1, xl=bounds[:, 0], xu=bounds[:, 1])
     with quiet("pymoo"), np.errstate(all="ignore"):
         minimize(problem, kind(pop_size=size), ("n_gen", 2**62), seed=seed)

@@ -66,7 +66,8 @@ def _restart_scipy(method: str, options: dict[str, float], fun: BudgetedFunction
             return 10 * np.abs(getattr(first, kind)) + 1 if found.inequalities is None else getattr(found, kind)
 
         limits = [NonlinearConstraint(partial(part, kind), *sides[kind]) for kind in kinds]
-        unit = abs(first.value) + 1 if method == "SLSQP" else 1  # whose first step is as long as the slope is steep
+        # SLSQP's first step is as long as the slope is steep, so its values are scaled to about 1.
+        unit = abs(first.value) + 1 if method == "SLSQP" else 1
         minimize(lambda point: part("value", point) / unit, start, constraints=limits, **settings)
 
     with quiet("scipy"):

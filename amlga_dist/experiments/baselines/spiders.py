@@ -39,16 +39,17 @@ def social_spiders(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: 
         target_attenuations[stronger] = attenuations[stronger, heard]
 
         idle = np.where(stronger, 0, idle + 1)
-        restless = rng.random(count) > KEEP_MASK**idle
-        masks[restless] = rng.random((restless.sum(), len(bounds))) < MASK_RATE
-        idle[restless] = 0
+        changes_mask = rng.random(count) > KEEP_MASK**idle
+        masks[changes_mask] = rng.random((changes_mask.sum(), len(bounds))) < MASK_RATE
+        idle[changes_mask] = 0
 
         followed = np.where(masks, positions[rng.integers(count, size=shape), variables], targets)
         moved = positions + rng.random((count, 1)) * moves + rng.random(shape) * (followed - positions)
         # A spider that would leave the web stops at a random point on its way to the edge.
         inside = moved.clip(low, high)
         moved = np.where(inside == moved, moved, positions + rng.random(shape) * (inside - positions))
-        positions, moves = moved, moved - positions
+        moves = moved - positions
+        positions = moved
 
 
 def _intensity(heights: Floats) -> Floats:

@@ -88,8 +88,8 @@ def _plane(steps: Points, values: Floats) -> Slopes | None:
     curvature = (steps @ steps.T) ** 2
     remainder = np.vecdot(steps, steps) ** 3
     fits = []
-    for (scaled, factor, jacobian), a, b in itertools.product(scales, _REMAINDERS, _NOISES):
-        deviance, slope, error = _fit(plane, scaled, curvature + np.diag(a * remainder + b))
+    for (scaled, factor, jacobian), weight, noise in itertools.product(scales, _REMAINDERS, _NOISES):
+        deviance, slope, error = _fit(plane, scaled, curvature + np.diag(weight * remainder + noise))
         fits.append((deviance + jacobian, factor * slope[1:], factor * error[1:]))
     _, found.slope[varied], found.standard_error[varied] = min(fits, key=lambda fit: fit[0])
     return found

@@ -46,8 +46,8 @@ def latex_table(title: str, titles: Sequence[str], rows: Sequence[Sequence[str]]
     lines = [r"% Needs \usepackage{booktabs,graphicx}"]
     parts = _cut(body)
     for number, part in enumerate(parts, 1):
-        caption = (title + f" ({number} of {len(parts)})" * (len(parts) > 1)).translate(_ESCAPES)
-        caption = caption.replace(":", r":\allowbreak{}")
+        caption = f"{title} ({number} of {len(parts)})" if len(parts) > 1 else title
+        caption = caption.translate(_ESCAPES).replace(":", r":\allowbreak{}")
         lines += [
             rf"\begin{{{kind}}}[tp]",
             r"\sloppy\centering\footnotesize\setlength{\tabcolsep}{4pt}",

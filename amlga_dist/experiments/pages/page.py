@@ -86,17 +86,19 @@ def print_summary(page: Page) -> None:
     from rich.text import Text
 
     console = Console()
-    if not console.is_terminal:
-        # A file or a pipe has no width to wrap the names to.
-        console.width = 1000
-    console.print(Text(printable(page.text + page.note_on_names * console.is_terminal)), end="\n\n")
+    introduction = page.text
+    short_names: Mapping[str, str] = {}
+    if console.is_terminal:
+        introduction += page.note_on_names
+        short_names = page.short_names
+    else:
+        console.width = 1000  # a file or a pipe has no width to wrap the names to
+    console.print(Text(printable(introduction)), end="\n\n")
     for section in page.sections:
         for item in _filled(section):
             if isinstance(item, Table) and item.headline:
                 console.print(Text(printable(item.title), style="bold"))
-                console.print(
-                    item.as_terminal(page.short_names if console.is_terminal else {}, console.width), crop=False
-                )
+                console.print(item.as_terminal(short_names, console.width), crop=False)
             elif isinstance(item, Note) and item.warning:
                 console.print(Text(printable(item.text), style="yellow"), end="\n\n")
 

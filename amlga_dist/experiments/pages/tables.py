@@ -81,14 +81,15 @@ class Table:
     def as_csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text)
-        titles = [
-            [column.title, *([f"{column.title} {column.spread}"] * bool(column.spread))] for column in self.columns
-        ]
-        writer.writerow(csv_field(title) for pair in titles for title in pair)
+        titles = []
+        for column in self.columns:
+            titles.append(column.title)
+            if column.spread:
+                titles.append(f"{column.title} {column.spread}")
+        writer.writerow(map(csv_field, titles))
         for row in self.rows:
-            writer.writerow(
-                part for column, cell in zip(self.columns, row, strict=True) for part in column.export(cell)
-            )
+            cells = zip(self.columns, row, strict=True)
+            writer.writerow(part for column, cell in cells for part in column.export(cell))
         return text.getvalue()
 
     def as_latex(self) -> str:

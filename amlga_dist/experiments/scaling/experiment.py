@@ -25,7 +25,7 @@ from amlga_dist.experiments.scaling.folder import (
     open_experiment,
     read_rows,
 )
-from amlga_dist.experiments.starts import Start
+from amlga_dist.experiments.starts import Start, nodes_with_room
 from amlga_dist.process import job, signals
 from amlga_dist.process.progress import Progress
 from amlga_dist.result import Result
@@ -130,7 +130,7 @@ def _connect(stack: contextlib.ExitStack, design: Design, workers: int) -> tuple
     resources = make_execution(objective, resources=design.problem.options.get("resources")).resources
     cluster = stack.enter_context(connect(workers, design.address, resources, [objective]))
     stack.enter_context(cluster.reserved())
-    nodes = sum(room > 0 for room in cluster.room().values())
+    nodes = nodes_with_room(cluster)
     return cluster, {"nodes": nodes, "cores": cluster.cores(), "ray_seconds": time.monotonic() - start}
 
 

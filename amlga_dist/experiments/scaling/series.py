@@ -41,7 +41,7 @@ class Series:
 
     @cached_property
     def _rate_of_one(self) -> dict[bool, float]:
-        """The smallest size counts as perfectly efficient."""
+        """Of one worker, by whether start-up counts. The smallest size counts as perfectly efficient."""
         workers, rows = next(iter(self.runs.items()))
         return {flag: median(rate(row, flag) for row in rows) / workers or math.nan for flag in (False, True)}
 
@@ -51,21 +51,28 @@ def group_series(rows: Sequence[Row]) -> list[Series]:
     for row in sorted(rows, key=lambda row: row["workers"]):
         each = row["islands_per_worker"] or 0
         groups[row["scaling"], each, 0 if each else row["islands"]][row["workers"]].append(row)
-    return [
-        Series(scaling, f"{each or count} island{'s' * ((each or count) > 1)}{' per worker' * bool(each)}", dict(runs))
-        for (scaling, each, count), runs in sorted(groups.items())
-    ]
+    return [Series(scaling, _label(each, count), dict(runs)) for (scaling, each, count), runs in sorted(groups.items())]
+
+
+def _label(per_worker: int, fixed: int) -> str:
+    count = per_worker or fixed
+    islands = "1 island" if count == 1 else f"{count} islands"
+    return f"{islands} per worker" if per_worker else islands
 
 
 def rate(row: Row, with_startup: bool = False) -> float:
-    return float(row["nfev"] / (row["run_seconds"] + with_startup * row["startup_seconds"]))
+    seconds = row["run_seconds"]
+    if with_startup:
+        seconds += row["startup_seconds"]
+    return float(row["nfev"] / seconds)
 
 
 def time_spent(rows: Sequence[Row]) -> list[float]:
     """The seconds of the average worker in each of `PARTS`. They add up to the mean wall time."""
 
     def parts(row: Row) -> tuple[float, ...]:
-        run, objective = row["run_seconds"], min(row["objective_seconds"] / row["workers"], row["run_seconds"])
+        run = row["run_seconds"]
+        objective = min(row["objective_seconds"] / row["workers"], run)
         # In evaluations mode the driver searches alone, and only as much of that counts as workers could have waited.
         searchers = 1 if row["parallel"] == "evaluations" else row["workers"]
         search = min(row["search_seconds"] / searchers, run - objective)
