@@ -23,4 +23,5 @@ def _versions(start: Start) -> str:
 def _on_changes(starts: Sequence[Start]) -> Note:
     names = dict.fromkeys(name for start in starts for name in start.versions if name != "platform")
     changed = [name for name in names if len({start.versions.get(name) for start in starts} - {None}) > 1]
-    return Note(f"The runs were made with different versions of {listed(changed)}." * bool(changed), warning=True)
+    text = f"The runs were made with different versions of {listed(changed)}." if changed else ""
+    return Note(text, warning=True)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from amlga_dist.api.advice import counted
 from amlga_dist.experiments.pages import Cell, Column, Page, Plot, Section, Spread, Table
 from amlga_dist.experiments.pages.plots import Style, line_styles
 from amlga_dist.experiments.reports.machines import start_items
@@ -43,7 +44,7 @@ def scaling_page(folder: Path) -> Page:
         Series.speed_up,
         ("speed-up", "Speed-up in evaluations per second", "times one worker's rate"),
         f"Evaluations per second, start-up aside, against those of one worker. {MEDIANS}",
-        ideal=float,
+        ideal=_linear,
     )
     efficiency = _curves(
         series,
@@ -62,20 +63,31 @@ def scaling_page(folder: Path) -> Page:
     return Page(f"Scaling {folder.resolve().name}", f"Runs: {len(rows):,}; {settings}.{_machines(rows)}", sections)
 
 
+def _linear(workers: int) -> float:
+    """The ideal speed-up."""
+    return float(workers)
+
+
 def _machines(rows: Sequence[Row]) -> str:
     if not rows:
         return ""
     largest = max(rows, key=lambda row: row["workers"])
-    text = f" The largest run had {largest['cores']} cores on {largest['nodes']} node{'s' * (largest['nodes'] > 1)}."
-    crowded = any(row["workers"] > row["cores"] for row in rows)
-    return text + " With more workers than cores, only an objective that sleeps or waits can gain." * crowded
+    text = f" The largest run had {largest['cores']} cores on {counted(largest['nodes'], 'node')}."
+    if any(row["workers"] > row["cores"] for row in rows):
+        text += " With more workers than cores, only an objective that sleeps or waits can gain."
+    return text
 
 
 def _overview(series: Sequence[Series]) -> Table:
     columns = [
         *SIZE_COLUMNS,
-        *(Column("Mode"), Column("Runs"), Column("Seconds", ".2f", "SD"), Column("Evals/s", ",.1f")),
-        *(Column("Speed-up", ".2f"), Column("Efficiency", ".0%"), Column("Speed-up with start-up", ".2f")),
+        Column("Mode"),
+        Column("Runs"),
+        Column("Seconds", ".2f", "SD"),
+        Column("Evals/s", ",.1f"),
+        Column("Speed-up", ".2f"),
+        Column("Efficiency", ".0%"),
+        Column("Speed-up with start-up", ".2f"),
     ]
     table: list[list[Cell]] = []
     for one in series:
@@ -97,30 +109,39 @@ def _time_to_target(experiment: Experiment, series: Sequence[Series], rows: Sequ
     if (target := common_target(experiment, rows)) is None:
         return []
     seconds = partial(seconds_to, target, experiment.maximize)
+    has_times = has_speed_ups = False
     table: list[list[Cell]] = []
     for one in series:
         for workers, runs in one.runs.items():
             times = list(map(seconds, runs))
             middle = median(times) if math.isfinite(median(times)) else None
             speed_up = middle and one.speed_up_to_target(seconds, middle)
+            has_times |= middle is not None
+            has_speed_ups |= speed_up is not None
             bests = [row["best"] for row in runs if row["best"] is not None]
             reached = f"{sum(map(math.isfinite, times))} of {len(times)}"
             rates = [median(map(measure, runs)) for measure in (rate, one.speed_up)]
             best = median(bests) if bests else None
             table.append([one.scaling, one.label, workers, reached, middle, speed_up, *rates, best])
     columns = [
-        *(*SIZE_COLUMNS, Column("Reached"), Column("Median seconds", ".3g"), Column("Speed-up to target", ".2f")),
-        *(Column("Evals/s", ",.1f"), Column("Speed-up in evals/s", ".2f"), Column("Median best")),
+        *SIZE_COLUMNS,
+        Column("Reached"),
+        Column("Median seconds", ".3g"),
+        Column("Speed-up to target", ".2f"),
+        Column("Evals/s", ",.1f"),
+        Column("Speed-up in evals/s", ".2f"),
+        Column("Median best"),
     ]
     title = f"Time to reach {target:.6g}"
-    chosen = " No target was given, so this is the best value that every run reached." * (experiment.target is None)
-    note = f"Seconds after start-up until the run first reported such a value.{chosen}"
+    note = "Seconds after start-up until the run first reported such a value."
+    if experiment.target is None:
+        note += " No target was given, so this is the best value that every run reached."
     items: list[Table | Plot] = [Table("time-to-target", title, columns, table, note, headline=True)]
     note = f"{MEDIANS} A point is left out where half of the runs or more fell short."
-    if any(line[5] is not None for line in table):
+    if has_speed_ups:
         names = "speed-up-to-target", f"Speed-up in the time to reach {target:.6g}", "times as soon as one worker"
-        items.append(_curves(series, partial(_speed_up_to_target, seconds), names, note, ideal=float))
-    if any(line[4] is not None for line in table):
+        items.append(_curves(series, partial(_speed_up_to_target, seconds), names, note, ideal=_linear))
+    if has_times:
         items.append(_curves(series, lambda _, row: seconds(row), ("time-to-target", title, "seconds"), note))
     return items
 
@@ -190,14 +211,16 @@ def _curves(
             _draw_medians(axes, one.each(partial(measure, one)), styles[one.label])
         axes.set_xscale("log", base=2)
         axes.set_xticks(sizes, list(map(str, sizes)))
-        if ideal is float:
+        if ideal is _linear:
             axes.set_yscale("log", base=2)
             axes.yaxis.set_major_formatter("{x:g}")
         else:
             axes.set_ylim(0, 1.08 * max(axes.dataLim.y1, 1e-6))
 
     panels = {f"{one.scaling} scaling": partial(draw, one.scaling) for one in series}
-    return Plot(names[0], names[1], panels, "workers", names[2], styles | ({"ideal": IDEAL} if ideal else {}), note)
+    name, title, y_label = names
+    legend = styles | {"ideal": IDEAL} if ideal else styles
+    return Plot(name, title, panels, "workers", y_label, legend, note)
 
 
 def _draw_medians(axes: "Axes", values: Mapping[int, list[float]], style: Style) -> None:

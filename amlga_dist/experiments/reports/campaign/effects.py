@@ -43,11 +43,11 @@ def paired_items(judged: Mapping[str, Judged], reference: str, lines: Lines, are
 def main_effect_items(outcomes: Outcomes, contrasts: Sequence[Contrast], are_fronts: bool) -> list[Table | Plot]:
     compared = [(contrast, paired) for contrast in contrasts if (paired := compare(outcomes, contrast.matches))]
     judged = list(zip((contrast for contrast, _ in compared), judge([one for _, one in compared]), strict=True))
-    several = len({contrast.algorithm for contrast, _ in judged}) > 1
-    labelled = [
-        (f"{contrast.algorithm}: " * several + f"{contrast.setting}: {contrast.level} against {contrast.base}", one)
-        for contrast, one in judged
-    ]
+    has_several_algorithms = len({contrast.algorithm for contrast, _ in judged}) > 1
+    labelled = []
+    for contrast, one in judged:
+        label = f"{contrast.setting}: {contrast.level} against {contrast.base}"
+        labelled.append((f"{contrast.algorithm}: {label}" if has_several_algorithms else label, one))
     note = (
         "Each row pools the algorithms that differ in that setting alone, over all values of the others. "
         f"{_method(are_fronts)} The standard errors and p count the pairs of one problem and seed once."
@@ -78,29 +78,28 @@ def _table(
     name: str, title: str, titles: Sequence[str], judged: Sequence[tuple[list[str], Judged]], note: str
 ) -> Table:
     has_gains = any(one.paired.gain for _, one in judged)
-    columns = [
-        *map(Column, (*titles, "won", "tied", "lost")),
-        Column("win %", ".0f", "se"),
-        *[Column("gain", "z.3f", "se")] * has_gains,
-        Column("p", ".2g"),
-        Column("Holm's p", ".2g"),
-        Column("verdict"),
-    ]
+    columns = [*map(Column, (*titles, "won", "tied", "lost")), Column("win %", ".0f", "se")]
+    if has_gains:
+        columns.append(Column("gain", "z.3f", "se"))
+    columns += [Column("p", ".2g"), Column("Holm's p", ".2g"), Column("verdict")]
     rows: list[list[Cell]] = []
     for names, (paired, corrected, verdict) in judged:
         percent = Spread(*(100 * part for part in paired.win_share))
-        gains = [Spread(*paired.gain) if paired.gain else None] * has_gains
-        counts = paired.won, paired.tied, paired.lost
-        rows.append([*names, *counts, percent, *gains, paired.p_value, corrected, _in_words(paired, verdict)])
+        row: list[Cell] = [*names, paired.won, paired.tied, paired.lost, percent]
+        if has_gains:
+            row.append(Spread(*paired.gain) if paired.gain else None)
+        rows.append([*row, paired.p_value, corrected, _in_words(paired, verdict)])
     return Table(name, title, columns, rows, note, headline=True, most_printed=MOST_PRINTED)
 
 
 def _in_words(paired: Paired, verdict: int) -> str:
     if paired.won == paired.lost == 0:
         return "the same in every pair"
-    if verdict or paired.p_value >= SIGNIFICANCE:
-        return VERDICTS[verdict] if verdict or paired.won + paired.lost >= FEWEST_DECIDED else "too few pairs"
-    return f"perhaps {VERDICTS[1 if paired.won > paired.lost else -1]}: add seeds"
+    if verdict:
+        return VERDICTS[verdict]
+    if paired.p_value < SIGNIFICANCE:
+        return f"perhaps {VERDICTS[1 if paired.won > paired.lost else -1]}: add seeds"
+    return VERDICTS[0] if paired.won + paired.lost >= FEWEST_DECIDED else "too few pairs"
 
 
 def _intervals(name: str, title: str, judged: Sequence[tuple[str, Judged]], note: str) -> Plot:

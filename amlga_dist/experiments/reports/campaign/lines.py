@@ -26,7 +26,9 @@ class Lines:
 
     @property
     def legend(self) -> dict[str, Style]:
-        labels = self.labels | {self.reference: self.labels[self.reference] + " (reference)" * (len(self.styles) > 1)}
+        labels = dict(self.labels)
+        if len(self.styles) > 1:
+            labels[self.reference] += " (reference)"
         coloured = {labels[name]: style for name, style in self.styles.items() if style is not BACKGROUND}
         others = len(self.styles) - len(coloured)
         return coloured | ({f"{others} others": BACKGROUND} if others else {})
@@ -37,6 +39,7 @@ class Lines:
 
     @property
     def note(self) -> str:
-        has_background = any(style is BACKGROUND for style in self.styles.values())
+        if not any(style is BACKGROUND for style in self.styles.values()):
+            return self.note_on_labels
         chosen = f" In colour are the reference, and the {BEST_SHOWN} best and the worst against it."
-        return chosen * has_background + self.note_on_labels
+        return chosen + self.note_on_labels

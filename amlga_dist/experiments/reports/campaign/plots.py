@@ -60,15 +60,8 @@ def final_errors(cases: Sequence[Case], lines: Lines) -> Plot:
         "As the paper's Figure 10: the share of all runs that ended within each error. Higher is better. "
         "Where no minimum is known, the error is measured from the best value of any run."
     )
-    return Plot(
-        "final-errors",
-        "Distribution of final errors",
-        panels,
-        "error",
-        "share of runs",
-        lines.legend,
-        note + lines.note,
-    )
+    title = "Distribution of final errors"
+    return Plot("final-errors", title, panels, "error", "share of runs", lines.legend, note + lines.note)
 
 
 def median_fronts(cases: Sequence[Case], lines: Lines) -> Plot:
@@ -86,7 +79,8 @@ def median_fronts(cases: Sequence[Case], lines: Lines) -> Plot:
 
     panels = {f"{case.function}, d = {case.dim}": partial(draw, case) for case in cases[:PANELS_PER_PLOT]}
     note = "The first two goals, each from 0 at its best to 1 at its worst on the front of these runs together."
-    note += f" These are the first {PANELS_PER_PLOT} cases." * (len(cases) > PANELS_PER_PLOT)
+    if len(cases) > PANELS_PER_PLOT:
+        note += f" These are the first {PANELS_PER_PLOT} cases."
     title = "The front of each algorithm's median run"
     return Plot("fronts", title, panels, "first goal", "second goal", lines.legend, note + lines.note)
 
@@ -101,11 +95,14 @@ def success_performance(cases: Sequence[Case], lines: Lines) -> Plot:
     panels = {}
     for dim, group in statistics.by_dimension(cases).items():
         solved = [case for case in group if any(sample.successes for sample in case.samples.values())]
+        if not solved:
+            continue
         families = {
             name: [case for case in solved if case.example.group in groups] for name, groups in FAMILIES.items()
         }
         parts = {name: part for name, part in families.items() if 0 < len(part) < len(solved)}
-        for name, part in (parts | {"all": solved} if solved else {}).items():
+        parts["all"] = solved
+        for name, part in parts.items():
             panels[f"d = {dim}, {name} ({len(part)})"] = partial(draw, part)
     note = (
         "As the paper's Figure 11: the share of cases solved within each multiple of the lowest cost. "

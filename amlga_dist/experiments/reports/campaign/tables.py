@@ -183,18 +183,21 @@ def cost(cases: Sequence[Case], batch: int | None) -> Table:
     per_unit = batch or 1
     rows: list[list[Cell]] = [
         [
-            *(case.function, case.dim, name, 100 * sample.success_rate),
-            *(sample.evaluations_to_success / per_unit, sample.generations_to_success),
-            *(case.normalised_success_performance(name), sample.expected_running_time / per_unit),
+            case.function,
+            case.dim,
+            name,
+            100 * sample.success_rate,
+            sample.evaluations_to_success / per_unit,
+            sample.generations_to_success,
+            case.normalised_success_performance(name),
+            sample.expected_running_time / per_unit,
         ]
         for case in cases
         if case.example.target is not None
         for name, sample in case.samples.items()
     ]
-    columns = [
-        *CASE_COLUMNS,
-        *(SUCCESS, Column(unit, EVALUATIONS.style), GENERATIONS, Column("normalised SP", ".2f"), Column("ERT", ",.0f")),
-    ]
+    columns = [*CASE_COLUMNS, SUCCESS, Column(unit, EVALUATIONS.style), GENERATIONS]
+    columns += [Column("normalised SP", ".2f"), Column("ERT", ",.0f")]
     note = (
         f"{unit.capitalize()} and generations are means over the successful runs. SP, the success performance, is "
         f"those {unit} over the success rate, and is divided by the case's lowest (the paper's equation 24). "
@@ -248,7 +251,8 @@ def beside_published(cases: Sequence[Case], suite: str | None) -> Table:
                 usable = "yes" if published.comparable(suite, case.function) else "no"
                 rows.append([case.function, case.dim, name, len(sample.runs), usable, *cells])
     columns = [*CASE_COLUMNS, Column("runs"), Column("comparable")]
-    columns += [Column(prefix + m.title, m.style, m.spread) for m in measures for prefix in ("", "paper's ")]
+    for measure in measures:
+        columns += [measure, Column(f"paper's {measure.title}", measure.style, measure.spread)]
     note = (
         "These are objective values, not errors; the paper prints values within 1e-10 of zero as 0. A case is not "
         "comparable if the paper's figures are impossible, or its box does not hold the optimum and ours does."

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from amlga_dist.experiments.pages import Page, Section
 from amlga_dist.experiments.reports.run.best import best_items
-from amlga_dist.experiments.reports.run.data import read
+from amlga_dist.experiments.reports.run.data import Run, read
 from amlga_dist.experiments.reports.run.effects import effect_items, estimates
 from amlga_dist.experiments.reports.run.failures import failure_items
 from amlga_dist.experiments.reports.run.front import front_items
@@ -31,10 +31,17 @@ def run_page(folder: Path) -> Page:
         Section("Workers", worker_items(run)),
         *island_sections(run),
     ]
-    names = {way: [one.name for one in plan.outputs.goals if one.goal == way] for way in ("min", "max")}
-    goal = " and ".join(f"{way}imise {', '.join(own)}" for way, own in names.items() if own)
     sizes = f"Variables: {plan.space.dim:,}. Limits: {len(run.limited):,}. Islands: {plan.islands.count}."
-    text = f"M{goal[1:]}, by {algorithm_text(plan.algorithm)} with seed {plan.seed}. {sizes}"
+    text = f"{_goals_in_words(run)}, by {algorithm_text(plan.algorithm)} with seed {plan.seed}. {sizes}"
     if shares_a_search(plan):
         text += " They carried out one search together."
     return Page(f"Run {folder.resolve().name}", text, sections)
+
+
+def _goals_in_words(run: Run) -> str:
+    parts = []
+    for direction, verb in (("min", "minimise"), ("max", "maximise")):
+        if names := [one.name for one in run.plan.outputs.goals if one.goal == direction]:
+            parts.append(f"{verb} {', '.join(names)}")
+    text = " and ".join(parts)
+    return text[0].upper() + text[1:]

@@ -58,7 +58,9 @@ def _side(variable: Variable, number: float) -> str:
         return ""
     position = positions(variable, np.array(number))
     near = NEAR if variable.count == math.inf else 1e-12
-    return "low" if position <= near else "high" if position >= 1 - near else ""
+    if position <= near:
+        return "low"
+    return "high" if position >= 1 - near else ""
 
 
 def _on_bounds(run: Run, sides: list[str]) -> Note:
@@ -94,10 +96,10 @@ def _takes(variable: Variable) -> str:
 def _outputs(run: Run) -> Table:
     margins = {one.name: one.margin for one in run.limited}
     lines = run.result._output_lines()
-    rows: list[list[Cell]] = [
-        [name, value if isinstance(value := run.result.outputs[name], float) else text, asked, margins.get(name)]
-        for name, text, asked, _ in lines
-    ]
+    rows: list[list[Cell]] = []
+    for name, text, asked, _ in lines:
+        value = run.result.outputs[name]
+        rows.append([name, value if isinstance(value, float) else text, asked, margins.get(name)])
     columns = [Column("output"), Column("value", ".8g"), Column("asked for"), Column("margin")]
     if any(missed for *_, missed in lines):
         columns.append(Column("missed"))
@@ -125,7 +127,8 @@ def _bounds_plot(run: Run, sides: list[str]) -> Plot:
             inwards: Style = ABOVE | {"ha": "left" if best[row] < 0.04 else "right" if best[row] > 0.96 else "center"}
             axes.plot(best[row], row, **(FLAGGED if sides[row] else INSIDE))
             axes.annotate(literal(shown(value)), (best[row], row), color=RED if sides[row] else BLACK, **inwards)
-        _name_rows(axes, [variable.name + " (log)" * variable.log for variable in variables], (-0.12, 1.12))
+        names = [f"{variable.name} (log)" if variable.log else variable.name for variable in variables]
+        _name_rows(axes, names, (-0.12, 1.12))
 
     def draw_columns(axes: "Axes") -> None:
         flagged = np.array(sides) != ""
@@ -177,7 +180,8 @@ def _limits_plot(run: Run) -> Plot:
     legend = {label: style for label, style in kinds.items() if any(_style(one) is style for one in drawn)}
     legend |= {"other calls": OTHERS, "outside the limit": {"color": OUT_OF_LIMITS, "linewidth": 8}}
     note = "Each output on a scale of its own."
-    note += f" These are the tightest {len(drawn)} of {len(limited):,}." * (len(limited) > len(drawn))
+    if len(limited) > len(drawn):
+        note += f" These are the tightest {len(drawn)} of {len(limited):,}."
     panels = {"": draw} if drawn else {}
     inches = 1.2 * ROW_INCHES * len(drawn)
     return Plot("margins", "The best point against its limits", panels, "", "", legend, note, row_inches=inches)

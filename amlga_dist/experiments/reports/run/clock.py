@@ -38,10 +38,12 @@ class Clock:
         starts -= paused.cumsum()
         ends = starts + calls.duration
         unit = _unit(ends.max())
-        note = (
-            f" Time leaves out {in_words(paused.sum())} in which no call was under way, as before a resume."
-            " A dotted line marks each such pause."
-        ) * bool(paused.any())
+        note = ""
+        if paused.any():
+            note = (
+                f" Time leaves out {in_words(paused.sum())} in which no call was under way, as before a resume."
+                " A dotted line marks each such pause."
+            )
         return cls(starts / UNITS[unit], ends / UNITS[unit], starts[paused > 0] / UNITS[unit], unit, unit, note)
 
 

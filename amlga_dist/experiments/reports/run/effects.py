@@ -75,9 +75,11 @@ def _summary(names: tuple[str, ...], found: dict[str, Importance]) -> Table:
         shares = one.total.share if one.total and one.verdict != "poor" else np.empty(0)
         leading = [column for column in np.argsort(-shares) if shares[column] >= LEAST_NAMED]
         ranking = ", ".join(f"{names[column]} {shares[column]:.0%}" for column in leading[:MOST_NAMED])
-        ranking += ", ..." * (len(leading) > MOST_NAMED)
+        if len(leading) > MOST_NAMED:
+            ranking += ", ..."
         scale = {"plain": "values", "logarithm": "logarithms", "rank": "ranks"}[one.scale] if one.total else ""
-        scale += f", less {one.penalties:,} penalties" * bool(one.penalties)
+        if one.penalties:
+            scale += f", less {one.penalties:,} penalties"
         rows.append([output, ranking, TRUST[one.verdict], one.fit, one.points, scale])
     columns = [Column("output"), Column("largest total effects"), Column("trust"), Column("fit", ".0%")]
     columns += [Column("points"), Column("model of")]
@@ -123,7 +125,8 @@ def _plot(names: tuple[str, ...], modelled: dict[str, Importance]) -> Plot:
         "likely range of the total": {"color": BLACK},
     }
     note = "Where two ranges overlap, the order of those variables is open. Grey bars come from a poor model."
-    note += f" These are the first {MOST_BARS} of {len(names)} variables." * (len(names) > MOST_BARS)
+    if len(names) > MOST_BARS:
+        note += f" These are the first {MOST_BARS} of {len(names)} variables."
     inches = 0.6 + 0.19 * min(len(names), MOST_BARS)
     return Plot("importance", "Total effects", panels, "share of the variance, %", "", legend, note, 2, inches)
 

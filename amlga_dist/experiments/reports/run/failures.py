@@ -42,7 +42,7 @@ def failure_items(run: Run) -> list[Item]:
     x = np.where(run.plan.space.conditions.active(calls.x), calls.x, np.nan) if causes else calls.x
     unlisted = run.result.failures - int(calls.failed.sum())
     return [
-        Note(f"{unlisted:,} of the {run.result.failures:,} failures were not journaled." * (unlisted > 0)),
+        Note(f"{unlisted:,} of the {run.result.failures:,} failures were not journaled." if unlisted > 0 else ""),
         _by_cause(run, causes, x),
         *(_example(run, cause, rows) for cause, rows in list(causes.items())[:MOST_CAUSES]),
         _by_node(calls),
@@ -81,7 +81,7 @@ def _by_cause(run: Run, causes: Causes, x: Points) -> Table:
     ]
     columns = [Column("cause"), Column("calls"), Column("share", ".1%"), Column("where"), Column("nodes")]
     columns.append(Column("files kept in"))
-    if not any(row[-1] for row in rows):
+    if not any(row[-1] for row in rows):  # no files were kept
         columns, rows = columns[:-1], [row[:-1] for row in rows]
     note = (
         "A # stands for numbers that differ. A region is named only if chance would hardly gather the failures there."
@@ -131,9 +131,8 @@ def _by_node(calls: Calls) -> Table:
     worst_first = sorted(made, key=lambda node: -lost[node] / made[node]) if lost and len(made) > 1 else []
     rows: list[list[Cell]] = [[node, made[node], lost[node], lost[node] / made[node]] for node in worst_first]
     columns = [Column("node"), Column("calls"), Column("failed"), Column("share", ".1%")]
-    return Table(
-        "failures-by-node", "Failures by node", columns, rows, "A node that stands out may be at fault itself."
-    )
+    note = "A node that stands out may be at fault itself."
+    return Table("failures-by-node", "Failures by node", columns, rows, note)
 
 
 def _places(run: Run, causes: Causes, x: Points) -> Plot:
@@ -160,7 +159,7 @@ def _places(run: Run, causes: Causes, x: Points) -> Plot:
     panels: dict[str, Callable[[Axes], None]] = {}
     for (cause, rows), (colour, marker) in zip(causes.items(), MARKS, strict=False):
         label = cause if len(cause) <= 45 else f"{cause[:44]}…"
-        label += "'" * sum(other.startswith(label) for other in groups)
+        label += "'" * sum(other.startswith(label) for other in groups)  # causes that are cut alike must stay apart
         groups[label] = rows, FAILED | {"color": colour, "marker": marker, "markersize": 6}
         if len(panels) < MOST_NAMED and (columns := _columns_to_draw(run, rows, x)):
             panels[label] = partial(draw, columns[0], columns[1] if len(columns) > 1 else None)

@@ -69,8 +69,10 @@ def _front_plot(run: Run, front: Front) -> Plot:
         "compromise": (front.goals[[front.compromise_row]], BEST),
     }
     note = "Calls far behind the front are left off."
-    note += " So are the front's points that look like penalties." * bool(are_penalised(front.goals).any())
-    note += " With more than two goals, a point that lies behind here is ahead in another." * (len(names) > 2)
+    if are_penalised(front.goals).any():
+        note += " So are the front's points that look like penalties."
+    if len(names) > 2:
+        note += " With more than two goals, a point that lies behind here is ahead in another."
     return _goals_plot(run, front, "front", "The front", layers, note)
 
 
@@ -97,11 +99,10 @@ def _growth(run: Run, front: Front) -> list[Item]:
         "The share of a box that the front dominates. The box reaches from the best of each goal on the final front to "
         "a tenth of its range beyond the worst. If this still rises at the end, a larger budget will pay."
     )
+    left_off = "Points far behind the last are left off."
     return [
         Plot("hypervolume", "The front's hypervolume", {"": draw}, "calls", "hypervolume", {}, note, row_inches=2.2),
-        _goals_plot(
-            run, front, "front-growth", "How the front moved", layers, "Points far behind the last are left off."
-        ),
+        _goals_plot(run, front, "front-growth", "How the front moved", layers, left_off),
     ]
 
 
@@ -187,7 +188,7 @@ def _variables(run: Run, front: Front) -> Plot:
     searched = np.flatnonzero(space.low < space.high).tolist()
     panels = {space.names[column]: partial(draw, column) for column in searched[:MOST_VARIABLES]}
     note = "Each between its bounds. One that changes makes the trade, and one that stays level is best there."
-    note += f" These are the first {MOST_VARIABLES} of {len(searched):,}." * (len(searched) > MOST_VARIABLES)
-    return Plot(
-        "front-variables", "The variables along the front", panels, outputs.goal.name, "", {}, note, row_inches=1.8
-    )
+    if len(searched) > MOST_VARIABLES:
+        note += f" These are the first {MOST_VARIABLES} of {len(searched):,}."
+    title = "The variables along the front"
+    return Plot("front-variables", title, panels, outputs.goal.name, "", {}, note, row_inches=1.8)

@@ -29,7 +29,7 @@ def island_sections(run: Run) -> list[Section]:
     has_several = run.plan.islands.count > 1
     history = _grouped(result.history.to_pylist() if has_several else [], "island")
     arrivals = result.migrations.drop_columns("x").to_pylist() if has_several and result.migrations else []
-    remark = SHARED * shares_a_search(run.plan)
+    remark = SHARED if shares_a_search(run.plan) else ""
     return [
         Section("Islands", [*_progress_plots(history, result, remark), _islands(history, arrivals, result)]),
         Section("Migration", [_kept_by_epoch(arrivals), _routes(arrivals)]),

@@ -20,6 +20,7 @@ BEST: Style = {"linestyle": "", "marker": "*", "markersize": 12, "color": "#ffd2
 LIMIT: Style = {"color": RED, "linewidth": 1, "linestyle": "--"}
 OUT_OF_LIMITS = "#fbe9df"
 MOST_DRAWN = 3000
+MOST_PAUSES = 100
 # More marks than this are drawn as pixels, which keeps the files small.
 MOST_VECTORS = 400
 
@@ -37,7 +38,7 @@ def thinned(count: int) -> Indices:
 
 
 def thinning_note(count: int) -> str:
-    return f" The dots are {MOST_DRAWN:,} of the {count:,} calls." * (count > MOST_DRAWN)
+    return f" The dots are {MOST_DRAWN:,} of the {count:,} calls." if count > MOST_DRAWN else ""
 
 
 class Dots:
@@ -78,7 +79,13 @@ class Dots:
 
 def scale_of(series: Series) -> Scale:
     """A limit that is far from all values is left off, unless it is missed."""
-    return Scale.of(series.values, [series.best, *series.limits * (series.margin < 0)], series.limits)
+    needed = [series.best, *series.limits] if series.margin < 0 else [series.best]
+    return Scale.of(series.values, needed, series.limits)
+
+
+def draw_pauses(axes: "Axes", pauses: Floats) -> None:
+    for pause in pauses[:MOST_PAUSES]:
+        axes.axvline(pause, color=GREY, linestyle=":", linewidth=1)
 
 
 def draw_limits(axes: "Axes", series: Series, scale: Scale) -> None:

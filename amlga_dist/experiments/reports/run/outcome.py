@@ -78,8 +78,10 @@ def _infeasible(run: Run) -> str:
         return ""
     missed = [one for one in run.limited if one.margin < 0]
     start = "The best point misses its limits." if run.plan.noisy else "No point met all the limits."
-    more = [f"It misses {len(missed) - MOST_NAMED:,} more."] * (len(missed) > MOST_NAMED)
-    return " ".join([start, *(_miss(one, run.is_partial) for one in missed[:MOST_NAMED]), *more])
+    sentences = [start, *(_miss(one, run.is_partial) for one in missed[:MOST_NAMED])]
+    if len(missed) > MOST_NAMED:
+        sentences.append(f"It misses {len(missed) - MOST_NAMED:,} more.")
+    return " ".join(sentences)
 
 
 def _miss(series: Series, is_partial: bool) -> str:
@@ -95,8 +97,9 @@ def _old_values(run: Run) -> str:
     if not count:
         return ""
     old = _at_best(run).old
-    is_stale = old.any() and (run.plan.noisy or old.all())
-    start = "The best point's value is from before the simulator changed, and may no longer hold. " * bool(is_stale)
+    start = ""
+    if old.any() and (run.plan.noisy or old.all()):
+        start = "The best point's value is from before the simulator changed, and may no longer hold. "
     return (
         f"{start}{count:,} of the {len(run.points):,} evaluations are from an earlier revision of the simulator. "
         "They count in all that follows, and the plots mark them."

@@ -16,10 +16,10 @@ from amlga_dist.experiments.reports.run.leaders import Leaders, leaders_of
 from amlga_dist.experiments.reports.run.marks import (
     BEST,
     BLACK,
-    GREY,
     LIMIT,
     Dots,
     draw_limits,
+    draw_pauses,
     scale_of,
     thinning_note,
 )
@@ -45,8 +45,7 @@ class Timescale:
 
     def mark(self, axes: "Axes") -> None:
         axes.locator_params("x", integer=self.label == "calls")
-        for pause in self.pauses[:100]:
-            axes.axvline(pause, color=GREY, linestyle=":", linewidth=1)
+        draw_pauses(axes, self.pauses)
 
 
 def progress_items(run: Run) -> list[Item]:
@@ -67,7 +66,9 @@ def _timescales(run: Run) -> tuple[list[Timescale], str]:
     if run.is_partial or not len(run.calls):
         # Each island numbers its own calls, and they keep pace.
         numbers = np.minimum((run.calls.number + 1.0) * run.plan.islands.count, run.result.nfev)
-        note = " Only journaled calls have a dot and a time, so progress against time is not drawn." * run.is_partial
+        note = ""
+        if run.is_partial:
+            note = " Only journaled calls have a dot and a time, so progress against time is not drawn."
         return [Timescale("calls", np.r_[known, numbers], np.asarray, np.empty(0))], note
     clock = Clock.of(run.calls)
     numbers = 1.0 + clock.ends.argsort(kind="stable").argsort()  # a call counts once it has ended
@@ -143,17 +144,8 @@ def _violation_plot(run: Run, lines: list[Leaders], timescales: list[Timescale],
     panels = _side_by_side(timescales, draw) if run.result.violation > 0 else {}
     legend = dots.legend | {"estimate" if run.plan.noisy else "least so far": LINE}
     note = f"By how much each call missed its limits, summed in the outputs' own units. A feasible point has 0.{note}"
-    return Plot(
-        "violation",
-        "Violation of the limits",
-        panels,
-        "",
-        "sum of the violations",
-        legend,
-        note,
-        titles_below=True,
-        same_y=True,
-    )
+    title = "Violation of the limits"
+    return Plot("violation", title, panels, "", "sum of the violations", legend, note, titles_below=True, same_y=True)
 
 
 def _limits_table(run: Run) -> Table:
@@ -161,7 +153,8 @@ def _limits_table(run: Run) -> Table:
     for series in run.limited:
         values = series.values[~np.isnan(series.values)]
         margins = series.margins(values)
-        share, safest = (float((margins >= 0).mean()), float(values[margins.argmax()])) if len(values) else (None, None)
+        share = float((margins >= 0).mean()) if len(values) else None
+        safest = float(values[margins.argmax()]) if len(values) else None
         rows.append([series.name, series.asked, series.best, series.margin, share, safest])
     columns = [Column("output"), Column("limit"), Column("at the best point", ".6g"), Column("margin")]
     columns += [Column("calls that met it", ".1%"), Column("best of any call", ".6g")]
@@ -186,5 +179,5 @@ def _limits_plot(run: Run, lines: list[Leaders], timescale: Timescale) -> Plot:
     limited = [one for one in run.limited if not all(map(math.isnan, one.values))]
     panels = {f"{one.name}: {one.asked}": partial(draw, one) for one in limited[:MOST_LIMITS]}
     legend = dots.legend | {"limit": LIMIT} | ({"at the best point so far": LINE} if traced else {})
-    note = f"The tightest {MOST_LIMITS} of {len(limited):,}." * (len(limited) > MOST_LIMITS)
+    note = f"The tightest {MOST_LIMITS} of {len(limited):,}." if len(limited) > MOST_LIMITS else ""
     return Plot("limits", "Each limited output, call by call", panels, "calls", "", legend, note, 3, row_inches=2.3)

@@ -117,7 +117,11 @@ class Scale:
     def positions(self, values: Floats) -> Floats:
         """From 0 to 1."""
         ends = np.array([self.low, self.high])
-        (low, high), inside = (np.log(ends), np.log(self.clip(values))) if self.log else (ends, self.clip(values))
+        inside = self.clip(values)
+        if self.log:
+            ends = np.log(ends)
+            inside = np.log(inside)
+        low, high = ends
         return np.asarray((inside - low) / (high - low))
 
     def apply(self, axes: "Axes") -> None:

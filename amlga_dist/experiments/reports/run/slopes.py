@@ -28,7 +28,8 @@ def slope_items(run: Run) -> list[Item]:
     box = space.box
     rows: list[list[Cell]] = []
     for column, name in enumerate(space.searched):
-        step, words = (1 / (box.high - box.low)[column], "one step") if box.integer[column] else (STEP, f"{STEP:.0%}")
+        step = 1 / (box.high - box.low)[column] if box.integer[column] else STEP
+        words = "one step" if box.integer[column] else f"{STEP:.0%}"
         changes = [Spread(step * one.slope[column], 2 * step * one.standard_error[column]) for one in known.values()]
         if any(np.isfinite(change.centre) for change in changes):
             rows.append([name, words, *changes])

@@ -10,7 +10,7 @@ from amlga_dist.experiments.pages.plots import Style, literal
 from amlga_dist.experiments.reports.run.calls import Calls
 from amlga_dist.experiments.reports.run.clock import Clock
 from amlga_dist.experiments.reports.run.data import Run
-from amlga_dist.experiments.reports.run.marks import BLUE, GREY, PURPLE, RED
+from amlga_dist.experiments.reports.run.marks import BLUE, PURPLE, RED, draw_pauses
 from amlga_dist.search.scores import Floats, Indices
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ ROUNDING = 2e-6
 def worker_items(run: Run) -> list[Item]:
     calls = run.calls.take(~np.isnan(run.calls.started))
     untimed = len(run.calls) - len(calls)
-    note = Note(f"{untimed:,} calls are from a release that kept no starts, and are not shown." * bool(untimed))
+    note = Note(f"{untimed:,} calls are from a release that kept no starts, and are not shown." if untimed else "")
     if not len(calls):
         return [note]
     clock = Clock.of(calls)
@@ -71,8 +71,7 @@ def _timeline(calls: Calls, clock: Clock, nodes: dict[str, Indices], lanes: dict
             places = np.rint(PLACES * clock.starts[narrow] / (clock.ends.max() or 1)) + 1j * y[narrow]
             narrow = narrow[np.unique(places, return_index=True)[1]]
             axes.add_collection(PolyCollection(list(corners[narrow]), edgecolor=colour, **style))
-        for pause in clock.pauses[:100]:
-            axes.axvline(pause, color=GREY, linestyle=":", linewidth=1)
+        draw_pauses(axes, clock.pauses)
         step = len(nodes) // MOST_NAMED_NODES + 1
         axes.set_yticks((firsts[:-1] + (counts - 1) / 2)[::step], [literal(node) for node in nodes][::step])
         axes.set(xlim=(0, clock.ends.max() or 1), ylim=(firsts[-1] - 0.9, -0.6))
