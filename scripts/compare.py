@@ -129,9 +129,8 @@ def write_results(suites: dict[str, list[Case]]) -> None:
             for case in cases:
                 for name in (name for name in FIELD if name in case.samples):
                     runs = case.samples[name]
-                    errors = (
-                        f"{error:.10g}" for error in (runs.errors.min(), np.median(runs.errors), runs.errors.max())
-                    )
+                    figures = runs.errors.min(), np.median(runs.errors), runs.errors.max()
+                    errors = [f"{error:.10g}" for error in figures]
                     writer.writerow(
                         [suite, case.function, case.dim, name, len(runs.runs), len(runs.successes), *errors]
                     )

@@ -47,7 +47,8 @@ class Setting(NamedTuple):
     digits: int
 
     def __str__(self) -> str:
-        return f"{self.suite}-{self.batch}x{self.rounds}-{f'{self.digits}-digits' if self.digits else 'exact'}"
+        precision = f"{self.digits}-digits" if self.digits else "exact"
+        return f"{self.suite}-{self.batch}x{self.rounds}-{precision}"
 
 
 class Run(NamedTuple):

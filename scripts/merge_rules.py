@@ -37,7 +37,7 @@ def outcome(rule: str, name: str, shift: int | None, seed: int) -> complex:
     return complex(max(result.fun - function.minimum, 1e-10), result.nfev)
 
 
-if __name__ == "__main__":
+def main() -> None:
     for moved in (False, True):
         runs = [
             [outcome(rule, name, seed if moved else None, seed) for rule in RULES]
@@ -47,3 +47,7 @@ if __name__ == "__main__":
         ranks = np.array([rankdata(np.unique(row, return_inverse=True)[1]) for row in runs])
         for rule, column in zip(RULES, ranks.T, strict=True):
             print(f"{moved=}, {rule}: mean rank {column.mean():.2f} ± {column.std(ddof=1) / len(column) ** 0.5:.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -35,7 +35,8 @@ def main() -> None:
     for batch, rounds in ROUNDS.items():
         setting = Setting("bbob", batch, rounds, EXACT)
         results = read_campaign(folder / str(setting), setting) | read_stored()
-        panels[f"{batch} worker{'s' * (batch > 1)}"] = functools.partial(draw, setting=setting, results=results)
+        title = "1 worker" if batch == 1 else f"{batch} workers"
+        panels[title] = functools.partial(draw, setting=setting, results=results)
     plot = Plot("workers", "", panels, "Wall time, in calls", "Share of BBOB's targets", STYLES)
     RESULTS.with_name("workers.svg").write_bytes(plot.render()["svg"])
 

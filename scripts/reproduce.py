@@ -122,9 +122,9 @@ def variant_ranks(cases: Sequence[Case]) -> Lines:
         "published": [[float(number(printed("variants", case, name).mean)) for name in VARIANTS] for case in cases],
     }
     lines = [[f"Mean rank on {len(cases)} functions", *VARIANTS]]
-    return lines + [
-        [source, *(f"{r:.1f}" for r in rankdata(rows, axis=1).mean(axis=0))] for source, rows in means.items()
-    ]
+    for source, rows in means.items():
+        lines.append([source, *(f"{rank:.1f}" for rank in rankdata(rows, axis=1).mean(axis=0))])
+    return lines
 
 
 def means(ours: Sample, theirs: Published) -> tuple[str, str]:
@@ -153,19 +153,17 @@ def beside(
 ) -> Lines:
     lines = grid(cases, names, lambda case, name, runs: " / ".join(pair(runs, printed(suite, case, name))))
     for line in lines[1:]:
-        line[0] += "" if comparable(suite, line[0]) else " †"
+        if not comparable(suite, line[0]):
+            line[0] += " †"
     return lines
 
 
 def grid(cases: Sequence[Case], names: Sequence[str], cell: Callable[[Case, str, Sample], str]) -> Lines:
-    return [["Function", "d", *names]] + [
-        [
-            case.function,
-            str(case.dim),
-            *(cell(case, name, case.samples[name]) if name in case.samples else "" for name in names),
-        ]
-        for case in cases
-    ]
+    lines = [["Function", "d", *names]]
+    for case in cases:
+        cells = [cell(case, name, case.samples[name]) if name in case.samples else "" for name in names]
+        lines.append([case.function, str(case.dim), *cells])
+    return lines
 
 
 def printed(suite: str, case: Case, name: str) -> Published:
@@ -190,7 +188,11 @@ def seeds_of(cases: Sequence[Case], name: str) -> str:
 
 def number(value: float) -> str:
     """Three digits, or six for the negative optima; and 0 within the paper's tolerance, as it prints them."""
-    return "?" if math.isnan(value) else "0" if abs(value) <= 1e-10 else f"{value:.{6 if value < 0 else 3}g}"
+    if math.isnan(value):
+        return "?"
+    if abs(value) <= 1e-10:
+        return "0"
+    return f"{value:.6g}" if value < 0 else f"{value:.3g}"
 
 
 def write_results(suites: dict[str, list[Case]]) -> None:
@@ -212,9 +214,8 @@ def write_tables(tables: dict[str, Lines]) -> None:
 
     def markdown(match: re.Match[str]) -> str:
         head, *body = tables[match[1]]
-        return f"<!-- {match[1]} -->\n" + "".join(
-            f"| {' | '.join(line)} |\n" for line in (head, ["---"] * len(head), *body)
-        )
+        lines = head, ["---"] * len(head), *body
+        return f"<!-- {match[1]} -->\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     page = DOCS / "reproduction.md"
     page.write_text(re.sub(r"<!-- ([\w-]+) -->\n(?:\|.*\n)*", markdown, page.read_text()))

@@ -85,7 +85,9 @@ def main() -> None:
     rng = np.random.default_rng()
     end = time.monotonic() + 60 * given.minutes
     problems = given.problems or list(FRONTS if given.fronts else [*BBOB, *PROBLEMS])
-    kind = SEVERAL_GOALS if given.fronts else NOISY * given.noise
+    kind = NOISY if given.noise else ""
+    if given.fronts:
+        kind = SEVERAL_GOALS
     while levels and time.monotonic() < end:
         pair = run_pair(str(rng.choice(problems)), str(rng.choice(given.size)), kind, levels, rng)
         with given.file.open("a") as file:
@@ -108,8 +110,9 @@ def run_pair(problem: str, size: str, kind: str, levels: Levels, rng: np.random.
 def set_constant(path: str, value: Any) -> None:
     """The package is one of `search`, and by default `surrogate`. A path from `islands` on is taken as it is."""
     module_name, _, name = path.rpartition(".")
-    package = "" if path.startswith("islands.") else "search." if "." in module_name else "search.surrogate."
-    module = importlib.import_module(f"amlga_dist.{package}{module_name}")
+    if not path.startswith("islands."):
+        module_name = f"search.{module_name}" if "." in module_name else f"search.surrogate.{module_name}"
+    module = importlib.import_module(f"amlga_dist.{module_name}")
     if not hasattr(module, name):
         raise SystemExit(f"{module.__name__} has no {name}")
     setattr(module, name, value)
@@ -141,7 +144,9 @@ def believed_value(problem: str, seed: int, size: str) -> float:
     rng = np.random.default_rng(seed)
     while not optimizer.done:
         values = np.array([function(x) for x in optimizer.ask()])
-        deviations = 0.05 * values if problem not in BBOB else 0.3 * values if seed % 2 else 1.0
+        deviations: Any = 0.05 * values
+        if problem in BBOB:
+            deviations = 0.3 * values if seed % 2 else 1.0
         optimizer.tell(values + deviations * rng.standard_normal(len(values)))
     return float(function(optimizer.result.x))
 
@@ -151,9 +156,8 @@ def front_of(name: str, seed: int, size: str) -> np.ndarray:
     size, _, islands = size.partition("/")
     batch, _, rounds = size.rpartition("x")
     calls: dict[str, Any] = {"batch": int(batch) if batch else None, "max_evals": int(batch or 1) * int(rounds)}
-    front = minimize(
-        problem.fun, problem.bounds, islands=int(islands or 1), seed=seed, **calls, **problem.options
-    ).front
+    result = minimize(problem.fun, problem.bounds, islands=int(islands or 1), seed=seed, **calls, **problem.options)
+    front = result.front
     assert front is not None
     return np.column_stack([front[goal] for goal, kind in problem.options["outputs"].items() if "goal" in kind])
 

@@ -1,5 +1,6 @@
-"""The problem that the sections share, and their tables."""
+"""The problem that the sections share, their tables, and their measure of memory."""
 
+import resource
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,10 +15,19 @@ def iamlga(population: int = 200) -> Algorithm:
     return Algorithm("iamlga", population=population, **widths)
 
 
+def peak_megabytes() -> int:
+    """Of this process since its start."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+
+
 def table(header: list[str], rows: Iterable[list[Any]]) -> None:
-    print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
+    print("|", " | ".join(header), "|")
+    print("|---" * len(header) + "|")
     for row in rows:
-        cells = (
-            f"{cell:.3g}" if isinstance(cell, float) else f"{cell:,}" if isinstance(cell, int) else cell for cell in row
-        )
-        print("|", " | ".join(cells), "|", flush=True)
+        print("|", " | ".join(map(_text, row)), "|", flush=True)
+
+
+def _text(cell: str | float) -> str:
+    if isinstance(cell, str):
+        return cell
+    return f"{cell:,}" if isinstance(cell, int) else f"{cell:.3g}"

@@ -1,7 +1,5 @@
 """What the models cost: processor time for each point, beside DYCORS's, and memory."""
 
-import importlib
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -9,9 +7,10 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-from common import table
+from common import peak_megabytes, table
 
 from amlga_dist.experiments import bench
+from amlga_dist.experiments.baselines.packages import import_package
 
 # Variables, batch and rounds. The models lead for the whole of each run.
 SIZES = (
@@ -37,15 +36,15 @@ def rugged_valley(x: Any) -> float:
 
 def _run(algorithm: str, dim: int, batch: int, rounds: int) -> tuple[float, int]:
     """Milliseconds for each point, and the process's peak megabytes."""
-    for module in ("pyarrow.parquet", "scipy.stats", "scipy.linalg", *["pySOT"] * (algorithm == "dycors")):
-        importlib.import_module(module)
+    for module in ("pyarrow.parquet", "scipy.stats", "scipy.linalg"):  # before the clock starts
+        import_package(module)
+    if algorithm == "dycors":
+        import_package("pySOT")
     settings: dict[str, Any] = {"functions": rugged_valley, "bounds": [(-5, 5)] * dim, "batch": batch, "rounds": rounds}
     start = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         assert not bench(folder, algorithms=algorithm, seeds=1, workers=1, **settings).failed
-    return 1e3 * (time.process_time() - start) / (batch * rounds), resource.getrusage(
-        resource.RUSAGE_SELF
-    ).ru_maxrss >> 10
+    return 1e3 * (time.process_time() - start) / (batch * rounds), peak_megabytes()
 
 
 def own_time() -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from common import table
 
 from amlga_dist import Optimizer
+from amlga_dist.experiments.statistics import TARGETS
 
 DIM = 10
-TARGETS = 10 ** np.linspace(2, -8, 51)
 PROBLEMS = list(itertools.product(range(1, 25), range(1, 3)))  # BBOB's functions and instances
 
 

@@ -2,7 +2,6 @@
 
 import functools
 import gc
-import resource
 import statistics
 import tempfile
 import time
@@ -12,7 +11,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-from common import RASTRIGIN, iamlga, table
+from common import RASTRIGIN, iamlga, peak_megabytes, table
 
 from amlga_dist import minimize
 from amlga_functions import get
@@ -131,7 +130,7 @@ def _cheap_run(algorithm: str, budget: int, folder: bool) -> tuple[float, int]:
         settings: dict[str, Any] = {"algorithm": algorithm, "islands": 2, "max_evals": budget, "seed": 1}
         start = time.perf_counter()
         minimize(RASTRIGIN, RASTRIGIN.bounds, vectorized=True, run_dir=run_dir if folder else None, **settings)
-        return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+        return time.perf_counter() - start, peak_megabytes()
 
 
 def checkpoints() -> None:

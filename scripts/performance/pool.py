@@ -153,16 +153,9 @@ def scale() -> None:
     rows = [(32, call, relayed, f"{busy:.1%}, real") for (call, relayed), (busy, _) in real.items()]
     rows += [(1024, call, True, f"{busy:.1%}, simulated") for call, busy in simulated.items()]
     rows += [(4096, call, True, "not run") for call in (0.5, 10.0)]
-    table(
-        ["workers", "s per call", "relays", "measured", "model"],
-        (
-            [
-                workers,
-                call,
-                "yes" if relayed else "no",
-                found,
-                f"{modelled_efficiency(workers, call, travel[relayed], service):.1%}",
-            ]
-            for workers, call, relayed, found in rows
-        ),
-    )
+
+    def row(workers: int, call: float, relayed: bool, measured: str) -> list[Any]:
+        modelled = modelled_efficiency(workers, call, travel[relayed], service)
+        return [workers, call, "yes" if relayed else "no", measured, f"{modelled:.1%}"]
+
+    table(["workers", "s per call", "relays", "measured", "model"], starmap(row, rows))

@@ -116,6 +116,8 @@ def lattice(rng: np.random.Generator) -> Instance:
     """A narrow valley, most of whose variables are integers."""
     shape = np.linalg.qr(rng.normal(size=(8, 8)))[0] * np.geomspace(1, 10, 8)
     centre = rng.uniform(-10, 10, 8)
-    return lambda x: float((((x - centre) @ shape) ** 2).sum()), [(-15, 15)] * 2 + [
-        {"low": -15, "high": 15, "step": 1}
-    ] * 6
+
+    def function(x: Any) -> float:
+        return float((((x - centre) @ shape) ** 2).sum())
+
+    return function, [(-15, 15)] * 2 + [{"low": -15, "high": 15, "step": 1}] * 6
