@@ -45,7 +45,8 @@ def main() -> None:
 def measure(options: str, out: Path) -> tuple[float, int]:
     """A campaign's seconds, and the most resident bytes that its driver had."""
     command = [sys.executable, "-m", "amlga_dist", "bench", *options.split(), "--no-progress", "--out", str(out)]
-    start, peak = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak = 0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         driver = psutil.Process(process.pid)
         while process.poll() is None:

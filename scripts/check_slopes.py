@@ -49,7 +49,8 @@ def prepared(folder: Path, circuit: str, seed: int) -> tuple[Run, Floats]:
 
 def judged(run: Run, truth: Floats) -> tuple[list[float], list[bool]]:
     """Each output's worst error as a share of its largest slope, and whether two standard errors cover each slope."""
-    errors, covered = [], []
+    errors = []
+    covered = []
     for series, true in zip(run.asked, truth, strict=True):
         slope, error = slopes(run.plan.space, run.points.x, series.values, run.best_x)
         misses = np.abs(slope - true)

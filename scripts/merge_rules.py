@@ -27,7 +27,8 @@ RULES: dict[str, tuple[Any, Islands]] = {
 
 def outcome(rule: str, name: str, shift: int | None, seed: int) -> complex:
     """The error, and then the evaluations to success, which NumPy orders in that way."""
-    function, (beats, islands) = get(name, 10, shift), RULES[rule]
+    function = get(name, 10, shift)
+    beats, islands = RULES[rule]
     algorithm = Algorithm(
         "iamlga", population=50, integer_bits=function.integer_bits, fraction_bits=function.fraction_bits
     )

@@ -76,7 +76,8 @@ def success(cases: Sequence[Case]) -> Lines:
     lines = [["Algorithm", "Cases", "Seeds", "Success, ours", "Success, published"]]
     for name in ALGORITHMS:
         ran = [case for case in cases if name in case.samples and printed_success(case, name) is not None]
-        ours, theirs = percent(ran, name), statistics.mean(printed_success(case, name) for case in ran)
+        ours = percent(ran, name)
+        theirs = statistics.mean(printed_success(case, name) for case in ran)
         lines.append([name, str(len(ran)), seeds_of(ran, name), ours, f"{theirs:.1f}%"])
     return lines
 
@@ -100,7 +101,8 @@ def shifted_summary(paper: Sequence[Case], shifted: Sequence[Case]) -> Lines:
     shifted = statistics.shared([case for case in shifted if case.dim > 10 and comparable("paper", case.function)])
     keys = {(case.function, case.dim) for case in shifted}
     paper = statistics.shared([case for case in paper if (case.function, case.dim) in keys])
-    (before, _), (after, _) = statistics.mean_ranks(paper), statistics.mean_ranks(shifted)
+    before, _ = statistics.mean_ranks(paper)
+    after, _ = statistics.mean_ranks(shifted)
     lines = [["Algorithm", "Cases", "Success, in place", "Success, moved", "Mean rank, in place", "Mean rank, moved"]]
     for name in (name for name in ALGORITHMS if name in before and name in after):
         ranks = f"{before[name].mean:.2f}", f"{after[name].mean:.2f}"

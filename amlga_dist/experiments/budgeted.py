@@ -140,7 +140,8 @@ class BudgetedFunction:
 
     def _evaluate(self, x: Any) -> tuple[Scores, Evaluations | None, Indices]:
         """The points' scores, and the record and the rows of those that met the cheap constraints."""
-        box, meter = self._space.box, self._meter
+        box = self._space.box
+        meter = self._meter
         points = np.asarray(x, float)
         if points.ndim not in (1, 2) or points.shape[-1] != box.dim:
             raise ValueError(f"fun takes shape ({box.dim},) or (n, {box.dim}), not {points.shape}")

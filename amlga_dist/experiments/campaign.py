@@ -146,7 +146,8 @@ def bench(
     """
     if not isinstance(out, str | os.PathLike):
         raise SettingsTypeError(f"out must be a path, not {out!r}")
-    path, workers = Path(out).expanduser(), check_workers(workers, address)
+    path = Path(out).expanduser()
+    workers = check_workers(workers, address)
     if on_change is not None:
         checks.choice("on_change", on_change, ON_CHANGE)
     on_ray = workers != 1 or address is not None
@@ -186,7 +187,9 @@ def bench(
         if retry_failed:
             writer.drop_failures(grid.holds)
         stored = {key: failed for key, failed in writer.finished() if grid.holds(key)}
-        total, done, failed = len(grid), len(stored), sum(stored.values())
+        total = len(grid)
+        done = len(stored)
+        failed = sum(stored.values())
         shown.say(f"{total:,} runs, of which {done:,} are done already")
         missing = (key for key in grid if key not in stored)
         cluster = None
@@ -202,7 +205,8 @@ def bench(
             with signals.held():
                 writer.append(rows)
                 job.note_progress()
-            done, failed = done + len(rows), failed + sum(row.failure is not None for row in rows)
+            done = done + len(rows)
+            failed = failed + sum(row.failure is not None for row in rows)
             failures = f", {failed:,} failed" if failed else ""
             shown.update(done / total, f"{done:,} of {total:,} runs{failures}")
     return CampaignResult(path, total, total - len(stored), failed)
@@ -212,7 +216,9 @@ class _Grid:
     """The runs that were asked for."""
 
     def __init__(self, runner: Runner, seeds: Sequence[int]) -> None:
-        self._instances, self._labels, self._seeds = runner.setups, runner.contenders, dict.fromkeys(seeds)
+        self._instances = runner.setups
+        self._labels = runner.contenders
+        self._seeds = dict.fromkeys(seeds)
 
     def __len__(self) -> int:
         return len(self._instances) * len(self._labels) * len(self._seeds)
@@ -237,7 +243,8 @@ def _select(
     if functions is not None and not functions:
         raise SettingsError("functions must name at least one function")
     if suite is None:
-        source, functions = own_suite(functions or [], bounds, vectorized), None
+        source = own_suite(functions or [], bounds, vectorized)
+        functions = None
     else:
         source = SUITES[checks.choice("suite", suite, SUITES)]
         if bounds is not None:

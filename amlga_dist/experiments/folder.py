@@ -142,7 +142,8 @@ class RowWriter:
         self._newest = RUNS.join([self._newest, RUNS.from_rows(map(vars, rows))])
         RUNS.write_part(self._path, self._number, self._newest)
         if len(self._newest) >= ROWS_PER_PART:
-            self._number, self._newest = self._number + 1, RUNS.from_rows([])
+            self._number = self._number + 1
+            self._newest = RUNS.from_rows([])
 
 
 def _outcomes(table: Any) -> Iterator[tuple[RunKey, bool]]:

@@ -21,11 +21,13 @@ COLUMNS = "evaluations", "raw_y"
 
 def archive(folder: Path) -> tuple[bytes, int]:
     """A zip file with a folder for each algorithm, and how many runs it holds. Users' names stay out of its paths."""
-    campaign, rows = read_campaign(folder), read_rows(folder)
+    campaign = read_campaign(folder)
+    rows = read_rows(folder)
     groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in rows:
         groups[row.algorithm, row.function].append(row)
-    algorithms, functions = list(campaign.algorithms), list(campaign.functions)
+    algorithms = list(campaign.algorithms)
+    functions = list(campaign.functions)
     is_bbob = set(functions) <= set(BBOB)
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as files:

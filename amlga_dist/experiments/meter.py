@@ -51,7 +51,8 @@ class Meter:
 
     def trace(self, dim: int) -> tuple[Indices, Floats]:
         """When the best feasible value improved, and to what. Only the last improvement before each mark is kept."""
-        counts, scores = np.concatenate(self._counts), np.concatenate(self._improvements)
+        counts = np.concatenate(self._counts)
+        scores = np.concatenate(self._improvements)
         is_feasible = scores.real == 0
         counts, values = counts[is_feasible], scores.imag[is_feasible]
         last = max(1, self.spent)

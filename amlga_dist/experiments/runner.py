@@ -52,7 +52,8 @@ class Runner:
         row = self._blank(key)
         setup = self.setups[key[:3]]
         contender = self.contenders[row.algorithm]
-        meter, failure = None, None
+        meter = None
+        failure = None
         try:
             if isinstance(contender, External) and contender.package:
                 import_package(contender.package)  # not on the run's time, and before BLAS is limited
@@ -163,7 +164,8 @@ def _filled(row: Row, meter: Meter, space: Space, is_noisy: bool) -> Row:
         counts, goals = meter.kept()
         violation = float(meter.best.real)
         return replace(row, violation=violation, front_nfev=counts.tolist(), front_goals=goals.ravel().tolist())
-    best, (counts, values) = row.sign * float(meter.best.imag), meter.trace(row.dim)
+    best = row.sign * float(meter.best.imag)
+    counts, values = meter.trace(row.dim)
     return replace(
         row,
         best=best,

@@ -78,7 +78,8 @@ class Setup:
 
 def set_up(instance: Instance, protocol: Protocol, contenders: Mapping[str, Contender], on_ray: bool) -> Setup:
     """Refuse, before any run, what cannot work."""
-    problem, space = instance.problem, instance.problem.space()
+    problem = instance.problem
+    space = problem.space()
     options: dict[str, Any] = protocol.options(problem.options, space.box.dim)
     if unused := [name for name in UNUSED_OPTIONS if name in options]:
         warnings.warn(f"a campaign does not use {', '.join(unused)} of {problem.name}", stacklevel=4)

@@ -84,7 +84,8 @@ class Sample:
 
     def errors_at(self, evaluations: ArrayLike) -> Floats:
         """Each run's error (a row) after these numbers of evaluations (a column)."""
-        counts, errors = np.rint(evaluations), []
+        counts = np.rint(evaluations)
+        errors = []
         for run in self.runs:
             steps = np.append(np.inf, run.sign * np.array(run.trace_best)) - (run.minimum or 0.0)
             errors.append(steps[np.searchsorted(run.trace_nfev, counts, side="right")])

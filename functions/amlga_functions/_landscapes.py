@@ -52,7 +52,8 @@ def hybrid(*bases: Recipe) -> Recipe:
     def build(label: str, dim: int) -> Landscape:
         cuts = [20, 30] if dim == 50 else [dim // 3, 2 * (dim // 3)]
         shares = np.split(stream(f"{label} shuffle").permutation(dim), cuts)
-        optimum, parts = np.empty(dim), []
+        optimum = np.empty(dim)
+        parts = []
         for index, (base, share) in enumerate(zip(bases, shares, strict=True)):
             formula, optimum[share] = rotated(base)(f"{label} part {index}", len(share))
             parts.append((formula, share))

@@ -85,7 +85,8 @@ STEELS = {
 
 def vessel(shell: float, head: float, radius: float, length: float, body: str, ends: str) -> Any:
     """Sandgren's pressure vessel, with a choice of steels. Welding unlike ones costs more."""
-    (body_price, body_strength), (end_price, end_strength) = STEELS[body], STEELS[ends]
+    body_price, body_strength = STEELS[body]
+    end_price, end_strength = STEELS[ends]
     metal = 0.6224 * body_price * shell * radius * length + 1.7781 * end_price * head * radius**2
     welds = 3.1661 * shell**2 * length + 19.84 * shell**2 * radius * (1 if body == ends else 1.4)
     volume = np.pi * radius**2 * (length + 4 / 3 * radius)
@@ -123,7 +124,8 @@ def laminate(**values: Any) -> float:
     angles = np.radians(_all(values, "angle"))
     thicknesses = _all(values, "ply")
     heights = np.append(0, thicknesses.cumsum())
-    cos, sin, poisson = np.cos(angles) ** 2, np.sin(angles) ** 2, 0.3 * across
+    cos, sin = np.cos(angles) ** 2, np.sin(angles) ** 2
+    poisson = 0.3 * across
     mixed = 2 * (poisson + 2 * shear) * cos * sin
     twist = (along + across - 4 * shear) * cos * sin + poisson * (cos**2 + sin**2)
     twist += 2 * ((along + across - 2 * poisson) * cos * sin + shear * (cos - sin) ** 2)

@@ -71,7 +71,8 @@ def run_crowd(workers: int, call: float, calls_each: int, settings: dict[str, An
     import ray
     from ray import cloudpickle
 
-    remote, kill = Cluster.remote, ray.kill
+    remote = Cluster.remote
+    kill = ray.kill
     budget = workers * calls_each
     marks: list[tuple[int, float, float]] = []
     collect = evaluators.EvaluatorPool.collect

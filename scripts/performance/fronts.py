@@ -21,7 +21,8 @@ class Bowls:
 
     def __init__(self, goals: int) -> None:
         self.centres = np.random.default_rng(0).uniform(-3, 3, (goals, DIM))
-        self.points, self.seconds = 0, 0.0
+        self.points = 0
+        self.seconds = 0.0
 
     def __call__(self, points: Any) -> Any:
         start = time.process_time()
@@ -74,7 +75,8 @@ def pygmo_nsga2(f: Bowls, budget: int, seed: int) -> None:
 
 def microseconds(contender: Callable[[Bowls, int, int], None], goals: int, budget: int, seed: int) -> float:
     gc.collect()
-    f, start = Bowls(goals), time.process_time()
+    f = Bowls(goals)
+    start = time.process_time()
     contender(f, budget, seed)
     return 1e6 * (time.process_time() - start - f.seconds) / f.points
 

@@ -21,7 +21,9 @@ class Timed:
     """Vectorized Rastrigin, keeping count of its points and its processor time."""
 
     def __init__(self, dim: int) -> None:
-        self.function, self.points, self.seconds = get("rastrigin", dim), 0, 0.0
+        self.function = get("rastrigin", dim)
+        self.points = 0
+        self.seconds = 0.0
 
     def __call__(self, points: Any) -> Any:
         start = time.process_time()
@@ -94,7 +96,8 @@ def microseconds(names: list[str], dim: int, population: int, budget: int, repea
     for seed in range(1, repeats + 1):
         for name in names:
             gc.collect()  # so that nobody pays for another's garbage
-            f, start = Timed(dim), time.process_time()
+            f = Timed(dim)
+            start = time.process_time()
             CONTENDERS[name](f, population, budget, seed)
             total = time.process_time() - start
             samples[name].append((1e6 * (total - f.seconds) / f.points, 1e6 * total / f.points))

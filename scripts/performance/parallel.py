@@ -17,7 +17,8 @@ from amlga_dist import Algorithm, Factory, Islands, minimize
 from amlga_dist.cluster.connection import connect
 from amlga_functions import get
 
-TARGET, MOST_SECONDS = 1e-6, 5.0
+TARGET = 1e-6
+MOST_SECONDS = 5.0
 
 
 def speed_up() -> None:
@@ -59,7 +60,8 @@ def _slow_by_turns(folder: Path, workers: int) -> Callable[[Any], Any]:
 def lag() -> None:
     def seconds(lag: int) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            objective, islands = Factory(_slow_by_turns, Path(folder), 4), Islands(4, interval=1, lag=lag)
+            objective = Factory(_slow_by_turns, Path(folder), 4)
+            islands = Islands(4, interval=1, lag=lag)
             settings: dict[str, Any] = {"algorithm": Algorithm("sga", population=10), "max_generations": 80, "seed": 1}
             return minimize(objective, RASTRIGIN.bounds, islands=islands, workers=4, **settings).seconds["run"]
 

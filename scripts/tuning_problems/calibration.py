@@ -45,9 +45,11 @@ def _weekly_cases(x: Array, tolerance: float) -> Array:
         infections = contact * (1 - caution) * (1 - exposed - total) * ill
         return infections - onset * exposed, onset * exposed - recovery * ill, onset * exposed
 
-    day, step = 0.0, 1.0
+    day = 0.0
+    step = 1.0
     exposed = ill = total = 10**log_seed
-    days, totals = [day], [total]
+    days = [day]
+    totals = [total]
     while day < WEEKS[-1]:
         start = slopes(day, exposed, ill, total)
         end = slopes(day + step, exposed + step * start[0], ill + step * start[1], total + step * start[2])

@@ -91,7 +91,8 @@ def hs114(x: Array) -> Values:
     value = 5.04 * olefin + 0.035 * recycle + 10 * acid + 3.36 * makeup - 0.063 * alkylate * octane
     fitted = [35.82 - 0.222 * grade, 3 * octane - 133, olefin * (1.12 + 0.13167 * ratio - 0.00667 * ratio**2)]
     fitted += [57.425 + 1.098 * ratio - 0.038 * ratio**2 + 0.325 * strength]
-    actual, shares = np.array([dilution, grade, alkylate, octane]), np.array([0.9, 0.99, 0.99, 0.99])
+    actual = np.array([dilution, grade, alkylate, octane])
+    shares = np.array([0.9, 0.99, 0.99, 0.99])
     balances = [1.22 * alkylate - olefin - makeup, 98000 * acid / (alkylate * dilution + 1000 * acid) - strength]
     limits = [*(shares * actual - fitted), *(fitted - actual / shares)]
     return value, limits, [*balances, (recycle + makeup) / olefin - ratio]
@@ -135,7 +136,8 @@ def concave(x: Array) -> Values:
 
 def ellipsoids(x: Array) -> Values:
     rng = np.random.default_rng(2)
-    shapes, centres = rng.normal(size=(8, len(x), len(x))), rng.normal(size=(8, len(x)))
+    shapes = rng.normal(size=(8, len(x), len(x)))
+    centres = rng.normal(size=(8, len(x)))
     sizes = (np.einsum("kij,kj->ki", shapes, x - centres) ** 2).sum(axis=1)
     reach = (np.einsum("kij,kj->ki", shapes, centres) ** 2).sum(axis=1)
     return rng.normal(size=len(x)) @ x, 10.0 ** np.arange(-4, 4) * (sizes - 1.3 * reach), []

@@ -27,7 +27,8 @@ def shuffled_ellipsoid(rng: np.random.Generator) -> Instance:
 
 def basins(rng: np.random.Generator) -> Instance:
     """Each pair of choices has a bowl of its own."""
-    centres, floors = rng.uniform(-3, 3, (4, 3, 3)), rng.uniform(0, 6, (4, 3))
+    centres = rng.uniform(-3, 3, (4, 3, 3))
+    floors = rng.uniform(0, 6, (4, 3))
 
     def function(x: Any) -> float:
         pair = int(x[3]), int(x[4])
@@ -38,7 +39,8 @@ def basins(rng: np.random.Generator) -> Instance:
 
 def shifts(rng: np.random.Generator) -> Instance:
     """The choices have prices, and together move a valley."""
-    moves, prices = rng.normal(0, 0.6, (4, 5, 4)), rng.exponential(1, (4, 5))
+    moves = rng.normal(0, 0.6, (4, 5, 4))
+    prices = rng.exponential(1, (4, 5))
 
     def function(x: Any) -> float:
         chosen = np.arange(4), x[4:].astype(int)
@@ -74,7 +76,8 @@ def rugged(rng: np.random.Generator) -> Instance:
 def tree(rng: np.random.Generator) -> Instance:
     """Each branch has variables of its own, after Jenatton and others, "Bayesian Optimization with Tree-structured
     Dependencies"."""
-    floors, centres = rng.uniform(0, 1, (3, 2)), rng.uniform(-0.8, 0.8, 10)
+    floors = rng.uniform(0, 1, (3, 2))
+    centres = rng.uniform(-0.8, 0.8, 10)
     variables: list[Any] = [_choices(3), *(_choices(2, when={"x0": branch}) for branch in range(3)), (-1, 1)]
     variables += [{"low": -1, "high": 1, "when": {"x0": branch}} for branch in range(3)]
     variables += [{"low": -1, "high": 1, "when": {f"x{1 + branch}": leaf}} for branch in range(3) for leaf in (0, 1)]
@@ -88,7 +91,9 @@ def tree(rng: np.random.Generator) -> Instance:
 
 def plateaus(rng: np.random.Generator) -> Instance:
     """Like tuning a learner: the best method is the one that works in the narrowest range, and scores come in steps."""
-    order, centres, harms = rng.permutation(4), rng.uniform(-0.7, 0.7, (4, 3)), rng.uniform(0, 0.03, (4, 3))
+    order = rng.permutation(4)
+    centres = rng.uniform(-0.7, 0.7, (4, 3))
+    harms = rng.uniform(0, 0.03, (4, 3))
     variables: list[Any] = [_choices(4), _choices(3), (-1, 1)]
     variables += [{"low": -1, "high": 1, "when": {"x0": method}} for method in range(4) for _ in range(2)]
     ripples = rng.normal(0, 30, 3)
@@ -104,7 +109,8 @@ def plateaus(rng: np.random.Generator) -> Instance:
 
 def catalogue(rng: np.random.Generator) -> Instance:
     """Three parts from a catalogue of twenty, and how much of each."""
-    parts, wanted = rng.normal(size=(20, 4)), rng.normal(size=4)
+    parts = rng.normal(size=(20, 4))
+    wanted = rng.normal(size=4)
 
     def function(x: Any) -> float:
         return float(np.linalg.norm(x[:3] @ parts[x[3:].astype(int)] - 2 * wanted) + 0.2 * x[:3].sum())

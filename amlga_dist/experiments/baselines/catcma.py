@@ -15,7 +15,8 @@ def catcma(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int) -> 
     """Every variable that has an order is searched in [-3, 3], which suits its first step of 1."""
     from cmaes import CatCMAwM
 
-    low, widths = bounds[:, 0], np.ptp(bounds, axis=1)
+    low = bounds[:, 0]
+    widths = np.ptp(bounds, axis=1)
     kinds = np.array(fun.kinds)
     kinds[(kinds == "integer") & (widths > MOST_VALUES)] = "real"
     real, integer, choice = (kinds == kind for kind in ("real", "integer", "choice"))

@@ -28,7 +28,9 @@ def bipop_cmaes(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int
     rng = np.random.default_rng(seed)
     step = 0.4 * EDGE
     first = _converge(fun, bounds, rng, step)
-    spent_small, spent_large, growth = first.countevals, 0, 2
+    spent_small = first.countevals
+    spent_large = 0
+    growth = 2
     while True:
         if spent_small < spent_large:
             size = whole_rounds(int(first.popsize * growth ** (rng.uniform() ** 2)), fun.batch)
@@ -36,7 +38,8 @@ def bipop_cmaes(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: int
             small_step = step * 0.01 ** rng.uniform()
             spent_small += _converge(fun, bounds, rng, small_step, popsize=size, maxiter=limit).countevals
         else:
-            size, limit = first.popsize * growth, first.opts["maxiter"]
+            size = first.popsize * growth
+            limit = first.opts["maxiter"]
             spent_large += _converge(fun, bounds, rng, step, popsize=size, maxiter=limit).countevals
             growth *= 2
 
@@ -55,7 +58,8 @@ def _converge(fun: BudgetedFunction, bounds: Floats, rng: np.random.Generator, s
     """One run from a random start, until pycma stops it. Returns the finished strategy."""
     import cma
 
-    centre, stretch = bounds.mean(axis=1), np.ptp(bounds, axis=1) / (2 * EDGE)
+    centre = bounds.mean(axis=1)
+    stretch = np.ptp(bounds, axis=1) / (2 * EDGE)
     settings = {
         # Left to itself, pycma seeds and uses NumPy's global generator, and reads seed 0 as "use the clock".
         "seed": np.nan,

@@ -21,11 +21,18 @@ def social_spiders(fun: BudgetedFunction, bounds: Floats, max_evals: int, seed: 
     rng = np.random.default_rng(seed)
     low, high = bounds.T
     count = whole_rounds(SPIDERS, fun.batch)
-    shape, spiders, variables = (count, len(bounds)), np.arange(count), np.arange(len(bounds))
-    positions, moves, masks = rng.uniform(low, high, shape), np.zeros(shape), np.zeros(shape, bool)
+    shape = (count, len(bounds))
+    spiders = np.arange(count)
+    variables = np.arange(len(bounds))
+    positions = rng.uniform(low, high, shape)
+    moves = np.zeros(shape)
+    masks = np.zeros(shape, bool)
     # A target's signal is kept as its value and attenuation, because the floor below all values can move.
-    targets, target_values, target_attenuations = positions.copy(), np.full(count, np.inf), np.zeros(count)
-    idle, floor = np.zeros(count), 0.0
+    targets = positions.copy()
+    target_values = np.full(count, np.inf)
+    target_attenuations = np.zeros(count)
+    idle = np.zeros(count)
+    floor = 0.0
     while True:
         values = fun(positions)
         floor = min(floor, values.min())

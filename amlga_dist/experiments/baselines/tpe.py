@@ -44,7 +44,8 @@ def _suggested(trial: Any, fun: BudgetedFunction, bounds: Floats) -> Floats:
     """It is asked only for the variables that apply."""
     point: Floats = bounds.mean(axis=1)
     for index in fun.parents_first:
-        name, (low, high) = f"x{index}", bounds[index].tolist()
+        name = f"x{index}"
+        low, high = bounds[index].tolist()
         if fun.has_conditions and not fun.applies(point)[index]:
             continue
         if fun.kinds[index] == "real":

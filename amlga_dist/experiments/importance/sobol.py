@@ -34,7 +34,8 @@ class Draws:
         def normal(variances: Floats, count: int) -> Floats:
             return np.sqrt(variances)[:, None] * rng.standard_normal((len(variances), count))
 
-        weights, bases = process.weights, process.bases
+        weights = process.weights
+        bases = process.bases
         alone = [size * spectrum for size, spectrum in zip(weights.alone, process.spectra, strict=True)]
         together = [size * spectrum for size, spectrum in zip(weights.together, process.spectra, strict=True)]
         prior_constant = normal(np.array([CONSTANT]), DRAWS)

@@ -61,7 +61,8 @@ class Page:
 def write_page(page: Page, folder: Path) -> Path:
     """Write `report.html`, and under `report/` each table as CSV and LaTeX and each plot as SVG and PDF."""
     files = folder / "report"
-    links, parts = [], []
+    links = []
+    parts = []
     _remove_numbered(page, files)
     for number, section in enumerate(page.sections):
         _remove_emptied(section, files)

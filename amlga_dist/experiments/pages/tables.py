@@ -101,7 +101,8 @@ class Table:
         import rich.table
         from rich.text import Text
 
-        titles, are_texts = self._titles(), self._text_columns()
+        titles = self._titles()
+        are_texts = self._text_columns()
         shown = itertools.islice(self._shown(), self.most_printed)
         rows = [[short_names.get(text, text) for text in texts] for texts in shown]
         if widths := _widths(are_texts, list(zip(titles, *rows, strict=True)), width - 2 * len(titles)):

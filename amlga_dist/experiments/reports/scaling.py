@@ -37,7 +37,8 @@ MEDIANS = "Points are medians, and bars span the repeats."
 
 
 def scaling_page(folder: Path) -> Page:
-    experiment, rows = read_experiment(folder), read_rows(folder)
+    experiment = read_experiment(folder)
+    rows = read_rows(folder)
     series = group_series(rows)
     speed_up = _curves(
         series,
@@ -168,7 +169,8 @@ def _placement(series: Sequence[Series]) -> Table:
 def _time_spent(series: Sequence[Series], rows: Sequence[Row]) -> list[Table | Plot]:
     def draw(one: Series, axes: "Axes") -> None:
         seconds = np.array([time_spent(runs) for runs in one.runs.values()])
-        shares, sizes = 100 * seconds / seconds.sum(axis=1, keepdims=True), [str(workers) for workers in one.runs]
+        shares = 100 * seconds / seconds.sum(axis=1, keepdims=True)
+        sizes = [str(workers) for workers in one.runs]
         for index, colour in enumerate(PART_COLOURS.values()):
             bars = axes.bar(sizes, shares[:, index], 0.6, shares[:, :index].sum(axis=1), color=colour)
         axes.bar_label(bars, [f"{total:.3g} s" for total in seconds.sum(axis=1)], padding=2, fontsize="small")

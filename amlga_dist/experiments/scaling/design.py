@@ -64,7 +64,8 @@ class Design:
         if self.sleep:
             given = options.get("constraints") or ()
             options["constraints"] = [*(given if isinstance(given, list | tuple) else [given]), _Sleep(self.sleep)]
-        islands, seed = replace(self.migration, count=run.islands), self.seed + run.repeat - 1
+        islands = replace(self.migration, count=run.islands)
+        seed = self.seed + run.repeat - 1
         return options | {"islands": islands, "seed": seed, "workers": run.workers, "address": self.address}
 
     def on_ray(self, run: PlannedRun) -> bool:

@@ -104,7 +104,8 @@ def scale(
     experiment = Experiment(design.in_words(), outputs.maximize, design.target)
     with signals.catching(), open_experiment(path, experiment), contextlib.ExitStack() as stack:
         done = {PlannedRun(*(row[one.name] for one in fields(PlannedRun))) for row in read_rows(path)}
-        missing, shown = [run for run in planned if run not in done], Progress(progress)
+        missing = [run for run in planned if run not in done]
+        shown = Progress(progress)
         shown.say(f"{len(planned):,} runs, of which {len(planned) - len(missing):,} are done already")
         local_columns = ray_columns = {"nodes": 1, "cores": usable_cpus(), "ray_seconds": 0.0}
         cluster = None
@@ -126,7 +127,8 @@ def scale(
 
 def _connect(stack: contextlib.ExitStack, design: Design, workers: int) -> tuple[Cluster, Row]:
     """One Ray for all runs, with room for the largest."""
-    objective, start = design.problem.objective(), time.monotonic()
+    objective = design.problem.objective()
+    start = time.monotonic()
     resources = make_execution(objective, resources=design.problem.options.get("resources")).resources
     cluster = stack.enter_context(connect(workers, design.address, resources, [objective]))
     stack.enter_context(cluster.reserved())

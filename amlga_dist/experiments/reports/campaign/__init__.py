@@ -18,7 +18,8 @@ from amlga_dist.experiments.sweeps import Definition, contrasts
 
 
 def campaign_page(folder: Path, reference: str | None, where: filters.Where) -> Page:
-    campaign, rows = read_campaign(folder), read_rows(folder)
+    campaign = read_campaign(folder)
+    rows = read_rows(folder)
     if not rows:
         raise SettingsError(f"the campaign in {folder} has no finished run yet")
     rows = filters.select(rows, _definitions(campaign, rows), where)

@@ -40,7 +40,8 @@ def targets_reached(cases: Sequence[Case], lines: Lines) -> Plot:
     batch = cases[0].batch
     groups = statistics.by_dimension(statistics.with_minimum(cases))
     panels = {f"d = {dim}, cases: {len(group)}": partial(draw, group) for dim, group in groups.items()}
-    title, note = "Share of targets against budget", "Higher is better."
+    title = "Share of targets against budget"
+    note = "Higher is better."
     x_label = f"rounds of {batch:,}" if batch else "evaluations per variable"
     return Plot("targets", title, panels, x_label, "share of the 51 targets", lines.legend, note + lines.note)
 
@@ -108,7 +109,8 @@ def success_performance(cases: Sequence[Case], lines: Lines) -> Plot:
         "As the paper's Figure 11: the share of cases solved within each multiple of the lowest cost. "
         "Higher is better. Cases that no run solved are left out; the rest are counted in brackets."
     )
-    title, x_label = "Distribution of success performance", "normalised success performance"
+    title = "Distribution of success performance"
+    x_label = "normalised success performance"
     return Plot("success-performance", title, panels, x_label, "share of cases", lines.legend, note + lines.note)
 
 
@@ -159,7 +161,8 @@ def _marks(cases: Sequence[Case]) -> Floats:
     if batch := cases[0].batch:
         return batch * round_marks((cases[0].example.max_evals or batch) // batch)
     runs = [run for case in cases for sample in case.samples.values() for run in sample.runs]
-    dim, longest = cases[0].dim, max(1, *(run.nfev for run in runs))
+    dim = cases[0].dim
+    longest = max(1, *(run.nfev for run in runs))
     marks = trace_marks(dim, longest)
     return marks[marks >= min(dim, longest / 100)]
 

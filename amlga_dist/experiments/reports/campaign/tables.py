@@ -20,8 +20,11 @@ BUDGETS_PER_VARIABLE = (100, 1_000, 10_000)
 # A table by case is printed in the terminal only if it has no more rows than this.
 MOST_PRINTED = 20
 CASE_COLUMNS = [Column("function"), Column("dim"), Column("algorithm")]
-BEST, MEDIAN, MEAN = Column("best", ".7g"), Column("median", ".7g"), Column("mean", ".7g", "sd")
-SUCCESS, EVALUATIONS = Column("success %", ".1f"), Column("evaluations", ",.0f")
+BEST = Column("best", ".7g")
+MEDIAN = Column("median", ".7g")
+MEAN = Column("mean", ".7g", "sd")
+SUCCESS = Column("success %", ".1f")
+EVALUATIONS = Column("evaluations", ",.0f")
 GENERATIONS = Column("generations", ",.1f")
 VERDICTS = {1: "better", 0: "no difference shown", -1: "worse"}
 

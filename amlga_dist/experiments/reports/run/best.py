@@ -110,7 +110,8 @@ def _outputs(run: Run) -> Table:
 
 def _runners_up(run: Run) -> Floats:
     """The front, or the best tenth of the calls, with NaN where a variable does not apply."""
-    points, front = run.points, run.result._front
+    points = run.points
+    front = run.result._front
     x = front.points if front else points.x[ranking(points.scores)[: (~points.failed).sum() // 10]]
     x = x[:: len(x) // MOST_RUNNERS_UP + 1]
     return np.where(run.plan.space.conditions.active(x), x, np.nan)

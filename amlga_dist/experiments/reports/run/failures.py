@@ -82,7 +82,8 @@ def _by_cause(run: Run, causes: Causes, x: Points) -> Table:
     columns = [Column("cause"), Column("calls"), Column("share", ".1%"), Column("where"), Column("nodes")]
     columns.append(Column("files kept in"))
     if not any(row[-1] for row in rows):  # no files were kept
-        columns, rows = columns[:-1], [row[:-1] for row in rows]
+        columns = columns[:-1]
+        rows = [row[:-1] for row in rows]
     note = (
         "A # stands for numbers that differ. A region is named only if chance would hardly gather the failures there."
     )
@@ -127,7 +128,8 @@ def _example(run: Run, cause: str, rows: Indices) -> Note:
 
 
 def _by_node(calls: Calls) -> Table:
-    made, lost = Counter(calls.node.tolist()), Counter(calls.node[calls.failed].tolist())
+    made = Counter(calls.node.tolist())
+    lost = Counter(calls.node[calls.failed].tolist())
     worst_first = sorted(made, key=lambda node: -lost[node] / made[node]) if lost and len(made) > 1 else []
     rows: list[list[Cell]] = [[node, made[node], lost[node], lost[node] / made[node]] for node in worst_first]
     columns = [Column("node"), Column("calls"), Column("failed"), Column("share", ".1%")]
@@ -152,7 +154,8 @@ def _places(run: Run, causes: Causes, x: Points) -> Plot:
             drawn = rows[thinned(len(rows))]
             axes.plot(first[drawn], second[drawn], rasterized=len(drawn) > MOST_VECTORS, **style)
 
-    space, failed = run.plan.space, run.calls.failed
+    space = run.plan.space
+    failed = run.calls.failed
     groups: dict[str, tuple[Indices, Style]] = {}
     if not failed.all():
         groups["worked"] = np.flatnonzero(~failed), DOT | {"color": "#bbbbbb"}

@@ -81,7 +81,8 @@ def _growth(run: Run, front: Front) -> list[Item]:
         axes.plot(calls, history["hypervolume"], color=BLACK, drawstyle="steps-post")
         axes.set(xlim=(0, run.result.nfev or 1), ylim=(0, None))
 
-    result, islands = run.result, run.plan.islands.count
+    result = run.result
+    islands = run.plan.islands.count
     history = result.history.sort_by("nfev")
     if not len(history):
         return []
@@ -153,7 +154,8 @@ def _axis(values: Floats, is_maximised: bool) -> tuple[str, Floats]:
 
 
 def _ends(run: Run, front: Front) -> Table:
-    outputs, space = run.plan.outputs, run.plan.space
+    outputs = run.plan.outputs
+    space = run.plan.space
     points = front.points
     penalised = are_penalised(front.goals)
     chosen = {
@@ -180,7 +182,8 @@ def _variables(run: Run, front: Front) -> Plot:
         label_positions(axes.yaxis, variable)
         axes.set_xscale(_axis(values, False)[0])
 
-    space, outputs = run.plan.space, run.plan.outputs
+    space = run.plan.space
+    outputs = run.plan.outputs
     is_real = ~are_penalised(front.goals)
     points = front.points[is_real]
     applies = space.conditions.active(points)

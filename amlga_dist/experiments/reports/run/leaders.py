@@ -62,7 +62,8 @@ def _history(run: Run) -> tuple[Indices, Floats, Floats, Floats]:
 
 
 def _from_history(run: Run) -> Leaders:
-    result, known = run.result, run.points.take(run.points.known)
+    result = run.result
+    known = run.points.take(run.points.known)
     _, calls, value, violation = _history(run)
     calls = np.r_[np.zeros(len(known)), calls, max(result.nfev, calls.max(initial=0))]
     value = np.r_[known.value, value, run.value]

@@ -94,7 +94,9 @@ def _goal_plot(run: Run, lines: list[Leaders], timescales: list[Timescale], note
             axes.errorbar(end, scale.clip(np.array([result.fun])), error, ecolor=BLACK, capsize=4, zorder=5, **BEST)
         timescale.mark(axes)
 
-    result, goal, dots = run.result, run.series[0], Dots(run.points)
+    result = run.result
+    goal = run.series[0]
+    dots = Dots(run.points)
     error = 2 * float(np.nan_to_num(result.standard_error or 0.0))
     values = np.concatenate([goal.values, *(line.value for line in lines)])
     scale = Scale.of(values, [run.value], [run.value - error, run.value + error], zoom=True)

@@ -100,7 +100,9 @@ class Scale:
         log = bool(np.r_[values, kept].min() > 0 and ordinary[1] > LOG_FACTOR * least)
         others = np.r_[values, _finite(np.array(wanted))]
         if log:
-            ordinary, kept, others = np.log10(ordinary), np.log10(kept), np.log10(others[others > 0])
+            ordinary = np.log10(ordinary)
+            kept = np.log10(kept)
+            others = np.log10(others[others > 0])
         ordinary = np.r_[ordinary, kept]
         reach = FENCE * np.ptp(ordinary[:2])
         inside = np.r_[kept, others[(others >= ordinary.min() - reach) & (others <= ordinary.max() + reach)]]

@@ -61,7 +61,9 @@ def _plot(run: Run, name: str, series: Series, columns: list[int]) -> Plot:
         axes.plot(positions(variable, run.best_x[column]), scale.clip(np.array(series.best)), **BEST)
         label_positions(axes.xaxis, variable)
 
-    space, dots, scale = run.plan.space, Dots(run.points), scale_of(series)
+    space = run.plan.space
+    dots = Dots(run.points)
+    scale = scale_of(series)
     panels = {space.names[column]: partial(draw, column) for column in columns}
     legend = dots.legend | {"best point, estimated" if run.plan.noisy else "best point": BEST}
     legend |= {"limit": LIMIT} if series.limits else {}
