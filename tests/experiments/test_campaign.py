@@ -12,7 +12,6 @@ from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.experiments import bench, folder
 from amlga_dist.experiments.meter import IslandMeter
-from amlga_dist.experiments.suites import SUITES, Selection
 from amlga_dist.record import Request
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.outputs import parse_outputs
@@ -109,14 +108,6 @@ def test_a_problem_file_with_a_program_is_maximised_within_its_own_budget(tmp_pa
         (row,) = rows_of(bench(tmp_path / "out", functions=str(problem), algorithms="random", seeds=1))
     assert (row["nfev"], row["best"]) == (5, 2 * row["x"][0])
     assert row["trace_best"] == sorted(row["trace_best"]) and row["trace_best"][-1] == row["best"]
-
-
-@pytest.mark.parametrize(
-    ("suite", "dims", "count"),
-    [("paper", None, 71), ("variants", None, 27), ("shifted", [30], 40), ("bbob", [2], 120), ("engineering", None, 10)],
-)
-def test_suites_have_their_cases(suite, dims, count):
-    assert len(list(SUITES[suite].instances(Selection(None, dims, None)))) == count
 
 
 def test_the_paper_suite_alone_counts_success_against_the_printed_minimum(tmp_path):

@@ -1,7 +1,6 @@
 import json
 import signal
 import subprocess
-import sys
 import time
 
 import pyarrow.parquet as pq
@@ -10,8 +9,8 @@ import pytest
 from amlga_dist.cli.bench import _numbers
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments import bench
+from support import AMLGA, amlga
 
-AMLGA = [sys.executable, "-m", "amlga_dist"]
 # Its first run outlasts a slice of time, and so is stored. The second then waits for as long as `hold` exists.
 OBJECTIVE = """
 import pathlib, time
@@ -26,10 +25,6 @@ def bowl(x):
         time.sleep(1.1 if calls == 1 else 200)
     return float(x @ x)
 """
-
-
-def amlga(*words):
-    return subprocess.run([*AMLGA, *map(str, words)], capture_output=True, text=True)
 
 
 @pytest.mark.parametrize(

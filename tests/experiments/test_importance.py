@@ -44,9 +44,8 @@ def test_a_crowd_that_varies_only_a_weak_variable_does_not_make_it_strong():
 def test_a_log_scaled_variable_is_judged_on_its_own_scale_and_a_fixed_one_not_at_all():
     space = space_of({"fixed": (2, 2), "r": {"low": 1, "high": 1e6, "scale": "log"}, "a": (0, 6)})
     points = spread(space)
-    assert importance(space, points, np.log10(points[:, 1]) + points[:, 2]).total.share == pytest.approx(
-        [0.5] * 2, 0.05
-    )
+    found = importance(space, points, np.log10(points[:, 1]) + points[:, 2])
+    assert found.total.share == pytest.approx([0.5, 0.5], rel=0.05)
 
 
 def test_a_choice_gets_its_part_of_a_variable_that_it_switches_on():
@@ -59,7 +58,8 @@ def test_a_choice_gets_its_part_of_a_variable_that_it_switches_on():
 
 
 def test_failures_and_penalties_are_left_out():
-    points = spread(space := space_of(UNIT))
+    space = space_of(UNIT)
+    points = spread(space)
     values = np.where(points[:, 2] > 0.7, 1e300, points @ [3, 1, 0])
     values[:3] = np.nan, np.inf, -np.inf
     found = importance(space, points, values)
@@ -69,20 +69,23 @@ def test_failures_and_penalties_are_left_out():
 
 @pytest.mark.parametrize(("shift", "scale"), [(0, "logarithm"), (-1, "rank")])
 def test_heavy_tails_get_another_scale(shift, scale):
-    points = spread(space := space_of(UNIT))
+    space = space_of(UNIT)
+    points = spread(space)
     found = importance(space, points, np.exp(points @ [30, 10, 0] - 30) + shift)
     assert found.scale == scale
     assert found.total.share == pytest.approx([0.9, 0.1, 0], abs=0.05)
 
 
 def test_pure_noise_earns_no_trust():
-    points = spread(space := space_of(UNIT))
+    space = space_of(UNIT)
+    points = spread(space)
     found = importance(space, points, np.random.default_rng(0).normal(size=len(points)))
     assert found.verdict == "poor" and found.fit < 0.2
 
 
 def test_where_there_is_nothing_to_tell_the_reason_is_given():
-    points = spread(space := space_of(UNIT))
+    space = space_of(UNIT)
+    points = spread(space)
     wide = space_of([(0, 1)] * 200)
     found = {
         "constant": importance(space, points, np.ones(len(points))),

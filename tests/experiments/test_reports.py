@@ -54,11 +54,8 @@ def test_the_stored_sample_is_reported_beside_the_paper(sample):
     for name in ("targets", "final-errors", "success-performance", "convergence-1"):
         assert (sample / f"report/{name}.pdf").read_bytes().startswith(b"%PDF")
     sphere = list(csv.DictReader((sample / "report/published.csv").read_text().splitlines()))[-1]
-    assert (sphere["function"], float(sphere["success %"]), float(sphere["paper's evaluations"])) == (
-        "sphere",
-        100,
-        23100,
-    )
+    assert sphere["function"] == "sphere"
+    assert (float(sphere["success %"]), float(sphere["paper's evaluations"])) == (100, 23100)
 
 
 def test_the_stored_sample_can_be_added_to(sample):

@@ -1,8 +1,15 @@
-"""The suites that are made of examples."""
+"""What the suites hold."""
 
 import pytest
 
 from amlga_dist.experiments.suites import SUITES, Selection
+
+
+@pytest.mark.parametrize(
+    ("suite", "dims", "count"), [("paper", None, 71), ("variants", None, 27), ("shifted", [30], 40), ("bbob", [2], 120)]
+)
+def test_suites_have_their_cases(suite, dims, count):
+    assert len(list(SUITES[suite].instances(Selection(None, dims, None)))) == count
 
 
 @pytest.mark.parametrize(
