@@ -13,6 +13,7 @@ from amlga_dist.store.files import is_locked
 from support import ROOT, wait_until
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GUIDES = "docs/slow-simulator.md", "docs/quick-function.md", "docs/guide.md", "docs/own-algorithms.md"
 RELEASED = "tests/samples/release-1/readme.md", "tests/samples/release-1/guide.md"
 
 
@@ -34,8 +35,9 @@ def program(page, language):
 # What has not changed since a release is run once.
 PROGRAMS = {
     program(page, language): f"{page}-{language}"
-    for page in (*RELEASED, "README.md", "docs/guide.md", "docs/own-algorithms.md")
+    for page in (*RELEASED, "README.md", *GUIDES)
     for language in ("bash", "python")
+    if language in dict(code_blocks(page))
 }
 
 
