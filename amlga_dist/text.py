@@ -53,3 +53,7 @@ def printable(text: str) -> str:
 def listed(names: Sequence[str], most: int = 5) -> str:
     first = ", ".join(names[:most])
     return first if len(names) <= most else f"{first} and {len(names) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -132,8 +132,8 @@ class Hosts:
             self.in_the_post = [letter for letter in self.in_the_post if letter[0] != number]
             return [(turn, None) for turn in self.turns.pop(number)]
         turn = self.turns[number].pop(0)
-        if turn.terms:
-            self.running[number] = host.Host(self.world.plan, copied(turn.terms), self.world)
+        if turn.settings:
+            self.running[number] = host.Host(self.world.plan, copied(turn.settings), self.world)
         link = Link(self, turn.exchange, number) if self.linked.get(number) != turn.exchange else None
         self.linked[number] = turn.exchange
         self.turn = turn.number

@@ -8,6 +8,7 @@ import pytest
 import amlga_dist
 import amlga_dist.experiments
 import amlga_functions
+from amlga_dist.experiments.campaign import CampaignResult
 
 # In NumPy's style, a line of names alone stands above their indented description.
 HEADING = re.compile(r"^(\*{0,2}\w+(?:, \*{0,2}\w+)*)\n +\S", re.MULTILINE)
@@ -15,6 +16,8 @@ QUOTED_NAME = re.compile(r"`\*{0,2}(\w+)`")
 
 
 def public_callables():
+    yield pytest.param(CampaignResult, id="CampaignResult")
+    yield pytest.param(amlga_functions.Benchmark.__call__, id="Benchmark.__call__")
     for package in (amlga_dist, amlga_dist.experiments, amlga_functions):
         for name in package.__all__:
             value = getattr(package, name)

@@ -7,6 +7,7 @@ from amlga_dist.api.execution import Execution
 from amlga_dist.islands.models.policy import usual_batch
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.sharing.policy import shares_a_search
+from amlga_dist.text import counted
 
 # From so many seconds a call, the time that the models take is small beside it.
 WORTH_MODELS_SECONDS = 0.1
@@ -107,7 +108,3 @@ def on_migration(plan: Plan, epochs: float) -> str | None:
         f"no migrant arrives: lag={lag} needs {lag + 2} epochs, and the budget has no more than "
         f"{epochs:g}. Shorten {too_long}"
     )
-
-
-def counted(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from amlga_dist.api.execution import Execution
 from amlga_dist.errors import SettingsError
-from amlga_dist.islands.plan import Plan, plan_to_json
+from amlga_dist.islands.plan import Plan
 from amlga_dist.process import job
 from amlga_dist.result import UNFINISHED_ENDS
 from amlga_dist.store.activity import read_activity
+from amlga_dist.store.plans import plan_to_json
 from amlga_dist.store.run_folder import read_result, read_settings
 
 # A run whose time is used up gets this long, so that it ends as such a run does.

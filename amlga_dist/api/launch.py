@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import NoReturn
 
-from amlga_dist.api.advice import Advisor, choose_mode, counted, on_migration
+from amlga_dist.api.advice import Advisor, choose_mode, on_migration
 from amlga_dist.api.execution import Execution
 from amlga_dist.cluster.connection import Cluster, connect
 from amlga_dist.engine.cache import Cache
@@ -32,6 +32,7 @@ from amlga_dist.shipping.packing import PackedObjective, pack, pack_any
 from amlga_dist.store.journal import stored_evaluations, stored_failures
 from amlga_dist.store.known import read_known
 from amlga_dist.store.run_folder import RunFolder
+from amlga_dist.text import counted
 
 
 class Launch:

@@ -23,7 +23,7 @@ from amlga_dist.evaluation.reply import Reply
 from amlga_dist.evaluation.screen import Screen
 from amlga_dist.evaluation.seeds import call_seeds
 from amlga_dist.islands.models.policy import usual_batch
-from amlga_dist.islands.plan import Plan, make_plan, plan_from_json, plan_to_json
+from amlga_dist.islands.plan import Plan, make_plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.process.threads import threads_as_in_a_worker
 from amlga_dist.record import Request
@@ -33,9 +33,11 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.constraints import parse_constraints, with_linear
 from amlga_dist.spec.labels import for_user, own_values
-from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, parse_outputs
+from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
+from amlga_dist.spec.stated_outputs import parse_outputs
 from amlga_dist.store import frames
 from amlga_dist.store.checkpoint import Restored
+from amlga_dist.store.plans import plan_from_json, plan_to_json
 
 FORMAT = "amlga-optimizer"
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from amlga_dist.errors import SettingsError
-from amlga_dist.islands.plan import Plan, differences
+from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.topology import Islands, as_islands, own_policies
 from amlga_dist.search.algorithm import AlgorithmLike, as_algorithm, with_code
+from amlga_dist.store.plans import differences
 
 
 def with_own_code(plan: Plan, algorithm: AlgorithmLike | None, islands: int | Islands | None) -> Plan:

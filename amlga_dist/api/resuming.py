@@ -20,13 +20,14 @@ from amlga_dist.evaluation.fingerprint import fingerprint
 from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.evaluation.programs.sources import Source
-from amlga_dist.islands.plan import Plan, differences
+from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.result import Result, read_run
 from amlga_dist.search.algorithm import AlgorithmLike
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
 from amlga_dist.store import run_folder
+from amlga_dist.store.plans import differences
 from amlga_dist.store.run_folder import Settings
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from amlga_dist import checks
-from amlga_dist.api.advice import WORTH_MODELS_SECONDS, Advisor, counted
+from amlga_dist.api.advice import WORTH_MODELS_SECONDS, Advisor
 from amlga_dist.api.execution import check_workers
 from amlga_dist.api.runs import known_for, minimize
 from amlga_dist.api.starts import parse_starts
@@ -30,6 +30,7 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.spec.labels import own_values
 from amlga_dist.spec.outputs import VALUE
 from amlga_dist.store.kept import read_kept, read_note
+from amlga_dist.text import counted
 
 _SEARCH_OPTIONS = "algorithm", "islands", "max_evals", "max_generations", "target", "stall", "batch", "order", "noisy"
 _SHOWN_FIELDS = "x", "variables", "fun", "violation", "feasible", "outputs", "violations"

@@ -11,7 +11,6 @@ from typing import Any
 
 import typer
 
-from amlga_dist.api.advice import counted
 from amlga_dist.errors import RunError
 from amlga_dist.islands.front.front import Front
 from amlga_dist.process import job, signals
@@ -19,7 +18,7 @@ from amlga_dist.process.progress import duration
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.result import Interrupted, Result, result_to_json
 from amlga_dist.store.files import to_json
-from amlga_dist.text import printable
+from amlga_dist.text import counted, printable
 
 _NOT_RESUMABLE = "Only a run with --out DIR can be resumed."
 

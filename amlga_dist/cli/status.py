@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from amlga_dist.api.advice import counted
 from amlga_dist.api.status import Status, read_status
 from amlga_dist.cli.output import command_line, print_best, print_lines
 from amlga_dist.errors import SettingsError
@@ -15,6 +14,7 @@ from amlga_dist.process.progress import duration
 from amlga_dist.result import result_to_json
 from amlga_dist.store.activity import CallInFlight
 from amlga_dist.store.files import to_json
+from amlga_dist.text import counted
 
 MOST_SHOWN = 8  # calls in flight, and causes of failure
 LONGEST_POINT = 100  # characters

@@ -138,7 +138,7 @@ class Dispatcher:
             if done.errors and self.guard.was_sent_in_outage(request):
                 self._try_again(done)
                 continue
-            for accepted in self.guard.screen(request, done, self._sent):
+            for accepted in self.guard.accept(request, done, self._sent):
                 self._accept(accepted)
 
     def is_control(self, request: Request) -> bool:

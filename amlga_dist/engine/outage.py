@@ -58,7 +58,7 @@ class OutageGuard:
         self.successes = max(self.successes, island.successes)
         self.longest_streak = max(self.longest_streak, island.longest_streak)
 
-    def screen(self, request: Request, done: Evaluations, sent: int) -> list[Evaluations]:
+    def accept(self, request: Request, done: Evaluations, sent: int) -> list[Evaluations]:
         """Take a request's results, when `sent` requests have gone out. Return those that can be accepted now."""
         answered = (done.status <= Status.NAN).nonzero()[0]
         if not len(answered):

@@ -13,7 +13,7 @@ from amlga_dist.evaluation.columns import Columns, stack
 from amlga_dist.evaluation.values import constraint_values
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Floats
-from amlga_dist.spec.constraints import Constraint
+from amlga_dist.spec.constraints import Constraint, bounded_point
 from amlga_dist.spec.linear import can_construct, matrix_of
 from amlga_dist.spec.outputs import RETURNED, VALUE, Output, Outputs
 from amlga_dist.spec.slack import allowances
@@ -85,7 +85,7 @@ def _outputs(constraints: Sequence[Constraint], taken: Collection[str]) -> list[
     outputs: dict[str, Output] = {}
     for index, constraint in enumerate(constraints):
         name = getattr(constraint.function, "__name__", "")
-        if not name.isidentifier() or name == "_the_point":  # a lambda, or our own function for SciPy's `Bounds`
+        if not name.isidentifier() or constraint.function is bounded_point:
             name = ""
         name = constraint.name or name
         if not name or name in taken or name in outputs:

@@ -29,8 +29,9 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices
 from amlga_dist.spec.constraints import parse_constraints
 from amlga_dist.spec.labels import own_values
-from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, Outputs, parse_outputs
+from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, Outputs
 from amlga_dist.spec.space import Space
+from amlga_dist.spec.stated_outputs import parse_outputs
 
 
 class Factory:

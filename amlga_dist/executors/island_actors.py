@@ -35,8 +35,8 @@ class IslandActor:
     def work(self, message: bytes, coordinator: Any) -> bytes:
         """Only the first turn with each exchange has the `coordinator`."""
         turn, time_left = pickle.loads(message)
-        if turn.terms:
-            self._host = Host(self._plan, turn.terms, self._objective)
+        if turn.settings:
+            self._host = Host(self._plan, turn.settings, self._objective)
         link = ActorLink(coordinator, turn.exchange, turn.host) if coordinator else None
         news = self._host.work(turn, time_left, link)
         for snapshot in news.snapshots.values():
@@ -45,7 +45,7 @@ class IslandActor:
 
 
 class IslandPool(Pool[Turn]):
-    """An `Executor`, and the placement's `Crew`."""
+    """An `Executor`, and the placement's `HostPool`."""
 
     def __init__(self, cluster: Cluster, plan: Plan, objective: PackedObjective) -> None:
         packed = pack_any(plan)

@@ -202,7 +202,7 @@ class BudgetedFunction:
         """Another's optimizer cannot be made to wait or to forget, so an outage fails its run."""
         self._sent += 1
         guard = self._guard
-        guard.screen(Request(0, done.ids, done.x, sent=self._sent), done, self._sent - 1)
+        guard.accept(Request(0, done.ids, done.x, sent=self._sent), done, self._sent - 1)
         guard.release()
         if self._meter.best_point is None or not guard.is_suspicious(other_work=True):
             return None

@@ -13,7 +13,7 @@ from amlga_dist.experiments.baselines import BASELINES, PACKAGES, OptimizerFunct
 from amlga_dist.islands.policies import POLICIES
 from amlga_dist.islands.topology import Islands, as_islands
 from amlga_dist.problems.extras import require_package
-from amlga_dist.problems.text import (
+from amlga_dist.problems.settings_text import (
     ISLAND_SETTINGS,
     RUN_SETTINGS,
     Search,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from amlga_dist.api.advice import counted
 from amlga_dist.cluster.connection import Cluster
 from amlga_dist.process.machine import Machine, this_machine, versions
+from amlga_dist.text import counted
 
 
 @dataclass(frozen=True)

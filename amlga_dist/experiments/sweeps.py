@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from amlga_dist.islands.topology import Islands
-from amlga_dist.problems.text import ISLAND_SETTINGS, RUN_SETTINGS, split_search
+from amlga_dist.problems.settings_text import ISLAND_SETTINGS, RUN_SETTINGS, split_search
 from amlga_dist.search.algorithm import ALGORITHMS, Algorithm
 
 UNSET = "default"

@@ -2,6 +2,6 @@
 
 from amlga_dist.problems.loading import load_problem
 from amlga_dist.problems.problem import Problem, with_bit_widths
-from amlga_dist.problems.text import parse_algorithm, parse_settings
+from amlga_dist.problems.settings_text import parse_algorithm, parse_settings
 
 __all__ = ["Problem", "load_problem", "parse_algorithm", "parse_settings", "with_bit_widths"]

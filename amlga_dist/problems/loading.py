@@ -14,7 +14,7 @@ from amlga_dist.problems.extras import require_package
 from amlga_dist.problems.problem import Problem
 from amlga_dist.problems.problem_file import read_problem_file
 from amlga_dist.problems.python_code import find
-from amlga_dist.problems.text import parse_range
+from amlga_dist.problems.settings_text import parse_range
 from amlga_dist.spec.bounds import MAX_VARIABLES
 
 _STATED_IN_A_MODULE = "INTEGRALITY", "CONSTRAINTS", "OUTPUTS"

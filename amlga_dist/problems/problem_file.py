@@ -15,7 +15,7 @@ from amlga_dist.evaluation.programs.sources import split_sources
 from amlga_dist.islands.topology import Islands
 from amlga_dist.problems.problem import Problem
 from amlga_dist.problems.python_code import find
-from amlga_dist.problems.text import named_algorithm, parse_algorithm, with_policies
+from amlga_dist.problems.settings_text import named_algorithm, parse_algorithm, with_policies
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, Algorithm
 from amlga_dist.text import plain_text
 

@@ -23,9 +23,14 @@ Settings = GeneticSettings | MemeticSettings | OwnSettings
 class Algorithm:
     """An algorithm and its settings, such as `Algorithm("iamlga", population=100)`.
 
-    docs/algorithms.md lists the names and the settings of each. `population` is per island.
-    In place of a name, give a function of your own (docs/own-algorithms.md), whose parameters are then the settings.
-    Or give a list of algorithms, which the islands take in turn: a setting then goes to each that has it.
+    Parameters
+    ----------
+    name
+        "mamlga" (docs/mamlga.md), or one of the published algorithms (docs/algorithms.md). Or a function of your own
+        (docs/own-algorithms.md), or a list of algorithms, which the islands take in turn.
+    **settings
+        Those that the algorithm's page lists, or the parameters of your function. `population` is per island.
+        With a list, a setting goes to each algorithm that has it.
     """
 
     name: str

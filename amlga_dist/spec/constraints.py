@@ -11,8 +11,9 @@ import numpy as np
 from amlga_dist import checks
 from amlga_dist.errors import SettingsError, SettingsTypeError
 from amlga_dist.spec.linear import MOST_ROWS, LinearRow, can_construct
-from amlga_dist.spec.outputs import EQUALITY_TOLERANCE, LIMIT_KEYS, parse_limits
+from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
 from amlga_dist.spec.space import Space
+from amlga_dist.spec.stated_outputs import LIMIT_KEYS, parse_limits
 from amlga_dist.spec.variable import are_numbers
 
 Side = tuple[float, ...]
@@ -90,7 +91,7 @@ def _constraint(label: str, item: Any, space: Space, tolerance: float) -> Constr
     if hasattr(item, "A"):
         matrix = np.atleast_2d(item.A.toarray() if hasattr(item.A, "toarray") else np.asarray(item.A, float))
         return replace(_linear(label, matrix, low, high, space, tolerance), cheap=cheap)
-    function = _function(label, item.fun) if hasattr(item, "fun") else _the_point
+    function = _function(label, item.fun) if hasattr(item, "fun") else bounded_point
     return Constraint(function, *_widened(low, high, tolerance), cheap=cheap)
 
 
@@ -167,5 +168,6 @@ def _function(label: str, given: Any) -> Callable[..., Any]:
     return given  # type: ignore[no-any-return]
 
 
-def _the_point(point: Any, /) -> Any:
+def bounded_point(point: Any, /) -> Any:
+    """What SciPy's `Bounds` limits, when it is given as a constraint."""
     return np.asarray(point)

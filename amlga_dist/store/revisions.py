@@ -1,7 +1,6 @@
 """The states of a simulator that a folder has seen. Each row says which of them gave it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from amlga_dist.evaluation.fingerprint import Fingerprint, changes
@@ -32,9 +31,3 @@ class Revisions:
     @classmethod
     def from_json(cls, data: dict[str, Any] | None) -> "Revisions":
         return cls(tuple(data["fingerprints"]), data["current"]) if data else cls()
-
-
-def current_revision(folder: Path) -> int:
-    from amlga_dist.store.run_folder import read_settings
-
-    return read_settings(folder).revisions.current

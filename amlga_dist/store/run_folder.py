@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from amlga_dist.errors import SettingsError
-from amlga_dist.islands.plan import Plan, differences, plan_from_json, plan_to_json
+from amlga_dist.islands.plan import Plan
 from amlga_dist.process.machine import versions
 from amlga_dist.store import frames, journal
 from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint
@@ -20,6 +20,7 @@ from amlga_dist.store.evaluations import EVALUATIONS
 from amlga_dist.store.files import locked, read_json, write_json, writing
 from amlga_dist.store.front import history_format
 from amlga_dist.store.known import read_known, write_known
+from amlga_dist.store.plans import differences, plan_from_json, plan_to_json
 from amlga_dist.store.restart import RUN_FILES, finish_restart, is_restarting, restart
 from amlga_dist.store.revisions import Revisions
 from amlga_dist.store.tables import MIGRATIONS, GrowingTable, numbered

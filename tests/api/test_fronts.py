@@ -14,7 +14,7 @@ import pytest
 from amlga_dist import Algorithm, Islands, Optimizer, Program, load, minimize, resume
 from amlga_dist.experiments.reports.run import run_page
 from amlga_dist.islands.front import candidates
-from amlga_dist.problems.text import parse_outputs_text
+from amlga_dist.problems.settings_text import parse_outputs_text
 from objectives import Logged
 from own_code import evolve
 from pinned import TWO_GOALS, two_wells

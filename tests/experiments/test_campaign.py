@@ -14,7 +14,7 @@ from amlga_dist.experiments import bench, folder
 from amlga_dist.experiments.meter import IslandMeter
 from amlga_dist.record import Request
 from amlga_dist.spec.bounds import parse_space
-from amlga_dist.spec.outputs import parse_outputs
+from amlga_dist.spec.stated_outputs import parse_outputs
 
 SMALL = {"functions": "rastrigin,easom", "dims": 3, "max_evals": 300}
 

@@ -6,7 +6,7 @@ import traceback
 from dataclasses import replace
 
 from amlga_dist.engine.dispatcher import Dispatcher
-from amlga_dist.engine.hosting.messages import Link, News, Snapshot, Terms, Turn
+from amlga_dist.engine.hosting.messages import HostSettings, Link, News, Snapshot, Turn
 from amlga_dist.engine.hosting.trade import Trade, parcels_in
 from amlga_dist.engine.in_process import InProcess
 from amlga_dist.engine.loop import drive
@@ -38,11 +38,11 @@ class Host:
 
     draining = True
 
-    def __init__(self, plan: Plan, terms: Terms, evaluator: Evaluator) -> None:
+    def __init__(self, plan: Plan, settings: HostSettings, evaluator: Evaluator) -> None:
         self.plan = plan
-        self._terms = terms
+        self._settings = settings
         self._executor = InProcess(evaluator)
-        self._dispatcher = Dispatcher(self, terms.policy, terms.guard)
+        self._dispatcher = Dispatcher(self, settings.policy, settings.guard)
         self._islands: dict[int, Island] = {}
         self._trade = Trade(self._islands)
         self._unreported: dict[int, list[Mark]] = {}  # of each island that has changed since its last snapshot
@@ -80,7 +80,7 @@ class Host:
         return not (self._is_over or self._is_troubled or self._dispatcher.is_stuck)
 
     def seconds(self) -> float:
-        return min(self._terms.journal_policy.longest_job(), self._deadline - time.monotonic())
+        return min(self._settings.journal_policy.longest_job(), self._deadline - time.monotonic())
 
     def ask(self, most: int, idle: int) -> Request | None:
         while self.active:
@@ -120,7 +120,7 @@ class Host:
             self._ends_by = 0.0
 
     def accept(self, done: Evaluations) -> None:
-        if journaled := self._terms.journal_policy.choose(done):
+        if journaled := self._settings.journal_policy.choose(done):
             self._news.journaled.append(journaled)
             self._ends_by = min(self._ends_by, time.monotonic() + HOLD_SECONDS - done.seconds.sum())
         island = self._islands[done.island]
@@ -130,7 +130,7 @@ class Host:
             self.note_marks(island)
 
     def _take_in(self, index: int, state: IslandState, mailbox: Mailbox) -> None:
-        island = Island(self.plan, index, state, self._trade.open_mailbox(index, mailbox), self._terms.conditions)
+        island = Island(self.plan, index, state, self._trade.open_mailbox(index, mailbox), self._settings.conditions)
         self._islands[index] = island
         self._dispatcher.wake(island)
 
@@ -221,6 +221,6 @@ class Host:
 
     def _give_up(self) -> None:
         self._news.traceback = traceback.format_exc()
-        self._dispatcher = Dispatcher(self, self._terms.policy, replace(self._dispatcher.guard, held=[]))
+        self._dispatcher = Dispatcher(self, self._settings.policy, replace(self._dispatcher.guard, held=[]))
         self._islands.clear()
         self._unreported.clear()

@@ -17,7 +17,7 @@ Parcels = list[tuple[int, Mark]]  # each with its island: the marks that end epo
 
 
 @dataclass(frozen=True)
-class Terms:
+class HostSettings:
     """What a host is told once."""
 
     conditions: Conditions
@@ -33,7 +33,7 @@ class Turn:
     host: int
     number: int
     exchange: int  # how often the exchange has been started
-    terms: Terms | None = None
+    settings: HostSettings | None = None
     arrivals: dict[int, tuple[IslandState, Mailbox]] = field(default_factory=dict)
     gives_one: bool = False  # it should hand back an island, if it has one to spare
     may_ask: bool = False  # for an island, when it has nothing to do

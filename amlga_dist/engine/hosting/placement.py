@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from amlga_dist.engine.hosting.intake import take_in
 from amlga_dist.engine.hosting.messages import News, Turn
 from amlga_dist.engine.hosting.trade import parcels_in
-from amlga_dist.engine.hosting.turns import Crew, Turns
+from amlga_dist.engine.hosting.turns import HostPool, Turns
 from amlga_dist.engine.run import STUCK, Run
 from amlga_dist.errors import RunError
 from amlga_dist.islands.island import Mailbox
@@ -37,7 +37,7 @@ class _Host:
 class Placement:
     """The `Source` of turns. It gives up, and says why in `trouble`, where only single evaluations can go on."""
 
-    def __init__(self, run: Run, crew: Crew, is_outgrown: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, run: Run, crew: HostPool, is_outgrown: Callable[[], bool] = lambda: False) -> None:
         self.trouble: str | None = None
         self.traceback: str | None = None  # of a search's exception
         self._run = run

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from typing import Protocol
 
 from amlga_dist.engine.hosting.intake import COSTLY_CALL_SECONDS
-from amlga_dist.engine.hosting.messages import Parcels, Terms, Turn
+from amlga_dist.engine.hosting.messages import HostSettings, Parcels, Turn
 from amlga_dist.engine.journal_policy import JournalPolicy
 from amlga_dist.engine.outage import OutageGuard, longest_unchecked
 from amlga_dist.engine.run import Run
@@ -15,7 +15,7 @@ from amlga_dist.islands.timeline import TimelineState
 TURNS_AHEAD = 3
 
 
-class Crew(Protocol):
+class HostPool(Protocol):
     """The hosts and the exchange, wherever they run."""
 
     @property
@@ -30,7 +30,7 @@ class Crew(Protocol):
 
 
 class Turns:
-    def __init__(self, run: Run, crew: Crew, may_ask: Callable[[int], bool]) -> None:
+    def __init__(self, run: Run, crew: HostPool, may_ask: Callable[[int], bool]) -> None:
         self.unsent: deque[Turn] = deque()
         self.exchange = 0  # how often it has been started
         self.are_urgent = False
@@ -64,15 +64,15 @@ class Turns:
     def _give(self, host: int) -> Turn:
         number = self._given[host]
         self._given[host] += 1
-        terms = None if number else self._terms()
+        settings = None if number else self._settings()
         may_ask = self._may_ask(host)
-        self.unsent.append(Turn(host, number, self.exchange, terms, may_ask=may_ask, is_urgent=self.are_urgent))
+        self.unsent.append(Turn(host, number, self.exchange, settings, may_ask=may_ask, is_urgent=self.are_urgent))
         return self.unsent[-1]
 
-    def _terms(self) -> Terms:
+    def _settings(self) -> HostSettings:
         run = self._run
         recorder = run.options.recorder
         guard = OutageGuard(longest_wait=0, longest_unchecked=longest_unchecked(run.plan))
         guard.learn_from(run.dispatcher.guard)
         journal_policy = recorder.policy if recorder else JournalPolicy(COSTLY_CALL_SECONDS, first_calls=0)
-        return Terms(run.archipelago.conditions, run.options.policy, journal_policy, guard)
+        return HostSettings(run.archipelago.conditions, run.options.policy, journal_policy, guard)

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from amlga_dist.api.advice import counted
 from amlga_dist.experiments.pages import Cell, Column, Page, Plot, Section, Spread, Table
 from amlga_dist.experiments.pages.plots import Style, line_styles
 from amlga_dist.experiments.reports.machines import start_items
@@ -24,6 +23,7 @@ from amlga_dist.experiments.scaling.series import (
     seconds_to,
     time_spent,
 )
+from amlga_dist.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

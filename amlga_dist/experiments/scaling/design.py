@@ -13,7 +13,7 @@ from amlga_dist.experiments.bounds import bounds_in_words
 from amlga_dist.islands.plan import EVALS_PER_VARIABLE, make_plan
 from amlga_dist.islands.topology import MAX_ISLANDS, Islands, as_islands, with_settings
 from amlga_dist.problems import Problem, load_problem, parse_algorithm, with_bit_widths
-from amlga_dist.problems.text import with_policies
+from amlga_dist.problems.settings_text import with_policies
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, as_algorithm
 
 Counts = int | Iterable[int]

@@ -38,7 +38,7 @@ def mended(recent: Members, unmended: int, survivors: Survivors, cube: Cube, cou
     rows = np.arange(len(recent.scores) - unmended, len(recent.scores))
     rows = rows[recent.scores.real[rows] > 0]
     rows = rows[_best_first(recent.goals[rows], recent.scores.real[rows], survivors)[:count]]
-    fitted = fit_for_slopes(joined([recent, survivors.members]))
+    fitted = with_moderate_values(joined([recent, survivors.members]))
     if not len(rows) or len(fitted.scores) <= recent.points.shape[1]:
         return recent.points[:0]
     points = recent.points[rows]
@@ -54,7 +54,7 @@ def mended(recent: Members, unmended: int, survivors: Survivors, cube: Cube, cou
     return np.compress(is_moved, moved, axis=0)
 
 
-def fit_for_slopes(members: Members) -> Members:
+def with_moderate_values(members: Members) -> Members:
     assert members.goals is not None and members.residuals is not None
     is_fit: Mask = np.abs(np.hstack([members.goals, members.residuals])).max(axis=1) < LARGEST_VALUE
     return members.take(np.flatnonzero(is_fit))

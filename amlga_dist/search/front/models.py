@@ -24,7 +24,7 @@ from amlga_dist.search.surrogate.repair import repaired
 
 CAPACITY = 2000
 # One fit, around one member, serves at most so many points.
-POINTS_PER_FIT = 16
+POINTS_PER_FIT = 6
 # The breeding on the models.
 SEEDS = 16
 OFFSPRING = 80
@@ -50,7 +50,7 @@ TRIES_FOR_A_CENTRE = 8
 # New points keep apart from so many of the latest too, and before there is a front, so many times further.
 LATEST = 200
 WIDER_AT_FIRST = 20
-# What the logarithm of a point's promise loses if it is behind the front, or if its call is likely to fail.
+# What the logarithm of a point's merit loses if it is behind the front, or if its call is likely to fail.
 BEHIND = 50
 RISKY = 1e3
 
@@ -141,9 +141,8 @@ class ModelledBreeding:
         for _ in range(GENE_GENERATIONS if way is Way.GENES else GENERATIONS):
             if found:
                 inner = inner.after(forecast.members(found[-1]), SEEDS // 2, SEEDS + count)[0]
-            points = domain.encode(
-                breed(inner, inner.parents(size, None, rng), draw(weights, size, rng), self.cube, rng)
-            )
+            parents = inner.parents(size, None, rng)
+            points = domain.encode(breed(inner, parents, draw(weights, size, rng), self.cube, rng))
             found.append(forecast.within_limits(points if way is Way.GENES else self._trusted(points, local.points)))
         return np.concatenate(found)
 
@@ -160,9 +159,8 @@ class ModelledBreeding:
         distances = scipy.spatial.distance.cdist(points, evaluated)
         radius = self.state.radius * math.sqrt(self.domain.variables)
         excess = 1 - radius / np.maximum(distances.min(axis=1), radius)
-        drawn: Points = points + excess[:, None] * ~self.domain.is_choice * (
-            evaluated[distances.argmin(axis=1)] - points
-        )
+        nearest = evaluated[distances.argmin(axis=1)]
+        drawn: Points = points + excess[:, None] * ~self.domain.is_choice * (nearest - points)
         return drawn
 
     def _choose(self, forecast: Forecast, candidates: Points, under_way: Points, count: int) -> Points:
@@ -172,19 +170,18 @@ class ModelledBreeding:
         known = np.concatenate([state.archive.points[forecast.rows], state.archive.points[-LATEST:], under_way])
         is_open = scipy.spatial.distance.cdist(candidates, known).min(axis=1) > apart
         log_chances = forecast.log_chances(candidates) + self._log_chances_of_a_value(forecast, candidates)
-        hoped = survivors.frame.scaled(forecast.goals(candidates, OPTIMISM))
+        predicted = survivors.frame.scaled(forecast.goals(candidates, OPTIMISM))
         front = survivors.scaled[: survivors.on_front]
         if len(front) and len(under_way):
             front = np.concatenate([front, survivors.frame.scaled(forecast.goals(under_way))])
         chosen: list[int] = []
         while len(chosen) < count and is_open.any():
             rows = np.flatnonzero(is_open)
-            row = rows[_most_promising(hoped[rows], log_chances[rows], front)]
+            row = rows[_most_promising(predicted[rows], log_chances[rows], front)]
             chosen.append(row)
-            front = np.concatenate([front, hoped[[row]]]) if len(front) else front
-            is_open &= np.linalg.norm(candidates - candidates[row], axis=1) > apart * (
-                1 if len(front) else WIDER_AT_FIRST
-            )
+            front = np.concatenate([front, predicted[[row]]]) if len(front) else front
+            gap = apart if len(front) else apart * WIDER_AT_FIRST
+            is_open &= np.linalg.norm(candidates - candidates[row], axis=1) > gap
         return candidates[chosen]
 
     def _log_chances_of_a_value(self, forecast: Forecast, candidates: Points) -> Floats:
@@ -195,16 +192,16 @@ class ModelledBreeding:
         return chances - RISKY * risks(chances)
 
 
-def _most_promising(hoped: Floats, log_chances: Floats, front: Floats) -> int:
+def _most_promising(predicted: Floats, log_chances: Floats, front: Floats) -> int:
     """By the gain in hypervolume, times the chance of having it. Without any, by how near a point is to the front."""
     if not len(front):
         return int(log_chances.argmax())
-    leads = pareto.leads(hoped, front)
-    promise = np.where(leads > 0, np.log(np.maximum(leads, 1e-300)), -BEHIND - np.log1p(np.abs(leads))) + log_chances
-    rows = np.argsort(-promise, kind="stable")[:SHORTLIST]
+    leads = pareto.leads(predicted, front)
+    merit = np.where(leads > 0, np.log(np.maximum(leads, 1e-300)), -BEHIND - np.log1p(np.abs(leads))) + log_chances
+    rows = np.argsort(-merit, kind="stable")[:SHORTLIST]
     rows = rows[leads[rows] > 0]
     before = pareto.volume(front, REACH)
-    gains = np.array([pareto.volume(np.vstack([front, hoped[row]]), REACH) - before for row in rows])
+    gains = np.array([pareto.volume(np.vstack([front, predicted[row]]), REACH) - before for row in rows])
     if not (gains > 0).any():
-        return int(promise.argmax())
+        return int(merit.argmax())
     return int(rows[(np.log(np.maximum(gains, 1e-300)) + log_chances[rows]).argmax()])

@@ -105,7 +105,7 @@ class FrontSearch:
         state = self.state
         if self.domain.variables > mending.MOST_VARIABLES or not len(offspring.scores):
             return
-        offspring = mending.fit_for_slopes(offspring)
+        offspring = mending.with_moderate_values(offspring)
         recent = joined([state.recent, offspring]) if state.recent else offspring
         state.recent = recent.take(np.arange(len(recent.scores))[-mending.REMEMBERED :])
         state.unmended = min(state.unmended + len(offspring.scores), len(state.recent.scores))

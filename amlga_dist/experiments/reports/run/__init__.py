@@ -15,7 +15,7 @@ from amlga_dist.experiments.reports.run.scatters import scatter_items
 from amlga_dist.experiments.reports.run.slopes import slope_items
 from amlga_dist.experiments.reports.run.workers import worker_items
 from amlga_dist.islands.sharing.policy import shares_a_search
-from amlga_dist.problems.text import algorithm_text
+from amlga_dist.problems.settings_text import algorithm_text
 
 
 def run_page(folder: Path) -> Page:

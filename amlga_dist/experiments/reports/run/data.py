@@ -17,7 +17,7 @@ from amlga_dist.spec.outputs import column_names
 from amlga_dist.store.evaluations import EVALUATIONS
 from amlga_dist.store.kept import kept_calls
 from amlga_dist.store.known import known_table
-from amlga_dist.store.revisions import current_revision
+from amlga_dist.store.run_folder import read_settings
 
 
 @dataclass(frozen=True)
@@ -139,4 +139,6 @@ class Run:
 def read(folder: Path) -> Run:
     result = read_run(folder)
     table = EVALUATIONS.join([known_table(folder), result.evaluations])
-    return Run(folder, result, calls_in(table, result._plan, current_revision(folder)), kept_calls(folder))
+    return Run(
+        folder, result, calls_in(table, result._plan, read_settings(folder).revisions.current), kept_calls(folder)
+    )

@@ -4,12 +4,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from amlga_dist.api.advice import counted
 from amlga_dist.api.status import read_status
 from amlga_dist.experiments.pages import Cell, Column, Item, Note, Table
 from amlga_dist.experiments.reports.run.calls import Calls
 from amlga_dist.experiments.reports.run.data import Run, Series
 from amlga_dist.record import cause_of
+from amlga_dist.text import counted
 
 MOST_NAMED = 5
 

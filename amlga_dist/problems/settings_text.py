@@ -15,7 +15,7 @@ from amlga_dist.islands.topology import Islands
 from amlga_dist.problems.python_code import find
 from amlga_dist.search.algorithm import Algorithm, changed_settings, parts, setting_names
 from amlga_dist.search.own import OwnFunction
-from amlga_dist.spec.outputs import parse_outputs
+from amlga_dist.spec.stated_outputs import parse_outputs
 
 # Besides its own settings, these may follow an algorithm's name: those of `Islands`, and two of the run.
 ISLAND_SETTINGS = {one.name.replace("count", "islands"): one.name for one in dataclasses.fields(Islands)}
