@@ -1,12 +1,12 @@
 """Rerun the comparisons of docs/several-goals.md, and print its tables.
 
     python scripts/compare_fronts.py DIR [COMPARISON...] --workers -1
-    python scripts/compare_fronts.py DIR --run-tpe --seeds 1
+    python scripts/compare_fronts.py DIR --run-tpe
 
 DIR keeps the runs, so the script can be stopped and started again. It needs the extras `bench` and `surrogates`.
 
 TPE's time grows with the square of the calls, so docs/results/tpe-fronts.parquet keeps its fronts at 10,000. --run-tpe
-writes that file anew, and needs the package rustuna.
+writes that file anew. It needs the package rustuna, and about four hours of one core.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from amlga_dist.experiments.rows import Row
 STORED = Path(__file__).resolve().parent.parent / "docs" / "results" / "tpe-fronts.parquet"
 PEERS = ["nsga2", "sms-emoa", "tpe"]
 MANY = 10_000
-# With three goals or more, a whole run of TPE can take hours.
+# With three goals or more, a whole run of TPE can take hours. More seeds of a cut run would say nothing, so it gets one.
 TPE_SECONDS = 360
 ISLANDS = {"one": "mamlga", "eight": "mamlga:islands=8", "isolated": "mamlga:islands=8:topology=none"}
 COMPARISONS: dict[str, dict[str, Any]] = {
@@ -75,16 +75,18 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
 
 
 def store_tpe(folder: Path, seeds: int, workers: int | None) -> None:
-    algorithms = {"ported-tpe": ported_tpe}
-    bench(folder, suite="fronts", algorithms=algorithms, seeds=seeds, max_evals=MANY, workers=workers, progress=True)
-    rows = []
-    for row in read_rows(folder):
-        front = final_front(row).astype(np.float32)
-        kept = {
-            name: getattr(row, name) for name in ("function", "dim", "instance", "seed", "rng_seed", "maximize", "nfev")
-        }
-        rows.append(kept | {"algorithm": "tpe", "front_nfev": [row.nfev] * len(front), "front_goals": front.ravel()})
-    pq.write_table(pa.Table.from_pylist(rows), STORED, compression="zstd")
+    settings: dict[str, Any] = {"algorithms": {"ported-tpe": ported_tpe}, "max_evals": MANY, "workers": workers}
+    bench(folder, suite="fronts", seeds=1, progress=True, **settings)
+    pairs = [row.function for row in read_rows(folder) if row.seed == 1 and final_front(row).shape[1] == 2]
+    bench(folder, suite="fronts", functions=pairs, seeds=seeds, progress=True, **settings)
+    pq.write_table(pa.Table.from_pylist(list(map(stored_form, read_rows(folder)))), STORED, compression="zstd")
+
+
+def stored_form(row: Row) -> dict[str, Any]:
+    front = final_front(row).astype(np.float32)
+    names = "function", "dim", "instance", "seed", "rng_seed", "maximize", "nfev"
+    kept = {name: getattr(row, name) for name in names}
+    return kept | {"algorithm": "tpe", "front_nfev": [row.nfev] * len(front), "front_goals": front.ravel()}
 
 
 def main() -> None:

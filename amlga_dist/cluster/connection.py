@@ -159,7 +159,8 @@ class Cluster:
         elif now - self._last_work >= longest:
             raise RunError(f"missing resources: waited {longest:g} s for a worker; {self.shortage()}")
         elif now - self._last_work >= _NOTICE_SECONDS and not self._noticed:
-            warnings.warn(f"waiting up to {longest:g} s for a worker: {self.shortage()}", stacklevel=1)
+            message = f"waiting up to {longest:g} s for a worker to start or to get room: {self.shortage()}"
+            warnings.warn(message, stacklevel=1)
             self._noticed = True
 
     def require_room(self) -> None:

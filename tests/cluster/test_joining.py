@@ -103,7 +103,7 @@ def test_the_autoscaler_starts_ray_on_every_machine_that_is_listed(tmp_path):
     with started(f"--autoscaling-config={tmp_path}/config.yaml", head=head, workers=0) as hosts:
         hosts.wait_until(lambda: all(map(is_started, workers)))
         driver = hosts.start(*AMLGA, *RUN, "--address", ADDRESS)
-        assert any("waiting for" in line for line in driver.stderr)  # where no autoscaler would be an error
+        assert any("waiting up to" in line for line in driver.stderr)  # where no autoscaler would be an error
         hosts.add_worker()
         stderr = driver.communicate()[1]
         assert driver.returncode == 0, stderr
