@@ -2,7 +2,6 @@
 # What `amlga slurm` submits, as a file for sbatch itself. See docs/cluster.md.
 #   sbatch --nodes=4 cluster/slurm.sh run problem.toml --out runs/first
 #SBATCH --job-name=amlga
-#SBATCH --no-kill
 #SBATCH --requeue
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@120

@@ -6,7 +6,7 @@
 DIR keeps the runs, so the script can be stopped and started again. It needs the extras `bench` and `surrogates`.
 
 TPE's time grows with the square of the calls, so docs/results/tpe-fronts.parquet keeps its fronts at 10,000. --run-tpe
-writes that file anew. It needs the package rustuna, and about four hours of one core.
+adds the runs that this file lacks. It needs the package rustuna, and about 45 minutes for each seed.
 """
 
 import argparse
@@ -23,6 +23,7 @@ from amlga_dist.experiments import bench, statistics
 from amlga_dist.experiments.folder import read_rows
 from amlga_dist.experiments.fronts import final_front, with_hypervolumes
 from amlga_dist.experiments.rows import Row
+from amlga_dist.problems.fronts import NAMES
 
 STORED = Path(__file__).resolve().parent.parent / "docs" / "results" / "tpe-fronts.parquet"
 PEERS = ["nsga2", "sms-emoa", "tpe"]
@@ -76,17 +77,21 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
 
 def store_tpe(folder: Path, seeds: int, workers: int | None) -> None:
     settings: dict[str, Any] = {"algorithms": {"ported-tpe": ported_tpe}, "max_evals": MANY, "workers": workers}
-    bench(folder, suite="fronts", seeds=1, progress=True, **settings)
-    pairs = [row.function for row in read_rows(folder) if row.seed == 1 and final_front(row).shape[1] == 2]
-    bench(folder, suite="fronts", functions=pairs, seeds=seeds, progress=True, **settings)
-    pq.write_table(pa.Table.from_pylist(list(map(stored_form, read_rows(folder)))), STORED, compression="zstd")
+    stored = pq.read_table(STORED).to_pylist() if STORED.exists() else []
+    for seed in range(1, seeds + 1):
+        pairs = [row["function"] for row in stored if row["seed"] == 1 and final_front(Row(**row)).shape[1] == 2]
+        done = [row["function"] for row in stored if row["seed"] == seed]
+        if missing := [name for name in (NAMES if seed == 1 else pairs) if name not in done]:
+            bench(folder / str(seed), suite="fronts", functions=missing, seeds=[seed], progress=True, **settings)
+            stored += [stored_form(row) for row in read_rows(folder / str(seed)) if row.function in missing]
+            pq.write_table(pa.Table.from_pylist(stored), STORED, compression="zstd")
 
 
 def stored_form(row: Row) -> dict[str, Any]:
     front = final_front(row).astype(np.float32)
     names = "function", "dim", "instance", "seed", "rng_seed", "maximize", "nfev"
     kept = {name: getattr(row, name) for name in names}
-    return kept | {"algorithm": "tpe", "front_nfev": [row.nfev] * len(front), "front_goals": front.ravel()}
+    return kept | {"algorithm": "tpe", "front_nfev": [row.nfev] * len(front), "front_goals": list(front.ravel())}
 
 
 def main() -> None:

@@ -18,6 +18,7 @@ def pytest_configure(config):
     (Path(home.name) / "ray_bootstrap_config.yaml").write_text("{}")  # Ray then asks no cloud metadata address
     os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
     os.environ.update(HOME=home.name, RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
+    os.environ.update(RAY_worker_niceness="0")  # or the tests that run beside them would starve Ray's workers
     os.environ.pop("RAY_ADDRESS", None)
 
 

@@ -58,6 +58,7 @@ def test_it_starts_from_x0_and_pays_for_it_once(tmp_path):
     assert [1, 2, 3, 4] in seen[0] and len(seen[0]) == 5 and log.lines().count("[1.0, 2.0, 3.0, 4.0]") == 1
 
 
+@pytest.mark.long
 def test_a_mixture_with_policies_has_one_result_on_ray_and_after_a_stop(tmp_path, shared_ray):
     def local(population, count):
         return population.rng.permutation(len(population))[:count]

@@ -48,6 +48,7 @@ class Hosts:
             "HOME": str(self._home),
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_worker_niceness": "0",
             # A wait for a silent node then never ends, and fails a test. By default it ends after two minutes.
             "RAY_grpc_client_keepalive_timeout_ms": "3600000",
             **{f"RAY_health_check_{name}": str(value) for name, value in HEALTH_CHECKS.items()},

@@ -52,6 +52,7 @@ def test_the_embedded_ray_is_loopback_only_authenticated_quiet_and_tidy(tmp_path
     (home := tmp_path / "home").mkdir()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     environment |= {"HOME": str(home), "RAY_AUTH_MODE": "disabled"}  # the token is needed even so
+    environment |= {"RAY_worker_niceness": "0"}
     trace = ["strace", "-f", "--seccomp-bpf", "-s", "300", "-e", "trace=execve,connect,bind", "-o", tmp_path / "trace"]
     command = [*WITHOUT_A_NETWORK, *trace, *python(RUN_AND_LOOK)]
     finished = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)

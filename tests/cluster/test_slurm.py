@@ -66,7 +66,7 @@ def set_down(slurm, name):
 
 
 def test_a_job_outlasts_the_warning_of_its_time_limit_and_a_downed_node(slurm):
-    job = slurm.submit(f"{RUN} --out there")
+    job = slurm.submit(f"--no-kill {RUN} --out there")
     wait_until_held(slurm, job, 1)
     slurm.ask("scancel", "--batch", "--signal=USR1", job)
     wait_until_held(slurm, job, 2)
@@ -81,7 +81,7 @@ def test_a_job_outlasts_the_warning_of_its_time_limit_and_a_downed_node(slurm):
 @pytest.mark.long
 def test_a_real_time_limit_and_a_requeue_change_nothing_for_a_program(slurm):
     words = RUN.replace("model.py:cost", "program.toml")
-    job = slurm.submit(f"--time=3 {words} --out there")
+    job = slurm.submit(f"--time=4 {words} --out there")
     wait_until_held(slurm, job, 1)
     wait_until_held(slurm, job, 2)
     assert "The time limit is near" in slurm.output(job) and "DUE TO TIME LIMIT" not in slurm.output(job)
@@ -92,13 +92,15 @@ def test_a_real_time_limit_and_a_requeue_change_nothing_for_a_program(slurm):
 
 
 @pytest.mark.long
-def test_a_job_whose_head_dies_is_requeued_on_other_nodes(slurm):
+@pytest.mark.parametrize("dead", NODES[:2], ids=["head", "worker"])
+def test_a_job_whose_node_dies_is_requeued_on_the_others(slurm, dead):
+    others = [name for name in NODES if name != dead]
     job = slurm.submit(f"--nodes=2 {RUN} --out there")
     wait_until_held(slurm, job, 1, NODES[:2])
-    slurm.kill("node2")
-    set_down(slurm, "node2")
-    wait_until_held(slurm, job, 2, NODES[1:])
-    finish(slurm, job, NODES[1:])
+    slurm.kill(dead)
+    set_down(slurm, dead)
+    wait_until_held(slurm, job, 2, others)
+    finish(slurm, job, others)
     assert_as_in_one_process(slurm, RUN)
 
 

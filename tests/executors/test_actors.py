@@ -110,6 +110,7 @@ def test_an_algorithms_exception_reaches_the_user_and_loses_no_call(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:batch=1")
+@pytest.mark.long
 def test_relays_carry_a_large_pools_messages_and_may_die(tmp_path, monkeypatch):
     monkeypatch.setattr(relays, "WORKERS_PER_RELAY", 2)
     monkeypatch.setattr(retries, "MOST_LOSSES", 2)  # one for each relay, and not one for each of their workers

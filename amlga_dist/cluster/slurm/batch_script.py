@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from amlga_dist.errors import SettingsError
 
 # SLURM may send the signal up to a minute earlier than it is asked to.
-_ALWAYS = "--job-name=amlga", "--no-kill", "--requeue", "--open-mode=append", "--signal=B:USR1@120"
+# With --no-kill it would keep a job whose first node has failed, idle until its time limit.
+_ALWAYS = "--job-name=amlga", "--requeue", "--open-mode=append", "--signal=B:USR1@120"
 # Each default holds unless one of these options is given, since sbatch has no way to take it back.
 _SHARES_OF_A_NODE = r"-[cns].*|--(cpus-per-\w+|ntasks[\w-]*|mincpus|oversubscribe|exclusive)(=.*)?"
 _DEFAULTS = {"--exclusive": _SHARES_OF_A_NODE, "--mem=0": rf"{_SHARES_OF_A_NODE}|--mem(-per-\w+)?(=.*)?"}

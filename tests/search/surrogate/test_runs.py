@@ -97,6 +97,7 @@ def test_printed_values_do_not_stop_the_descent():
 @pytest.mark.parametrize(
     "blur", [lambda value, x: float(f"{value:.4e}"), lambda value, x: value * (1 + 1e-4 * np.sin(1e12 * x.sum()))]
 )
+@pytest.mark.long
 def test_a_minimum_that_is_found_to_the_precision_of_the_values_is_not_crowded(blur, dim, batch, max_evals, seed):
     def bowl(x):
         return np.arange(1, dim + 1) @ (x - 0.7) ** 2
