@@ -1,12 +1,11 @@
 """Rerun the comparisons of docs/several-goals.md, and print its tables.
 
     python scripts/compare_fronts.py DIR [COMPARISON...] --workers -1
-    python scripts/compare_fronts.py DIR --run-tpe
 
 DIR keeps the runs, so the script can be stopped and started again. It needs the extras `bench` and `surrogates`.
 
-TPE's time grows with the square of the calls, so docs/results/tpe-fronts.parquet keeps its fronts at 10,000. --run-tpe
-adds the runs that this file lacks. It needs the package rustuna, and about 45 minutes for each seed.
+TPE is slow, so docs/results/tpe-fronts.parquet keeps its fronts. The runs that this file lacks are made, and added to
+it. At 10,000 calls they need the package rustuna, and about 45 minutes for each seed.
 """
 
 import argparse
@@ -26,22 +25,22 @@ from amlga_dist.experiments.rows import Row
 from amlga_dist.problems.fronts import NAMES
 
 STORED = Path(__file__).resolve().parent.parent / "docs" / "results" / "tpe-fronts.parquet"
-PEERS = ["nsga2", "sms-emoa", "tpe"]
+ALGORITHMS = ["mamlga", "nsga2", "sms-emoa"]
 MANY = 10_000
-# With three goals or more, a whole run of TPE can take hours. More seeds of a cut run would say nothing, so it gets one.
+# With three goals or more, a whole run of TPE can take hours. Cut runs get one seed, as more would say nothing.
 TPE_SECONDS = 360
 ISLANDS = {"one": "mamlga", "eight": "mamlga:islands=8", "isolated": "mamlga:islands=8:topology=none"}
 COMPARISONS: dict[str, dict[str, Any]] = {
-    "300": {"algorithms": ["mamlga", *PEERS], "max_evals": 300},
-    "10000": {"algorithms": ["mamlga", "nsga2", "sms-emoa"], "max_evals": MANY},
-    "workers": {"algorithms": ["mamlga", *PEERS], "batch": 32, "rounds": 10},
+    "300": {"algorithms": ALGORITHMS, "max_evals": 300},
+    "10000": {"algorithms": ALGORITHMS, "max_evals": MANY},
+    "workers": {"algorithms": ALGORITHMS, "batch": 32, "rounds": 10},
     "islands": {"algorithms": ISLANDS | {"nsga2": "nsga2"}, "max_evals": MANY},
 }
 
 
 def compare(folder: Path, title: str, seeds: int, workers: int | None) -> None:
     bench(folder, suite="fronts", seeds=seeds, workers=workers, progress=True, **COMPARISONS[title])
-    stored = [Row(**row) for row in pq.read_table(STORED).to_pylist()] if title == str(MANY) else []
+    stored = [] if title == "islands" else tpe_rows(folder.with_name(f"{title}-tpe"), title, seeds, workers)
     cases = statistics.group_cases(with_hypervolumes(read_rows(folder) + stored))
     names = statistics.algorithms_in(cases)
     lines = []
@@ -51,7 +50,7 @@ def compare(folder: Path, title: str, seeds: int, workers: int | None) -> None:
     ranks = statistics.mean_ranks(cases)[0]
     lines.append(["Mean rank", "", *(text(ranks[name], 2) for name in names)])
     show([title, "Variables", *names], lines)
-    if cut := [f"{row.function} ({row.nfev:,})" for row in stored if row.nfev < MANY]:
+    if cut := [f"{row.function} ({row.nfev:,})" for row in stored if title == str(MANY) and row.nfev < MANY]:
         print(f"TPE's time ran out on {', '.join(cut)}.")
 
 
@@ -75,23 +74,33 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
         study.tell(trial.number, goals[0].tolist())
 
 
-def store_tpe(folder: Path, seeds: int, workers: int | None) -> None:
-    settings: dict[str, Any] = {"algorithms": {"ported-tpe": ported_tpe}, "max_evals": MANY, "workers": workers}
-    stored = pq.read_table(STORED).to_pylist() if STORED.exists() else []
+def tpe_rows(folder: Path, title: str, seeds: int, workers: int | None) -> list[Row]:
+    algorithms = {"ported-tpe": ported_tpe} if title == str(MANY) else ["tpe"]
+    settings = COMPARISONS[title] | {"algorithms": algorithms, "workers": workers, "progress": True}
     for seed in range(1, seeds + 1):
-        pairs = [row["function"] for row in stored if row["seed"] == 1 and final_front(Row(**row)).shape[1] == 2]
-        done = [row["function"] for row in stored if row["seed"] == seed]
-        if missing := [name for name in (NAMES if seed == 1 else pairs) if name not in done]:
-            bench(folder / str(seed), suite="fronts", functions=missing, seeds=[seed], progress=True, **settings)
-            stored += [stored_form(row) for row in read_rows(folder / str(seed)) if row.function in missing]
-            pq.write_table(pa.Table.from_pylist(stored), STORED, compression="zstd")
+        stored = read_stored(title)
+        skipped = {row.function for row in stored if row.seed == seed}
+        if title == str(MANY):
+            skipped |= {row.function for row in stored if final_front(row).shape[1] > 2}
+        if missing := [name for name in NAMES if name not in skipped]:
+            bench(folder / str(seed), suite="fronts", functions=missing, seeds=[seed], **settings)
+            store(title, [row for row in read_rows(folder / str(seed)) if row.function in missing])
+    return [row for row in read_stored(title) if row.seed <= seeds]
 
 
-def stored_form(row: Row) -> dict[str, Any]:
-    front = final_front(row).astype(np.float32)
-    names = "function", "dim", "instance", "seed", "rng_seed", "maximize", "nfev"
-    kept = {name: getattr(row, name) for name in names}
-    return kept | {"algorithm": "tpe", "front_nfev": [row.nfev] * len(front), "front_goals": list(front.ravel())}
+def read_stored(title: str) -> list[Row]:
+    return [Row(**row) for row in pq.read_table(STORED).to_pylist() if row.pop("comparison") == title]
+
+
+def store(title: str, rows: list[Row]) -> None:
+    """Each run's last front alone."""
+    table = pq.read_table(STORED)
+    added = []
+    for row in rows:
+        front = final_front(row) if row.front_nfev else np.empty((0, 0))
+        own = {"comparison": title, "algorithm": "tpe", "front_nfev": [row.nfev] * len(front)}
+        added.append(vars(row) | own | {"front_goals": front.ravel().tolist()})
+    pq.write_table(pa.concat_tables([table, pa.Table.from_pylist(added, table.schema)]), STORED, compression="zstd")
 
 
 def main() -> None:
@@ -100,13 +109,9 @@ def main() -> None:
     parser.add_argument("titles", nargs="*", default=COMPARISONS, metavar="COMPARISON", help=", ".join(COMPARISONS))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--run-tpe", action="store_true")
     given = parser.parse_args()
     if unknown := set(given.titles) - set(COMPARISONS):
         parser.error(f"there is no comparison {unknown.pop()}")
-    if given.run_tpe:
-        store_tpe(given.folder / "tpe", given.seeds, given.workers)
-        return
     for title in given.titles:
         compare(given.folder / title, title, given.seeds, given.workers)
 

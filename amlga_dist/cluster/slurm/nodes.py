@@ -66,7 +66,7 @@ class _Nodes:
 
 @contextlib.contextmanager
 def ray_on_all_nodes(is_stopping: Callable[[], bool]) -> Iterator[str]:
-    """Gives the address of the head, which is this node."""
+    """Gives the address of the head, which is this node. It is empty if the job is stopped before that has one."""
     here = os.environ["SLURMD_NODENAME"]
     others = {name: host for name, host in _hosts().items() if name != here}
     # The token is in the environment alone, since other users can read command lines.
@@ -79,6 +79,9 @@ def ray_on_all_nodes(is_stopping: Callable[[], bool]) -> Iterator[str]:
             return stack.enter_context(contextlib.closing(_Nodes(command))).answers(names, is_stopping)
 
         joined = start([*_NODE, "head", next(iter(others.values()), "127.0.0.1")], [here])
+        if is_stopping():
+            yield ""
+            return
         if not joined:
             raise RunError(f"Ray's head did not start on {here}")
         address = joined[here][1]
