@@ -76,7 +76,7 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
 
 def tpe_rows(folder: Path, title: str, seeds: int, workers: int | None) -> list[Row]:
     algorithms = {"ported-tpe": ported_tpe} if title == str(MANY) else ["tpe"]
-    settings = COMPARISONS[title] | {"algorithms": algorithms, "workers": workers, "progress": True}
+    settings: dict[str, Any] = {**COMPARISONS[title], "algorithms": algorithms, "workers": workers, "progress": True}
     for seed in range(1, seeds + 1):
         stored = read_stored(title)
         skipped = {row.function for row in stored if row.seed == seed}

@@ -172,6 +172,7 @@ def test_islands_take_parts_of_the_front_and_trade(tmp_path):
     "settings",
     [{"islands": 2}, pytest.param({"batch": 8, "max_evals": 32, "parallel": "evaluations"}, marks=pytest.mark.long)],
 )
+@pytest.mark.long
 def test_workers_do_not_change_the_front(settings, shared_ray):
     assert essence(run(two_wells, workers=2, **settings)) == essence(run(two_wells, **settings))
 

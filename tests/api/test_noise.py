@@ -244,6 +244,7 @@ def test_a_point_that_fails_is_not_believed():
         pytest.param({"workers": 2, "parallel": "evaluations"}, marks=pytest.mark.long),
     ],
 )
+@pytest.mark.long
 def test_the_seed_decides_on_every_back_end(back_end, shared_ray):
     settings = {"islands": 2, "max_evals": 90, "constraints": {"fun": in_a_ring, "max": 0, "cheap": True}}
     result, reference = run(noisy_bowl, **settings, **back_end), run(noisy_bowl, **settings)

@@ -85,6 +85,7 @@ def test_a_missing_resource_is_reported():
     assert "missing resources" in stderr and "0 licence" in stderr
 
 
+@pytest.mark.long
 def test_the_callers_ray_is_left_running_with_its_cpus_free(shared_ray):
     import ray
 

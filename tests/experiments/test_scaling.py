@@ -54,6 +54,7 @@ def report_on(folder, rows, maximize=False, target=None, name="sphere"):
     return report(folder).read_text()
 
 
+@pytest.mark.long
 def test_strong_scaling_keeps_the_search_and_weak_scaling_grows_it(tmp_path, shared_ray):
     table = scale(tmp_path, "rastrigin", workers=[2, 1], scaling="strong,weak", **QUICK)
     assert column(table, "scaling", "workers", "islands", "nfev", "parallel") == [
