@@ -92,6 +92,7 @@ def test_the_scales_of_the_constraints_do_not_matter(scales, max_evals):
         {"constraints": lambda x: max(1 - x[0], 0)},
     ],
 )
+@pytest.mark.long
 def test_a_constraint_may_say_only_whether_it_is_met(settings, max_evals):
     result = minimize(**{"fun": lambda x: x @ x} | settings, bounds=PLANE, max_evals=max_evals, seed=1)
     assert result.x[0] >= 1 and result.fun < 1.1

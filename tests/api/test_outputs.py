@@ -138,6 +138,7 @@ def test_a_program_prints_the_outputs_in_their_order(tmp_path):
     assert result.outputs == {"gain": 7, "power": 0.5, "area": 2} and result.violations == {"gain": 1}
 
 
+@pytest.mark.long
 def test_the_command_line_and_a_problem_file_carry_the_same_names(tmp_path):
     (tmp_path / "amp.py").write_text("def f(x): return {'power': x[0], 'gain': 2 * x[0], 'tag': '<b>'}")
     (tmp_path / "amp.toml").write_text(

@@ -66,6 +66,7 @@ def test_a_function_is_found_and_stdout_holds_the_result_alone(folder, objective
         (["resume", "."], 2, "holds no run"),
     ],
 )
+@pytest.mark.long
 def test_a_mistake_gets_its_cause_and_none_of_our_traceback(folder, words, code, complaint):
     finished = amlga(*words, cwd=folder)
     assert finished.returncode == code and complaint in finished.stderr and "amlga_dist/" not in finished.stderr

@@ -100,10 +100,8 @@ def test_a_template_reaches_the_workers_and_the_best_files_come_back(hosts):
     assert there["node"] in hosts.workers and there["found"][0] == float(there["found"][1])
 
 
-@pytest.mark.parametrize(
-    "work",
-    ["evaluations", *(pytest.param(work, marks=pytest.mark.long) for work in ("islands", "program", "campaign"))],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("work", ["evaluations", "islands", "program", "campaign"])
 def test_a_killed_node_a_new_node_and_a_cut_link_change_nothing(hosts, work):
     steady, killed = hosts.workers
     (hosts.gate / "closed").touch()

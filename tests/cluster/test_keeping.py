@@ -5,6 +5,7 @@ import pytest
 from cluster.scripts import passes
 
 
+@pytest.mark.long
 def test_runs_share_one_start_whatever_their_workers_and_folder(tmp_path):
     for number in (1, 2):
         (tmp_path / str(number)).mkdir()

@@ -63,6 +63,7 @@ def test_retries_hide_a_flaky_objective(on_error):
 
 
 @pytest.mark.parametrize("settings", MODES)
+@pytest.mark.long
 def test_an_outage_is_waited_out_and_leaves_no_trace(settings, tmp_path, shared_ray):
     objective = Outage(tmp_path, start=50, length=40)
     with pytest.warns(EvaluationWarning, match="without spending its budget.*no licence"):
@@ -72,6 +73,7 @@ def test_an_outage_is_waited_out_and_leaves_no_trace(settings, tmp_path, shared_
 
 
 @pytest.mark.parametrize("settings", MODES)
+@pytest.mark.long
 def test_a_long_outage_stops_the_run_with_its_budget_whole(settings, tmp_path, shared_ray):
     stopped = run(Outage(tmp_path, start=50), outage_wait=0.2, run_dir=tmp_path / "run", **settings)
     assert (stopped.stopped, stopped.success, stopped.failures) == ("outage", False, 0)

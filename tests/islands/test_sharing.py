@@ -99,6 +99,7 @@ def test_migration_goes_on_when_a_run_outlasts_the_budget_that_paces_it(tmp_path
     assert max(result.migrations["epoch"].to_pylist()) > 0.8 * epochs(result)
 
 
+@pytest.mark.long
 def test_the_coordinator_on_ray_gives_the_same_result(shared_ray):
     settings = {"islands": 3, "max_evals": 1100, "constraints": {"fun": lambda x: x[..., 0], "max": 0, "cheap": True}}
     assert essence(run(bumpy, workers=2, **settings)) == essence(run(bumpy, **settings))
