@@ -310,3 +310,14 @@ def test_an_unfinished_run_says_whether_it_is_alive(tmp_path):
     run(tmp_path / "run", bowl, callback=look)
     assert "is still going on" in seen[0] and "of 40 evaluations" in seen[0]
     assert "was killed" in Shown(tmp_path / "copy").warnings and "This run" not in Shown(tmp_path / "run").warnings
+
+
+def test_a_penalty_on_the_front_sets_no_axis_and_is_no_end(tmp_path):
+    def design(point):
+        return {"cost": 1e9 if point["a"] == 1 else point["a"], "mass": 1 - point["a"]}
+
+    starts = [[a, 0] for a in np.linspace(0, 1, 11)]
+    run(tmp_path, design, outputs={"cost": {"goal": "min"}, "mass": {"goal": "min"}}, x0=starts, max_evals=11)
+    shown = Shown(tmp_path)
+    assert 0.9 < shown.panel("front").get_xlim()[1] < 2
+    assert list(map(float, shown.column("front-ends", "cost")[:2])) == pytest.approx([0, 0.9])
