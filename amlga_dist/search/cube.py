@@ -24,7 +24,7 @@ class Cube:
         self.linear = None
         if box.linear and len(box.linear.limits):
             limits = box.linear.limits - box.linear.matrix @ self._origin
-            self.linear = Linear(box.linear.matrix * self._span, limits, self.from_box(box.linear.centre))
+            self.linear = Linear(box.linear.matrix * self._span, limits)
 
     def to_box(self, points: Points) -> Points:
         placed = points * self._span

@@ -23,11 +23,10 @@ MAX_BATCH_ENTRIES = 2**21
 
 @dataclass(frozen=True)
 class Linear:
-    """`matrix @ point <= limits`. An equality has two rows, and `centre` lies well inside the others."""
+    """`matrix @ point <= limits`. An equality has two rows."""
 
     matrix: Floats
     limits: Floats
-    centre: Floats
 
 
 @dataclass(frozen=True)

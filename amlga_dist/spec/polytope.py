@@ -57,12 +57,6 @@ class Polytope:
             return not self._meets(np.empty((1, 0)))[0]
         return self._solve_milp(np.full(len(self._columns), 0.5)) is None
 
-    def centre(self, point: Floats) -> Floats:
-        """The point, with the variables that have a weight well inside the constraints, and not whole."""
-        centre = point.copy()
-        centre[self._columns] = self._firsts + self._centre * self._widths
-        return centre
-
     @cached_property
     def _centre(self) -> Floats:
         """The mean of points on all sides."""

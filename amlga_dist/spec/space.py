@@ -195,8 +195,7 @@ class Space:
         straight = ~polytope.matrix[:, self._log].any(axis=1)
         matrix = np.concatenate([polytope.matrix[straight], -polytope.matrix[straight]])
         limits = np.concatenate([polytope.high[straight], -polytope.low[straight]])
-        centre = self._scaled(polytope.centre(self._coordinates(self.box.middle[None])[0]))
-        return Linear(matrix[np.isfinite(limits)], limits[np.isfinite(limits)], centre)
+        return Linear(matrix[np.isfinite(limits)], limits[np.isfinite(limits)])
 
     def _coordinates(self, points: Points) -> Points:
         values = points.copy()

@@ -326,3 +326,19 @@ def test_the_descent_goes_on_along_a_wall_that_no_constraint_marks(jump):
     for seed in range(3):
         result = minimize(cost, [(0, 0.8)] * 6, constraints=sphere, max_evals=3000, target=-2.6, seed=seed)
         assert result.stopped == "target"
+
+
+@pytest.mark.parametrize("seed", [101, 104, 105])
+def test_the_descent_has_slopes_on_a_linear_limit_that_weighs_integers(seed):
+    """Kocis and Grossmann's process synthesis problem."""
+    balances = NonlinearConstraint(lambda x: [x[0] ** 2 + x[2] - 1.25, x[1] ** 1.5 + 1.5 * x[3] - 3], 0, 0)
+    capacities = LinearConstraint([[1, 0, 1, 0, 0], [0, 1.333, 0, 1, 0], [0, 0, -1, -1, 1]], ub=[1.6, 3, 0])
+    result = minimize(
+        lambda x: x @ [2, 3, 1.5, 2, -0.5],
+        [(0, 2)] * 2 + [(0, 1)] * 3,
+        integrality=[False, False, True, True, True],
+        constraints=[balances, capacities],
+        max_evals=1500,
+        seed=seed,
+    )
+    assert result.feasible and result.fun == pytest.approx(7.667, abs=1e-3)

@@ -292,13 +292,11 @@ def _walls(found: Sample, size: float) -> Mask:
 def _with_room(context: Context, point: Floats, size: float, real: Indices) -> Floats:
     """A new point beside this one, from which probes of this size break no linear constraint."""
     moved = point.copy()
-    if not context.linear:
-        moved[real] += 1e-13 * context.rng.random(len(real)) * np.sign(0.5 - point[real])
-        return moved
-    centre = context.linear.centre
-    matrix = context.linear.matrix
-    slacks = (context.linear.limits - matrix @ centre) / (np.linalg.norm(matrix, axis=1) + 1e-300)
-    slacks = np.concatenate([slacks, centre, 1 - centre])
-    share = min(2 * size / slacks[slacks > 1e-9].min(initial=0.5), 0.1)
-    moved[real] += share * (centre - point)[real]
+    moved[real] += 1e-13 * context.rng.random(len(real)) * np.sign(0.5 - point[real])
+    if linear := context.linear:
+        rows = Rows(linear.matrix[:, real], linear.matrix @ moved - linear.limits)
+        rows = rows.joined(Rows.between(-moved[real], 1 - moved[real]))
+        margins = rows.room_for(2 * size * np.linalg.norm(rows.slopes, axis=1))
+        count = len(real)
+        moved[real] += solve_qp(np.zeros(count), np.eye(count), rows.shifted(margins), Rows.none(count)).step
     return moved

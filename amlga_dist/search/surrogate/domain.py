@@ -46,8 +46,7 @@ class Domain:
         self.is_screened = bool(judges and judges.screen)
         self.linear = None
         if cube.linear:
-            matrix = cube.linear.matrix[:, self._variable_of]
-            self.linear = Linear(matrix, cube.linear.limits, self.encode(cube.linear.centre[None])[0])
+            self.linear = Linear(cube.linear.matrix[:, self._variable_of], cube.linear.limits)
 
     def encode(self, plain: Points) -> Points:
         if not self._codes:

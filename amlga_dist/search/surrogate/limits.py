@@ -85,7 +85,7 @@ class LimitModels:
         self.centre = centre
         self.scales = scales
         dim = len(centre)
-        self._linear = linear or Linear(np.empty((0, dim)), np.empty(0), centre)
+        self._linear = linear or Linear(np.empty((0, dim)), np.empty(0))
         self.columns, rows = _usable(residuals)
         self.count = len(self.columns) + len(self._linear.limits)
         self.units = np.ones(len(self.columns))
