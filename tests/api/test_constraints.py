@@ -150,9 +150,9 @@ def test_linear_constraints_by_name_bind_every_kind_of_variable(max_evals):
     assert found == pytest.approx({"a": 6, "b": 2.5, "c": 3.5, "rate": 1, "fixed": 2, "size": 3}, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5])
-def test_a_near_miss_of_a_cheap_constraint_does_not_hold_the_search(seed):
-    """With 5 ribs, the cheap and the linear limit meet at a point that is far from the equality."""
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_a_near_miss_does_not_hold_the_search(seed):
+    """With 5 ribs the cheap and the linear limit meet far from the equality, and 11 ribs miss it narrowly."""
     variables = {"width": (0.1, 2.0), "ribs": {"low": 1, "high": 40, "type": "int"}, "unused": (0, 1)}
     constraints = [
         {"fun": lambda width, ribs: width**2 * ribs, "equals": 4},
@@ -160,9 +160,9 @@ def test_a_near_miss_of_a_cheap_constraint_does_not_hold_the_search(seed):
         {"linear": {"width": 10, "ribs": 1}, "max": 17},
     ]
     result = minimize(
-        lambda width, ribs: 3.5 * width + 0.1 * ribs, variables, constraints=constraints, max_evals=3000, seed=seed
+        lambda width, ribs: 3.5 * width + 0.1 * ribs, variables, constraints=constraints, max_evals=1100, seed=seed
     )
-    assert result.feasible and result.variables["ribs"] in (9, 10)
+    assert result.feasible and result.variables["ribs"] == 10
 
 
 @pytest.mark.parametrize("algorithm", [Algorithm(), Algorithm(models=False), Algorithm("iamlga", population=20)])
@@ -328,17 +328,35 @@ def test_the_descent_goes_on_along_a_wall_that_no_constraint_marks(jump):
         assert result.stopped == "target"
 
 
-@pytest.mark.parametrize("seed", [101, 104, 105])
-def test_the_descent_has_slopes_on_a_linear_limit_that_weighs_integers(seed):
-    """Kocis and Grossmann's process synthesis problem."""
-    balances = NonlinearConstraint(lambda x: [x[0] ** 2 + x[2] - 1.25, x[1] ** 1.5 + 1.5 * x[3] - 3], 0, 0)
-    capacities = LinearConstraint([[1, 0, 1, 0, 0], [0, 1.333, 0, 1, 0], [0, 0, -1, -1, 1]], ub=[1.6, 3, 0])
+def test_the_descent_has_slopes_on_a_linear_limit_that_weighs_an_integer():
+    """The start lies on the limit, and the polytope's middle has another integer."""
+    calls = []
+
+    def cost(x):
+        calls.append(x.copy())
+        return (x[0] - 0.3) ** 2 - x[1]
+
+    limit = LinearConstraint([[10, 1]], ub=17)
+    settings = {"integrality": [False, True], "algorithm": Algorithm(models=False), "max_evals": 60, "seed": 1}
+    minimize(cost, [(0, 2), (0, 13)], x0=[0.4, 13], constraints=limit, **settings)
+    assert any(x == pytest.approx([0.3, 13], abs=1e-6) for x in calls)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_integers_walk_along_an_equality(seed):
+    """No step of an integer gains unless the real variables follow it."""
+    wanted = np.array([2.5, 1.5, 12, 5, 9])
+    weights = np.array([1, 1, 0.1, 0.1, 0.1])
+
+    def balance(x):
+        return x[0] ** 2 - 3 * x[1] + 0.5 * x[2] - 0.3 * x[3] + 0.02 * x[4] ** 2
+
     result = minimize(
-        lambda x: x @ [2, 3, 1.5, 2, -0.5],
-        [(0, 2)] * 2 + [(0, 1)] * 3,
+        lambda x: weights @ (x - wanted) ** 2,
+        [(0, 5)] * 2 + [(0, 20)] * 3,
         integrality=[False, False, True, True, True],
-        constraints=[balances, capacities],
-        max_evals=1500,
+        constraints=NonlinearConstraint(balance, balance(wanted), balance(wanted)),
+        max_evals=3000,
         seed=seed,
     )
-    assert result.feasible and result.fun == pytest.approx(7.667, abs=1e-3)
+    assert result.feasible and result.x == pytest.approx(wanted, abs=1e-3)

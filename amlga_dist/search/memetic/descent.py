@@ -30,7 +30,7 @@ CENTRAL_STRETCH = 3.0
 # The share of the attempts that start anywhere.
 RANDOM_STARTS = 0.25
 RANDOM_STARTS_WITH_LIMITS = 0.5
-# Along a limit, an integer's next step pays only once the real variables have followed. So many attempts try one.
+# With limits, so many attempts start at a random integer neighbour, as the slopes' forecast may be wrong.
 NEIGHBOURS = 0.6
 # With constraints, the other stages close in on an optimum slowly, or on an equality never.
 WEIGHT = 0.12

@@ -12,6 +12,7 @@ import numpy as np
 
 from amlga_dist.search.cube import clip
 from amlga_dist.search.memetic.context import Context
+from amlga_dist.search.memetic.neighbours import Expansion, most_promising, single_steps
 from amlga_dist.search.memetic.progress import WORST, better
 from amlga_dist.search.protocol import Points, Search
 from amlga_dist.search.quadratic import Rows, Step, convex_axes, solve_qp
@@ -32,6 +33,8 @@ LEAST_SCALING = 0.3
 TRAIL = 6
 # A probe has met a wall if it fails, or if the value rises this many times more steeply than on the other sides.
 JUMP = 1e3
+# With contradicting limits, a step that leaves this share of the violation says that other integers are needed.
+STUCK = 0.99
 
 
 class Sample(NamedTuple):
@@ -84,7 +87,11 @@ class Sqp:
         with np.errstate(all="ignore"):
             self._learn_curvature(slopes.table, real)
             subproblem = _Subproblem(self, context, slopes, real)
+        violation = np.fmax(self.residuals, 0).sum()
         fall = yield from self._search_line(context, subproblem)
+        is_stuck = self.multipliers is None and np.fmax(self.residuals, 0).sum() > STUCK * violation
+        if is_stuck and len(context.integers):
+            return not (yield from self._step_integers(context))
         self.trail = [*self.trail[1 - TRAIL :], fall]
 
         lag = self.value - context.elites.score.imag if context.elites.score.real == 0 else 0.0
@@ -97,7 +104,37 @@ class Sqp:
             return False
         if (self.residuals > 0).any():
             yield from self._evaluate(context, subproblem.points_inside())
+        return not (yield from self._step_integers(context))
+
+    def _step_integers(self, context: Context) -> Search[bool]:
+        """Begin again at a neighbour that promises more, and say whether there is one."""
+        if not (len(context.integers) and self._leads(context)):
+            return False
+        assert self.slopes is not None and self.hessian is not None
+        points = single_steps(context, self.here)
+        if not len(points):
+            return False
+        found = yield from self._evaluate(context, points)
+        count = len(self.slopes) - 1
+        around = Expansion(self.here, self.residuals[:count], self.slopes, self.hessian)
+        with np.errstate(all="ignore"):
+            rises = np.column_stack([found.values - self.value, found.residuals[:, :count] - around.residuals])
+            start = most_promising(context, around, points, rises)
+        if start is None:
+            return False
+        self.here = context.as_evaluated(start)
+        self.anchor = None
+        self.hessian = None
+        self.trail = []
+        self.central = context.width > 2 * context.dim
         return True
+
+    def _leads(self, context: Context) -> bool:
+        """Whether these integers gave the attempt's best point, and no other attempt has a better feasible one."""
+        distances = np.abs(context.as_evaluated(self.point) - self.here)
+        has_same_integers = (distances < context.grain / 2)[context.integers].all()
+        is_behind = context.elites.score.real == 0 and better(context.elites.score, self.score)
+        return bool(has_same_integers) and not is_behind
 
     def _evaluate(self, context: Context, points: Points) -> Search[Sample]:
         points = clip(np.nan_to_num(points, nan=0.5))
