@@ -16,6 +16,7 @@ from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
 from amlga_dist.islands.tally import Tally, chosen, front_of, leader
+from amlga_dist.process import job
 from amlga_dist.process.machine import Machine
 from amlga_dist.record import Evaluations
 from amlga_dist.search.protocol import Points
@@ -192,6 +193,8 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, result: Result, signal: int) -> None:
         hint = f" Carry on with amlga_dist.resume({str(result.run_dir)!r}, fun)." if result.run_dir else ""
+        if hint and job.is_running():
+            hint = f" To carry on, unless the job is requeued, submit it again with {job.CARRY_ON_VARIABLE}=1."
         super().__init__(
             f"the best of {result.nfev:,} evaluations is {result._value_text()} at {result.variables}.{hint}"
         )

@@ -10,4 +10,4 @@
 #SBATCH --nodes=2
 #SBATCH --time=01:00:00
 export PATH=${AMLGA_ENV:-$HOME/amlga-env}/bin:$PATH
-exec python -P -m amlga_dist.cluster.slurm.job "$@"
+exec python -P -m amlga_dist.cluster.slurm.supervisor "$@"

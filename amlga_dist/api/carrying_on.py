@@ -38,6 +38,8 @@ def next_stage(path: Path) -> Stage:
     number = _launches[path]
     _launches[path] += 1
     last = read_activity(path) if job.carries_on() else None
+    if last:
+        job.note_reopened()
     if not last or last.stage < number:
         return Stage(number)
     time_left = last.deadline - last.written if last.deadline else None

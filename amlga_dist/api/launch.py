@@ -8,7 +8,8 @@ from typing import NoReturn
 
 from amlga_dist.api.advice import Advisor, choose_mode, on_migration
 from amlga_dist.api.execution import Execution
-from amlga_dist.cluster.connection import Cluster, connect
+from amlga_dist.cluster.cluster import Cluster
+from amlga_dist.cluster.connection import connect
 from amlga_dist.engine.cache import Cache
 from amlga_dist.engine.heartbeat import Heartbeat
 from amlga_dist.engine.hosting.placement import Placement

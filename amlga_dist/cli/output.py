@@ -72,8 +72,9 @@ def _resume_hint(folder: Path | None, settings: dict[str, Any]) -> str:
     """Empty if there is no run to resume."""
     if folder is None or not (folder / "run.json").exists():
         return ""
-    if job.address():
-        return f"To carry on, unless the job is requeued: {shlex.join(['amlga', 'slurm', 'resume', str(folder)])}"
+    if job.is_running():
+        words = "amlga slurm", job.sbatch_options(), "resume", shlex.quote(str(folder))
+        return f"To carry on, unless the job is requeued: {' '.join(filter(None, words))}"
     options = []
     for name in ("workers", "address"):
         if name in settings:

@@ -8,14 +8,18 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Context, Option
 
+from amlga_dist import checks
 from amlga_dist.cluster import ray_internals
-from amlga_dist.cluster.slurm.batch_script import batch_script
-from amlga_dist.cluster.slurm.job import COMMANDS
+from amlga_dist.cluster.slurm import options as sbatch
+from amlga_dist.cluster.slurm.batch_script import batch_script, defaults_for
 from amlga_dist.errors import SettingsError
+from amlga_dist.problems import load_problem
+from amlga_dist.problems.settings_text import parse_search
 from amlga_dist.process import job
+from amlga_dist.process.streams import say
 from amlga_dist.store.run_folder import holds_values, read_settings
 
-# The words are not this command's own, and even --help among them is not.
+# Options that this command does not know belong to sbatch, or to the command that is submitted.
 SETTINGS = {"ignore_unknown_options": True, "allow_interspersed_args": False, "help_option_names": ["--help"]}
 
 
@@ -32,12 +36,13 @@ def slurm(
     only_print: Annotated[bool, Option("--print", help="Print the batch script, and submit nothing.")] = False,
 ) -> None:
     """Submit a command to SLURM. The job stops before its time limit, and requeues itself until the work is done."""
-    options, command = _split(words)
+    options, command = sbatch.split(words)
     only_print |= "--print" in options
     options = [word for word in options if word not in ("--print", "--")]
+    sbatch.check(options, command)
     # After --chdir, the command's paths cannot be checked from here.
-    is_here = not any(word.startswith(("-D", "--chdir")) for word in options)
-    if command[0] in COMMANDS:
+    is_here = sbatch.value_of(options, "-D", "--chdir") is None
+    if command[0] in sbatch.COMMANDS:
         _check_command(context, command, is_here)
     elif is_here:
         _require_file(command[0])
@@ -45,20 +50,18 @@ def slurm(
     script = batch_script(options, command)
     if only_print:
         print(script, end="")
-    elif not shutil.which("sbatch"):
-        raise SettingsError("there is no sbatch here: submit from a login node, or save the script that --print gives")
     else:
-        raise typer.Exit(subprocess.run(["sbatch"], input=script, text=True, check=False).returncode)
+        _submit(script, options)
 
 
-def _split(words: list[str]) -> tuple[list[str], list[str]]:
-    """The options of sbatch, and the command."""
-    for index, word in enumerate(words):
-        if word in COMMANDS or (word.endswith(".py") and not word.startswith("-")):
-            options = words[:index]
-            ends_in_launcher = options and options[-1] in ("python", "python3", "amlga")
-            return options[:-1] if ends_in_launcher else options, words[index:]
-    raise SettingsError(f"after the options of sbatch, give one of {', '.join(COMMANDS)}, or a script.py")
+def _submit(script: str, options: list[str]) -> None:
+    if not shutil.which("sbatch"):
+        raise SettingsError("there is no sbatch here: submit from a login node, or save the script that --print gives")
+    if defaults := defaults_for(options):
+        say(f"The job asks for whole nodes ({' '.join(defaults)}). For less, give --ntasks, --cpus-per-task or --mem.")
+    # As arguments too, since SBATCH_PARTITION and its like override the script's lines.
+    ran = subprocess.run(["sbatch", *options], input=script, text=True, check=False)
+    raise typer.Exit(ran.returncode)
 
 
 def _check_command(context: Context, command: list[str], is_here: bool) -> None:
@@ -68,11 +71,29 @@ def _check_command(context: Context, command: list[str], is_here: bool) -> None:
     given = group.get_command(context, name).make_context(name, words, context.parent).params
     if refused := [option for option in ("address", "detach", "check") if given.get(option)]:
         raise SettingsError(f"--{refused[0]} has no place in a job, which starts a cluster of its own and waits for it")
-    if name == "run" and not given["out"]:
+    if name == "run":
+        _check_run(given)
+    if is_here:
+        _check_paths(name, given)
+
+
+def _check_run(given: dict[str, Any]) -> None:
+    if not given["out"]:
         raise SettingsError("a job needs --out DIR, from which it carries on after a requeue")
-    if not is_here:
-        return
-    if (file := str(given.get("objective")).partition(":")[0]).lower().endswith((".py", ".toml")):
+    checks.optional(checks.whole, "--max-evals", given["max_evals"], 1)
+    if _names_no_code(given["objective"]):
+        load_problem(given["objective"], given["dim"], given["bounds"], shift=given["shift"])
+    if given["algorithm"] and _names_no_code(given["algorithm"]):
+        parse_search(given["algorithm"])
+
+
+def _names_no_code(text: str) -> bool:
+    return ":" not in text and "." not in text
+
+
+def _check_paths(name: str, given: dict[str, Any]) -> None:
+    file = str(given.get("objective")).partition(":")[0]
+    if file.lower().endswith((".py", ".toml")):
         _require_file(file)
     if name == "resume":
         read_settings(Path(given["folder"]).expanduser())

@@ -15,12 +15,10 @@ from concurrent.futures import Future
 import psutil
 
 from amlga_dist.cluster import ray_internals
-from amlga_dist.cluster.variables import environment, ray_environment
+from amlga_dist.cluster.variables import ray_environment
 from amlga_dist.errors import RunError
 from amlga_dist.process import signals
 from amlga_dist.process.threads import worker_environment
-
-__all__ = ["INLINE_BYTES", "NODE_LABEL", "embedded_ray", "environment", "usable_cpus"]
 
 # By this a worker knows that no other node will come.
 NODE_LABEL = "amlga-embedded"

@@ -38,7 +38,9 @@ def _answers(place: tuple[str, int], tls: ssl.SSLContext | None) -> bool:
             channel.sendall(_GREETING)
             return stack.enter_context(channel.makefile("rb")).read(4)[3:] == b"\x04"
         except ssl.SSLCertVerificationError as error:
-            raise ConnectionError(f"RAY_TLS_CA_CERT does not vouch for the head: {error.verify_message}") from None
+            raise ConnectionError(
+                f"RAY_TLS_CA_CERT does not verify the head's certificate: {error.verify_message}"
+            ) from None
         except (ssl.SSLError, ConnectionResetError, BrokenPipeError):  # a server hangs up on another protocol
             return False
         except OSError as error:

@@ -15,7 +15,7 @@ def in_actor() -> bool:
 
 
 def held_by_waiting_actors() -> defaultdict[tuple[str, str], float]:
-    """By node and resource: what stays taken until this run, or another in its plight, gets a worker."""
+    """By node and resource: what stays taken until this run, or another that waits likewise, gets a worker."""
     import ray
 
     held: defaultdict[tuple[str, str], float] = defaultdict(float)

@@ -1,6 +1,7 @@
 """A process can have one Ray. The first run starts or joins it, and the last to finish ends it, unless it is kept."""
 
 import contextlib
+import os
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ class _Connection:
         import ray
 
         self.users = 0
+        self.pid = os.getpid()
         self.start = None if ray.is_initialized() else start  # None for the caller's own Ray
         with contextlib.ExitStack() as stack:
             stack.enter_context(ray_internals.instead_of_automatic_start(check_before_call))
@@ -71,6 +73,10 @@ def shared_ray(start: Start) -> Iterator[Share]:
     global _connection
     with _change:
         import_ray()
+        if _connection and _connection.pid != os.getpid():
+            raise RunError(
+                'a forked process cannot use the Ray of its parent: start it with "spawn", or give workers=1'
+            )
         if _connection and not (_connection.users or _connection.serves(start.address)):
             _close()
         # A lost Ray can be replaced only when all its runs have noticed.
@@ -92,7 +98,8 @@ def keep_ray() -> Iterator[None]:
     """Let the runs within this block share one Ray, which saves each later one the seconds that a start takes.
 
     The first run that has workers starts Ray or joins its cluster, as it would anyway. The end of the block ends it.
-    Workers have the environment variables of that first start.
+    Workers have the environment variables of that first start. Until the end, this process also has those that Ray
+    needs, such as `OMP_NUM_THREADS=1` unless you had set it, and your own subprocesses inherit them.
     """
     global _keepers
     with _change:

@@ -11,7 +11,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.cluster import Cluster
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.engine.hosting.exchange import Exchange
 from amlga_dist.engine.hosting.messages import CutOff, Mail, Parcels

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.cluster import Cluster
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.evaluation.tracebacks import portable

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.cluster import Cluster
 from amlga_dist.engine.hosting.host import Host
 from amlga_dist.engine.hosting.messages import News, Parcels, Turn
 from amlga_dist.errors import RunError

@@ -13,7 +13,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import ray
 
-from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.cluster import Cluster
 from amlga_dist.cluster.ray_internals import actor_is_placed, in_worker
 from amlga_dist.cluster.watch import RayLost
 from amlga_dist.errors import RunError

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.cluster import Cluster
 from amlga_dist.executors.answers import Failure, Sent, Unanswered
 
 WORKERS_PER_RELAY = 256

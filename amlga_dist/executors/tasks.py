@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
 
-from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.cluster import Cluster
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")

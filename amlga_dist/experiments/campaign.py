@@ -191,6 +191,8 @@ def bench(
         done = len(stored)
         failed = sum(stored.values())
         shown.say(f"{total:,} runs, of which {done:,} are done already")
+        if done:
+            job.note_reopened()
         missing = (key for key in grid if key not in stored)
         cluster = None
         if on_ray and done < total:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from amlga_dist.cluster.connection import Cluster
+from amlga_dist.cluster.cluster import Cluster
 from amlga_dist.process.machine import Machine, this_machine, versions
 from amlga_dist.text import counted
 

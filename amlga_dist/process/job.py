@@ -6,7 +6,11 @@ from pathlib import Path
 
 ADDRESS_VARIABLE = "AMLGA_ADDRESS"
 CARRY_ON_VARIABLE = "AMLGA_CARRY_ON"
-PROGRESS_VARIABLE = "AMLGA_PROGRESS_FILE"
+OPTIONS_VARIABLE = "AMLGA_SBATCH_OPTIONS"
+# The command leaves its notes in this folder, as empty files.
+NOTES_VARIABLE = "AMLGA_JOB_NOTES"
+PROGRESS = "progress"
+REOPENED = "reopened"
 
 
 def address() -> str | None:
@@ -19,8 +23,27 @@ def carries_on() -> bool:
     return os.environ.get(CARRY_ON_VARIABLE, "0") not in ("", "0")
 
 
+def is_running() -> bool:
+    """Whether this process belongs to a batch job of ours."""
+    return NOTES_VARIABLE in os.environ
+
+
+def sbatch_options() -> str:
+    """As they were typed."""
+    return os.environ.get(OPTIONS_VARIABLE, "")
+
+
 def note_progress() -> None:
     """A result has been stored, so another start would get further than this one."""
-    if path := os.environ.get(PROGRESS_VARIABLE):
+    _note(PROGRESS)
+
+
+def note_reopened() -> None:
+    """The work of an earlier start has been found."""
+    _note(REOPENED)
+
+
+def _note(name: str) -> None:
+    if is_running():
         with contextlib.suppress(OSError):
-            Path(path).touch()
+            Path(os.environ[NOTES_VARIABLE], name).touch()

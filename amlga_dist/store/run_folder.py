@@ -13,6 +13,7 @@ from typing import Any
 
 from amlga_dist.errors import SettingsError
 from amlga_dist.islands.plan import Plan
+from amlga_dist.process import job
 from amlga_dist.process.machine import versions
 from amlga_dist.store import frames, journal
 from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint
@@ -207,4 +208,5 @@ def _require_unused(path: Path, plan: Plan) -> None:
     stored = read_settings(path).plan
     if holds_values(path):
         changed = "".join(f"; in it {difference}" for difference in differences(stored, plan))
-        raise SettingsError(f"{path} already holds a run{changed}. Resume it, or choose another folder.")
+        remedy = f"Submit the job with {job.CARRY_ON_VARIABLE}=1" if job.is_running() else "Resume it"
+        raise SettingsError(f"{path} already holds a run{changed}. {remedy}, or choose another folder.")

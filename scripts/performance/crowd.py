@@ -15,7 +15,8 @@ from unittest import mock
 import numpy as np
 
 from amlga_dist import minimize
-from amlga_dist.cluster.connection import Cluster, connect
+from amlga_dist.cluster.cluster import Cluster
+from amlga_dist.cluster.connection import connect
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.executors import evaluators, relays
 from amlga_dist.executors.answers import dumps

@@ -38,7 +38,7 @@ def complaint(hosts, *words, **environment):
 
 
 def certificate(stem):
-    """Ray's variables for a new one that vouches for itself."""
+    """Ray's variables for a new one that is self-signed."""
     key, signed = f"{stem}.key", f"{stem}.crt"
     names = "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:10.77.0.1,IP:10.77.0.2"
     command = "openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", f"/CN={stem.name}", "-addext", names
@@ -51,7 +51,7 @@ def test_a_cluster_with_tls_is_joined_and_each_mistake_is_named(tmp_path):
     with started(**ours) as hosts:
         assert not complaint(hosts)
         assert "set RAY_USE_TLS=1" in complaint(hosts, RAY_USE_TLS="0")
-        assert "does not vouch for the head" in complaint(hosts, **other)
+        assert "does not verify the head" in complaint(hosts, **other)
         strangers = other | {"RAY_TLS_CA_CERT": ours["RAY_TLS_CA_CERT"]}
         assert "refuses RAY_TLS_SERVER_CERT" in complaint(hosts, **strangers)
         assert "no file to read in RAY_TLS_CA_CERT" in complaint(hosts, RAY_TLS_CA_CERT="missing")

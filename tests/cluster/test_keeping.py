@@ -39,3 +39,21 @@ def test_a_kept_ray_outlasts_an_error_and_is_replaced_when_lost():
             wait_until(lambda: not is_running(head.pid))
             assert run() == run(workers=1) and starts == ["local"] * 2
     """)
+
+
+@pytest.mark.long
+def test_a_forked_child_is_told_that_it_cannot_use_the_kept_ray():
+    passes("""
+        import os
+        from amlga_dist import RunError, keep_ray
+
+        with keep_ray():
+            run()
+            if not (child := os.fork()):
+                try:
+                    run()
+                except RunError as error:
+                    os._exit("forked" not in str(error))
+            assert os.waitpid(child, 0)[1] == 0
+            assert run() and starts == ["local"]
+    """)

@@ -1,5 +1,6 @@
 """Jobs on a real SLURM. Whatever befalls one, it ends with the result of one process, and leaves nothing behind."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,9 @@ from pathlib import Path
 import pytest
 
 from amlga_dist import load
+from amlga_dist.cluster.slurm import options
+from amlga_dist.cluster.slurm.batch_script import defaults_for
+from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.folder import read_rows
 from cluster.slurm_hosts import NODES, Slurm, obstacle
 from support import AMLGA, ROOT, amlga, essence
@@ -19,6 +23,12 @@ command = ["./simulate", "{x}", "{y}"]
 [variables]
 x = [-5, 5]
 y = [-5, 5]
+"""
+SCRIPT = """
+import os, time
+from amlga_dist import minimize
+from model import BOUNDS, cost
+minimize(cost, BOUNDS, algorithm="iamlga", max_evals=100, workers=-1, run_dir={name})
 """
 
 
@@ -152,10 +162,10 @@ def test_a_job_that_stores_nothing_in_its_time_is_not_requeued(slurm):
 
 @pytest.mark.long
 def test_a_cancelled_job_stops_in_order_and_the_file_for_sbatch_resumes_it(slurm):
-    job = slurm.submit(f"{RUN} --out there")
+    job = slurm.submit(f"--time=30 {RUN} --out there")
     wait_until_held(slurm, job, 1)
     slurm.ask("scancel", job)
-    assert slurm.end_of(job) == "CANCELLED" and "amlga slurm resume there" in slurm.output(job)
+    assert slurm.end_of(job) == "CANCELLED" and "--nodes=3 --time=30 resume there" in slurm.output(job)
     assert not slurm.leftovers()
     words = "sbatch", "--parsable", ROOT / "cluster/slurm.sh", "resume", "there"
     finish(slurm, slurm.ask(*words, AMLGA_ENV=sys.prefix))
@@ -173,8 +183,51 @@ def test_a_node_on_which_ray_does_not_start_is_named(slurm):
 @pytest.mark.long
 def test_sbatch_reads_the_options_as_they_were_typed(slurm):
     name = """a "b" \\ c's #1"""
-    job = slurm.ask(*AMLGA, "slurm", "--parsable", "--hold", "-J", name, "-n", "2", "two_runs.py")
+    words = "slurm", "--parsable", "--hold", "-J", name, "-n", "2", "-t", "90", "two_runs.py"
+    job = slurm.ask(*AMLGA, *words, SBATCH_TIMELIMIT="10")
     assert slurm.field(job, "Name:50") == name and slurm.field(job, "OverSubscribe") != "NO"
+    assert slurm.field(job, "TimeLimit") == "1:30:00"
+
+
+@pytest.mark.long
+def test_the_last_task_of_an_array_requeues_itself_alone(slurm):
+    (slurm.project / "task.py").write_text(SCRIPT.format(name='os.environ["SLURM_ARRAY_TASK_ID"]'))
+    job = slurm.submit("--nodes=1 --array=0-1 task.py")
+    first, last = f"{job}_0", f"{job}_1"
+    slurm.wait_until(lambda: sum(path.stat().st_size > 20 for path in slurm.gate.iterdir()) == 2)
+    slurm.ask("scancel", "--batch", "--signal=USR1", last)
+    slurm.wait_until(lambda: "start 2," in slurm.output(last))
+    (slurm.gate / "closed").unlink()
+    assert slurm.end_of(first) == slurm.end_of(last) == "COMPLETED"
+    assert "start 2," not in slurm.output(first) and "AMLGA_CARRY_ON=1" in slurm.output(last)
+
+
+@pytest.mark.long
+def test_a_script_that_begins_anew_at_each_start_is_not_requeued_for_ever(slurm):
+    (slurm.project / "dated.py").write_text(SCRIPT.format(name="str(time.time())"))
+    job = slurm.submit("--nodes=1 --nodelist=node2 dated.py")
+    for start in 1, 2, 3:
+        wait_until_held(slurm, job, start, ["node2"])
+        slurm.ask("scancel", "--batch", "--signal=USR1", job)
+    assert slurm.end_of(job) == "FAILED" and "the same name at every start" in slurm.output(job)
+
+
+@pytest.mark.long
+def test_a_program_is_launched_by_srun_at_a_site_that_keeps_its_nodes_private(slurm):
+    refusing = slurm.project / "bin" / "sinfo"  # as it does for any user but root
+    refusing.parent.mkdir()
+    refusing.write_text("#!/bin/sh\necho Access/permission denied >&2; exit 1")
+    refusing.chmod(0o755)
+    launch = 'srun --overlap --nodes=1 --ntasks=1 --nodelist=$SLURMD_NODENAME ./simulate "$@"'
+    (slurm.project / "launch").write_text(f"#!/bin/sh\nexec {launch}")
+    (slurm.project / "launch").chmod(0o755)
+    (slurm.project / "program.toml").write_text(PROGRAM.replace("./simulate", "./launch"))
+    path = f"{refusing.parent}:{os.environ['PATH']}"
+    job = slurm.submit("run program.toml --algorithm iamlga --max-evals 30 --out there", PATH=path)
+    finish(slurm, job)
+    result = load(slurm.project / "there")
+    assert result.nfev == 30 and not result.failures and not result.extra_evals
+    assert {path.name for path in slurm.gate.iterdir()} == set(NODES)
 
 
 @pytest.mark.parametrize(
@@ -187,6 +240,8 @@ def test_sbatch_reads_the_options_as_they_were_typed(slurm):
         ("run missing.py:f --out r", "there is no file missing.py"),
         ("missing.py", "there is no file missing.py"),
         ("resume r", "holds no run"),
+        ("run sphre --out r", "unknown function"),
+        ("run sphere --out r --algorithm mamlg", "unknown algorithm"),
     ],
 )
 @pytest.mark.long
@@ -195,9 +250,53 @@ def test_a_mistake_is_found_before_the_queue(tmp_path, words, complaint):
     assert ran.returncode == 2 and complaint in ran.stderr
 
 
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("--array=0-3 run sphere", "share one folder"),
+        ("-t 2 a.py", "at least 4 minutes"),
+        ("-t3:30 a.py", "at least 4 minutes"),
+        ("--time=0:03:00 a.py", "at least 4 minutes"),
+        ("python -u a.py", "Python's own options"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(words, complaint):
+    with pytest.raises(SettingsError, match=complaint):
+        options.check(*options.split(words.split()))
+
+
+@pytest.mark.parametrize(
+    ("before", "launcher", "command"),
+    [
+        ("-p bench -J run", "", "run sphere"),
+        ("--time=1-0 --array=0-3", "python3.11", "a.py run"),
+        ("--time 0 --time-min=2 -J amlga", "amlga", "resume r"),
+        ("--time=2 --signal=B:USR1@10", "", "a.py"),
+    ],
+)
+def test_the_command_is_told_from_the_options(before, launcher, command):
+    found = options.split(f"{before} {launcher} {command}".split())
+    options.check(*found)
+    assert found == (before.split(), command.split())
+
+
+@pytest.mark.parametrize(
+    ("typed", "added"),
+    [
+        ("-N 2", "--exclusive --mem=0"),
+        ("--mem=3G", "--exclusive"),
+        ("--exclusive -n 4", "--mem=0"),
+        ("--gpus=1", ""),
+        ("-c4", ""),
+    ],
+)
+def test_a_job_takes_whole_nodes_unless_it_asks_for_less(typed, added):
+    assert defaults_for(typed.split()) == added.split()
+
+
 def test_the_file_for_sbatch_asks_for_what_the_command_does():
-    def options(text):
+    def directives(text):
         return {line for line in text.splitlines() if line.startswith("#SBATCH")}
 
     printed = amlga("slurm", "--nodes=2", "--time=01:00:00", "--print", "bench", "--out", "c").stdout
-    assert options(printed) == options(Path(ROOT, "cluster/slurm.sh").read_text())
+    assert directives(printed) == directives(Path(ROOT, "cluster/slurm.sh").read_text())

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from amlga_dist.cluster.embedded import environment
+from amlga_dist.cluster.variables import environment
 from cluster.scripts import passes
 
 # The first run waits, with its workers, until the second has some. The second goes on when the first's thread is gone.

@@ -6,21 +6,38 @@ import sys
 from collections.abc import Sequence
 
 from amlga_dist.errors import SettingsError
+from amlga_dist.process import job
 
 # SLURM may send the signal up to a minute earlier than it is asked to.
-# With --no-kill it would keep a job whose first node has failed, idle until its time limit.
 _ALWAYS = "--job-name=amlga", "--requeue", "--open-mode=append", "--signal=B:USR1@120"
-# Each default holds unless one of these options is given, since sbatch has no way to take it back.
-_SHARES_OF_A_NODE = r"-[cns].*|--(cpus-per-\w+|ntasks[\w-]*|mincpus|oversubscribe|exclusive)(=.*)?"
-_DEFAULTS = {"--exclusive": _SHARES_OF_A_NODE, "--mem=0": rf"{_SHARES_OF_A_NODE}|--mem(-per-\w+)?(=.*)?"}
+_SHARE_OF_A_NODE = r"-[cnsG].*|--(cpus-per-\w+|ntasks[\w-]*|mincpus|oversubscribe|gpus[\w-]*|gres)(=.*)?|--exclusive=.*"
+_MEMORY = r"--mem(-per-\w+)?(=.*)?"
+
+
+def defaults_for(options: Sequence[str]) -> list[str]:
+    """Whole nodes, unless the options ask for less. sbatch has no way to take these back."""
+
+    def has(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, word) for word in options)
+
+    is_exclusive = "--exclusive" in options
+    if has(_SHARE_OF_A_NODE) and not is_exclusive:
+        return []
+    defaults = [] if is_exclusive else ["--exclusive"]
+    return defaults if has(_MEMORY) else [*defaults, "--mem=0"]
 
 
 def batch_script(options: Sequence[str], command: Sequence[str]) -> str:
     """Later lines override earlier ones, so the user's `options` come last."""
-    defaults = [one for one, others in _DEFAULTS.items() if not any(re.fullmatch(others, word) for word in options)]
-    lines = [f"#SBATCH {option}" for option in (*_ALWAYS, *defaults, *_with_their_values(options))]
-    job = [sys.executable, "-P", "-m", "amlga_dist.cluster.slurm.job", *command]
-    return "\n".join(["#!/bin/sh", *lines, f"exec {shlex.join(job)}", ""])
+    all_options = [*_ALWAYS, *defaults_for(options), *_with_their_values(options)]
+    supervisor = [sys.executable, "-P", "-m", "amlga_dist.cluster.slurm.supervisor"]
+    lines = [
+        "#!/bin/sh",
+        *(f"#SBATCH {option}" for option in all_options),
+        f"export {job.OPTIONS_VARIABLE}={shlex.quote(shlex.join(options))}",
+        f"exec {shlex.join([*supervisor, *command])}",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def _with_their_values(words: Sequence[str]) -> list[str]:

@@ -30,12 +30,13 @@ _MOST_FILES = 65_536
 def serve(role: str, peer: str) -> None:
     head = None if role == "head" else peer
     host = peer.rpartition(":")[0].strip("[]") if head else peer
-    name, cpus = os.environ["SLURMD_NODENAME"], int(os.environ["SLURM_CPUS_ON_NODE"])
+    name = os.environ["SLURMD_NODENAME"]
+    cpus = int(os.environ["SLURM_CPUS_ON_NODE"])
     os.environ.update(worker_environment())
     _allow_many_sockets()
     ends = [sys.stdin.fileno(), _readable_after_a_signal()]
     leftovers.enable()
-    with _own_folders(role) as folder, leftovers.ended():
+    with _own_folders(os.environ["SLURM_PROCID"] if head else "head") as folder, leftovers.ended():
         settings = {"num_cpus": cpus, "object_store_memory": OBJECT_STORE_BYTES, "temp_dir": folder}
         node = ray_internals.StartedNode(head, _own_address_towards(host), **settings)
         print(name, cpus, node.head_address, flush=True)
@@ -44,17 +45,28 @@ def serve(role: str, peer: str) -> None:
                 sys.exit(f"warning: Ray has died on {name}")
 
 
+def remove_folders(owner: str) -> None:
+    for folder in _folders(owner):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _folders(owner: str) -> tuple[Path, Path]:
+    """Ray's, and that for the workers' temporary files. They may be one, and tidy.sh knows both by their name."""
+    name = f"ray{os.environ[KEY_VARIABLE]}-{owner}"
+    return Path(place_for_sockets(), name), Path(tempfile.gettempdir(), name)
+
+
 @contextlib.contextmanager
-def _own_folders(role: str) -> Iterator[str]:
-    """Gives Ray's. The workers' temporary files get one too, and tidy.sh knows both by their name."""
-    name = f"ray{os.environ[KEY_VARIABLE]}-{'head' if role == 'head' else os.environ['SLURM_PROCID']}"
-    for_ray, for_files = Path(place_for_sockets(), name), Path(tempfile.gettempdir(), name)
-    with contextlib.ExitStack() as stack:
+def _own_folders(owner: str) -> Iterator[str]:
+    """Gives Ray's."""
+    for_ray, for_files = _folders(owner)
+    try:
         for folder in {for_ray, for_files}:
             folder.mkdir(0o700)
-            stack.callback(shutil.rmtree, folder, ignore_errors=True)
         os.environ["TMPDIR"] = str(for_files)
         yield str(for_ray)
+    finally:
+        remove_folders(owner)
 
 
 def _own_address_towards(host: str) -> str:

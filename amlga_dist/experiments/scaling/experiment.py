@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.runs import minimize
-from amlga_dist.cluster.connection import Cluster, connect
+from amlga_dist.cluster.cluster import Cluster
+from amlga_dist.cluster.connection import connect
 from amlga_dist.cluster.embedded import usable_cpus
 from amlga_dist.errors import RunError, SettingsError, SettingsTypeError
 from amlga_dist.evaluation.objective import Function
@@ -105,6 +106,8 @@ def scale(
     with signals.catching(), open_experiment(path, experiment), contextlib.ExitStack() as stack:
         done = {PlannedRun(*(row[one.name] for one in fields(PlannedRun))) for row in read_rows(path)}
         missing = [run for run in planned if run not in done]
+        if done:
+            job.note_reopened()
         shown = Progress(progress)
         shown.say(f"{len(planned):,} runs, of which {len(planned) - len(missing):,} are done already")
         local_columns = ray_columns = {"nodes": 1, "cores": usable_cpus(), "ray_seconds": 0.0}
