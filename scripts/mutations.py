@@ -100,7 +100,7 @@ def first_failure(path: str, old: str, new: str) -> str | None:
         if file.read_text().count(old) != 1:
             raise SystemExit(f"{path} does not have {old!r} exactly once: bring this script up to date")
         file.write_text(file.read_text().replace(old, new))
-        command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=no", "--timeout=30", *TESTS]
+        command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=no", "--timeout=30", "-m", "", *TESTS]
         environment = os.environ | {"PYTHONPATH": folder, "COLUMNS": "200"}
         printed = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
     failure = re.search(r"^FAILED \S+::(\S+)", printed.stdout, re.MULTILINE)

@@ -1,7 +1,9 @@
 """Every test, and every process that one starts, runs with a Ray that cannot look beyond this machine."""
 
 import os
+import random
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -20,6 +22,18 @@ def pytest_configure(config):
     os.environ.update(HOME=home.name, RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
     os.environ.update(RAY_worker_niceness="0")  # or the tests that run beside them would starve Ray's workers
     os.environ.pop("RAY_ADDRESS", None)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    sampled = defaultdict(list)
+    for item in items:
+        if (marker := item.get_closest_marker("usually")) and not item.get_closest_marker("long"):
+            sampled[item.function, marker.kwargs["cases"]].append(item)
+    for (_, count), cases in sampled.items():
+        random.Random(0).shuffle(cases)  # every nth case would miss some values of a parameter altogether
+        for case in cases[count:]:
+            case.add_marker("long")
 
 
 @pytest.fixture(scope="session")

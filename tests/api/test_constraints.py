@@ -203,6 +203,7 @@ def test_a_starting_point_is_moved_onto_linear_constraints():
     assert result.x == pytest.approx(np.full(8, 0.25))
 
 
+@pytest.mark.usually(cases=5)
 @BUDGETS
 @pytest.mark.parametrize(
     "constraint",

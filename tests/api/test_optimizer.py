@@ -11,6 +11,7 @@ pytestmark = [
 ]
 
 
+@pytest.mark.usually(cases=5)
 @pytest.mark.parametrize(
     "settings",
     [

@@ -21,6 +21,7 @@ def scipy_tests(pytestconfig):
     return importlib.import_module(MODULE)
 
 
+@pytest.mark.usually(cases=4)
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::amlga_dist.EvaluationWarning")  # L5 divides by 0
 @pytest.mark.parametrize("number", range(1, 10))
 def test_the_optimum_is_reached(number, scipy_tests, monkeypatch):

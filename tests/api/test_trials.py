@@ -32,6 +32,7 @@ def tell_at_random(optimizer, rng, path):
     return optimizer.result, told
 
 
+@pytest.mark.usually(cases=6)
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=8)])
 @pytest.mark.usefixtures("_brief_models")

@@ -35,6 +35,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.usually(cases=2)
 @pytest.mark.parametrize("objective", ["model.py:f", "model:f", "random.py:f", "my model v1.2.py:f"])
 def test_a_function_is_found_and_stdout_holds_the_result_alone(folder, objective):
     if not (copy := folder / objective.partition(":")[0]).exists() and copy.suffix:
@@ -72,11 +73,13 @@ def test_a_mistake_gets_its_cause_and_none_of_our_traceback(folder, words, code,
     assert finished.returncode == code and complaint in finished.stderr and "amlga_dist/" not in finished.stderr
 
 
+@pytest.mark.long
 def test_a_run_is_extended_from_another_folder(folder):
     assert amlga("run", "model:f", *BOX, "--out", "run", "--islands", "2", cwd=folder).returncode == 0
     assert json.loads(amlga("resume", folder / "run", "--max-evals", "60", "--json").stdout)["nfev"] == 60
 
 
+@pytest.mark.long
 def test_a_run_from_python_is_resumed_with_its_function_named(folder):
     minimize(lambda x: (x * x).sum(), [(-5, 5), (0, 3)], integrality=[0, 1], max_evals=20, run_dir=folder / "run")
     assert "--objective" in amlga("resume", "run", cwd=folder).stderr
@@ -123,6 +126,7 @@ def test_list_names_every_function_and_algorithm():
     assert {"sphere", "hybrid_3", "mamlga", "iamlga", "sga"} <= set(amlga("list").stdout.split())
 
 
+@pytest.mark.long
 def test_check_and_the_start_say_what_to_set_for_the_workers_and_a_deadline(tmp_path):
     (tmp_path / "slow.py").write_text("import time\ndef f(x):\n    time.sleep(0.2)\n    return x[0]\n")
     words = ["run", f"{tmp_path}/slow.py:f", "--dim", "2", "--bounds", "0:1"]
@@ -156,6 +160,7 @@ def test_a_run_whose_folder_has_a_tilde_says_how_to_carry_on(folder, monkeypatch
     assert f"To carry on: amlga resume {folder / 'run'}" in finished.stderr
 
 
+@pytest.mark.long
 def test_a_campaign_suggests_the_command_by_which_it_was_started(tmp_path, monkeypatch):
     monkeypatch.setenv("AMLGA_COMMAND", "scripts/amlga")
     campaign = "--functions", "rastrigin", "--dims", "2", "--algorithms", "random", "--seeds", "1", "--max-evals", "20"

@@ -72,6 +72,7 @@ def test_a_mistake_is_named(path, right, wrong, complaint):
         load_problem(str(path))
 
 
+@pytest.mark.long
 def test_a_resume_follows_an_edited_budget_and_refuses_an_edited_problem(path):
     path.write_text(TEXT, encoding="utf-8")
     result = json.loads(amlga("run", path, "--out", path.parent / "run", "--json", cwd="/").stdout)

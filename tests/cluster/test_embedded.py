@@ -93,6 +93,7 @@ def test_the_callers_ray_is_left_running_with_its_cpus_free(shared_ray):
     assert ray.get(ray.remote(num_cpus=4)(lambda: "free").remote(), timeout=100) == "free"
 
 
+@pytest.mark.usually(cases=2)
 @pytest.mark.parametrize(
     ("settings", "mode"),
     [({"islands": 2}, "islands"), ({}, "evaluations"), ({"islands": 2, "cache": True}, "evaluations")],

@@ -171,6 +171,7 @@ def test_a_wrong_token_is_named(hosts):
     assert "the token is missing or wrong" in refusal(hosts, "run", "model.py:cost", RAY_AUTH_TOKEN="0" * 64)
 
 
+@pytest.mark.long
 def test_a_driver_that_is_not_on_a_node_is_told_so(hosts):
     apart = ["unshare", "--pid", "--fork", "--mount-proc", *AMLGA]  # from the head's processes
     code = f"import os, sys; os.execvp('unshare', {apart} + sys.argv[1:])"

@@ -148,6 +148,7 @@ def refusal(address):
     return ran.returncode, ran.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("address", ["head", "ray://head:10001"])
 def test_a_malformed_address_is_bad_usage(address):
     code, message = refusal(address)

@@ -65,6 +65,7 @@ def draw_problem(rng):
     return objective, {"integrality": integrality, "constraints": constraints, "on_error": "skip"}
 
 
+@pytest.mark.usually(cases=10)
 @pytest.mark.parametrize(("seed", "shared"), [(seed, seed % 3 == 0) for seed in SEEDS])
 def test_fixed_order_has_one_result(seed, shared, tmp_path):
     rng = random.Random(seed)
@@ -96,6 +97,7 @@ def test_fixed_order_has_one_result(seed, shared, tmp_path):
         assert cache or len(world.calls) == result.nfev
 
 
+@pytest.mark.usually(cases=10)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_lost_host_or_exchange_never_leaves_a_run_waiting(seed, tmp_path):
     """A resume or a later loss would mend a lost parcel, so each run has one sitting and one loss."""
@@ -112,6 +114,7 @@ def test_a_lost_host_or_exchange_never_leaves_a_run_waiting(seed, tmp_path):
     assert essence(result) == essence(minimize(pinned.sawtooth, pinned.BOUNDS, **settings))
 
 
+@pytest.mark.usually(cases=10)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_arrival_order_loses_nothing(seed, tmp_path):
     rng = random.Random(seed)
@@ -135,6 +138,7 @@ def two_rugged_goals(x):
     return {"near": rugged(x), "height": -float(((x + 2) ** 2).sum())}
 
 
+@pytest.mark.usually(cases=5)
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
 def test_a_front_has_one_result_in_fixed_order_and_loses_nothing_in_either(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(weighted, "SHORTEST", 3)

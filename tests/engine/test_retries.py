@@ -106,6 +106,7 @@ def test_an_early_streak_does_not_hide_a_later_outage(settings):
     assert (result.stopped, result.success) == ("outage", False) and result.nfev <= 19 + 12
 
 
+@pytest.mark.usually(cases=8)
 @pytest.mark.parametrize(
     "settings", [{}, {"batch": 1}, {"batch": 30}, {"islands": 3}, {"order": "arrival", "islands": 3}]
 )
@@ -152,6 +153,7 @@ def test_a_run_that_began_in_an_outage_gets_its_budget_back(tmp_path):
     assert (result.nfev, result.failures, result.first_error, result.success) == (120, 0, None, True)
 
 
+@pytest.mark.usually(cases=2)
 @pytest.mark.parametrize("settings", [{}, {"cache": True}, {"islands": 3, "workers": 2}, {"target": 25}])
 def test_failures_are_tried_again_and_nothing_else_is(settings, tmp_path, shared_ray):
     def wins_on_the_left(x):

@@ -48,6 +48,7 @@ def test_an_island_runs_ahead_of_a_slow_one_by_the_lag_and_no_further(lag):
     assert [trial.id % 2 for trial in told].count(1) == 10 * (lag + 1)
 
 
+@pytest.mark.usually(cases=2)
 @pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=10)])
 @pytest.mark.parametrize("islands", [1, 3])
 @pytest.mark.usefixtures("_brief_models")
@@ -72,6 +73,7 @@ def test_the_islands_share_the_workers_from_the_start():
     assert counts.max() - counts.min() <= 2
 
 
+@pytest.mark.usually(cases=10)
 @pytest.mark.parametrize("algorithm", ["mamlga", Algorithm("iamlga", population=10)])
 @pytest.mark.parametrize(("batch", "islands"), [(1, 1), (8, 1), (8, 3), (5, 7), (100, 2)])
 @pytest.mark.parametrize("order", ["fixed", "arrival"])

@@ -85,6 +85,7 @@ def test_on_a_small_budget_no_point_is_asked_for_twice(settings, tmp_path):
     assert resume(tmp_path / "run", objective, max_evals=900).nfev == len(set(objective.lines())) == 900
 
 
+@pytest.mark.usually(cases=7)
 @pytest.mark.parametrize("settings", [{}, {"cache": True}, {"batch": 4}, {"order": "arrival"}, {"algorithm": "iamlga"}])
 @pytest.mark.parametrize(("bounds", "size"), [([(1, 3)] * 2, 9), ([(2, 2), (7, 7)], 1), ([(0, 9)] * 3, 1000)])
 @pytest.mark.usefixtures("_brief_models")

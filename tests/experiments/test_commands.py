@@ -74,6 +74,7 @@ def test_bad_numbers_name_their_option(text):
         _numbers("--seeds", text)
 
 
+@pytest.mark.usually(cases=2)
 @pytest.mark.parametrize(
     ("suite", "function", "algorithm", "flags"),
     [

@@ -25,6 +25,7 @@ def test_all_get_each_constraint_and_solve_an_easy_problem(tmp_path):
     assert len(rows) == 6 and all(row["success"] and row["violation"] == 0 for row in rows)
 
 
+@pytest.mark.long
 def test_every_mixed_problem_runs_and_the_rows_have_the_users_values(tmp_path):
     rows = rows_of(tmp_path, suite="mixed", max_evals=12, algorithms="mamlga,catcma,random")
     assert len(rows) == 3 * (len(MIXED) + 1) and {row["nfev"] for row in rows} == {12}

@@ -113,6 +113,7 @@ def test_the_reference_may_be_written_as_it_was_for_bench(sweep):
     assert title.endswith("sga:islands=2:migrants=2:population=10:topology=none")
 
 
+@pytest.mark.long
 def test_the_command_writes_a_filtered_report_elsewhere(sweep, tmp_path):
     (stale := tmp_path / "report" / "convergence-2.svg").parent.mkdir()
     stale.touch()

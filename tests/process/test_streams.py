@@ -47,6 +47,7 @@ def calls(folder):
     return (folder / "calls").stat().st_size if (folder / "calls").exists() else 0
 
 
+@pytest.mark.usually(cases=2)
 @pytest.mark.parametrize("redirection", [*BROKEN, "--eval-timeout 60 2>&-", "2>log"])
 def test_the_command_prints_its_result(redirection, tmp_path):
     command = [*AMLGA, "run", "model.py:noisy", *BOUNDS, "--max-evals", "30", "--json", "--out", "run"]

@@ -34,6 +34,7 @@ def assert_carried_on(folder, stored):
     assert result.fun == bumpy(result.x) == bumpy(np.array(stored + calls)).min()
 
 
+@pytest.mark.usually(cases=3)
 @pytest.mark.parametrize("checkpoints", [False, True])
 @pytest.mark.parametrize("settings", [{}, {"islands": 2, "batch": 16}, {"order": "arrival", "batch": 8}])
 @pytest.mark.usefixtures("_brief_models")

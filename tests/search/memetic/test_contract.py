@@ -72,6 +72,7 @@ HOSTILE = {
 }
 
 
+@pytest.mark.usually(cases=5)
 @pytest.mark.parametrize("objective", HOSTILE)
 @given(
     dim=st.sampled_from([1, 2, 3, 7]),

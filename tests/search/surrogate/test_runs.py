@@ -70,6 +70,7 @@ def test_more_workers_find_more_in_as_many_rounds():
     assert many < eight / 10 and eight < one / 10
 
 
+@pytest.mark.usually(cases=4)
 @pytest.mark.parametrize("order", ["fixed", "arrival"])
 @pytest.mark.parametrize("batch", [1, 3, 50, 1024])
 def test_every_batch_is_full_of_new_points_from_the_stages(batch, order):
@@ -164,6 +165,7 @@ def test_the_scale_of_the_values_does_not_matter(scale):
     assert np.array_equal(plain, scaled)
 
 
+@pytest.mark.usually(cases=6)
 @pytest.mark.parametrize(
     "function",
     [
