@@ -1,6 +1,7 @@
 """What a run found."""
 
 import math
+import re
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -51,6 +52,10 @@ MESSAGES = {
 _NORMAL_ENDS = ("target", "max_evals", "max_generations", "max_time", "stall", "exhausted")
 UNFINISHED_ENDS = ("interrupted", "error", "outage", "failed")  # a resume has work left to do
 _NAMED_LIMITS = 5
+# How the sentences of a message begin that follow its reason.
+_LAST_ERROR = "The last error was: "
+_FIRST_ERROR = "The first error was: "
+_DOUBT = "The limit on "
 _READING_ATTEMPTS = 5
 
 
@@ -134,6 +139,17 @@ class Result:
     @property
     def _has_point(self) -> bool:
         return not math.isnan(self.violation)
+
+    @property
+    def _reason(self) -> str:
+        """The message without any error or doubt."""
+        return re.split(rf"\. (?:{_LAST_ERROR}|{_FIRST_ERROR}|{_DOUBT})", self.message)[0]
+
+    @property
+    def _doubt(self) -> str:
+        """The message's sentence on limits that noise leaves in doubt, if it has one."""
+        rest = self.message.removeprefix(f"{self._reason}. ")
+        return f"{rest}." if rest.startswith(_DOUBT) else ""
 
     def _value_text(self) -> str:
         if self._plan.outputs.has_front:
@@ -219,14 +235,14 @@ def summarise(
 
     shortfall = ""
     if stopped == "outage":
-        shortfall = f". The last error was: {outage}"
+        shortfall = f". {_LAST_ERROR}{outage}"
     elif stopped == "infeasible":
         shortfall = f": {first_error}"
         first_error = None  # it told of the cheap constraints, and no call has failed
     elif best is None and first_error:
-        shortfall = f". The first error was: {first_error}"
+        shortfall = f". {_FIRST_ERROR}{first_error}"
     elif first_error and 0 < nfev == failures:
-        shortfall = f", but every call failed. The first error was: {first_error}"
+        shortfall = f", but every call failed. {_FIRST_ERROR}{first_error}"
     elif violation > 0:
         shortfall = f", but no feasible point was found{_in_words(broken)}"
     elif stopped in _NORMAL_ENDS:
@@ -284,7 +300,7 @@ def _doubt_on_limits(plan: Plan, winner: Tally) -> str:
     doubtful = winner.estimate.doubtful_limits(plan.outputs) if winner.estimate else []
     if not doubtful:
         return ""
-    return f". The limit on {', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors"
+    return f". {_DOUBT}{', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors"
 
 
 def _goal_values(plan: Plan, best: Evaluations | None) -> Floats:

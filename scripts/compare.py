@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tables import show, text
 
 from amlga_dist.experiments import bench, statistics
 from amlga_dist.experiments.folder import read_rows
@@ -107,16 +108,6 @@ def show_ablation(bbob: Sequence[Case], engineering: Sequence[Case], paper: Sequ
 
     head = ["", *(f"BBOB, {budget:,}·d" for budget in BUDGETS), "Engineering, % won", f"Paper ({len(paper)}), % solved"]
     show(head, [line(name) for name in ["mamlga", *PARTS, *LAYOUTS]])
-
-
-def text(estimate: Estimate, digits: int) -> str:
-    return f"{estimate.mean:.{digits}f} ± {estimate.standard_error:.{digits}f}"
-
-
-def show(head: Sequence[str], lines: Sequence[Sequence[object]]) -> None:
-    for line in (head, ["---"] * len(head), *lines):
-        print("|", " | ".join(map(str, line)), "|")
-    print()
 
 
 def write_results(suites: dict[str, list[Case]]) -> None:

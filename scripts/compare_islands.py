@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from compare import show, text
+from tables import show, text
 
 from amlga_dist.experiments import bench, paired, statistics
 from amlga_dist.experiments.folder import read_rows

@@ -39,7 +39,7 @@ BREAKS = {
     ),
     "a lost worker's points are dropped": (
         "engine/retries.py",
-        "decision.again.append(replace(spoiled, losses=spoiled.losses + 1))",
+        "decision.again.append(replace(unanswered, losses=unanswered.losses + 1))",
         "pass",
     ),
     "a crash is not tried again": ("engine/retries.py", "CRASH_RETRIES = 2", "CRASH_RETRIES = 0"),

@@ -68,9 +68,9 @@ class Workers:
         world = self.world
         luck = world.rng.random()
         if luck < world.mishaps and request.losses < 3:
-            return Reply(spoiled=len(request))
+            return Reply(unanswered=len(request))
         if luck < 2 * world.mishaps and request.attempt < 3 and not world.is_control(request):
-            return Reply(spoiled=len(request), status=Status.CRASH, message="pre-empted")
+            return Reply(unanswered=len(request), status=Status.CRASH, message="pre-empted")
         return world.evaluate(request.take(slice(world.rng.choice([1, 2, None]))))
 
 

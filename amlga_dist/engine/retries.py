@@ -35,9 +35,9 @@ class RetryPolicy:
         if reply.done is not None:
             begun = len(reply.done.ids)
             self._decide_on_results(request, reply.done, decision)
-        if reply.spoiled:
-            self._decide_on_spoiled(request.take(slice(begun, begun + reply.spoiled)), reply, decision)
-            begun += reply.spoiled
+        if reply.unanswered:
+            self._decide_on_unanswered(request.take(slice(begun, begun + reply.unanswered)), reply, decision)
+            begun += reply.unanswered
         if begun < len(request.ids):
             decision.again.append(request.take(slice(begun, None)))
         return decision
@@ -74,23 +74,23 @@ class RetryPolicy:
         if not again.all():
             decision.final.append(done.take(~again))
 
-    def _decide_on_spoiled(self, spoiled: Request, reply: Reply, decision: Decision) -> None:
-        count = len(spoiled)
+    def _decide_on_unanswered(self, unanswered: Request, reply: Reply, decision: Decision) -> None:
+        count = len(unanswered)
         decision.wasted += count
         if reply.error:
-            if self._allows(Status.ERROR, spoiled.attempt):
-                decision.again.append(replace(spoiled, attempt=spoiled.attempt + 1))
+            if self._allows(Status.ERROR, unanswered.attempt):
+                decision.again.append(replace(unanswered, attempt=unanswered.attempt + 1))
             else:
                 decision.error = reply.error
         elif count > 1:  # in halves, so that in the end only the points that cause it fail
-            decision.again += [spoiled.take(slice(count // 2)), spoiled.take(slice(count // 2, None))]
-        elif reply.status is None and spoiled.losses < MOST_LOSSES:
-            decision.again.append(replace(spoiled, losses=spoiled.losses + 1))
-        elif reply.status and self._allows(reply.status, spoiled.attempt):
-            decision.again.append(replace(spoiled, attempt=spoiled.attempt + 1))
+            decision.again += [unanswered.take(slice(count // 2)), unanswered.take(slice(count // 2, None))]
+        elif reply.status is None and unanswered.losses < MOST_LOSSES:
+            decision.again.append(replace(unanswered, losses=unanswered.losses + 1))
+        elif reply.status and self._allows(reply.status, unanswered.attempt):
+            decision.again.append(replace(unanswered, attempt=unanswered.attempt + 1))
         else:
             message = reply.message or f"the workers that held this point were lost, {MOST_LOSSES + 1} in a row"
-            failure = failed_evaluations(spoiled, reply.status or Status.CRASH, message, reply.seconds)
+            failure = failed_evaluations(unanswered, reply.status or Status.CRASH, message, reply.seconds)
             failure.node = reply.node
             failure.started = time.time() - reply.seconds
             decision.final.append(failure)

@@ -222,7 +222,7 @@ class Objective:
                     row = returned if plain and isinstance(returned, float) else self._read_one(returned, point)
                 except (Exception, SystemExit) as error:
                     if self._ends_the_run(error):
-                        reply.spoiled = 1
+                        reply.unanswered = 1
                         reply.error = self._blame(f"at {self._show(point)}{_with_seed(seeds, len(rows))}", error)
                         break
                     row = Columns.failure(error.status if isinstance(error, ProgramFailure) else "error")
@@ -251,7 +251,7 @@ class Objective:
             if not self._ends_the_run(error):
                 return Reply(None, count, Status.ERROR, _explain(error), perf_counter() - start)
             where = f"on a batch of {count} points, the first being {self._show(points[0])}"
-            return Reply(spoiled=count, error=self._blame(where, error))
+            return Reply(unanswered=count, error=self._blame(where, error))
         seconds = perf_counter() - start
         each = np.empty(count)
         each.fill(seconds / count)

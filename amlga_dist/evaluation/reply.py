@@ -14,13 +14,13 @@ THIS_NODE = socket.gethostname()
 
 @dataclass(slots=True)
 class Reply:
-    """The request's first points are `done`. The next few may be `spoiled`, and the rest were not begun.
+    """The request's first points are `done`. The next few may be `unanswered`, and the rest were not begun.
 
-    A spoiled point was in a call that gave no result. The retry policy decides what becomes of it.
+    An unanswered point was in a call that gave no result. The retry policy decides what becomes of it.
     """
 
     done: Evaluations | None = None
-    spoiled: int = 0
+    unanswered: int = 0
     status: Status | None = None  # of that call, or None if its worker vanished
     message: str = ""
     seconds: float = 0.0  # of all its calls

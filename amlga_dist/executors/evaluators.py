@@ -98,7 +98,7 @@ class EvaluatorPool(Pool[Request]):
 
 
 def _lost(request: Request, loss: Loss) -> Reply:
-    spoiled = Reply(spoiled=0 if loss == "idle" else len(request), node="")
+    unanswered = Reply(unanswered=0 if loss == "idle" else len(request), node="")
     if loss == "memory":
-        return replace(spoiled, status=Status.CRASH, message="the node ran out of memory, and Ray ended the worker")
-    return spoiled
+        return replace(unanswered, status=Status.CRASH, message="the node ran out of memory, and Ray ended the worker")
+    return unanswered

@@ -20,8 +20,8 @@ class Sandbox(SandboxProcess):
         try:
             reply: Reply = self.call(request, seconds)
         except NoAnswer as lost:
-            spoiled = len(request) if seconds or self._objective.vectorized else 1
-            return Reply(None, spoiled, Status[lost.status.upper()], lost.message, perf_counter() - start)
+            unanswered = len(request) if seconds or self._objective.vectorized else 1
+            return Reply(None, unanswered, Status[lost.status.upper()], lost.message, perf_counter() - start)
         return reply
 
 

@@ -117,7 +117,7 @@ class Stepper(Protocol):
     def step(self) -> Search[None]:
         """One short step, which yields at least one batch. No batch is empty, and every point is in the box."""
 
-    def hear(self, residuals: Floats) -> None:
+    def take_residuals(self, residuals: Floats) -> None:
         """The residuals of the batch whose scores are sent next, if it has any. Those of a repeated point are NaN."""
 
     def elites(self, count: int) -> Members:

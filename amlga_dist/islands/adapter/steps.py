@@ -91,7 +91,7 @@ class Steps:
 
     def send(self, scores: Scores, residuals: Floats | None = None) -> None:
         if residuals is not None and residuals.size and not self.on_starts:
-            self.algorithm.hear(residuals)
+            self.algorithm.take_residuals(residuals)
             if self._longest_replay is not None:
                 self._residuals[len(self._scores)] = residuals
         if self._longest_replay is not None:

@@ -13,7 +13,7 @@ from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import Indices, Mask
 from amlga_dist.search.surrogate import SurrogateState
 from amlga_dist.search.surrogate.archive import Archive
-from amlga_dist.search.surrogate.domain import Domain, Judges
+from amlga_dist.search.surrogate.domain import Domain, PointRules
 
 NO_ID = -1
 
@@ -57,12 +57,12 @@ def domain_of(plan: Plan) -> Domain:
     screen = plan.screen
     if not (space.box.integer.any() or space.conditions or space.linear or screen):
         return Domain(space.box)
-    judges = Judges(
+    rules = PointRules(
         space.moved,
         space.active,
         (lambda points: screen.residuals(space.expand(points))) if screen else None,
     )
-    return Domain(space.box, judges)
+    return Domain(space.box, rules)
 
 
 def first_models_state(plan: Plan, rng: dict[str, Any]) -> ModelsState:

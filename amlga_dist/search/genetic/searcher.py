@@ -61,7 +61,7 @@ class Genetic:
         yield from self._evaluate(offspring)
         state.generation += 1
 
-    def hear(self, residuals: Floats) -> None:
+    def take_residuals(self, residuals: Floats) -> None:
         """The paper's algorithms only rank."""
 
     def elites(self, count: int) -> Members:

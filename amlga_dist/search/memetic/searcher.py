@@ -81,7 +81,7 @@ class Memetic:
                 break
         state.generation += 1
 
-    def hear(self, residuals: Floats) -> None:
+    def take_residuals(self, residuals: Floats) -> None:
         self._heard = residuals
 
     def _next_search(self) -> Search[None]:

@@ -64,7 +64,7 @@ class Evolution:
         state.arrived = []
         state.generation += 1
 
-    def hear(self, residuals: Floats) -> None:
+    def take_residuals(self, residuals: Floats) -> None:
         """The values carry the violations."""
 
     def elites(self, count: int) -> Members:

@@ -20,7 +20,7 @@ WIDEST_CODE = 16
 
 
 @dataclass(frozen=True)
-class Judges:
+class PointRules:
     """What only the user's side knows about points of the box."""
 
     snap: Callable[[Points], Points]  # to the points that are really evaluated
@@ -29,9 +29,9 @@ class Judges:
 
 
 class Domain:
-    def __init__(self, box: Box, judges: Judges | None = None) -> None:
+    def __init__(self, box: Box, rules: PointRules | None = None) -> None:
         self._cube = cube = Cube(box)
-        self._judges = judges
+        self._rules = rules
         self.variables = box.dim
         self.plain_grain = cube.grain
         self.choices = choices = cube.choices
@@ -43,7 +43,7 @@ class Domain:
         self.dim = len(self._variable_of)
         self.is_choice: Mask = np.arange(self.dim) >= len(self._ordered)
         self.grain = np.where(self.is_choice, CONTRAST, cube.grain[self._variable_of])
-        self.is_screened = bool(judges and judges.screen)
+        self.is_screened = bool(rules and rules.screen)
         self.linear = None
         if cube.linear:
             self.linear = Linear(cube.linear.matrix[:, self._variable_of], cube.linear.limits)
@@ -73,24 +73,24 @@ class Domain:
 
     def snap(self, points: Points) -> Points:
         """To the points that are really evaluated. What needs no change stays exact."""
-        if not self._judges:
+        if not self._rules:
             return points
-        snapped = self.from_box(self._judges.snap(self.to_box(points)))
+        snapped = self.from_box(self._rules.snap(self.to_box(points)))
         return np.where((self.grain > 0) | (np.abs(snapped - points) > 1e-12), snapped, points)
 
     def movable(self, points: Points) -> Mask:
         """The entries in which a small step means something: not choices, and not variables that do not apply."""
-        if not self._judges:
+        if not self._rules:
             return np.ones(points.shape, bool)
-        return self._judges.active(self.to_box(points))[:, self._variable_of] & ~self.is_choice
+        return self._rules.active(self.to_box(points))[:, self._variable_of] & ~self.is_choice
 
     def differ_in_choices(self, points: Points, point: Floats) -> Mask:
         differ: Mask = np.abs(points - point) @ self.is_choice > 0
         return differ
 
     def screen(self, points: Points) -> Floats:
-        assert self._judges and self._judges.screen
-        return self._judges.screen(self.to_box(clip(points.copy())))
+        assert self._rules and self._rules.screen
+        return self._rules.screen(self.to_box(clip(points.copy())))
 
 
 def _codes(count: int) -> Floats:

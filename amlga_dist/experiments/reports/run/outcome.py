@@ -15,7 +15,7 @@ MOST_NAMED = 5
 
 
 def outcome_items(run: Run) -> list[Item]:
-    warnings = _unfinished(run), _infeasible(run), _doubtful(run), _old_values(run), _partial(run)
+    warnings = _unfinished(run), _infeasible(run), run.result._doubt, _old_values(run), _partial(run)
     return [*(Note(text, warning=True) for text in warnings), _outcome(run)]
 
 
@@ -23,7 +23,7 @@ def _outcome(run: Run) -> Table:
     result = run.result
     known = int(run.points.known.sum())
     facts = {
-        "stopped": result.stopped and _reason(run),
+        "stopped": result.stopped and result._reason,
         "front": result._front and f"{counted(len(result._front), 'point')}, hypervolume {result.hypervolume:.4f}",
         "compromise" if result._front else "best value": run.has_best and result._value_text(),
         "violation": result.violation > 0 and f"{result.violation:g} (infeasible)",
@@ -37,11 +37,6 @@ def _outcome(run: Run) -> Table:
     }
     rows: list[list[Cell]] = [[name, str(text)] for name, text in facts.items() if text]
     return Table("outcome", "Outcome", [Column("item"), Column("value")], rows, headline=True)
-
-
-def _reason(run: Run) -> str:
-    """Errors and doubts have places of their own."""
-    return run.result.message.split(". The ")[0]
 
 
 def _seconds(run: Run) -> str:
@@ -59,11 +54,6 @@ def _unfinished(run: Run) -> str:
     budget = f" of {status.max_evals:,}" if status.max_evals else ""
     now = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
     return f"This run {state}. At {now} it had made {run.result.nfev:,}{budget} evaluations."
-
-
-def _doubtful(run: Run) -> str:
-    _, start, rest = run.result.message.partition("The limit on ")
-    return f"{start}{rest}." if run.plan.noisy and start else ""
 
 
 def _at_best(run: Run) -> Calls:

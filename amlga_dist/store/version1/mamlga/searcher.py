@@ -87,7 +87,7 @@ class Memetic:
             np.vstack([elites.point, elites.optima[others]]), np.append(elites.score, elites.optima_scores[others])
         )
 
-    def hear(self, residuals: object) -> None:
+    def take_residuals(self, residuals: object) -> None:
         """It only ranked."""
 
     def elites(self, count: int) -> Members:
