@@ -4,59 +4,30 @@ import math
 import re
 import reprlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from amlga_dist.errors import SettingsError
 from amlga_dist.islands.front.front import Front
-from amlga_dist.islands.island import Conditions
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.searcher import Row
-from amlga_dist.islands.tally import Tally, chosen, front_of, leader
 from amlga_dist.process import job
 from amlga_dist.process.machine import Machine
-from amlga_dist.record import Evaluations
 from amlga_dist.search.protocol import Points
-from amlga_dist.search.scores import Floats
-from amlga_dist.spec.labels import for_user, with_names
-from amlga_dist.store.checkpoint import restore
-from amlga_dist.store.files import from_json, to_json
-from amlga_dist.store.front import front_table, history_format, history_with_hypervolumes, read_front
+from amlga_dist.store.front import front_table, history_format, history_with_hypervolumes
 from amlga_dist.store.journal import read_evaluations
 from amlga_dist.store.kept import BEST, FILES
-from amlga_dist.store.run_folder import read_result, read_settings, read_state
 from amlga_dist.store.tables import MIGRATIONS
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-MESSAGES = {
-    None: "the run is under way, or was killed",
-    "target": "the target was reached",
-    "max_evals": "the budget of evaluations was spent",
-    "max_generations": "the limit on generations was reached",
-    "max_time": "the time limit was reached",
-    "stall": "the best value had ceased to improve",
-    "exhausted": "every point that there is was evaluated",
-    "callback": "the callback asked to stop",
-    "failed": "every evaluation failed",
-    "infeasible": "no point was found that meets the cheap constraints",
-    "outage": "the objective stopped working, even at a point that had worked before",
-    "interrupted": "the run was interrupted",
-    "error": "the run ended with an error",
-}
-_NORMAL_ENDS = ("target", "max_evals", "max_generations", "max_time", "stall", "exhausted")
 UNFINISHED_ENDS = ("interrupted", "error", "outage", "failed")  # a resume has work left to do
-_NAMED_LIMITS = 5
 # How the sentences of a message begin that follow its reason.
-_LAST_ERROR = "The last error was: "
-_FIRST_ERROR = "The first error was: "
-_DOUBT = "The limit on "
-_READING_ATTEMPTS = 5
+LAST_ERROR = "The last error was: "
+FIRST_ERROR = "The first error was: "
+DOUBT = "The limit on "
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,13 +114,13 @@ class Result:
     @property
     def _reason(self) -> str:
         """The message without any error or doubt."""
-        return re.split(rf"\. (?:{_LAST_ERROR}|{_FIRST_ERROR}|{_DOUBT})", self.message)[0]
+        return re.split(rf"\. (?:{LAST_ERROR}|{FIRST_ERROR}|{DOUBT})", self.message)[0]
 
     @property
     def _doubt(self) -> str:
         """The message's sentence on limits that noise leaves in doubt, if it has one."""
         rest = self.message.removeprefix(f"{self._reason}. ")
-        return f"{rest}." if rest.startswith(_DOUBT) else ""
+        return f"{rest}." if rest.startswith(DOUBT) else ""
 
     def _value_text(self) -> str:
         if self._plan.outputs.has_front:
@@ -216,146 +187,3 @@ class Interrupted(KeyboardInterrupt):
         )
         self.result = result
         self.signal = signal
-
-
-def summarise(
-    plan: Plan, tallies: Sequence[Tally], stopped: str | None, calls: int, outage: str = "", **account: Any
-) -> Result:
-    """The result that the islands' tallies add up to. `calls` counts every call, and `outage` is its last error."""
-    winner = leader(tallies)
-    front = front_of(plan, tallies)
-    best = chosen(front, tallies)
-    value, violation = plan.outputs.readable(winner.score)
-    fun = value if front is None else _goal_values(plan, best)
-    broken = plan.outputs.broken_limits(best) if best else []
-    cache_hits = sum(tally.cache_hits for tally in tallies)
-    nfev = sum(tally.spent for tally in tallies) - cache_hits
-    failures = sum(tally.failures - tally.cached_failures for tally in tallies)
-    first_error = next((tally.first_error for tally in tallies if tally.first_error), None)
-
-    shortfall = ""
-    if stopped == "outage":
-        shortfall = f". {_LAST_ERROR}{outage}"
-    elif stopped == "infeasible":
-        shortfall = f": {first_error}"
-        first_error = None  # it told of the cheap constraints, and no call has failed
-    elif best is None and first_error:
-        shortfall = f". {_FIRST_ERROR}{first_error}"
-    elif first_error and 0 < nfev == failures:
-        shortfall = f", but every call failed. {_FIRST_ERROR}{first_error}"
-    elif violation > 0:
-        shortfall = f", but no feasible point was found{_in_words(broken)}"
-    elif stopped in _NORMAL_ENDS:
-        shortfall = _shortfall_of_value(plan, stopped, winner, best, fun)
-    origin = " (the best point is one of the known)" if best and best.ids[0] < 0 else ""
-    doubt = "" if violation else _doubt_on_limits(plan, winner)
-    return Result(
-        x=for_user(best.x[0].copy() if best else np.full(plan.space.dim, np.nan), plan.space),
-        fun=fun,
-        nfev=nfev,
-        nit=max(tally.generation for tally in tallies),
-        success=stopped in _NORMAL_ENDS and best is not None and not shortfall,
-        message=_stop_reason(plan, stopped, front) + origin + shortfall + doubt,
-        seed=plan.seed,
-        stopped=stopped,
-        feasible=violation == 0,
-        violation=violation,
-        outputs=plan.outputs.by_name(best) if best else {},
-        violations={name: abs(found - limit) for name, found, limit in broken},
-        failures=failures,
-        first_error=first_error,
-        cache_hits=cache_hits,
-        extra_evals=max(0, calls - nfev),
-        standard_error=(winner.estimate.standard_error if winner.estimate else math.nan) if plan.noisy else None,
-        hypervolume=None if front is None else front.hypervolume,
-        _plan=plan,
-        _front=front,
-        **account,
-    )
-
-
-def _stop_reason(plan: Plan, stopped: str | None, front: Front | None) -> str:
-    if stopped == "exhausted" and any(output.cheap for output in plan.outputs.listed):
-        return "no further point was found that meets the cheap constraints"
-    if stopped == "stall" and front:
-        return "the front had ceased to grow"
-    return MESSAGES[stopped]
-
-
-def _shortfall_of_value(plan: Plan, stopped: str, winner: Tally, best: Evaluations | None, fun: Any) -> str:
-    """Why a run that came to one of its own stops is no success, or else nothing."""
-    if stopped != "target":
-        if np.isinf(fun).any():
-            return ", but the best value is infinite"
-        if best and (name := plan.space.unresolved(best.x[0])):
-            return f", but the bounds of {name} are too wide to tell its values near 0 apart: narrow them"
-    if plan.target is not None and not winner.has_reached_target(plan):
-        return ", short of the target"
-    if plan.noisy and not winner.estimate:
-        return ", but before any point was called again, so the value is only the luckiest: give it more rounds"
-    return ""
-
-
-def _doubt_on_limits(plan: Plan, winner: Tally) -> str:
-    doubtful = winner.estimate.doubtful_limits(plan.outputs) if winner.estimate else []
-    if not doubtful:
-        return ""
-    return f". {_DOUBT}{', '.join(doubtful[:_NAMED_LIMITS])} is met by less than two standard errors"
-
-
-def _goal_values(plan: Plan, best: Evaluations | None) -> Floats:
-    signs = plan.outputs.signs
-    values: Floats = signs * (plan.outputs.goal_values(best)[0] if best else np.nan)
-    return values
-
-
-def _in_words(broken: list[tuple[str, float, float]]) -> str:
-    phrases = []
-    for name, found, limit in broken[:_NAMED_LIMITS]:
-        side = "above" if found > limit else "below"
-        phrases.append(f"{name} is {found:.6g}, {abs(found - limit):.3g} {side} its limit of {limit:.6g}")
-    if len(broken) > _NAMED_LIMITS:
-        phrases.append(f"and {len(broken) - _NAMED_LIMITS} more")
-    return f": {'; '.join(phrases)}" if phrases else ""
-
-
-def result_to_json(result: Result) -> dict[str, Any]:
-    found = {one.name: getattr(result, one.name) for one in fields(result) if one.repr}
-    found |= {"x": result.x.tolist(), "run_dir": result.run_dir and str(result.run_dir), "variables": result.variables}
-    if result._front is not None:
-        found["fun"] = result.fun.tolist()
-    return {name: to_json(value) for name, value in found.items()}
-
-
-def read_run(run_dir: Path) -> Result:
-    plan = read_settings(run_dir).plan
-    data = read_result(run_dir)
-    if data is None:  # the run is only just starting
-        return summarise(plan, [Tally()], None, 0, parallel="serial", seconds={}, run_dir=run_dir, _history=None)
-    if "outputs" not in data:  # version 1
-        data |= {"outputs": {plan.outputs.goal.name: data["fun"]}, "violations": {}}
-    if data["stopped"] is None and (found := _read_unfinished(run_dir, plan, data)).nfev >= data["nfev"]:
-        return found
-    data.setdefault("hypervolume", None)
-    data["standard_error"] = from_json(data.get("standard_error")) if plan.noisy else None
-    stored = {one.name: data[one.name] for one in fields(Result) if one.repr and one.name != "run_dir"}
-    stored |= {name: from_json(data[name]) for name in ("fun", "violation", "outputs", "violations")}
-    values = np.array(from_json(data["x"]), float) if plan.space.is_plain else np.array(data["x"], object)
-    stored["x"] = with_names(values, plan.space)
-    if plan.outputs.has_front:
-        stored |= {"fun": np.array(stored["fun"], float), "_front": read_front(run_dir, plan)}
-    return Result(**stored, run_dir=run_dir, _plan=plan, _history=None)
-
-
-def _read_unfinished(run_dir: Path, plan: Plan, data: dict[str, Any], attempts: int = _READING_ATTEMPTS) -> Result:
-    """A live or killed run has calls in its journal that its last result does not count."""
-    try:
-        restored = read_state(run_dir, plan)[1]
-    except SettingsError as error:
-        if attempts and isinstance(error.__cause__, FileNotFoundError):  # the run has gone on to a new checkpoint
-            return _read_unfinished(run_dir, plan, data, attempts - 1)
-        raise
-    tallies = restore(plan, restored, Conditions(plan.batch, None))[0].accounts()
-    calls = restored.checkpoint.wasted + sum(tally.spent - tally.cache_hits for tally in tallies)
-    account = {"parallel": data["parallel"], "seconds": data["seconds"], "run_dir": run_dir, "_history": None}
-    return summarise(plan, tallies, None, calls, **account)

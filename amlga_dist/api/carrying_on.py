@@ -20,7 +20,7 @@ _launches: Counter[Path] = Counter()
 
 
 @dataclass(frozen=True)
-class Stage:
+class Visit:
     """One call of `minimize` or `resume` for a folder. A script may make several, and they count from 0."""
 
     number: int
@@ -34,16 +34,16 @@ class Stage:
         return replace(execution, max_time=max(self.time_left, _MOMENT))
 
 
-def next_stage(path: Path) -> Stage:
+def next_visit(path: Path) -> Visit:
     number = _launches[path]
     _launches[path] += 1
     last = read_activity(path) if job.carries_on() else None
     if last:
         job.note_reopened()
-    if not last or last.stage < number:
-        return Stage(number)
+    if not last or last.visit < number:
+        return Visit(number)
     time_left = last.deadline - last.written if last.deadline else None
-    return Stage(number, last.stage > number or _has_finished(path), time_left)
+    return Visit(number, last.visit > number or _has_finished(path), time_left)
 
 
 def is_begun(path: Path) -> bool:
@@ -52,7 +52,7 @@ def is_begun(path: Path) -> bool:
 
 
 def require_same_run(path: Path, plan: Plan, has_seed: bool) -> None:
-    """A later stage may have added a budget, and changed `stall`."""
+    """A later visit may have added a budget, and changed `stall`."""
     stored = read_settings(path).plan
     before, now = (plan_to_json(replace(one, budget_phases=one.budget_phases[:1])) for one in (stored, plan))
     names = ["variables", "algorithm", "islands", "limits", "target", "maximize", "batch", "order", "noisy"]

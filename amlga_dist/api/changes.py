@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from amlga_dist.api.starts import parse_starts
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.errors import RunError, SettingsError
 from amlga_dist.evaluation.fingerprint import CONSTRAINT, Fingerprint, changes, fingerprint, without_records
 from amlga_dist.evaluation.objective import Objective
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import Result
 from amlga_dist.store import run_folder
 from amlga_dist.store.known import known_table
 from amlga_dist.store.revisions import Revisions

@@ -60,8 +60,8 @@ class Launch:
         is_sent = execution.on_ray or execution.sandboxed
         self._packed = pack(objective, execution.resources.get("CPU", 1)) if is_sent else None
 
-    def carry_out(self, plan: Plan, folder: RunFolder | None, stage: int = 0, retry_failed: bool = False) -> Result:
-        heartbeat = Heartbeat(folder.path, stage) if folder else None
+    def carry_out(self, plan: Plan, folder: RunFolder | None, visit: int = 0, retry_failed: bool = False) -> Result:
+        heartbeat = Heartbeat(folder.path, visit) if folder else None
         self._options.heartbeat = heartbeat
         with threads_as_in_a_worker(), heartbeat.beating() if heartbeat else contextlib.nullcontext():
             run = self._open(plan, folder, retry_failed) if folder else self._start(plan)

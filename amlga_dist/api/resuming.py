@@ -10,11 +10,12 @@ from typing import Any
 from amlga_dist import checks
 from amlga_dist.api.arguments import Keep, OnChange, OnError, Parallel, PathLike, run_path
 from amlga_dist.api.callback import as_stop_rule
-from amlga_dist.api.carrying_on import next_stage
+from amlga_dist.api.carrying_on import next_visit
 from amlga_dist.api.changes import ON_CHANGE, follow_change, warn_of_old_best, watching
 from amlga_dist.api.execution import make_execution
 from amlga_dist.api.launch import Launch
 from amlga_dist.api.own_code import with_own_code
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.errors import SettingsError
 from amlga_dist.evaluation.fingerprint import fingerprint
 from amlga_dist.evaluation.objective import Function, Objective
@@ -22,7 +23,7 @@ from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.evaluation.programs.sources import Source
 from amlga_dist.islands.plan import Plan
 from amlga_dist.islands.topology import Islands
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import Result
 from amlga_dist.search.algorithm import AlgorithmLike
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.outputs import EQUALITY_TOLERANCE
@@ -137,11 +138,11 @@ def resume(
     }
     options: dict[str, Any] = stored.options | {name: value for name, value in given.items() if value is not None}
     execution = make_execution(objective, workers=workers, address=address, parallel=parallel, **options)
-    stage = next_stage(path)
-    if stage.is_over:
+    visit = next_visit(path)
+    if visit.is_over:
         return read_run(path)
     launch = Launch(
-        plan_with_code, objective, stage.limited(execution), as_stop_rule(callback), checks.flag("progress", progress)
+        plan_with_code, objective, visit.limited(execution), as_stop_rule(callback), checks.flag("progress", progress)
     )
     retry_failed = checks.flag("retry_failed", retry_failed)
     if on_change is not None:
@@ -161,7 +162,7 @@ def resume(
         return follow_change(path, replace(settings, plan=plan), parts, on_change)
 
     with run_folder.reopen(path, change) as folder, watching(path, objective, parts):
-        result = launch.carry_out(folder.plan, folder, stage.number, retry_failed)
+        result = launch.carry_out(folder.plan, folder, visit.number, retry_failed)
     if on_change is None and len(run_folder.read_settings(path).revisions.fingerprints) > 1:
         warn_of_old_best(result, folder.revision)
     return result

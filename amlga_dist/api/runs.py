@@ -15,12 +15,13 @@ from amlga_dist.api.resuming import resume
 from amlga_dist.api.starts import parse_starts
 from amlga_dist.engine.keep_policy import KEEP_MB
 from amlga_dist.engine.retries import OUTAGE_WAIT_SECONDS
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.evaluation.fingerprint import fingerprint
 from amlga_dist.evaluation.objective import Function, Objective
 from amlga_dist.islands.plan import make_plan
 from amlga_dist.islands.topology import Islands
 from amlga_dist.record import Evaluations
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import Result
 from amlga_dist.search.algorithm import DEFAULT_ALGORITHM, AlgorithmLike, as_algorithm, is_published
 from amlga_dist.spec.bounds import parse_space
 from amlga_dist.spec.constraints import with_linear
@@ -227,7 +228,7 @@ def minimize(
     revisions = Revisions((parts,))
     settings = Settings(plan, objective.description() | {"source": source}, execution.lasting_options(), revisions)
     with run_folder.create(path, settings) as folder, watching(path, objective, parts):
-        return launch.carry_out(plan, folder, carrying_on.next_stage(path).number)
+        return launch.carry_out(plan, folder, carrying_on.next_visit(path).number)
 
 
 def load(run_dir: PathLike) -> Result:

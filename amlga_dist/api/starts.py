@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from amlga_dist import checks
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import Result
 from amlga_dist.search.front import crowding
 from amlga_dist.search.protocol import Points
 from amlga_dist.search.scores import failed, make_scores, ranking

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from amlga_dist.api.changes import old_rows
 from amlga_dist.engine.heartbeat import BEAT_SECONDS
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.evaluation.reply import THIS_NODE
 from amlga_dist.record import RETURNED_NAN, cause_of
-from amlga_dist.result import UNFINISHED_ENDS, Result, read_run
+from amlga_dist.result import UNFINISHED_ENDS, Result
 from amlga_dist.store.activity import Activity, read_activity
 from amlga_dist.store.files import is_locked
 from amlga_dist.store.known import known_table

@@ -18,6 +18,7 @@ from amlga_dist.api.starts import parse_starts
 from amlga_dist.cli.check_program import describe_program, print_program
 from amlga_dist.cli.output import attempt, print_lines, print_outputs, print_point
 from amlga_dist.cluster.embedded import usable_cpus
+from amlga_dist.engine.stored_result import result_to_json
 from amlga_dist.errors import EvaluationWarning, RunError
 from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.evaluation.seeds import SEED, call_seeds, first_place
@@ -25,7 +26,7 @@ from amlga_dist.islands.models.policy import starts_with_models
 from amlga_dist.islands.plan import Plan, make_plan
 from amlga_dist.problems import Problem
 from amlga_dist.process.progress import duration
-from amlga_dist.result import Result, result_to_json
+from amlga_dist.result import Result
 from amlga_dist.search.protocol import Points
 from amlga_dist.spec.labels import own_values
 from amlga_dist.spec.outputs import VALUE

@@ -11,12 +11,13 @@ from typing import Any
 
 import typer
 
+from amlga_dist.engine.stored_result import result_to_json
 from amlga_dist.errors import RunError
 from amlga_dist.islands.front.front import Front
 from amlga_dist.process import job, signals
 from amlga_dist.process.progress import duration
 from amlga_dist.process.streams import say, stdout_to_stderr
-from amlga_dist.result import Interrupted, Result, result_to_json
+from amlga_dist.result import Interrupted, Result
 from amlga_dist.store.files import to_json
 from amlga_dist.text import counted, printable
 

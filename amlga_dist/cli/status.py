@@ -9,9 +9,9 @@ from typer import Argument, Option
 
 from amlga_dist.api.status import Status, read_status
 from amlga_dist.cli.output import command_line, print_best, print_lines
+from amlga_dist.engine.stored_result import result_to_json
 from amlga_dist.errors import SettingsError
 from amlga_dist.process.progress import duration
-from amlga_dist.result import result_to_json
 from amlga_dist.store.activity import CallInFlight
 from amlga_dist.store.files import to_json
 from amlga_dist.text import counted

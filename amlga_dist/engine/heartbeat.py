@@ -21,9 +21,9 @@ _MOST_VARIABLES = 10_000 // MOST_LISTED  # a longer point is left out, to keep t
 
 
 class Heartbeat:
-    def __init__(self, folder: Path, stage: int) -> None:
+    def __init__(self, folder: Path, visit: int) -> None:
         self._folder = folder
-        self._activity = Activity(THIS_NODE, os.getpid(), stage=stage)
+        self._activity = Activity(THIS_NODE, os.getpid(), visit=visit)
         self._under_way: dict[int, tuple[Request, float]] = {}
         self._stop = threading.Event()
         self.outage: str | None = None

@@ -4,10 +4,11 @@ import time
 from collections.abc import Callable
 
 from amlga_dist.engine.journal_policy import JournalPolicy
+from amlga_dist.engine.stored_result import result_to_json
 from amlga_dist.islands.archipelago import Archipelago
 from amlga_dist.process import job
 from amlga_dist.record import Evaluations
-from amlga_dist.result import Result, result_to_json
+from amlga_dist.result import Result
 from amlga_dist.store.checkpoint import Checkpoint
 from amlga_dist.store.front import write_front
 from amlga_dist.store.run_folder import RunFolder

@@ -10,6 +10,7 @@ from amlga_dist.engine.options import RunOptions
 from amlga_dist.engine.outage import OutageGuard, longest_unchecked
 from amlga_dist.engine.reporter import Reporter
 from amlga_dist.engine.state_change import StateChange
+from amlga_dist.engine.summary import summarise
 from amlga_dist.errors import ObjectiveError, RunError
 from amlga_dist.evaluation.reply import Reply
 from amlga_dist.islands.island import Conditions, Island
@@ -19,7 +20,7 @@ from amlga_dist.islands.tally import Tally, chosen, total_spent
 from amlga_dist.process import signals
 from amlga_dist.process.machine import Machine, this_machine
 from amlga_dist.record import Evaluations, Request
-from amlga_dist.result import Result, summarise
+from amlga_dist.result import Result
 from amlga_dist.search.protocol import Points
 from amlga_dist.store.checkpoint import Checkpoint, Restored, first_checkpoint, restore
 

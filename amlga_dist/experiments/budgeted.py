@@ -10,6 +10,7 @@ import numpy as np
 
 from amlga_dist.engine.outage import OutageGuard
 from amlga_dist.engine.retries import RetryPolicy
+from amlga_dist.engine.summary import MESSAGES
 from amlga_dist.errors import RunError
 from amlga_dist.evaluation.objective import Objective
 from amlga_dist.evaluation.reply import Evaluator
@@ -17,7 +18,6 @@ from amlga_dist.evaluation.seeds import first_place
 from amlga_dist.experiments.meter import Meter, RecordingMeter
 from amlga_dist.islands.island import MOST_SCREENED_OUT
 from amlga_dist.record import Evaluations, Request, join
-from amlga_dist.result import MESSAGES
 from amlga_dist.search.residuals import violations
 from amlga_dist.search.scores import Floats, Indices, Mask, Scores, make_scores
 

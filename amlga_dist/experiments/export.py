@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.folder import MANIFEST, read_rows
 from amlga_dist.experiments.iohanalyzer import archive
 from amlga_dist.experiments.pages.tables import csv_field
 from amlga_dist.experiments.rows import RUNS
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import Result
 from amlga_dist.store.evaluations import EVALUATIONS, by_name, column_types, free_name, to_table
 from amlga_dist.store.files import write_atomically
 from amlga_dist.store.front import FRONT

@@ -32,7 +32,7 @@ class Activity:
     flights: list[CallInFlight] = field(default_factory=list)  # the oldest of them
     outage: str | None = None
     ended: bool = False
-    stage: int = 0  # how often the process had taken the run up before
+    visit: int = 0  # how often the process had taken the run up before
 
 
 def write_activity(folder: Path, activity: Activity) -> None:

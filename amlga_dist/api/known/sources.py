@@ -10,8 +10,9 @@ import numpy as np
 
 from amlga_dist.api.known.csv_file import read_csv
 from amlga_dist.api.known.sheet import Sheet
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.errors import SettingsError, SettingsTypeError
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import Result
 from amlga_dist.spec.labels import by_label, own_values
 from amlga_dist.spec.outputs import column_names
 from amlga_dist.spec.space import Space

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from amlga_dist.engine.stored_result import read_run
 from amlga_dist.experiments.reports.run.calls import Calls, calls_in
 from amlga_dist.islands.plan import Plan
-from amlga_dist.result import Result, read_run
+from amlga_dist.result import Result
 from amlga_dist.search.scores import Floats
 from amlga_dist.spec.outputs import column_names
 from amlga_dist.store.evaluations import EVALUATIONS
