@@ -94,7 +94,13 @@ def test_the_autoscaler_starts_ray_on_every_machine_that_is_listed(tmp_path):
     for name in ("ssh", "rsync"):
         (tmp_path / name).write_text(f'#!/bin/sh\necho "$@" >> {log}\n')
         (tmp_path / name).chmod(0o755)
-    head = dict(word.split("=") for word in config["head_start_ray_commands"][-1].split() if word.startswith("RAY_"))
+    # `ray up` exports these before each of the head's commands.
+    head = {
+        "RAY_enable_autoscaler_v2": "1",
+        "RAY_CLOUD_INSTANCE_ID": "10.77.0.1",
+        "RAY_NODE_TYPE_NAME": "local.cluster.node",
+    }
+    head |= dict(word.split("=") for word in config["head_start_ray_commands"][-1].split() if word.startswith("RAY_"))
     head["PATH"] = f"{tmp_path}:{Path(sys.executable).parent}:/usr/sbin:/usr/bin:/bin"
 
     def is_started(worker):
