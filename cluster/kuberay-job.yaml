@@ -7,7 +7,7 @@ metadata:
   name: amlga
 spec:
   # The project and the results are on a volume that outlasts the pods. Only the head needs it.
-  entrypoint: amlga run /project/problem.toml --address auto --out /project/runs/first
+  entrypoint: amlga run /project/problem.toml --address auto --batch 32 --out /project/runs/first
   runtimeEnvYAML: |
     env_vars:
       AMLGA_CARRY_ON: "1"  # a second attempt takes the run up where it stands

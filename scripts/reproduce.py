@@ -27,10 +27,10 @@ VARIANTS = ("sga", "fnga", "trga", "kga", "lsga", "ltrga", "hgrga", "bamlga")
 # Suite, algorithms, dimensions of the scalable functions, seeds.
 PLAN = [
     ("paper", AMLGAS, (30, 50), 30),
-    ("shifted", AMLGAS, (30,), 1),
-    ("paper", PEERS, (30,), 1),
-    ("variants", VARIANTS, (30,), 1),
-    ("shifted", PEERS, (30,), 1),
+    ("shifted", AMLGAS, (30,), 5),
+    ("paper", PEERS, (30,), 5),
+    ("variants", VARIANTS, (30,), 5),
+    ("shifted", PEERS, (30,), 5),
 ]
 
 Lines = list[list[str]]

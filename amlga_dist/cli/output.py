@@ -52,16 +52,18 @@ def running_experiment() -> Iterator[None]:
         raise typer.Exit(128 + signals.received()) from None
 
 
-def run_and_print(run: Callable[[], Result], as_json: bool, folder: Path | None, settings: dict[str, Any]) -> None:
+def run_and_print(
+    run: Callable[[], Result], as_json: bool, folder: Path | None, settings: dict[str, Any], is_resumed: bool
+) -> None:
     """Print a run's result, and where it did not end by itself, the way to carry on."""
     resume_hint = functools.partial(_resume_hint, folder and folder.expanduser(), settings)
     try:
         result = attempt(run, resume_hint)
     except Interrupted as stop:
-        _print(stop.result, as_json)
+        _print(stop.result, as_json, is_resumed)
         say(resume_hint() or _NOT_RESUMABLE)
         raise typer.Exit(128 + stop.signal) from None
-    _print(result, as_json)
+    _print(result, as_json, is_resumed)
     if result.stopped in ("failed", "outage"):
         say(resume_hint() or _NOT_RESUMABLE)
         raise typer.Exit(1)
@@ -83,7 +85,7 @@ def _resume_hint(folder: Path | None, settings: dict[str, Any]) -> str:
     return f"To carry on: {command_line('resume', folder, *options)}"
 
 
-def _print(result: Result, as_json: bool) -> None:
+def _print(result: Result, as_json: bool, is_resumed: bool) -> None:
     if as_json:
         front = {} if result.front is None else {"front": to_json(result.front.to_pylist())}
         print(json.dumps(result_to_json(result) | front))
@@ -91,10 +93,11 @@ def _print(result: Result, as_json: bool) -> None:
     counts = {"failed": result.failures, "cache hits": result.cache_hits, "repeated or discarded": result.extra_evals}
     notes = ", ".join(f"{number:,} {name}" for name, number in counts.items() if number)
     evaluations = f"{result.nfev:,} ({notes})" if notes else f"{result.nfev:,}"
+    taken = duration(result.seconds["run"])
     print_lines(
         {
             "stopped": result.message,
-            "evaluations": f"{evaluations} in {duration(result.seconds['run'])}",
+            "evaluations": f"{evaluations}; its last start took {taken}" if is_resumed else f"{evaluations} in {taken}",
             "seed": result.seed,
             "folder": result.run_dir,
         }

@@ -94,6 +94,7 @@ def resume(
         json,
         folder,
         settings,
+        is_resumed=True,
     )
 
 

@@ -16,6 +16,7 @@ from amlga_dist.evaluation.programs.program import Program
 from amlga_dist.islands.topology import as_islands, with_settings
 from amlga_dist.problems import load_problem, with_bit_widths
 from amlga_dist.problems.settings_text import parse_outputs_text, parse_point, parse_search, with_policies
+from amlga_dist.process import job
 from amlga_dist.process.streams import say, stdout_to_stderr
 from amlga_dist.search.algorithm import Algorithm
 from amlga_dist.store.run_folder import RunDir
@@ -144,6 +145,7 @@ def run(
         json,
         out,
         settings,
+        is_resumed=job.carries_on(),
     )
 
 

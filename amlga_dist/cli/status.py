@@ -85,6 +85,8 @@ def _in_flight(found: Status) -> str | None:
         return None
     if activity.in_flight is None:
         return "the workers run whole islands, so single calls are not seen"
+    if not activity.in_flight:
+        return "none seen just now: a call shows within a second of its start"
     calls = counted(activity.in_flight, "call")
     lines = [calls if found.is_alive else f"{calls} when it was last heard from"]
     for flight in activity.flights[:MOST_SHOWN]:

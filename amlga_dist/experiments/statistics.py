@@ -18,6 +18,8 @@ TARGETS = 10.0 ** np.linspace(2, -8, 51)
 SIGNIFICANCE = 0.05
 # Runs that end in the same optimum differ by rounding noise, which must not decide a rank.
 RANKED_DIGITS = 10
+_LARGEST = 1e300
+_SUCCESS = -2 * _LARGEST
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,16 @@ class Sample:
     @cached_property
     def standings(self) -> Floats:
         """What ranks and tests compare: the errors, rounded, with all successes tied for first. All are finite."""
-        rounded = np.array([float(f"{error:.{RANKED_DIGITS}g}") for error in self.errors.clip(-1e300, 1e300)])
-        return np.where([run.success for run in self.runs], -2e300, rounded)
+        return np.where([run.success for run in self.runs], _SUCCESS, self._rounded_errors)
+
+    @property
+    def median_standing(self) -> float:
+        """A median between a success and a failure is an error like any other."""
+        return _SUCCESS if self.success_rate > 0.5 else float(np.median(self._rounded_errors))
+
+    @property
+    def _rounded_errors(self) -> Floats:
+        return np.array([float(f"{error:.{RANKED_DIGITS}g}") for error in self.errors.clip(-_LARGEST, _LARGEST)])
 
     @property
     def successes(self) -> list[Row]:
@@ -208,7 +218,7 @@ def mean_ranks(cases: Sequence[Case]) -> tuple[dict[str, Estimate], float]:
     from scipy import stats
 
     names = algorithms_in(cases)
-    medians = [[np.median(case.samples[name].standings) for name in names] for case in cases]
+    medians = [[case.samples[name].median_standing for name in names] for case in cases]
     ranks = stats.rankdata(medians, axis=1)
     estimates = [Estimate(float(column.mean()), deviation(column) / math.sqrt(len(cases))) for column in ranks.T]
     testable = len(names) > 2 and len(cases) > 1 and np.ptp(ranks) > 0

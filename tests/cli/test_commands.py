@@ -85,6 +85,8 @@ def test_a_run_from_python_is_resumed_with_its_function_named(folder):
     assert "--objective" in amlga("resume", "run", cwd=folder).stderr
     finished = amlga("resume", "run", "--objective", "model.py:f", "--max-evals", "30", "--json", cwd=folder)
     assert json.loads(finished.stdout)["nfev"] == 30
+    finished = amlga("resume", "run", "--objective", "model.py:f", "--max-evals", "40", cwd=folder)
+    assert "40; its last start took 0:00:" in finished.stdout
 
 
 def test_check_evaluates_one_point_and_estimates_the_run(tmp_path):

@@ -98,6 +98,7 @@ def test_a_run_on_another_machine_is_alive_while_it_is_heard(tmp_path):
     activity = replace(read_activity(tmp_path), host="elsewhere", ended=False)
     write_activity(tmp_path, activity)
     assert read_status(tmp_path).state == "running"
+    assert "in flight    none seen just now" in amlga("status", tmp_path).stdout
     write_activity(tmp_path, replace(activity, written=activity.written - 600))
     assert not read_status(tmp_path).is_alive
 

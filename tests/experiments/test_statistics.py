@@ -50,6 +50,14 @@ def test_successes_and_rounding_noise_tie_and_bad_runs_rank_last():
     assert [rank.mean for rank in ranks.values()] == [1.5, 1.5, 3.5, 3.5, 6, 6, 6]
 
 
+def test_with_half_of_its_runs_solved_an_algorithm_ranks_by_its_median_error():
+    rows = [solved("half", 100), solved("half", 100), row("half", 6.0), row("half", 7.0)]
+    rows += [row("better", 2.0), row("worse", 4.0)]
+    rows += [solved("most", 100), solved("most", 100), row("most", 9.0)]
+    ranks, _ = statistics.mean_ranks([one_case(rows)])
+    assert {name: rank.mean for name, rank in ranks.items()} == {"most": 1, "better": 2, "half": 3, "worse": 4}
+
+
 def test_the_highest_ranks_first_when_maximising():
     ranks, _ = statistics.mean_ranks([one_case([row("low", 1.0, maximize=True), row("high", 2.0, maximize=True)])])
     assert (ranks["high"].mean, ranks["low"].mean) == (1, 2)

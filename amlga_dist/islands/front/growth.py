@@ -46,7 +46,7 @@ class RecentGrowth:
             self._earlier.append((spent, goals))
         since, earlier = self._earlier[0]
         if since < spent and len(earlier) > 1:
-            return f", hypervolume +{gain(earlier, goals):.2%} since {since:,}"
+            return f", hypervolume +{gain(earlier, goals):.2%} in the last {spent - since:,}"
         return ""
 
 
