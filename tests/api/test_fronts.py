@@ -14,6 +14,7 @@ import pytest
 from amlga_dist import Algorithm, Islands, Optimizer, Program, load, minimize, resume
 from amlga_dist.experiments.reports.run import run_page
 from amlga_dist.islands.front import candidates
+from amlga_dist.islands.front.growth import RecentGrowth
 from amlga_dist.problems.settings_text import parse_outputs_text
 from objectives import Logged
 from own_code import evolve
@@ -181,6 +182,14 @@ def test_stall_follows_the_hypervolume(tmp_path):
     result = run(two_wells, stall=300, max_evals=50_000, run_dir=tmp_path)
     assert result.stopped == "stall" and result.success and result.nfev < 6000 and share_of_the_best(result) > 0.99
     assert resume(tmp_path, two_wells, stall=900).nfev >= result.nfev + 500
+
+
+def test_the_progress_line_gives_the_gain_of_the_latest_evaluations():
+    growth = RecentGrowth()
+    ends = np.array([[0.0, 1.0], [1.0, 0.0]])
+    assert growth.describe(ends, 100) == ""
+    # In a box of 1.1 by 1.1 the ends dominate 0.21, and the middle adds 0.25.
+    assert growth.describe(np.vstack([ends, [0.5, 0.5]]), 130) == ", hypervolume +54.35% in the last 30"
 
 
 def test_ask_and_tell_give_the_same_front_through_a_file(tmp_path):
