@@ -3,7 +3,7 @@
     python scripts/compare_fronts.py DIR [COMPARISON...] --workers -1
 
 DIR keeps the runs, so the script can be stopped and started again. It needs the extras `bench` and `surrogates`.
-At 10,000 calls it takes about 45 minutes of one core, most of them for SMS-EMOA with five goals.
+At 10,000 calls it takes 20 to 45 minutes of one core, most of them for SMS-EMOA with five goals.
 
 TPE is slow, so docs/results/tpe-fronts.parquet keeps its fronts. The runs that this file lacks are made, and added to
 it. At 10,000 calls they need the package rustuna, and about 45 minutes for each seed.
