@@ -36,7 +36,7 @@ def test_a_kept_ray_outlasts_an_error_and_is_replaced_when_lost():
             assert run() == run(workers=1) and starts == ["local"]
             head = process_named("gcs_server")
             head.kill()
-            wait_until(lambda: not is_running(head.pid))
+            os.waitid(os.P_PID, head.pid, os.WEXITED | os.WNOWAIT)  # it is a zombie before its last thread has ended
             assert run() == run(workers=1) and starts == ["local"] * 2
     """)
 
