@@ -16,7 +16,7 @@ from amlga_dist.store.run_folder import read_result, read_settings
 # A run whose time is used up gets this long, so that it ends as such a run does.
 _MOMENT = 1e-9
 
-_launches: Counter[Path] = Counter()
+_visits: Counter[Path] = Counter()
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Visit:
 
 
 def next_visit(path: Path) -> Visit:
-    number = _launches[path]
-    _launches[path] += 1
+    number = _visits[path]
+    _visits[path] += 1
     last = read_activity(path) if job.carries_on() else None
     if last:
         job.note_reopened()
@@ -48,7 +48,7 @@ def next_visit(path: Path) -> Visit:
 
 def is_begun(path: Path) -> bool:
     """By an earlier start of this command."""
-    return job.carries_on() and not _launches[path] and (path / "run.json").is_file()
+    return job.carries_on() and not _visits[path] and (path / "run.json").is_file()
 
 
 def require_same_run(path: Path, plan: Plan, has_seed: bool) -> None:

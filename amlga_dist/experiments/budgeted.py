@@ -18,6 +18,7 @@ from amlga_dist.evaluation.seeds import first_place
 from amlga_dist.experiments.meter import Meter, RecordingMeter
 from amlga_dist.islands.island import MOST_SCREENED_OUT
 from amlga_dist.record import Evaluations, Request, join
+from amlga_dist.result import LAST_ERROR
 from amlga_dist.search.residuals import violations
 from amlga_dist.search.scores import Floats, Indices, Mask, Scores, make_scores
 
@@ -213,7 +214,7 @@ class BudgetedFunction:
                 guard.control_worked(self._sent)
                 return None
             guard.control_failed(found.error_at(0) if found else str(error))
-        return RunError(f"{MESSAGES['outage']}. The last error was: {guard.reason}")
+        return RunError(f"{MESSAGES['outage']}. {LAST_ERROR}{guard.reason}")
 
 
 def _as_numbers(scores: Scores) -> Floats:

@@ -30,11 +30,11 @@ class Counted:
 
 @pytest.fixture
 def start_again(monkeypatch):
-    def forget_the_launches():
+    def forget_the_visits():
         monkeypatch.setenv("AMLGA_CARRY_ON", "1")
-        monkeypatch.setattr("amlga_dist.api.carrying_on._launches", Counter())
+        monkeypatch.setattr("amlga_dist.api.carrying_on._visits", Counter())
 
-    return forget_the_launches
+    return forget_the_visits
 
 
 def script(fun, folder):
@@ -44,7 +44,7 @@ def script(fun, folder):
 
 
 @pytest.mark.parametrize("last", [50, 250, 450])
-def test_each_stage_goes_on_and_no_call_is_paid_twice(tmp_path, start_again, last):
+def test_each_visit_goes_on_and_no_call_is_paid_twice(tmp_path, start_again, last):
     undisturbed = script(whole := Counted(), tmp_path / "whole")
     with pytest.raises(KeyboardInterrupt):
         script(first := Counted(last), tmp_path / "run")
