@@ -29,6 +29,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "islands": parallel.speed_up,
     "lag": parallel.lag,
     "archipelago": parallel.archipelago,
+    "start": parallel.start,
     "busy": pool.busy,
     "straggler": pool.straggler,
     "rounds": rounds.real_pool,

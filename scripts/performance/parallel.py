@@ -1,4 +1,4 @@
-"""Islands mode: the speed-up on two cores, what lag gains, and a race with pygmo's archipelago."""
+"""Islands mode: the speed-up on two cores, what lag gains, a race with pygmo's archipelago, and Ray's start."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ from typing import Any
 
 from common import RASTRIGIN, iamlga, table
 
-from amlga_dist import Algorithm, Factory, Islands, minimize
+from amlga_dist import Algorithm, Factory, Islands, keep_ray, minimize
 from amlga_dist.cluster.connection import connect
 from amlga_functions import get
 
@@ -73,7 +73,7 @@ def lag() -> None:
 
 
 def archipelago() -> None:
-    """Four islands each, on the same two cores. The start-up of Ray is given apart."""
+    """Four islands each, on the same two cores. The start-up of Ray is left out."""
     import pygmo
 
     def theirs(algorithm: Any, size: int, shift: int | None, seed: int) -> float:
@@ -107,8 +107,21 @@ def archipelago() -> None:
         seconds = statistics.median(racer(shift, seed) for seed in (1, 2, 3))
         return seconds if math.isfinite(seconds) else f"not in {MOST_SECONDS:g} s"
 
-    startup = minimize(RASTRIGIN, RASTRIGIN.bounds, islands=4, workers=2, max_evals=8).seconds["startup"]
     with connect(2, None):
         rows = [[name, median(racer, None), median(racer, 1)] for name, racer in racers.items()]
     table(["four islands", f"s to {TARGET:g}", "s with the optimum moved"], rows)
-    print(f"\nStarting Ray and two workers takes {startup:.1f} s more.")
+
+
+def start() -> None:
+    """A run of eight calls is all start and end."""
+
+    def seconds() -> float:
+        begin = time.perf_counter()
+        minimize(RASTRIGIN, RASTRIGIN.bounds, islands=4, workers=2, max_evals=8)
+        return time.perf_counter() - begin
+
+    alone = statistics.median(seconds() for _ in range(5))
+    with keep_ray():
+        seconds()
+        kept = statistics.median(seconds() for _ in range(5))
+    table(["s with a Ray of its own", "s with a kept Ray", "share"], [[alone, kept, kept / alone]])
