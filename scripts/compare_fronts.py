@@ -11,6 +11,7 @@ it. At 10,000 calls they need the package rustuna, and about 45 minutes for each
 
 import argparse
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,8 @@ from amlga_dist.problems.fronts import NAMES
 STORED = Path(__file__).resolve().parent.parent / "docs" / "results" / "tpe-fronts.parquet"
 ALGORITHMS = ["mamlga", "nsga2", "sms-emoa"]
 MANY = 10_000
-# With three goals or more, a whole run of TPE can take hours. Cut runs get one seed, as more would say nothing.
-TPE_SECONDS = 360
+# TPE's choice of its good points slows as the front grows, so a run on one of these can take hours.
+TPE_SECONDS = dict.fromkeys(["f1+f7+f14", "dtlz2", "dtlz7", "carside"], 360)
 ISLANDS = {"one": "mamlga", "eight": "mamlga:islands=8", "isolated": "mamlga:islands=8:topology=none"}
 COMPARISONS: dict[str, dict[str, Any]] = {
     "300": {"algorithms": ALGORITHMS, "max_evals": 300},
@@ -55,13 +56,13 @@ def compare(folder: Path, title: str, seeds: int, workers: int | None) -> None:
         print(f"TPE's time ran out on {', '.join(cut)}.")
 
 
-def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
+def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int, seconds: float) -> None:
     """Optuna's TPE in its makers' port to Rust, which is several times as quick."""
     import rustuna
 
     sampler = rustuna.samplers.TPESampler(seed=seed)
     study = rustuna.create_study(sampler=sampler, directions=["minimize"] * fun.goals)
-    end = time.process_time() + (TPE_SECONDS if fun.goals > 2 else np.inf)
+    end = time.process_time() + seconds
     while time.process_time() < end:
         trial = study.ask()
         point = [
@@ -76,17 +77,18 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int) -> None:
 
 
 def tpe_rows(folder: Path, title: str, seeds: int, workers: int | None) -> list[Row]:
-    algorithms = {"ported-tpe": ported_tpe} if title == str(MANY) else ["tpe"]
-    settings: dict[str, Any] = {**COMPARISONS[title], "algorithms": algorithms, "workers": workers, "progress": True}
-    for seed in range(1, seeds + 1):
-        stored = read_stored(title)
-        skipped = {row.function for row in stored if row.seed == seed}
-        if title == str(MANY):
-            skipped |= {row.function for row in stored if final_front(row).shape[1] > 2}
-        if missing := [name for name in NAMES if name not in skipped]:
-            bench(folder / str(seed), suite="fronts", functions=missing, seeds=[seed], **settings)
-            store(title, [row for row in read_rows(folder / str(seed)) if row.function in missing])
+    for name in NAMES:
+        stored = {row.seed for row in read_stored(title) if row.function == name}
+        if missing := [seed for seed in range(1, seeds + 1) if seed not in stored]:
+            store(title, run_tpe(folder / name, title, name, missing, workers))
     return [row for row in read_stored(title) if row.seed <= seeds]
+
+
+def run_tpe(folder: Path, title: str, name: str, seeds: list[int], workers: int | None) -> list[Row]:
+    ported = {"ported-tpe": partial(ported_tpe, seconds=TPE_SECONDS.get(name, np.inf))}
+    settings: dict[str, Any] = COMPARISONS[title] | {"algorithms": ported if title == str(MANY) else ["tpe"]}
+    bench(folder, suite="fronts", functions=[name], seeds=seeds, workers=workers, progress=True, **settings)
+    return [row for row in read_rows(folder) if row.seed in seeds]
 
 
 def read_stored(title: str) -> list[Row]:
