@@ -6,7 +6,7 @@ DIR keeps the runs, so the script can be stopped and started again. It needs the
 At 10,000 calls it takes 20 to 45 minutes of one core, most of them for SMS-EMOA with five goals.
 
 TPE is slow, so docs/results/tpe-fronts.parquet keeps its fronts. The runs that this file lacks are made, and added to
-it. At 10,000 calls they need the package rustuna, and about 45 minutes for each seed.
+it. At 10,000 calls they need the package rustuna, and about 50 minutes of one core for each seed.
 """
 
 import argparse
@@ -49,11 +49,20 @@ def compare(folder: Path, title: str, seeds: int, workers: int | None) -> None:
     for case in cases:
         volumes = [max(0, -np.median(case.samples[name].values)) for name in names]
         lines.append([case.function, str(case.dim), *(f"{volume:.4f}" for volume in volumes)])
-    ranks = statistics.mean_ranks(cases)[0]
-    lines.append(["Mean rank", "", *(text(ranks[name], 2) for name in names)])
+    lines.append(rank_line("Mean rank", cases, names))
+    cut = [row for row in stored if title == str(MANY) and row.nfev < MANY]
+    if problems := sorted({row.function for row in cut}):
+        whole = [case for case in cases if case.function not in problems]
+        lines.append(rank_line(f"Mean rank on the {len(whole)} with whole runs of TPE", whole, names))
     show([title, "Variables", *names], lines)
-    if cut := [f"{row.function} ({row.nfev:,})" for row in stored if title == str(MANY) and row.nfev < MANY]:
-        print(f"TPE's time ran out on {', '.join(cut)}.")
+    for problem in problems:
+        calls = [row.nfev for row in cut if row.function == problem]
+        print(f"TPE's time ran out on {problem}, after {min(calls):,} to {max(calls):,} calls.")
+
+
+def rank_line(label: str, cases: list[statistics.Case], names: list[str]) -> list[str]:
+    ranks = statistics.mean_ranks(cases)[0]
+    return [label, "", *(text(ranks[name], 2) for name in names)]
 
 
 def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int, seconds: float) -> None:
