@@ -137,15 +137,16 @@ def _cheap_run(algorithm: str, budget: int, folder: bool) -> tuple[float, int]:
 
 
 def checkpoints() -> None:
+    """The cost is smaller than the machine's drift, so it is taken within pairs, and given with its spread."""
     _cheap_run("iamlga", 1000, True)  # imports PyArrow
 
     def row(algorithm: str, budget: int) -> list[Any]:
-        pairs = [[_cheap_run(algorithm, budget, folder)[0] for folder in (False, True)] for _ in range(3)]
-        without, with_folder = map(statistics.median, zip(*pairs, strict=True))
-        return [algorithm, budget, without, with_folder, f"{with_folder / without - 1:.1%}"]
+        pairs = [[_cheap_run(algorithm, budget, folder)[0] for folder in (False, True)] for _ in range(9)]
+        costs = [with_folder / without - 1 for without, with_folder in pairs]
+        return [algorithm, budget, *(f"{cost:.0%}" for cost in statistics.quantiles(costs, n=4))]
 
     table(
-        ["algorithm", "evaluations", "s without a folder", "s with", "cost"],
+        ["algorithm", "evaluations", "lower quartile of a folder's cost", "median", "upper quartile"],
         [row("iamlga", 5_000_000), row("mamlga", 1_500_000)],
     )
 
