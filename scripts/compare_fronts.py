@@ -86,9 +86,9 @@ def ported_tpe(fun: Any, bounds: Any, max_evals: int, seed: int, seconds: float)
 
 
 def tpe_rows(folder: Path, title: str, seeds: int, workers: int | None) -> list[Row]:
+    stored = {(row.function, row.seed) for row in read_stored(title)}
     for name in NAMES:
-        stored = {row.seed for row in read_stored(title) if row.function == name}
-        if missing := [seed for seed in range(1, seeds + 1) if seed not in stored]:
+        if missing := [seed for seed in range(1, seeds + 1) if (name, seed) not in stored]:
             store(title, run_tpe(folder / name, title, name, missing, workers))
     return [row for row in read_stored(title) if row.seed <= seeds]
 
