@@ -29,7 +29,7 @@ from amlga_dist.search.scores import Floats
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "docs" / "results" / "circuit-peers.csv"
-FOLDERS = [ROOT / "functions" / "examples" / "opamp", *sorted((ROOT / "scripts" / "tuning_circuits").iterdir())]
+FOLDERS = [ROOT / "functions" / "examples" / "opamp", *sorted((ROOT / "scripts" / "circuits").iterdir())]
 CIRCUITS = {folder.name: folder / "problem.toml" for folder in FOLDERS}
 SEEDS = 10
 # COBYLA's radii in the unit cube. A smaller last one would spend calls on digits in place of a restart.

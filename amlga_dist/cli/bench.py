@@ -13,10 +13,11 @@ from amlga_dist.cli.options import OUTPUT, PROBLEM, SEARCH, STOPS
 from amlga_dist.cli.output import command_line, running_experiment
 from amlga_dist.errors import SettingsError
 from amlga_dist.experiments.baselines import BASELINES
-from amlga_dist.experiments.suites import SUITES
+from amlga_dist.experiments.suites import SUITES, Suite
 from amlga_dist.process.streams import say
 
 LONGEST_RANGE = 10**6
+OTHER_SEEDS = ", ".join(f"{suite.seeds} for {name}" for name, suite in SUITES.items() if suite.seeds != Suite.seeds)
 
 
 def bench(
@@ -55,7 +56,12 @@ def bench(
         ),
     ] = None,
     seeds: Annotated[
-        str | None, Option(metavar="N|A-B", help="The first N (30; for bbob 1), or a range.", rich_help_panel=SEARCH)
+        str | None,
+        Option(
+            metavar="N|A-B",
+            help=f"The first N, or a range. By default {Suite.seeds}, or {OTHER_SEEDS}.",
+            rich_help_panel=SEARCH,
+        ),
     ] = None,
     max_evals: shared.MaxEvals = None,
     evals_per_variable: Annotated[
