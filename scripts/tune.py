@@ -65,7 +65,7 @@ class Pair(NamedTuple):
             first, second = shares_of(np.array(self.values))
             largest = LARGEST_NOISY_LEAD if self.size.endswith(NOISY) else 100
             return float(np.clip(100 * (first - second), -largest, largest))
-        first, second = self.values
+        first, second = np.where(np.isnan(self.values), np.inf, self.values)  # NaN: every call failed
         return 0.0 if np.isclose(first, second, rtol=TIE) else 100 * float(np.sign(second - first))
 
 
